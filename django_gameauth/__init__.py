@@ -1,0 +1,1 @@
+"""Sign in to a Django site with a game account."""

@@ -1,0 +1,45 @@
+"""The ``GAMEAUTH_`` settings, read on access."""
+
+import re
+from collections.abc import Iterable
+from typing import Literal, cast, get_args
+
+from django.conf import settings
+from social_core.utils import setting_name
+
+from .errors import misconfigured
+
+StorageMode = Literal["encrypted", "plain", "none"]
+
+# The test helpers' value for GAMEAUTH_SANDBOX. No environment variable can spell it.
+SANDBOX_FOR_TESTS = object()
+
+
+def sandbox_requested() -> bool:
+    # Identity, not truth: the string "False" must not let anyone be anyone.
+    value = getattr(settings, "GAMEAUTH_SANDBOX", False)
+    return value is True or value is SANDBOX_FOR_TESTS
+
+
+def sandbox_active() -> bool:
+    value = getattr(settings, "GAMEAUTH_SANDBOX", False)
+    return value is SANDBOX_FOR_TESTS or (value is True and bool(settings.DEBUG))
+
+
+def token_storage(provider: str) -> StorageMode:
+    own = setting_name(provider, "TOKEN_STORAGE")
+    name = own if hasattr(settings, own) else "GAMEAUTH_TOKEN_STORAGE"
+    mode = getattr(settings, name, "encrypted")
+    mode = mode.strip().lower() if isinstance(mode, str) else mode
+    if mode not in get_args(StorageMode):
+        raise misconfigured(f'{name} must be "encrypted", "plain" or "none".', name)
+    return cast(StorageMode, mode)
+
+
+def words(value: object) -> list[str]:
+    """Read ``"a b"``, ``"a, b"`` or any sequence of those as ``["a", "b"]``, without repeats."""
+    if isinstance(value, bytes):
+        value = value.decode(errors="replace")
+    if isinstance(value, Iterable) and not isinstance(value, str):
+        value = " ".join(word for item in value for word in words(item))
+    return list(dict.fromkeys(re.findall(r"[^\s,\ufeff\u200b]+", str(value or ""))))

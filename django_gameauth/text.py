@@ -1,0 +1,45 @@
+"""Makes text from players and providers safe to store, log and link to."""
+
+import re
+from urllib.parse import urlsplit
+
+# Control characters, lone surrogates, U+FFFD and the marks that reorder the text around them.
+_UNSAFE = re.compile(
+    r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufeff\ufffd\u061c\u200e\u200f\u202a-\u202e\u2066-\u2069]"
+)
+_MAX_URL_LENGTH = 2000
+
+
+def one_line(value: object, limit: int = 255) -> str:
+    """Return a string as one line of at most ``limit`` characters, and anything else as ``""``.
+
+    The result is not HTML: escape it like any other text.
+    """
+    if not isinstance(value, str):
+        return ""
+    words = (_UNSAFE.sub("", word) for word in value.split())
+    return " ".join(filter(None, words))[:limit].rstrip()
+
+
+def web_url(value: object) -> str:
+    """Return an absolute http(s) URL as it is, and anything else as ``""``."""
+    if not isinstance(value, str) or len(value) > _MAX_URL_LENGTH:
+        return ""
+    if _UNSAFE.search(value) or re.search(r"[\s\\]", value):
+        return ""
+    try:
+        parts = urlsplit(value)
+        sound = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+    except ValueError:
+        return ""
+    return value if sound and "@" not in parts.netloc else ""
+
+
+def origin(url: str) -> str:
+    parts = urlsplit(url)
+    return f"{parts.scheme}://{parts.netloc}"
+
+
+def same_origin(url: str, trusted: str) -> bool:
+    # A prefix up to the first slash leaves nothing for two URL parsers to disagree on.
+    return url.lower().startswith(origin(trusted).lower() + "/")
