@@ -1,0 +1,34 @@
+"""Decodes a provider's JSON into values that any database can hold."""
+
+import json
+import math
+import re
+from typing import Any
+
+MAX_DEPTH = 32
+
+# Marked, not dropped: the id "Steve\0" must not turn into "Steve".
+REPLACEMENT = "\ufffd"
+_UNSTORABLE = re.compile(r"[\x00\ud800-\udfff]")
+
+
+def decode(body: bytes) -> Any:
+    """Raise ``ValueError`` unless the body is JSON, nested at most ``MAX_DEPTH`` deep."""
+    try:
+        return _storable(json.loads(body), MAX_DEPTH)
+    except RecursionError:
+        raise ValueError("nested too deeply") from None
+
+
+def _storable(value: Any, depth: int) -> Any:
+    if depth < 0:
+        raise ValueError("nested too deeply")
+    if isinstance(value, str):
+        return _UNSTORABLE.sub(REPLACEMENT, value)
+    if isinstance(value, list):
+        return [_storable(item, depth - 1) for item in value]
+    if isinstance(value, dict):
+        return {_storable(key, depth): _storable(item, depth - 1) for key, item in value.items()}
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return value
