@@ -1,0 +1,49 @@
+"""What a provider says about a player."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from django.core.exceptions import ValidationError
+from django.core.validators import validate_email
+
+from .text import one_line, web_url
+
+__all__ = ["Profile"]
+
+
+@dataclass
+class Profile:
+    """Give it the provider's values as they came: it drops whatever is unfit to keep."""
+
+    display_name: Any = ""
+    email: Any = ""
+    avatar_url: Any = ""
+    profile_url: Any = ""
+    facts: dict[str, Any] = field(default_factory=dict)
+    # Names to make a username of, best first. The default is the display name.
+    usernames: tuple[Any, ...] = ()
+    # False if an optional call failed: what an earlier login stored is then kept.
+    complete: bool = True
+
+    def __post_init__(self) -> None:
+        self.display_name = one_line(self.display_name)
+        self.email = _email(self.email)
+        self.avatar_url = web_url(self.avatar_url)
+        self.profile_url = web_url(self.profile_url)
+        facts = {name: _fact(value) for name, value in self.facts.items()}
+        self.facts = {name: value for name, value in facts.items() if value != ""}
+        self.usernames = tuple(map(one_line, self.usernames)) or (self.display_name,)
+
+
+def _fact(value: object) -> str | int:
+    return value if isinstance(value, int) and abs(value) < 2**63 else one_line(value, 2000)
+
+
+def _email(value: object) -> str:
+    if not isinstance(value, str) or len(value) > 254 or one_line(value) != value.strip():
+        return ""
+    try:
+        validate_email(value.strip())
+    except ValidationError:
+        return ""
+    return value.strip()

@@ -1,0 +1,49 @@
+"""Sealed tokens in Django's default cache. A cache that is down counts as an empty one."""
+
+import hashlib
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from django.core.cache import cache
+
+from .tokens import Tokens
+
+logger = logging.getLogger(__name__)
+
+
+def key(purpose: str, *parts: str) -> str:
+    return f"gameauth:{purpose}:{hashlib.sha256(repr(parts).encode()).hexdigest()}"
+
+
+@contextmanager
+def _tolerating_outage() -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:  # Each cache backend has exceptions of its own.
+        logger.warning("The cache failed: %s", type(error).__name__)
+
+
+def get(name: str) -> Any:
+    with _tolerating_outage():
+        return cache.get(name)
+    return None
+
+
+def put(name: str, value: str | float, seconds: float) -> None:
+    with _tolerating_outage():
+        cache.set(name, value, seconds)
+
+
+def delete(name: str) -> None:
+    with _tolerating_outage():
+        cache.delete(name)
+
+
+def get_tokens(name: str) -> Tokens | None:
+    return Tokens.unseal(get(name))
+
+
+def put_tokens(name: str, tokens: Tokens, seconds: float) -> None:
+    put(name, tokens.seal(), seconds)
