@@ -1,0 +1,1 @@
+"""One python-social-auth backend per provider. Start reading at ``base``."""

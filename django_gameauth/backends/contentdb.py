@@ -1,0 +1,77 @@
+from typing import Any
+from urllib.parse import quote
+
+from django.views.decorators.debug import sensitive_variables
+from social_core.exceptions import AuthCredentialError, AuthException, ErrorStage
+
+from ..text import one_line, web_url
+from . import failures
+from .base import GameOAuth2, Profile
+
+HOST = "https://content.luanti.org"
+
+# ContentDB has sentences where others have error codes, and it never answers 401.
+_SENTENCES = {
+    "client_id and/or client_secret is incorrect": failures.BAD_CLIENT,
+    "Missing client_id": failures.BAD_CLIENT,
+    "Missing client_secret": failures.BAD_CLIENT,
+    "Unsupported grant_type, only authorization_code is supported": failures.BAD_CLIENT,
+    "Unknown API token": failures.REVOKED,
+    "API token is too short": failures.BAD_TOKEN,
+    "Unsupported authentication method": failures.BAD_TOKEN,
+}
+
+
+class ContentDBOAuth2(GameOAuth2):
+    name = "contentdb"
+    title = "ContentDB"
+
+    AUTHORIZATION_URL = f"{HOST}/oauth/authorize/"
+    ACCESS_TOKEN_URL = f"{HOST}/oauth/token/"
+    USER_DATA_URL = f"{HOST}/api/whoami/"
+    REVOKE_TOKEN_URL = f"{HOST}/api/delete-token/"
+    REVOKE_TOKEN_METHOD = "DELETE"
+    REGISTRATION_URL = f"{HOST}/user/apps/"
+
+    ID_KEY = "username"
+    KNOWN_SCOPES = ("public",)
+
+    API_CLIENT = "django_gameauth.api.contentdb.ContentDBClient"
+    IMITATION = "django_gameauth.sandbox.contentdb.ContentDB"
+
+    def classify(
+        self, body: dict[str, Any], stage: ErrorStage, status: int | None
+    ) -> failures.Failure:
+        return _SENTENCES.get(one_line(body.get("error"))) or super().classify(body, stage, status)
+
+    @sensitive_variables()
+    def user_data(self, access_token: str, *args: Any, **kwargs: Any) -> dict[str, Any]:
+        whoami = super().user_data(access_token)
+        if whoami.get("is_authenticated") is not True:  # Anonymous callers get a 200 too.
+            raise self.reported(AuthCredentialError(self, "Not authenticated.", stage="user_info"))
+        username = self.get_user_id({}, whoami)
+        try:
+            return self.public_profile(username) | {"username": username}
+        except AuthException:
+            return {"username": username}  # The player is known; only the trimmings are missing.
+
+    def public_profile(self, username: str) -> dict[str, Any]:
+        url = self.url(f"{HOST}/api/users/{quote(username, safe='')}/")
+        return self.expect(self.get_json(url), dict)
+
+    def picture_url(self, profile: dict[str, Any]) -> str:
+        picture = profile.get("profile_pic_url")
+        if isinstance(picture, str) and picture.startswith("/") and not picture.startswith("//"):
+            picture = self.url(HOST + picture)
+        return web_url(picture)
+
+    def read_profile(self, data: dict[str, Any]) -> Profile:
+        username = data["username"]
+        return Profile(
+            display_name=one_line(data.get("display_name")) or username,
+            usernames=(username,),
+            avatar_url=self.picture_url(data),
+            profile_url=self.url(f"{HOST}/users/{quote(username, safe='')}/"),
+            facts={"rank": data.get("rank"), "website_url": web_url(data.get("website_url"))},
+            complete="display_name" in data,
+        )
