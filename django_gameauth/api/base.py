@@ -1,0 +1,137 @@
+"""What every provider's client can do."""
+
+import re
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar, Protocol, TypeVar
+from urllib.parse import urlsplit
+
+import requests
+from django.utils.module_loading import import_string
+from django.views.decorators.debug import sensitive_variables
+from social_core.exceptions import AuthCredentialError, AuthPolicyError
+
+from ..backends.base import GameOAuth2
+from ..errors import misconfigured, spelled_out
+from ..text import origin, same_origin
+from ..tokens import Tokens
+
+__all__ = ["Client"]
+
+ResultT = TypeVar("ResultT")
+
+
+class Grant(Protocol):
+    @property
+    def scopes(self) -> list[str] | None: ...
+
+    def tokens(self) -> Tokens: ...
+
+    def renew(self, stale: Tokens | None, *, revoked: bool = False) -> Tokens: ...
+
+
+class Client:
+    """Calls one provider as a player, or as the site if ``uid`` is ``None``.
+
+    ``get``, ``post``, ``patch`` and ``delete`` take a path and ``request()``'s options. They
+    return decoded JSON, or ``None`` for 204, and raise social-core's exceptions.
+    """
+
+    #: ``"METHOD /path"`` and the scope it needs. Other routes are left to the provider to judge.
+    ROUTE_SCOPES: ClassVar[Mapping[str, str]] = {}
+
+    def __init__(self, backend: GameOAuth2, grant: Grant, uid: str | None = None) -> None:
+        self.backend, self.grant, self.uid = backend, grant, uid
+
+    def get(self, path: str, **options: Any) -> Any:
+        return self._json("GET", path, options)
+
+    def post(self, path: str, **options: Any) -> Any:
+        return self._json("POST", path, options)
+
+    def patch(self, path: str, **options: Any) -> Any:
+        return self._json("PATCH", path, options)
+
+    def delete(self, path: str, **options: Any) -> Any:
+        return self._json("DELETE", path, options)
+
+    def _json(self, method: str, path: str, options: dict[str, Any]) -> Any:
+        reply = self.request(method, path, **options)
+        if reply.status_code == 204 or (method != "GET" and not reply.content):
+            return None
+        return self.backend.decode(reply)
+
+    @sensitive_variables()
+    def request(
+        self,
+        method: str,
+        path: str,
+        *,
+        params: Any = None,
+        json: Any = None,
+        data: Any = None,
+        headers: Mapping[str, str] | None = None,
+        scope: str | None = None,
+        timeout: float | None = None,
+    ) -> requests.Response:
+        """Return the reply itself, for its status or headers."""
+        method, url = method.upper(), self._url(path)
+        route = f"{method} /{urlsplit(path).path.strip('/')}"
+        self.require_scope(scope or self.ROUTE_SCOPES.get(route))
+        return self.with_token(
+            lambda token: self.backend.request(
+                url,
+                method=method,
+                params=params,
+                json=json,
+                data=data,
+                headers={**(headers or {}), **self.backend.api_headers(token)},
+                timeout=timeout,
+            )
+        )
+
+    @sensitive_variables()
+    def with_token(self, call: Callable[[str], ResultT]) -> ResultT:
+        """Run ``call(token)``, and once more with a new token if the provider refuses that one."""
+        tokens = self.grant.tokens()
+        try:
+            return call(tokens.access)
+        except AuthCredentialError as error:
+            revoked = error.code == "token_revoked"
+            if error.status_code != 401 and not revoked:
+                raise
+            tokens = self.grant.renew(tokens, revoked=revoked)
+        return call(tokens.access)
+
+    def require_scope(self, scope: str | None) -> None:
+        granted = self.grant.scopes if scope else None
+        if granted is None or scope in granted:
+            return
+        needs = f"This call needs the {self.backend.title} scope {scope!r}."
+        if self.uid is None:
+            raise misconfigured(f"{needs} Pass it to app_client().", "scopes", "missing_setting")
+        if scope not in self.backend.get_scope():
+            setting = self.backend.setting_name("SCOPE")
+            raise misconfigured(f"{needs} Add it to {setting}.", setting, "missing_setting")
+        sentence = f"{needs} The player has to reconnect to grant it."
+        raise spelled_out(
+            AuthCredentialError(self.backend, sentence, code="reauthentication_required")
+        )
+
+    def objects(self, value: Any, key: str | None = None) -> list[dict[str, Any]]:
+        """Check that a reply, or its ``key``, is a list of objects."""
+        if key and value != []:  # PHP writes an empty object as [].
+            value = self.backend.expect(value, dict).get(key)
+        return [self.backend.expect(item, dict) for item in self.backend.expect(value, list)]
+
+    def _url(self, path: str) -> str:
+        root = self.backend.url(origin(self.backend.USER_DATA_URL) + "/")
+        absolute = re.match(r"\s*([a-z][a-z0-9+.-]*:|[/\\]{2})", path, re.IGNORECASE)
+        url = path if absolute else root + path.lstrip("/")
+        if not same_origin(url, root):
+            sentence = f"Credentials are sent to {origin(root)} only."
+            raise spelled_out(AuthPolicyError(self.backend, sentence))
+        return url
+
+
+def client_for(backend: GameOAuth2, grant: Grant, uid: str | None = None) -> Any:
+    return import_string(backend.API_CLIENT)(backend, grant, uid)

@@ -1,0 +1,84 @@
+import re
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import requests
+from social_core.exceptions import AuthProviderError
+
+from .base import Client
+
+__all__ = ["ToornamentClient"]
+
+Items = Iterator[dict[str, Any]]
+
+
+def _filter(value: object) -> str:
+    if isinstance(value, bool):
+        return str(int(value))
+    if isinstance(value, Iterable) and not isinstance(value, str):
+        return ",".join(map(str, value))
+    return str(value)
+
+
+class ToornamentClient(Client):
+    ROUTE_SCOPES = {
+        "GET /organizer/v2/tournaments": "organizer:view",
+        "GET /organizer/v2/registrations": "organizer:registration",
+        "GET /organizer/v2/participants": "organizer:participant",
+        "GET /organizer/v2/matches": "organizer:result",
+        "GET /organizer/v2/bracket-nodes": "organizer:result",
+        "GET /organizer/v2/ranking-items": "organizer:result",
+        "GET /organizer/v2/standing-items": "organizer:result",
+        "GET /participant/v2/me/registrations": "participant:manage_registrations",
+        "GET /participant/v2/me/participants": "participant:manage_participations",
+    }
+
+    def tournaments(self, **filters: object) -> Items:
+        return self.paginate("/organizer/v2/tournaments", "tournaments", **filters)
+
+    def registrations(self, **filters: object) -> Items:
+        return self.paginate("/organizer/v2/registrations", "registrations", **filters)
+
+    def participants(self, **filters: object) -> Items:
+        return self.paginate("/organizer/v2/participants", "participants", **filters)
+
+    def my_registrations(self, **filters: object) -> Items:
+        return self.paginate("/participant/v2/me/registrations", "registrations", **filters)
+
+    def my_participations(self, **filters: object) -> Items:
+        return self.paginate("/participant/v2/me/participants", "participants", **filters)
+
+    def paginate(self, path: str, unit: str, page_size: Any = 50, **filters: object) -> Items:
+        """Iterate over a list, fetching each page only when it is reached."""
+        if not isinstance(page_size, int) or page_size < 1:
+            raise ValueError("page_size must be a positive integer.")
+        self.require_scope(self.ROUTE_SCOPES.get(f"GET {path}"))
+        params = {name: _filter(value) for name, value in filters.items() if value is not None}
+        # An empty filter would be ignored, and "these ids: none" would list everything.
+        return iter(()) if "" in params.values() else self._items(path, unit, page_size, params)
+
+    def _items(self, path: str, unit: str, size: int, params: dict[str, str]) -> Items:
+        start, previous = 0, None
+        while True:
+            reply = self._page(path, f"{unit}={start}-{start + size - 1}", params)
+            if reply is None:
+                # 416 is also the answer to a page that is too large. One item never is.
+                if size > 1 and self._page(path, f"{unit}={start}-{start}", params) is not None:
+                    raise self.backend.malformed(f"A page of {size} was refused as too large.")
+                return
+            page = self.objects(self.backend.decode(reply))
+            if page == previous:
+                raise self.backend.malformed("The same page came twice.")
+            yield from page
+            start, previous = start + len(page), page
+            total = re.search(r"/([0-9]{1,12})\s*$", reply.headers.get("Content-Range", ""))
+            if not page or (start >= int(total[1]) if total else len(page) < size):
+                return
+
+    def _page(self, path: str, window: str, params: dict[str, str]) -> requests.Response | None:
+        try:
+            return self.request("GET", path, params=params, headers={"Range": window})
+        except AuthProviderError as error:
+            if error.status_code == 416:
+                return None
+            raise

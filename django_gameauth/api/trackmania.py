@@ -1,0 +1,85 @@
+from collections.abc import Iterable, Iterator
+from typing import Any
+from uuid import UUID
+
+from ..backends.trackmania import game_login
+from ..text import one_line
+from .base import Client
+
+__all__ = ["TrackmaniaClient", "game_login"]
+
+NAMES_PER_REQUEST = 50
+MAPS_PER_REQUEST = 25
+FAVORITES_PER_PAGE = 100
+
+
+def _distinct(values: Iterable[object]) -> list[str]:
+    if isinstance(values, str | bytes):
+        raise TypeError("Pass a list, not a single string.")
+    return list(dict.fromkeys(str(value) for value in values if value is not None))
+
+
+def _batches(values: list[str], size: int) -> Iterator[list[str]]:
+    wanted: dict[str, str] = {}
+    for value in filter(None, map(str.strip, values)):
+        wanted.setdefault(value.lower(), value)
+    unique = list(wanted.values())
+    return (unique[start : start + size] for start in range(0, len(unique), size))
+
+
+class TrackmaniaClient(Client):
+    ROUTE_SCOPES = {
+        "GET /api/user/clubs/admin": "clubs",
+        "GET /api/user/maps/favorite": "read_favorite",
+        "GET /api/user/map-records": "read_favorite",
+        "POST /api/user/maps/favorite/add": "write_favorite",
+        "POST /api/user/maps/favorite/remove": "write_favorite",
+    }
+
+    def display_names(self, account_ids: Iterable[str | UUID]) -> dict[str, str]:
+        """``{id: name}``, keyed as you spelled the ids. Unknown ones are left out."""
+        return self._convert("/api/display-names", "accountId[]", _distinct(account_ids))
+
+    def account_ids(self, display_names: Iterable[str]) -> dict[str, str]:
+        """``{name: id}``, keyed as you spelled the names. Unknown ones are left out."""
+        return self._convert(
+            "/api/display-names/account-ids", "displayName[]", _distinct(display_names)
+        )
+
+    def _convert(self, path: str, parameter: str, values: list[str]) -> dict[str, str]:
+        found = {}
+        for batch in _batches(values, NAMES_PER_REQUEST):
+            reply = self.get(path, params={parameter: batch})
+            if reply != []:  # Its way of saying that nothing matched.
+                for key, value in self.backend.expect(reply, dict).items():
+                    found[key.lower()] = one_line(self.backend.expect(value, str))
+        keys = {value: value.strip().lower() for value in values}
+        return {value: found[key] for value, key in keys.items() if key in found}
+
+    def clubs(self) -> list[dict[str, Any]]:
+        """The clubs that the player administers."""
+        return self.objects(self.get("/api/user/clubs/admin"), "clubs")
+
+    def favorite_maps(self) -> list[dict[str, Any]]:
+        maps: list[dict[str, Any]] = []
+        while True:
+            window = {"length": FAVORITES_PER_PAGE, "offset": len(maps)}
+            page = self.objects(self.get("/api/user/maps/favorite", params=window), "list")
+            if page and page == maps[-len(page) :]:
+                raise self.backend.malformed("The same page came twice.")
+            maps += page
+            if len(page) < FAVORITES_PER_PAGE:
+                return maps
+
+    def add_favorite(self, map_uid: str) -> None:
+        self.post("/api/user/maps/favorite/add", json={"uid": map_uid})
+
+    def remove_favorite(self, map_uid: str) -> None:
+        self.post("/api/user/maps/favorite/remove", json={"uid": map_uid})
+
+    def map_records(self, map_ids: Iterable[str | UUID]) -> list[dict[str, Any]]:
+        """The player's records. Takes map UUIDs, which are not the UIDs of favourites."""
+        records = []
+        for batch in _batches(_distinct(map_ids), MAPS_PER_REQUEST):
+            records += self.objects(self.get("/api/user/map-records", params={"mapId[]": batch}))
+        return records

@@ -1,0 +1,82 @@
+"""What the commands that walk over all accounts have in common."""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+from django.core.management.base import BaseCommand, CommandError, CommandParser
+from django.db import reset_queries
+from django.db.models import QuerySet
+
+from .. import providers
+from ..errors import describe
+from ..models import GameAccount
+from ..text import one_line
+
+BATCH_SIZE = 500
+
+
+def in_batches(accounts: QuerySet[GameAccount]) -> Iterator[GameAccount]:
+    """Walk by primary key: memory stays flat, and no cursor is open while rows are written."""
+    batch = list(accounts.order_by("pk")[:BATCH_SIZE])
+    while batch:
+        yield from batch
+        reset_queries()  # Under DEBUG, Django keeps each query and its parameters.
+        batch = list(accounts.filter(pk__gt=batch[-1].pk).order_by("pk")[:BATCH_SIZE])
+
+
+class BatchCommand(BaseCommand):
+    #: The summary's word for an account that was processed.
+    done: str
+
+    def is_due(self, account: GameAccount) -> bool:
+        raise NotImplementedError
+
+    def process(self, account: GameAccount) -> None:
+        raise NotImplementedError
+
+    def add_arguments(self, parser: CommandParser) -> None:
+        parser.add_argument(
+            "--dry-run", action="store_true", help="Count what is due. Change nothing."
+        )
+        parser.add_argument(
+            "--provider",
+            action="append",
+            choices=providers.names(),
+            help="Only this provider. May be repeated.",
+        )
+
+    def handle(self, *args: Any, **options: Any) -> None:
+        accounts = GameAccount.objects.all()
+        if options["provider"]:
+            accounts = accounts.filter(provider__in=options["provider"])
+        total = accounts.count() if self.stdout.isatty() and options["verbosity"] else None
+        done = "due" if options["dry_run"] else self.done
+        counts = Counter({done: 0, "not due": 0, "failed": 0})
+        try:
+            for number, account in enumerate(in_batches(accounts), start=1):
+                outcome = self._visit(account, done, options["dry_run"])
+                counts[outcome] += 1
+                if total and (outcome != "not due" or number % 100 == 0 or number == total):
+                    self.stdout.write(f"{number}/{total}", ending="\r")
+                    self.stdout.flush()
+        except KeyboardInterrupt:
+            raise CommandError(
+                "Interrupted. Run it again to do the rest.", returncode=130
+            ) from None
+        finally:
+            if options["verbosity"]:
+                self.stdout.write(", ".join(f"{count} {word}" for word, count in counts.items()))
+        if counts["failed"]:
+            raise CommandError(f"{counts['failed']} failed.")
+
+    def _visit(self, account: GameAccount, done: str, dry_run: bool) -> str:
+        try:
+            if not self.is_due(account):
+                return "not due"
+            if not dry_run:
+                self.process(account)
+        except Exception as error:  # One bad account must not stop the rest.
+            self.stderr.write(f"{account.provider} {one_line(account.uid)}: {describe(error)}")
+            return "failed"
+        return done

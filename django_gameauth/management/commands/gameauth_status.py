@@ -1,0 +1,93 @@
+from typing import Any
+
+from django.core.management.base import BaseCommand, CommandError, CommandParser
+from django.db import DatabaseError
+from django.urls import NoReverseMatch, reverse
+from social_core.exceptions import SocialAuthBaseException
+from social_django.views import NAMESPACE
+
+from ... import conf, providers
+from ...api.app_grant import AppGrant
+from ...backends.base import GameOAuth2
+from ...errors import describe
+from ...models import GameAccount
+from ...text import origin, web_url
+from ..batch import in_batches
+
+
+class Command(BaseCommand):
+    help = "Shows how each enabled game provider is set up, and the callback URL to register."
+    requires_system_checks = []  # It is most needed while the keys are still missing.
+
+    def add_arguments(self, parser: CommandParser) -> None:
+        parser.add_argument(
+            "--base-url",
+            default="http://127.0.0.1:8000",
+            help="The site's public address. Default: %(default)s",
+        )
+        parser.add_argument(
+            "--probe", action="store_true", help="Try the client credentials at the provider."
+        )
+
+    def handle(self, *args: Any, **options: Any) -> None:
+        if not web_url(options["base_url"].strip()):
+            raise CommandError("--base-url must look like https://site.example.")
+        site = origin(options["base_url"].strip())
+        self.failed = False
+        if not providers.enabled():
+            raise CommandError("No game backend is in AUTHENTICATION_BACKENDS.")
+        for backend in providers.load_all():
+            rows = {
+                "Configured": self._configured(backend),
+                "Callback URL": self._callback(backend, site),
+                "Register at": backend.REGISTRATION_URL or "-",
+                "Scopes": " ".join(backend.get_scope()) or "none",
+                "Accounts": self._accounts(backend),
+            }
+            if options["probe"]:
+                rows["Probe"] = self._probe(backend)
+            self.stdout.write(self.style.MIGRATE_HEADING(f"{backend.title} ({backend.name})"))
+            for label, value in rows.items():
+                self.stdout.write(f"  {label + ':':<14}{value}")
+        if self.failed:
+            raise CommandError("A probe failed.")
+
+    def _configured(self, backend: GameOAuth2) -> str:
+        problems = []
+        for name in backend.CREDENTIALS:
+            try:
+                backend.credential(name)
+            except SocialAuthBaseException as error:
+                problems.append(str(error))
+        if problems:
+            return "no. " + " ".join(dict.fromkeys(problems))
+        return "sandbox, no keys needed" if backend.IMITATION and conf.sandbox_active() else "yes"
+
+    def _callback(self, backend: GameOAuth2, site: str) -> str:
+        try:
+            path = reverse(f"{NAMESPACE}:complete", args=[backend.name])
+        except NoReverseMatch:
+            return "none: social_django.urls is not in urlpatterns"
+        return backend.strategy.absolute_uri(site + path)
+
+    def _accounts(self, backend: GameOAuth2) -> str:
+        total = dead = 0
+        try:
+            for account in in_batches(GameAccount.objects.filter(provider=backend.name)):
+                total += 1
+                dead += account.needs_reconnect
+        except DatabaseError:
+            return 'unknown: cannot read the table. Has "manage.py migrate" run?'
+        except SocialAuthBaseException as error:
+            return f"unknown: {error}"
+        return f"{total}, dead grants: {dead}"
+
+    def _probe(self, backend: GameOAuth2) -> str:
+        if not backend.CLIENT_CREDENTIALS:
+            return "not possible: no client credentials grant"
+        try:
+            AppGrant(backend, []).fetch()
+        except SocialAuthBaseException as error:
+            self.failed = True
+            return f"failed. {describe(error)}"
+        return "client id and secret accepted"
