@@ -1,0 +1,167 @@
+"""Read-only admin pages for game accounts. No token appears in them."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+from django.contrib import admin, messages
+from django.contrib.admin.utils import display_for_value
+from django.contrib.auth import get_user_model
+from django.db.models import Q, QuerySet
+from django.http import HttpRequest
+from django.utils.translation import gettext_lazy as _
+from social_core.exceptions import SocialAuthBaseException
+
+from . import providers
+from .models import GameAccount, TokenState
+
+__all__ = ["GameAccountAdmin", "GameAccountInline"]
+
+if TYPE_CHECKING:
+    ModelAdmin = admin.ModelAdmin[GameAccount]
+    TabularInline = admin.TabularInline[GameAccount, Any]
+else:
+    ModelAdmin, TabularInline = admin.ModelAdmin, admin.TabularInline
+
+STATES = {
+    TokenState.VALID: _("Valid"),
+    TokenState.REFRESHABLE: _("Refreshes on next use"),
+    TokenState.DEAD: _("Needs reconnecting"),
+    TokenState.UNREADABLE: _("Key missing"),
+    TokenState.NONE: _("None stored"),
+}
+MAX_FAILURES_SHOWN = 10
+
+
+class ProviderFilter(admin.SimpleListFilter):
+    title = _("provider")
+    parameter_name = "provider"
+
+    def lookups(self, request: HttpRequest, model_admin: Any) -> list[tuple[str, str]]:
+        return [(name, providers.title(name)) for name in sorted(providers.names())]
+
+    def queryset(self, request: HttpRequest, queryset: QuerySet[Any]) -> QuerySet[Any]:
+        return queryset.filter(provider=self.value()) if self.value() else queryset
+
+
+class TokenFilter(admin.SimpleListFilter):
+    """Filters by what the database can see: it cannot try a key."""
+
+    title = _("tokens")
+    parameter_name = "tokens"
+
+    def lookups(self, request: HttpRequest, model_admin: Any) -> list[tuple[str, Any]]:
+        return [
+            ("stored", _("Stored")),
+            ("refused", _("Refused by the provider")),
+            ("none", STATES[TokenState.NONE]),
+        ]
+
+    def queryset(self, request: HttpRequest, queryset: QuerySet[Any]) -> QuerySet[Any]:
+        def rows(condition: Q) -> Q:
+            # A subquery, because negating a missing JSON key gives NULL and not true.
+            return Q(pk__in=GameAccount.objects.filter(condition).values("pk"))
+
+        refused = rows(Q(extra_data__gameauth__refused=True))
+        stored = rows(_is_set("extra_data__gameauth__sealed") | _is_set("extra_data__access_token"))
+        conditions = {"stored": stored & ~refused, "refused": refused, "none": ~stored}
+        return queryset.filter(conditions.get(self.value() or "", Q()))
+
+
+def _is_set(path: str) -> Q:
+    return Q(**{f"{path}__isnull": False}) & ~Q(**{path: None})  # Neither missing nor null.
+
+
+class Columns:
+    @admin.display(description=_("provider"), ordering="provider")
+    def provider_name(self, account: GameAccount) -> str:
+        return account.provider_title
+
+    @admin.display(description=_("player"))
+    def player(self, account: GameAccount) -> str:
+        return account.display_name
+
+    @admin.display(description=_("game id"), ordering="uid")
+    def game_id(self, account: GameAccount) -> str:
+        return account.uid
+
+    @admin.display(description=_("tokens"))
+    def tokens(self, account: GameAccount) -> str:
+        return str(STATES[account.token_state])
+
+
+@admin.register(GameAccount)
+class GameAccountAdmin(Columns, ModelAdmin):
+    list_display = ("provider_name", "player", "game_id", "site_user", "tokens")
+    list_display_links = ("player",)
+    list_filter = (ProviderFilter, TokenFilter)
+    list_select_related = ("user",)
+    fields = readonly_fields = (*list_display, "linked")
+    actions = ("sync_profiles", "forget_tokens")
+
+    @admin.display(description=_("user"), ordering="user")
+    def site_user(self, account: GameAccount) -> str:
+        return str(account.user.get_username())
+
+    @admin.display(description=_("linked"))
+    def linked(self, account: GameAccount) -> str:
+        return display_for_value(account.created, "")
+
+    def get_search_fields(self, request: HttpRequest) -> list[str]:
+        username = f"user__{get_user_model().USERNAME_FIELD}"
+        return ["extra_data__gameauth__profile__display_name", "uid", username]
+
+    def lookup_allowed(self, lookup: str, value: str, request: Any = None) -> bool:
+        # Or "?extra_data__access_token__startswith=" would spell out a token, letter by letter.
+        return not lookup.startswith("extra_data") and super().lookup_allowed(
+            lookup, value, request
+        )
+
+    def has_add_permission(self, request: HttpRequest) -> bool:
+        return False
+
+    def has_change_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+        # The permission covers the actions. Saving a form would write back stale tokens.
+        return obj is None and super().has_change_permission(request)
+
+    @admin.action(description=_("Sync the selected profiles"), permissions=["change"])
+    def sync_profiles(self, request: HttpRequest, accounts: QuerySet[GameAccount]) -> None:
+        self._apply(request, accounts, GameAccount.sync_profile, _("Profile synced"))
+
+    @admin.action(description=_("Forget the selected accounts' tokens"), permissions=["change"])
+    def forget_tokens(self, request: HttpRequest, accounts: QuerySet[GameAccount]) -> None:
+        self._apply(request, accounts, GameAccount.forget_tokens, _("Tokens forgotten"))
+
+    def _apply(
+        self,
+        request: HttpRequest,
+        accounts: QuerySet[GameAccount],
+        action: Callable[[GameAccount], None],
+        outcome: Any,
+    ) -> None:
+        done, failed = 0, []
+        for account in accounts:
+            try:
+                action(account)
+            except SocialAuthBaseException as error:
+                failed.append(f"{account} [{error.code}]")
+            else:
+                done += 1
+                self.log_change(request, account, str(outcome))
+        if done:
+            self.message_user(request, f"{outcome}: {done}", messages.SUCCESS)
+        if failed:
+            values = {"count": len(failed), "accounts": ", ".join(failed[:MAX_FAILURES_SHOWN])}
+            self.message_user(
+                request, _("Failed: %(count)d. %(accounts)s") % values, messages.ERROR
+            )
+
+
+class GameAccountInline(Columns, TabularInline):
+    """Add it to the ``inlines`` of your user admin."""
+
+    model = GameAccount
+    fields = readonly_fields = ("provider_name", "player", "game_id", "tokens")
+    extra = 0
+
+    def has_add_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+        return False

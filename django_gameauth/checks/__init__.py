@@ -1,0 +1,44 @@
+"""System checks that name each set-up mistake at start-up. docs/checks.rst lists them."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from django.apps import apps
+from django.core.checks import CheckMessage, Error, register
+
+from . import backends, browser, site
+
+_CHECKS: tuple[Callable[[], Iterator[CheckMessage]], ...] = (
+    site.urls,
+    site.middleware,
+    site.sandbox,
+    site.encryption_keys,
+    site.associate_by_email,
+    site.user_model,
+    backends.credentials,
+    backends.unused_keys,
+    backends.scopes,
+    backends.storage_and_host,
+    browser.session,
+    browser.content_security_policy,
+)
+
+
+@register("gameauth")
+def check(app_configs: Any = None, **kwargs: Any) -> list[CheckMessage]:
+    if not apps.is_installed("social_django"):
+        return [
+            Error(
+                '"social_django" is not in INSTALLED_APPS.',
+                hint='Add "social_django" to INSTALLED_APPS, then run "manage.py migrate".',
+                id="gameauth.E001",
+            )
+        ]
+    found = [message for run in _CHECKS for message in run()]
+    # One global setting can be wrong for every backend. Once is enough to say so.
+    return list({(message.id, message.msg): message for message in found}.values())
+
+
+@register("gameauth", deploy=True)
+def check_deployment(app_configs: Any = None, **kwargs: Any) -> list[CheckMessage]:
+    return list(site.rollback_cache())

@@ -1,0 +1,71 @@
+"""Checks of each provider's own settings."""
+
+from collections.abc import Iterator
+
+from django.conf import settings
+from django.core.checks import CheckMessage, Error, Warning
+from social_core.exceptions import AuthConfigurationError
+from social_core.utils import setting_name
+
+from .. import conf, providers
+
+
+def credentials() -> Iterator[CheckMessage]:
+    for backend in providers.load_all():
+        if backend.IMITATION and conf.sandbox_requested():
+            continue
+        for name in backend.CREDENTIALS:
+            try:
+                backend.credential(name)
+            except AuthConfigurationError as error:
+                where = backend.REGISTRATION_URL or backend.title
+                hint = (
+                    f"Register an app at {where} and copy the value from there. "
+                    "To try things without keys, set GAMEAUTH_SANDBOX = True."
+                )
+                yield Error(str(error), hint=hint, id="gameauth.E004")
+
+
+def unused_keys() -> Iterator[CheckMessage]:
+    for name, path in providers.BUILT_IN.items():
+        setting = setting_name(name, "KEY")
+        if getattr(settings, setting, None) and name not in providers.social_backends():
+            yield Warning(
+                f"{setting} is set, but its backend is not enabled.",
+                hint=f'Add "{path}" to AUTHENTICATION_BACKENDS.',
+                id="gameauth.W001",
+            )
+
+
+def scopes() -> Iterator[CheckMessage]:
+    for backend in providers.load_all():
+        wanted, known = backend.get_scope(), backend.KNOWN_SCOPES
+        for scope in wanted:
+            if known is not None and scope not in known:
+                yield Warning(
+                    f"{backend.setting_name('SCOPE')} has the unknown scope {scope!r}.",
+                    hint=f"{backend.title} knows: {', '.join(known) or 'none'}.",
+                    id="gameauth.W002",
+                )
+        for scope in backend.DEFAULT_SCOPE or ():
+            if scope not in wanted:
+                yield Error(
+                    f"{backend.setting_name('IGNORE_DEFAULT_SCOPE')} removes the scope {scope!r}, "
+                    "without which nobody can sign in.",
+                    hint=f"Add {scope!r} to {backend.setting_name('SCOPE')}.",
+                    id="gameauth.E005",
+                )
+
+
+def storage_and_host() -> Iterator[CheckMessage]:
+    for backend in providers.load_all():
+        try:
+            conf.token_storage(backend.name)
+        except AuthConfigurationError as error:
+            hint = 'Remove the setting to get the default, "encrypted".'
+            yield Error(str(error), hint=hint, id="gameauth.E006")
+        try:
+            backend.url(backend.ACCESS_TOKEN_URL)
+        except AuthConfigurationError as error:
+            hint = "Give a scheme and a host, or remove the setting to use the provider's own."
+            yield Error(str(error), hint=hint, id="gameauth.E010")

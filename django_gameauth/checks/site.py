@@ -1,0 +1,142 @@
+"""Checks of how the site is put together."""
+
+import sys
+from collections.abc import Iterator
+
+from django.conf import settings
+from django.contrib.auth import get_user_model
+from django.core.checks import CheckMessage, Error, Warning
+from django.urls import NoReverseMatch, reverse
+from django.utils.module_loading import import_string
+from social_core.exceptions import AuthConfigurationError
+from social_django.middleware import SocialAuthExceptionMiddleware
+from social_django.views import NAMESPACE
+
+from .. import conf, providers, sealing
+from ..backends.signup import CREATE_USER
+from ..user_model import needs_email
+
+
+def _has_route(name: str) -> bool:
+    try:
+        return bool(getattr(settings, "ROOT_URLCONF", None) and reverse(name, args=["provider"]))
+    except NoReverseMatch:
+        return False
+
+
+def _is_subclass(path: str, base: type) -> bool:
+    try:
+        found = import_string(path)
+    except ImportError:
+        return False  # Django reports that itself.
+    return isinstance(found, type) and issubclass(found, base)
+
+
+def urls() -> Iterator[CheckMessage]:
+    if not _has_route(f"{NAMESPACE}:complete"):
+        yield Error(
+            "social_django's URLs are not in ROOT_URLCONF.",
+            hint='Add path("auth/", include("social_django.urls")) to urlpatterns.',
+            id="gameauth.E002",
+        )
+
+
+def middleware() -> Iterator[CheckMessage]:
+    if not any(_is_subclass(path, SocialAuthExceptionMiddleware) for path in settings.MIDDLEWARE):
+        yield Error(
+            "MIDDLEWARE has no exception middleware, so a player who cancels would get a 500.",
+            hint='Add "django_gameauth.middleware.GameAuthExceptionMiddleware" to MIDDLEWARE.',
+            id="gameauth.E003",
+        )
+
+
+def _debug_as_configured() -> bool:
+    # Django's test runner turns DEBUG off and then runs the checks. The sandbox still refuses.
+    state = getattr(sys.modules.get("django.test.utils"), "_TestState", None)
+    return bool(settings.DEBUG or getattr(getattr(state, "saved_data", None), "debug", False))
+
+
+def sandbox() -> Iterator[CheckMessage]:
+    value = getattr(settings, "GAMEAUTH_SANDBOX", False)
+    if value is True and not _debug_as_configured():
+        yield Error(
+            "GAMEAUTH_SANDBOX is on while DEBUG is off. The sandbox lets anyone be anyone.",
+            hint="Remove GAMEAUTH_SANDBOX from these settings.",
+            id="gameauth.E008",
+        )
+    elif value and not conf.sandbox_requested():
+        yield Error(
+            "GAMEAUTH_SANDBOX is not a boolean.",
+            hint="Set it to True or False.",
+            id="gameauth.E008",
+        )
+    elif value is True and not _has_route("gameauth:sandbox"):
+        yield Error(
+            "GAMEAUTH_SANDBOX is on, but its consent page has no URL.",
+            hint='Add path("accounts/", include("django_gameauth.urls")) to urlpatterns.',
+            id="gameauth.E009",
+        )
+
+
+def encryption_keys() -> Iterator[CheckMessage]:
+    try:
+        sealing.keys()
+    except AuthConfigurationError as error:
+        make = "from cryptography.fernet import Fernet; print(Fernet.generate_key().decode())"
+        yield Error(str(error), hint=f'Make one with: python -c "{make}"', id="gameauth.E007")
+
+
+def associate_by_email() -> Iterator[CheckMessage]:
+    for backend in providers.load_all():
+        if any(
+            step.endswith(".associate_by_email") for step in backend.strategy.get_pipeline(backend)
+        ):
+            own = backend.setting_name("PIPELINE")
+            yield Warning(
+                f"{own if hasattr(settings, own) else 'SOCIAL_AUTH_PIPELINE'} has "
+                "associate_by_email. Whoever first registers a player's address, unverified, "
+                "gets that player signed in to their account.",
+                hint="Remove the step. Players can link accounts on the connections page.",
+                id="gameauth.W003",
+            )
+
+
+def user_model() -> Iterator[CheckMessage]:
+    if not needs_email(get_user_model()):
+        return
+    for backend in providers.load_all():
+        steps = backend.strategy.get_pipeline(backend)
+        if CREATE_USER not in steps or backend.EMAIL_SCOPE in backend.get_scope():
+            continue
+        hint = "Make the field optional, or ask for the address in a pipeline step."
+        if backend.EMAIL_SCOPE:
+            hint = f"Add {backend.EMAIL_SCOPE!r} to {backend.setting_name('SCOPE')}."
+        yield Warning(
+            f"AUTH_USER_MODEL needs an email address and {backend.title} gives none, so its "
+            "players can connect to an existing user but cannot sign up.",
+            hint=hint,
+            id="gameauth.W007",
+        )
+
+
+def cache_is(alias: str, *kinds: str) -> bool:
+    """Whether a cache is one of Django's own, given as ``"locmem.LocMemCache"``."""
+    path = settings.CACHES.get(alias, {}).get("BACKEND", "")
+    bases = (import_string(f"django.core.cache.backends.{kind}") for kind in kinds)
+    return any(_is_subclass(path, base) for base in bases)
+
+
+def rollback_cache() -> Iterator[CheckMessage]:
+    rotating = any(backend.KEEP_ALIVE_AFTER for backend in providers.enabled().values())
+    atomic = any(database.get("ATOMIC_REQUESTS") for database in settings.DATABASES.values())
+    if (
+        rotating
+        and atomic
+        and cache_is("default", "locmem.LocMemCache", "dummy.DummyCache", "db.DatabaseCache")
+    ):
+        yield Warning(
+            "With ATOMIC_REQUESTS, a view that refreshes a token and then fails can only be "
+            "made good from CACHES['default'], which is not shared or is rolled back too.",
+            hint="Use Redis or Memcached as the default cache.",
+            id="gameauth.W008",
+        )

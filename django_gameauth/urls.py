@@ -1,0 +1,11 @@
+from django.urls import path
+
+from . import views
+
+app_name = "gameauth"
+
+urlpatterns = [
+    path("login/", views.login, name="login"),
+    path("connections/", views.connections, name="connections"),
+    path("sandbox/<str:provider>/", views.sandbox, name="sandbox"),
+]
