@@ -1,0 +1,36 @@
+"""The consent page."""
+
+from django.http import Http404, HttpRequest, HttpResponse, HttpResponseRedirect
+from django.shortcuts import render
+from django.urls import reverse
+from social_django.utils import load_strategy
+from social_django.views import NAMESPACE
+
+from .. import providers
+from ..text import one_line
+from .players import Player
+
+
+def consent(request: HttpRequest, provider: str) -> HttpResponse:
+    imitation = providers.load(provider).imitation() if provider in providers.enabled() else None
+    if imitation is None:
+        raise Http404
+    callback = reverse(f"{NAMESPACE}:complete", args=[provider])
+    imitation.register(load_strategy(request).absolute_uri(callback))
+    query = {name: str(value) for name, value in request.GET.items()}
+    refusal = imitation.refuse_authorize(query)
+    if request.method == "POST" and not refusal:
+        if request.POST.get("action") != "approve":
+            return HttpResponseRedirect(imitation.cancel(query))
+        name = one_line(request.POST.get("typed"), 50) or one_line(request.POST.get("player"), 50)
+        return HttpResponseRedirect(imitation.approve(query, Player(name or imitation.PLAYERS[0])))
+    context = {
+        "provider": provider,
+        "title": providers.title(provider),
+        "players": imitation.PLAYERS,
+        "scopes": imitation.scopes(query),
+        "refusal": refusal and refusal.body.decode(),
+    }
+    return render(
+        request, "django_gameauth/sandbox.html", context, status=refusal.status if refusal else 200
+    )

@@ -1,0 +1,147 @@
+"""Helpers for a site's own tests. They run the real backends and pipeline, with no network."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
+from typing import Any, Self
+from unittest import TestCase
+from urllib.parse import parse_qsl, urlsplit
+
+import requests
+from django.conf import settings
+from django.contrib.auth import SESSION_KEY
+from django.test import Client, override_settings
+from django.urls import reverse
+from django.utils.crypto import get_random_string
+from social_django.views import NAMESPACE
+
+from . import conf, providers
+from .errors import misconfigured
+from .locking import locked
+from .models import GameAccount
+from .record import Record
+from .sandbox.base import Imitation, reset
+from .sandbox.players import Player
+from .sandbox.wire import Reply
+
+__all__ = ["GameAuthTestMixin", "Player", "Sandbox"]
+
+
+class Sandbox:
+    """A context manager that swaps the providers for fresh imitations, whatever ``DEBUG`` is."""
+
+    def __enter__(self) -> Self:
+        reset()
+        self._settings = override_settings(GAMEAUTH_SANDBOX=conf.SANDBOX_FOR_TESTS)
+        self._settings.enable()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._settings.disable()
+        reset()
+
+    def sign_in(
+        self, client: Client, provider: str, player: Player | str | None = None
+    ) -> GameAccount:
+        """Sign the client in, or connect the account if it already is. Fails the test if not."""
+        player = self._player(provider, player)
+        response = self.approve(client, provider, player)
+        account: GameAccount | None = GameAccount.objects.by_uid(
+            provider, self.imitation(provider).uid(player)
+        )
+        if account is None or client.session.get(SESSION_KEY) != str(account.user.pk):
+            raise AssertionError(
+                f"{player.name!r} was not signed in with {provider}: the callback answered "
+                f"{response.status_code} {response.get('Location', '')}. "
+                "Use approve() to test a sign-in that pauses or fails."
+            )
+        return account
+
+    def approve(
+        self,
+        client: Client,
+        provider: str,
+        player: Player | str | None = None,
+        *,
+        next: str | None = None,
+    ) -> Any:
+        """Press the button and approve. Returns the callback's response, whatever it is."""
+        answer = partial(self.imitation(provider).approve, player=self._player(provider, player))
+        return self._visit(client, provider, next, answer)
+
+    def cancel(self, client: Client, provider: str, *, next: str | None = None) -> Any:
+        """Press the button and cancel, in the provider's own way. Returns the response."""
+        return self._visit(client, provider, next, self.imitation(provider).cancel)
+
+    def expire_token(self, account: GameAccount) -> None:
+        """Let the access token run out, here and at the provider. The refresh token stays good."""
+        self.imitation(account.provider).expire(account.uid)
+        with locked(account):
+            record = Record(account.extra_data)
+            if tokens := record.tokens():
+                lifetime = tokens.lifetime or 1
+                tokens = replace(tokens, lifetime=lifetime, issued_at=int(time.time()) - lifetime)
+                account.extra_data = record.with_tokens(
+                    tokens, conf.token_storage(account.provider)
+                ).data
+
+    def revoke(self, account: GameAccount) -> None:
+        """Withdraw the grant at the provider. The site finds out on its next call."""
+        self.imitation(account.provider).revoke(account.uid)
+
+    @contextmanager
+    def failing(
+        self, provider: str, status: int | None = 503, *, retry_after: int | None = None
+    ) -> Iterator[None]:
+        """Answer every call with an HTML error page. With ``status=None``, time out at once."""
+        imitation = self.imitation(provider)
+        if status is None:
+            imitation.fault = requests.Timeout("The sandbox was told to time out.")
+        else:
+            imitation.fault = Reply.html("<h1>Out of order</h1>", status)
+            if retry_after is not None:
+                imitation.fault.headers["Retry-After"] = str(retry_after)
+        try:
+            yield
+        finally:
+            imitation.fault = None
+
+    def imitation(self, provider: str) -> Imitation:
+        imitation = providers.load(provider).imitation()
+        if imitation is None:
+            raise misconfigured(f"The sandbox is not entered, or {provider!r} has no IMITATION.")
+        return imitation
+
+    def _player(self, provider: str, player: Player | str | None) -> Player:
+        if player is None:
+            player = self.imitation(provider).PLAYERS[0]
+        return Player(player) if isinstance(player, str) else player
+
+    def _visit(self, client: Client, provider: str, next: str | None, answer: Any) -> Any:
+        # As a browser would, so that a client with enforce_csrf_checks works too.
+        if settings.CSRF_COOKIE_NAME not in client.cookies:
+            client.cookies[settings.CSRF_COOKIE_NAME] = get_random_string(32)
+        form = {"csrfmiddlewaretoken": client.cookies[settings.CSRF_COOKIE_NAME].value}
+        form |= {"next": next} if next else {}
+        secure = settings.SECURE_SSL_REDIRECT
+        response = client.post(reverse(f"{NAMESPACE}:begin", args=[provider]), form, secure=secure)
+        query = dict(parse_qsl(urlsplit(response.get("Location", "")).query))
+        if "client_id" not in query:
+            return response
+        imitation = self.imitation(provider)
+        imitation.register(query["redirect_uri"])
+        if refusal := imitation.refuse_authorize(query):
+            raise AssertionError(f"{provider} would refuse this login: {refusal.body.decode()}")
+        return client.get(answer(query), secure=secure)
+
+
+class GameAuthTestMixin(TestCase):
+    """Gives each test a ``Sandbox`` as ``self.gameauth``. List it before Django's ``TestCase``."""
+
+    gameauth: Sandbox
+
+    def setUp(self) -> None:
+        self.gameauth = self.enterContext(Sandbox())
+        super().setUp()
