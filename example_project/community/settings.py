@@ -1,0 +1,101 @@
+"""A site to try things on your own machine. Not a template for production."""
+
+import os
+import secrets
+from pathlib import Path
+
+DATA_DIR = Path(os.environ.get("EXAMPLE_DATA_DIR") or Path(__file__).resolve().parent.parent)
+
+# The key that encrypts tokens derives from this one, so it is made here and kept out of git.
+_key_file = DATA_DIR / ".secret_key"
+if not _key_file.exists():
+    _key_file.touch(0o600)
+    _key_file.write_text(secrets.token_urlsafe(50))
+SECRET_KEY = _key_file.read_text()
+
+DEBUG = True
+ALLOWED_HOSTS = ["127.0.0.1", "localhost"]
+ROOT_URLCONF = "community.urls"
+STATIC_URL = "static/"
+DATABASES = {
+    "default": {
+        "ENGINE": "django.db.backends.sqlite3",
+        "NAME": DATA_DIR / "db.sqlite3",
+        "OPTIONS": {"transaction_mode": "IMMEDIATE"},
+    }
+}
+
+INSTALLED_APPS = [
+    "community",  # First, so that its django_gameauth/base.html is the one that is found.
+    "django.contrib.admin",
+    "django.contrib.auth",
+    "django.contrib.contenttypes",
+    "django.contrib.sessions",
+    "django.contrib.messages",
+    "django.contrib.staticfiles",
+    "social_django",
+    "django_gameauth",
+]
+MIDDLEWARE = [
+    "django.middleware.security.SecurityMiddleware",
+    "django.contrib.sessions.middleware.SessionMiddleware",
+    "django.middleware.locale.LocaleMiddleware",
+    "django.middleware.common.CommonMiddleware",
+    "django.middleware.csrf.CsrfViewMiddleware",
+    "django.contrib.auth.middleware.AuthenticationMiddleware",
+    "django.contrib.messages.middleware.MessageMiddleware",
+    "django.middleware.clickjacking.XFrameOptionsMiddleware",
+    "django_gameauth.middleware.GameAuthExceptionMiddleware",
+]
+TEMPLATES = [
+    {
+        "BACKEND": "django.template.backends.django.DjangoTemplates",
+        "APP_DIRS": True,
+        "OPTIONS": {
+            "context_processors": [
+                "django.template.context_processors.request",
+                "django.contrib.auth.context_processors.auth",
+                "django.contrib.messages.context_processors.messages",
+            ]
+        },
+    }
+]
+
+LOGIN_REDIRECT_URL = "profile"
+LOGOUT_REDIRECT_URL = "home"
+
+BACKENDS = {
+    "MANIAPLANET": "django_gameauth.backends.maniaplanet.ManiaPlanetOAuth2",
+    "TRACKMANIA": "django_gameauth.backends.trackmania.TrackmaniaOAuth2",
+    "CONTENTDB": "django_gameauth.backends.contentdb.ContentDBOAuth2",
+    "ELYBY": "django_gameauth.backends.elyby.ElyByOAuth2",
+    "TOORNAMENT": "django_gameauth.backends.toornament.ToornamentOAuth2",
+}
+# With any key in the environment, the site offers those providers only, and for real.
+_real = [name for name in BACKENDS if os.environ.get(f"{name}_KEY")]
+GAMEAUTH_SANDBOX = not _real
+AUTHENTICATION_BACKENDS = [
+    *(BACKENDS[name] for name in _real or BACKENDS),
+    "django.contrib.auth.backends.ModelBackend",
+]
+
+SOCIAL_AUTH_MANIAPLANET_KEY = os.environ.get("MANIAPLANET_KEY")
+SOCIAL_AUTH_MANIAPLANET_SECRET = os.environ.get("MANIAPLANET_SECRET")
+SOCIAL_AUTH_MANIAPLANET_SCOPE = ["dedicated"]
+
+SOCIAL_AUTH_TRACKMANIA_KEY = os.environ.get("TRACKMANIA_KEY")
+SOCIAL_AUTH_TRACKMANIA_SECRET = os.environ.get("TRACKMANIA_SECRET")
+SOCIAL_AUTH_TRACKMANIA_SCOPE = ["clubs", "read_favorite"]
+
+SOCIAL_AUTH_CONTENTDB_KEY = os.environ.get("CONTENTDB_KEY")
+SOCIAL_AUTH_CONTENTDB_SECRET = os.environ.get("CONTENTDB_SECRET")
+
+SOCIAL_AUTH_ELYBY_KEY = os.environ.get("ELYBY_KEY")
+SOCIAL_AUTH_ELYBY_SECRET = os.environ.get("ELYBY_SECRET")
+
+SOCIAL_AUTH_TOORNAMENT_KEY = os.environ.get("TOORNAMENT_KEY")
+SOCIAL_AUTH_TOORNAMENT_SECRET = os.environ.get("TOORNAMENT_SECRET")
+SOCIAL_AUTH_TOORNAMENT_API_KEY = os.environ.get("TOORNAMENT_API_KEY")
+SOCIAL_AUTH_TOORNAMENT_SCOPE = ["organizer:view"]
+
+SOCIAL_AUTH_REVOKE_TOKENS_ON_DISCONNECT = True
