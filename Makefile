@@ -1,0 +1,43 @@
+PYTHON ?= python3
+PORT ?= 8000
+BIN := .venv/bin
+
+.PHONY: demo test lint docs bench scale load messages
+
+demo: .venv/has-package
+	$(BIN)/python example_project/manage.py migrate --verbosity 0
+	$(BIN)/python example_project/manage.py runserver 127.0.0.1:$(PORT)
+
+test: .venv/has-test
+	$(BIN)/python -m pytest
+
+lint: .venv/has-test .venv/has-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy --strict
+
+docs: .venv/has-dev
+	$(BIN)/sphinx-build -q -W --keep-going docs build/docs
+
+bench: .venv/has-test .venv/has-bench
+	$(BIN)/python -m benchmarks.login
+
+scale: .venv/has-test
+	$(BIN)/python -m benchmarks.scale
+
+load: .venv/has-test .venv/has-bench
+	$(BIN)/python -m benchmarks.load
+
+# Needs GNU gettext.
+messages: .venv/has-package
+	cd django_gameauth && ../$(BIN)/django-admin makemessages --all --no-location --no-obsolete
+	cd django_gameauth && ../$(BIN)/django-admin compilemessages
+
+.venv/has-package: setup.cfg
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
+	touch $@
+
+.venv/has-%: .venv/has-package
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[$*]'
+	touch $@

@@ -1,0 +1,43 @@
+"""Pipeline steps of the kind that sites write."""
+
+from django.http import HttpResponse
+from social_core.pipeline import DEFAULT_AUTH_PIPELINE
+from social_core.pipeline.partial import partial
+
+BY_EMAIL = "social_core.pipeline.social_auth.associate_by_email"
+
+
+def pipeline_with(step, before):
+    steps = list(DEFAULT_AUTH_PIPELINE)
+    steps.insert(
+        [name.rpartition(".")[2] for name in steps].index(before),
+        step if "." in step else f"{__name__}.{step}",
+    )
+    return steps
+
+
+@partial
+def pause(strategy, response, **kwargs):
+    if not strategy.session_pop("paused"):
+        strategy.session_set("paused", True)
+        return HttpResponse("paused")
+    strategy.session_set("token_seen", response.get("access_token"))
+    return None
+
+
+def read_token(strategy, response, **kwargs):
+    assert "access_token" in response
+    strategy.session_set("token_seen", response["access_token"])
+
+
+def crash(**kwargs):
+    raise RuntimeError("A step failed.")
+
+
+meanwhile = []
+
+
+def interleave(**kwargs):
+    """Runs what a test queued in ``meanwhile``, as if another request had got there first."""
+    if meanwhile:
+        meanwhile.pop()()
