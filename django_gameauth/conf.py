@@ -1,6 +1,7 @@
 """The ``GAMEAUTH_`` settings, read on access."""
 
 import re
+import threading
 from collections.abc import Iterable
 from typing import Literal, cast, get_args
 
@@ -11,19 +12,17 @@ from .errors import misconfigured
 
 StorageMode = Literal["encrypted", "plain", "none"]
 
-# The test helpers' value for GAMEAUTH_SANDBOX. No environment variable can spell it.
-SANDBOX_FOR_TESTS = object()
+# Set by the test helpers alone. It is no setting, so that no configuration can set it.
+sandbox_for_tests = threading.Event()
 
 
 def sandbox_requested() -> bool:
     # Identity, not truth: the string "False" must not let anyone be anyone.
-    value = getattr(settings, "GAMEAUTH_SANDBOX", False)
-    return value is True or value is SANDBOX_FOR_TESTS
+    return getattr(settings, "GAMEAUTH_SANDBOX", False) is True or sandbox_for_tests.is_set()
 
 
 def sandbox_active() -> bool:
-    value = getattr(settings, "GAMEAUTH_SANDBOX", False)
-    return value is SANDBOX_FOR_TESTS or (value is True and bool(settings.DEBUG))
+    return (sandbox_requested() and bool(settings.DEBUG)) or sandbox_for_tests.is_set()
 
 
 def token_storage(provider: str) -> StorageMode:

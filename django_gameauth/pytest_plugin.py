@@ -10,7 +10,7 @@ if TYPE_CHECKING:
 
 
 @pytest.fixture
-def gameauth(db: None, settings: object) -> Iterator["Sandbox"]:
+def gameauth(db: None) -> Iterator["Sandbox"]:
     """A ``django_gameauth.testing.Sandbox``. Needs pytest-django."""
     from .testing import Sandbox  # Only now: it needs Django to be set up.
 

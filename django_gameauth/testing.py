@@ -12,7 +12,7 @@ from urllib.parse import parse_qsl, urlsplit
 import requests
 from django.conf import settings
 from django.contrib.auth import SESSION_KEY
-from django.test import Client, override_settings
+from django.test import Client
 from django.urls import reverse
 from django.utils.crypto import get_random_string
 from social_django.views import NAMESPACE
@@ -34,12 +34,11 @@ class Sandbox:
 
     def __enter__(self) -> Self:
         reset()
-        self._settings = override_settings(GAMEAUTH_SANDBOX=conf.SANDBOX_FOR_TESTS)
-        self._settings.enable()
+        conf.sandbox_for_tests.set()
         return self
 
     def __exit__(self, *exception: object) -> None:
-        self._settings.disable()
+        conf.sandbox_for_tests.clear()
         reset()
 
     def sign_in(

@@ -12,7 +12,7 @@ from social_core.exceptions import AuthConfigurationError
 from social_django.middleware import SocialAuthExceptionMiddleware
 from social_django.views import NAMESPACE
 
-from .. import conf, providers, sealing
+from .. import providers, sealing
 from ..backends.signup import CREATE_USER
 from ..user_model import needs_email
 
@@ -64,7 +64,7 @@ def sandbox() -> Iterator[CheckMessage]:
             hint="Remove GAMEAUTH_SANDBOX from these settings.",
             id="gameauth.E008",
         )
-    elif value and not conf.sandbox_requested():
+    elif value and value is not True:
         yield Error(
             "GAMEAUTH_SANDBOX is not a boolean.",
             hint="Set it to True or False.",
