@@ -1,0 +1,156 @@
+import time
+
+import pytest
+from django.core.cache import cache
+from social_core import exceptions
+
+from django_gameauth.api import app_client
+from django_gameauth.models import GameAccount
+from django_gameauth.sandbox.wire import Reply
+
+from ..support.sheets import ACCESS, PAIR, ROTATING
+
+
+@pytest.mark.parametrize("method", ["get", "post", "patch", "delete"])
+def test_any_route(provider, client, method):
+    api = provider.account(client).api
+    provider.answer("/some/route", {"ok": 1})
+    assert getattr(api, method)("/some/route", params={"a": "b c"}, json={"d": 1}) == {"ok": 1}
+    (call,) = provider.calls
+    assert provider.urls == [f"https://{provider.sheet.user_url.split('/')[2]}/some/route?a=b+c"]
+    assert (call.method, call.json, call.bearer) == (method.upper(), {"d": 1}, ACCESS)
+    assert ("X-Api-Key" in call.headers) == (provider.name == "toornament")
+    provider.answer("/some/route", Reply(204))
+    assert getattr(api, method)(provider.urls[0]) is None
+
+
+@pytest.mark.parametrize(
+    "url",
+    [
+        "https://evil.example/",
+        "//evil.example/",
+        " https://evil.example/",
+        "\\\\evil.example/",
+        "http://api.trackmania.com/api/user",
+        "https://api.trackmania.com.evil.example/",
+        "https://api.trackmania.com@evil.example/",
+        "https://api.trackmania.com\\@evil.example/",
+        "https://api.trackmania.com:8443/",
+    ],
+)
+def test_a_foreign_url_is_refused(scripted, client, url):
+    provider = scripted("trackmania")
+    api = provider.account(client).api
+    with pytest.raises(exceptions.AuthPolicyError, match=r"api\.trackmania\.com only"):
+        api.get(url)
+    assert not provider.calls
+
+
+@pytest.mark.parametrize("name", ROTATING)
+def test_one_refresh_and_retry_on_401(scripted, client, name):
+    provider = scripted(name)
+    account = provider.account(client)
+    provider.token(PAIR | {"access_token": "second"})
+    provider.answer("/x", lambda call: Reply.json(1) if call.bearer == "second" else Reply(401))
+    assert account.api.get("/x") == 1
+    provider.calls.clear()
+    provider.answer("/x", Reply(401))
+    with pytest.raises(exceptions.AuthCredentialError):
+        account.api.get("/x")
+    assert [call.method for call in provider.calls] == ["GET", "POST", "GET"]
+
+
+def test_a_revoked_grant_is_recorded(provider, gameauth, client, settings):
+    settings.SOCIAL_AUTH_ELYBY_SCOPE = "offline_access"
+    account = gameauth.sign_in(client, provider.name)
+    gameauth.revoke(account)
+    with pytest.raises(exceptions.AuthCredentialError):
+        account.sync_profile()
+    assert GameAccount.objects.get().needs_reconnect
+
+
+def test_a_403_or_429_changes_nothing(provider, client):
+    account = provider.account(client)
+    for status in (403, 429):
+        provider.answer("/x", {}, status, {"Retry-After": "12"})
+        with pytest.raises(exceptions.AuthProviderError) as caught:
+            account.api.get("/x")
+    assert (caught.value.code, caught.value.retry_after) == ("rate_limited", "12")
+    assert (len(provider.calls), account.needs_reconnect) == (2, False)
+
+
+def test_a_missing_scope_is_named_before_any_request(scripted, client, settings):
+    provider = scripted("trackmania")
+    api = provider.account(client).api
+    for call in (
+        api.clubs,
+        lambda: api.get("api/user/clubs/admin?a=1"),
+        lambda: api.get("/x", scope="clubs"),
+    ):
+        with pytest.raises(
+            exceptions.AuthConfigurationError, match=r"'clubs'.*SOCIAL_AUTH_TRACKMANIA_SCOPE"
+        ):
+            call()
+    settings.SOCIAL_AUTH_TRACKMANIA_SCOPE = ["clubs"]
+    with pytest.raises(exceptions.AuthCredentialError, match=r"'clubs'.*reconnect"):
+        api.clubs()
+    with pytest.raises(exceptions.AuthConfigurationError, match=r"'organizer:view'.*app_client"):
+        app_client("toornament").tournaments()
+    assert not provider.calls
+
+
+class TestAppClient:
+    @pytest.fixture(params=ROTATING)
+    def provider(self, request, scripted):
+        provider = scripted(request.param)
+        provider.token({"access_token": "app-token", "expires_in": 3600})
+        provider.answer("/x", 1)
+        return provider
+
+    def grants(self, provider):
+        return [call.form for call in provider.calls if call.method == "POST"]
+
+    def test_the_token_is_cached_sealed_per_client_and_scope_set(self, provider, settings):
+        for scopes in (["b", "a"], "a, b", ()):
+            app_client(provider.name, scopes=scopes).get("/x")
+        setattr(settings, f"SOCIAL_AUTH_{provider.name.upper()}_KEY", "other")
+        app_client(provider.name).get("/x")
+        form = {
+            "grant_type": "client_credentials",
+            "client_id": "sandbox-client",
+            "client_secret": "sandbox-secret",
+        }
+        assert self.grants(provider) == [
+            form | {"scope": "a b"},
+            form,
+            form | {"client_id": "other"},
+        ]
+        assert provider.calls[-1].bearer == "app-token"
+        assert "app-token" not in repr(cache._cache)
+
+    def test_it_is_replaced_shortly_before_expiry(self, provider, monkeypatch):
+        start = time.time()
+        for seconds, grants in [(0, 1), (3500, 1), (3570, 2)]:
+            monkeypatch.setattr(time, "time", lambda seconds=seconds: start + seconds)
+            app_client(provider.name).get("/x")
+            assert len(self.grants(provider)) == grants
+
+    def test_it_is_replaced_on_401(self, provider):
+        app_client(provider.name).get("/x")
+        provider.token({"access_token": "second"})
+        provider.answer("/x", lambda call: Reply.json(1) if call.bearer == "second" else Reply(401))
+        assert app_client(provider.name).get("/x") == 1
+
+    def test_a_refusal_is_a_configuration_error(self, provider):
+        provider.token({"error": "invalid_request"}, 400)
+        with pytest.raises(exceptions.AuthConfigurationError):
+            app_client(provider.name).get("/x")
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [("contentdb", "not offered"), ("elyby", "not offered"), ("steam", "No game backend")],
+)
+def test_no_app_client(name, words):
+    with pytest.raises(exceptions.AuthConfigurationError, match=words):
+        app_client(name)

@@ -1,0 +1,84 @@
+import pytest
+from django.contrib.auth.models import AnonymousUser, User
+from django.core.management import call_command
+from django.template import Context, Template
+from social_core import exceptions
+from social_django.models import UserSocialAuth
+
+from django_gameauth.models import GameAccount
+
+from .support.sheets import ACCESS
+
+
+def test_only_our_providers_rows(gameauth, client, settings):
+    account = gameauth.sign_in(client, "trackmania")
+    UserSocialAuth.objects.create(user=account.user, provider="steam", uid="1")
+    assert list(GameAccount.objects.for_user(account.user)) == [account]
+    assert not GameAccount.objects.for_user(AnonymousUser())
+    settings.AUTHENTICATION_BACKENDS = ["django.contrib.auth.backends.ModelBackend"]
+    assert str(GameAccount.objects.get()) == "Turbo.Fox-42 (Trackmania)"
+
+
+def test_lookup_by_game_id(scripted, client, django_assert_num_queries):
+    user = scripted("elyby").account(client).user
+    with django_assert_num_queries(1):
+        assert GameAccount.objects.user_for("elyby", 77001) == user
+    for provider, uid in [
+        ("toornament", "77001"),
+        ("elyby", "7700"),
+        ("elyby", "77001 "),
+        ("elyby", "\0"),
+    ]:
+        assert GameAccount.objects.user_for(provider, uid) is None
+
+
+def test_login_and_sync_update_the_profile(scripted, client):
+    provider = scripted("toornament")
+    provider.login(client)
+    provider.user(name="Second")
+    account = provider.account(client)
+    assert account.display_name == "Second"
+    provider.user(name="Third", country=None)
+    account.sync_profile()
+    stored = GameAccount.objects.get()
+    assert (stored.display_name, stored.profile, stored.get_access_token()) == ("Third", {}, ACCESS)
+    assert stored.user.username == "Swift_Hare"
+
+
+def test_sync_refuses_another_players_profile(gameauth, client):
+    account = gameauth.sign_in(client, "contentdb", "pebble")
+    gameauth.imitation("contentdb").rename("pebble", "boulder")
+    with pytest.raises(exceptions.AuthResponseError):
+        account.sync_profile()
+    assert GameAccount.objects.get().extra_data == account.extra_data
+
+
+def test_a_leaderboard_costs_two_queries(scripted, client, django_assert_num_queries):
+    extra_data = scripted("elyby").account(client).extra_data
+    User.objects.all().delete()
+    User.objects.bulk_create(User(username=f"u{number}") for number in range(500))
+    UserSocialAuth.objects.bulk_create(
+        UserSocialAuth(user=user, provider=provider, uid=user.username, extra_data=extra_data)
+        for user in User.objects.all()
+        for provider in ("elyby", "steam")
+    )
+    board = Template(
+        "{% load gameauth %}{% for user in users %}{% for account in user|game_accounts %}"
+        "{{ account.display_name }} {{ account.user.pk }} {{ account.avatar_url }}{% endfor %}|"
+        "{{ user|game_accounts:'trackmania'|length }};{% endfor %}"
+    )
+    with django_assert_num_queries(2):
+        page = board.render(Context({"users": User.objects.prefetch_related("social_auth")}))
+    assert page.count("Swift_Hare ") == page.count("|0;") == 500
+
+
+def test_templates_cannot_reach_tokens(gameauth, client):
+    account = gameauth.sign_in(client, "trackmania")
+    page = Template("{{ a.get_access_token }}{{ a.forget_tokens }}")
+    assert page.render(Context({"a": account})) == ""
+    assert not account.needs_reconnect
+
+
+def test_no_migration_is_missing(db):
+    call_command("makemigrations", "django_gameauth", check=True, dry_run=True, verbosity=0)
+    assert GameAccount._meta.db_table == UserSocialAuth._meta.db_table
