@@ -8,6 +8,7 @@ from django.contrib.admin.utils import display_for_value
 from django.contrib.auth import get_user_model
 from django.db.models import Q, QuerySet
 from django.http import HttpRequest
+from django.utils.text import Truncator
 from django.utils.translation import gettext_lazy as _
 from social_core.exceptions import SocialAuthBaseException
 
@@ -78,7 +79,7 @@ class Columns:
 
     @admin.display(description=_("player"))
     def player(self, account: GameAccount) -> str:
-        return account.display_name
+        return Truncator(account.display_name).chars(40)
 
     @admin.display(description=_("game id"), ordering="uid")
     def game_id(self, account: GameAccount) -> str:
@@ -91,7 +92,7 @@ class Columns:
 
 @admin.register(GameAccount)
 class GameAccountAdmin(Columns, ModelAdmin):
-    list_display = ("provider_name", "player", "game_id", "site_user", "tokens")
+    list_display = ("provider_name", "player", "tokens", "site_user", "game_id")
     list_display_links = ("player",)
     list_filter = (ProviderFilter, TokenFilter)
     list_select_related = ("user",)

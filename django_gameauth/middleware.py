@@ -6,10 +6,11 @@ from typing import Any
 from django.conf import global_settings, settings
 from django.contrib import messages
 from django.contrib.auth import REDIRECT_FIELD_NAME
+from django.db import DataError
 from django.http import HttpResponse
 from django.shortcuts import redirect, resolve_url
 from django.urls import NoReverseMatch, reverse
-from social_core.exceptions import AuthCanceled, SocialAuthBaseException
+from social_core.exceptions import AuthCanceled, AuthInputError, SocialAuthBaseException
 from social_core.utils import url_add_parameters
 from social_django.middleware import ErrorTransport, SocialAuthExceptionMiddleware
 
@@ -20,9 +21,15 @@ __all__ = ["GameAuthExceptionMiddleware"]
 
 class GameAuthExceptionMiddleware(SocialAuthExceptionMiddleware):
     def process_exception(self, request: Any, exception: Exception) -> HttpResponse | None:
+        if not hasattr(request, "social_strategy"):
+            return None
+        if isinstance(exception, DataError) and "\0" in "".join(
+            request.social_strategy.request_data().values()
+        ):
+            # social-core looks parameters up before any backend sees them, and PostgreSQL balks.
+            exception = AuthInputError(stage="callback")
         if (
             isinstance(exception, AuthCanceled)
-            and hasattr(request, "social_strategy")
             and not self.raise_exception(request, exception)
             and self.get_transport_modes(request) == [ErrorTransport.MESSAGES]
         ):

@@ -41,7 +41,7 @@ class GameAccountQuerySet(models.QuerySet["GameAccount"]):
 
 class GameAccountManager(models.Manager.from_queryset(GameAccountQuerySet)):  # type: ignore[misc]
     def get_queryset(self) -> GameAccountQuerySet:
-        rows = GameAccountQuerySet(self.model, using=self._db)
+        rows: GameAccountQuerySet = super().get_queryset()
         return rows.filter(provider__in=providers.names())
 
 

@@ -14,7 +14,6 @@ from django.conf import settings
 from django.contrib.auth import SESSION_KEY
 from django.test import Client
 from django.urls import reverse
-from django.utils.crypto import get_random_string
 from social_django.views import NAMESPACE
 
 from . import conf, providers
@@ -119,13 +118,13 @@ class Sandbox:
         return Player(player) if isinstance(player, str) else player
 
     def _visit(self, client: Client, provider: str, next: str | None, answer: Any) -> Any:
-        # As a browser would, so that a client with enforce_csrf_checks works too.
-        if settings.CSRF_COOKIE_NAME not in client.cookies:
-            client.cookies[settings.CSRF_COOKIE_NAME] = get_random_string(32)
-        form = {"csrfmiddlewaretoken": client.cookies[settings.CSRF_COOKIE_NAME].value}
-        form |= {"next": next} if next else {}
-        secure = settings.SECURE_SSL_REDIRECT
-        response = client.post(reverse(f"{NAMESPACE}:begin", args=[provider]), form, secure=secure)
+        secure, checks_csrf = settings.SECURE_SSL_REDIRECT, client.handler.enforce_csrf_checks
+        client.handler.enforce_csrf_checks = False  # There is no page to take a token from.
+        try:
+            begin = reverse(f"{NAMESPACE}:begin", args=[provider])
+            response = client.post(begin, {"next": next} if next else {}, secure=secure)
+        finally:
+            client.handler.enforce_csrf_checks = checks_csrf
         query = dict(parse_qsl(urlsplit(response.get("Location", "")).query))
         if "client_id" not in query:
             return response

@@ -39,7 +39,7 @@ class Attempts(Calls):
         params = self.auth_params(state) | scope_argument | self.auth_extra_arguments()
         key = self.transaction_key(str(state))
         attempt = {**attempt, "scopes": conf.words(params.get("scope"))}
-        self.strategy.session_set(key, self.strategy.session_get(key) | attempt)
+        self.strategy.session_set(key, self.strategy.session_get(key, {}) | attempt)
         url = self.authorization_url()
         # social-core leaves "+" and "%" unescaped, which garbles hints and descriptions.
         return url + ("&" if "?" in url else "?") + urlencode(params, quote_via=quote)

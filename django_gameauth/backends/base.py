@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 from asgiref.sync import sync_to_async
 from django.views.decorators.debug import sensitive_variables
 from social_core.exceptions import AuthPolicyError, AuthResponseError, SocialAuthBaseException
+from social_core.utils import user_is_active
 
 from .. import conf, replies
 from ..errors import spelled_out
@@ -119,9 +120,21 @@ class GameOAuth2(Attempts):
     ) -> Any:
         if self.pipeline_type != "authentication":
             return super().run_pipeline(pipeline, pipeline_index, *args, **kwargs)
-        if not isinstance(kwargs["response"], LoginResponse):  # Resumed after a pause.
-            kwargs["response"] = LoginResponse(kwargs["response"])
+        kwargs["response"] = LoginResponse.of(kwargs["response"])
         return signup.run_login(super().run_pipeline, list(pipeline), pipeline_index, kwargs)
+
+    def pipeline(self, *args: Any, **kwargs: Any) -> Any:
+        user: Any = super().pipeline(*args, **kwargs)
+        # Unless the site has a plan for them, social-core turns inactive users away without a word.
+        plans = ("INACTIVE_USER_URL", "INACTIVE_USER_LOGIN", "ALLOW_INACTIVE_USERS_LOGIN")
+        if (
+            user
+            and not user_is_active(user)
+            and not user.is_new
+            and not any(map(self.setting, plans))
+        ):
+            raise AuthPolicyError(self, "The user is inactive.", stage="pipeline")
+        return user
 
     @sensitive_variables()
     def extra_data(
@@ -133,12 +146,13 @@ class GameOAuth2(Attempts):
         pipeline_kwargs: dict[str, Any],
     ) -> dict[str, Any]:
         mode = conf.token_storage(self.name)
-        if not isinstance(response, LoginResponse):
+        if not pipeline_kwargs and not isinstance(response, LoginResponse):
             # UserSocialAuth.refresh_token() passes a refresh reply, and the row as details.
             record = Record(details)
             stored = record.tokens()
             tokens = Tokens.from_reply(response, stored.scopes if stored else None)
             return record.with_new_tokens(tokens, mode).data
+        response = LoginResponse.of(response)
         link = pipeline_kwargs.get("social") or self._link(uid)
         record = Record(link.extra_data if link else None).with_profile(self.read_profile(response))
         if response.tokens:

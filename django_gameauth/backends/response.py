@@ -15,9 +15,14 @@ class LoginResponse(dict[str, Any]):
     tokens only sealed. ``response["access_token"]`` still works in a site's own steps.
     """
 
-    def __init__(self, items: dict[str, Any], tokens: Tokens | None = None) -> None:
+    def __init__(self, items: dict[str, Any], tokens: Tokens | None) -> None:
         super().__init__({name: items[name] for name in items if name not in TOKEN_NAMES})
-        self.tokens = tokens or Tokens.unseal(items.get(_SEALED))
+        self.tokens = tokens
+
+    @classmethod
+    def of(cls, items: dict[str, Any]) -> "LoginResponse":
+        """Restore one that a pause, or a step that copied it, made a plain dict."""
+        return items if isinstance(items, cls) else cls(items, Tokens.unseal(items.get(_SEALED)))
 
     def keep_tokens_across_pauses(self) -> None:
         if self.tokens:

@@ -88,9 +88,12 @@ def _resolve(conflict: Exception, context: Context) -> Context:
     id_key = context.get("id_key", "")
     existing = links.objects.filter(provider=backend.name, uid=uid).first()
     if existing is None:
-        if getattr(conflict, "code", None) == "username_in_use":
-            return get_username(**context) or {}  # Another player of that name was quicker.
-        raise conflict
+        if getattr(conflict, "code", None) != "username_in_use":
+            raise conflict
+        field = email_field(links.user_model())
+        if field and field.name == links.username_field():
+            raise AuthAssociationError(backend, code="email_in_use", stage="pipeline") from None
+        return get_username(**context) or {}  # Another player of that name was quicker.
     if existing.uid != uid:
         sentence = "The database takes this id for another player's: its uid column ignores case."
         raise backend.reported(

@@ -10,7 +10,7 @@ Highlights = dict[str, list[str]]
 
 
 def maniaplanet(api: Any) -> Highlights:
-    return {"Dedicated servers": [server["login"] for server in api.dedicated_servers()]}
+    return {"Servers": [server["login"] for server in api.dedicated_servers()]}
 
 
 def trackmania(api: Any) -> Highlights:
@@ -18,7 +18,7 @@ def trackmania(api: Any) -> Highlights:
     authors = app_client("trackmania").display_names(item["author"] for item in maps)
     return {
         "Clubs": [strip_codes(club["name"]) for club in api.clubs()],
-        "Favourite maps": [
+        "Favourites": [
             f"{strip_codes(item['name'])} by {authors.get(item['author'], 'someone')}"
             for item in maps
         ],
@@ -38,7 +38,7 @@ def elyby(api: Any) -> Highlights:
 
 
 def toornament(api: Any) -> Highlights:
-    return {"First tournaments": [item["name"] for item in islice(api.tournaments(), 3)]}
+    return {"Tournaments": [item["name"] for item in islice(api.tournaments(), 3)]}
 
 
 BY_PROVIDER = {
