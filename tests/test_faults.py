@@ -190,7 +190,21 @@ values = st.recursive(
     lambda inner: st.lists(inner, max_size=3) | st.dictionaries(text, inner, max_size=3),
     max_leaves=4,
 )
-KEYS = "error error_description errors hint message refresh_token expires_in scope email profile_pic_url list clubs SKIN".split()
+KEYS = [
+    "error",
+    "error_description",
+    "errors",
+    "hint",
+    "message",
+    "refresh_token",
+    "expires_in",
+    "scope",
+    "email",
+    "profile_pic_url",
+    "list",
+    "clubs",
+    "SKIN",
+]
 
 
 def replies_like(body):
@@ -237,9 +251,18 @@ def test_any_reply_to_an_api_call_or_its_refresh(provider, data):
     cache.clear()
 
 
-PARAMETERS = (
-    "code state error error_description redirect_state next partial_token denied id login".split()
-)
+PARAMETERS = [
+    "code",
+    "state",
+    "error",
+    "error_description",
+    "redirect_state",
+    "next",
+    "partial_token",
+    "denied",
+    "id",
+    "login",
+]
 
 
 @given(data=st.data())
@@ -259,3 +282,10 @@ def test_any_callback(provider, data):
         assert response["Location"].startswith("/")
         assert User.objects.count() == GameAccount.objects.count() == signed_in(client)
         transaction.set_rollback(True)
+
+
+@pytest.mark.parametrize("parameter", PARAMETERS)
+def test_a_nul_in_the_callback(scripted, client, parameter):
+    scripted("trackmania")
+    query = {"code": "c", "state": begin(client, "trackmania")["state"], parameter: "a\0b"}
+    assert client.get("/auth/complete/trackmania/", query).status_code == 302

@@ -217,20 +217,15 @@ class TestRedirects:
 
         def redirect(call):
             calls.append(call)
-            return Reply(307, headers={"Location": location})
+            return Reply(307, headers={"Location": call.query.get("to", "/again")})
 
         url = serve(redirect, certificate=certificate).url
-        for location in (
-            elsewhere.url,
-            url.replace("https", "http"),
-            f"{url}@127.0.0.2/",
-            "http://[",
-        ):  # noqa: B007
-            assert code_of(backend, url) in ("http_error", "connection_failed")
-        location = "/again"
+        for to in (elsewhere.url, url.replace("https", "http"), f"{url}@127.0.0.2/"):
+            assert code_of(backend, url, params={"to": to}) == "http_error"
+        assert code_of(backend, url, params={"to": "http://["}) == "connection_failed"
         assert code_of(backend, url, method="POST", data={"code": "once"}) == "http_error"
         assert (len(calls), elsewhere.connections) == (5, 0)
-        assert code_of(backend, url) == "http_error"
+        assert code_of(backend, url) == "http_error"  # A loop.
 
 
 class TestLimits:

@@ -74,6 +74,11 @@ def test_a_pipeline_can_pause_anywhere(scripted, client, settings, moment):
     assert User.objects.count() == 1
 
 
+def test_a_step_may_replace_the_response(provider, client, settings):
+    settings.SOCIAL_AUTH_PIPELINE = steps.pipeline_with("copy_response", before="load_extra_data")
+    assert provider.account(client).get_access_token() == ACCESS
+
+
 def test_a_pipeline_without_sign_up(provider, client, settings):
     pipeline = steps.pipeline_with("read_token", before="social_user")
     settings.SOCIAL_AUTH_PIPELINE = [step for step in pipeline if not step.endswith("create_user")]

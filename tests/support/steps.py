@@ -30,6 +30,10 @@ def read_token(strategy, response, **kwargs):
     strategy.session_set("token_seen", response["access_token"])
 
 
+def copy_response(response, **kwargs):
+    return {"response": {**response, "own": 1}}
+
+
 def crash(**kwargs):
     raise RuntimeError("A step failed.")
 

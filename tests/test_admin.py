@@ -1,0 +1,119 @@
+import pytest
+from django.contrib.auth.models import Permission, User
+from django.db import connection
+from django.test import Client
+from django.test.utils import CaptureQueriesContext
+from social_core.exceptions import AuthCredentialError
+from social_django.models import UserSocialAuth
+
+from django_gameauth.models import GameAccount
+
+LIST = "/admin/django_gameauth/gameaccount/"
+
+
+@pytest.fixture
+def accounts(gameauth, settings):
+    settings.SOCIAL_AUTH_TOORNAMENT_TOKEN_STORAGE = "plain"
+    players = {
+        "trackmania": "Valid",
+        "toornament": "Zoë <b>",
+        "elyby": "Dead",
+        "maniaplanet": "Forgotten",
+    }
+    accounts = {
+        provider: gameauth.sign_in(Client(), provider, name) for provider, name in players.items()
+    }
+    gameauth.revoke(accounts["elyby"])
+    with pytest.raises(AuthCredentialError):
+        accounts["elyby"].sync_profile()
+    accounts["maniaplanet"].forget_tokens()
+    UserSocialAuth.objects.create(user=accounts["elyby"].user, provider="contentdb", uid="bare")
+    return accounts
+
+
+def staff(*permissions):
+    user, client = User.objects.create_user(f"staff{len(permissions)}", is_staff=True), Client()
+    user.user_permissions.set(
+        Permission.objects.filter(codename__in=[f"{verb}_gameaccount" for verb in permissions])
+    )
+    client.force_login(user)
+    return client
+
+
+def listed(client, **query):
+    return {account.provider for account in client.get(LIST, query).context["cl"].result_list}
+
+
+def act(client, action, accounts):
+    return client.post(
+        LIST,
+        {"action": action, "_selected_action": [account.pk for account in accounts]},
+        follow=True,
+    )
+
+
+def test_filters_and_search(accounts, admin_client):
+    assert listed(admin_client, provider="elyby") == {"elyby"}
+    assert listed(admin_client, tokens="stored") == {"trackmania", "toornament"}
+    assert listed(admin_client, tokens="refused") == {"elyby"}
+    assert listed(admin_client, tokens="none") == {"maniaplanet", "contentdb"}
+    for words in ("zoë", accounts["toornament"].uid, "Zoe_b"):
+        assert listed(admin_client, q=words) == {"toornament"}
+
+
+def test_no_token_is_shown_or_can_be_guessed(accounts, admin_client):
+    pages = [
+        LIST,
+        *(
+            f"{LIST}{account.pk}/{page}/"
+            for account in accounts.values()
+            for page in ("change", "delete")
+        ),
+    ]
+    text = "".join(admin_client.get(page).text for page in pages)
+    for shown in ("Zoë &lt;b&gt;", "Needs reconnecting", "None stored"):
+        assert shown in text
+    token = accounts["toornament"].get_access_token()
+    assert token not in text
+    assert accounts["trackmania"].extra_data["gameauth"]["sealed"] not in text
+    assert "extra_data" not in text
+    assert listed(admin_client, q=token) == set()
+    for path in ("extra_data", "user__social_auth__extra_data"):
+        assert (
+            admin_client.get(LIST, {f"{path}__access_token__startswith": token[0]}).status_code
+            == 400
+        )
+
+
+def test_queries_do_not_grow_with_rows(accounts, gameauth, admin_client):
+    def queries():
+        with CaptureQueriesContext(connection) as captured:
+            admin_client.get(LIST)
+        return len(captured)
+
+    few = queries()
+    for number in range(10):
+        gameauth.sign_in(Client(), "trackmania", f"Player{number}")
+    assert queries() == few
+
+
+def test_actions(accounts):
+    client = staff("view", "change")
+    page = act(client, "sync_profiles", accounts.values()).text
+    assert "Profile synced: 2" in page
+    assert "Failed: 2." in page
+    act(client, "forget_tokens", accounts.values())
+    assert [account.token_state for account in GameAccount.objects.all()] == ["none"] * 5
+    assert accounts["toornament"].extra_data["access_token"] not in repr(
+        list(GameAccount.objects.values())
+    )
+
+
+def test_permissions(accounts, admin_client):
+    assert staff().get(LIST).status_code == 403
+    viewer, account = staff("view"), accounts["trackmania"]
+    act(viewer, "forget_tokens", [account])
+    assert viewer.get(f"{LIST}{account.pk}/delete/").status_code == 403
+    assert admin_client.get(f"{LIST}add/").status_code == 403
+    assert admin_client.post(f"{LIST}{account.pk}/change/", {"uid": "x"}).status_code == 403
+    assert GameAccount.objects.get(pk=account.pk).token_state == "valid"

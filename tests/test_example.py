@@ -1,0 +1,30 @@
+import sys
+
+import requests
+
+from .support import example
+from .support.loopback import free_port
+from .support.programs import running
+
+
+def test_its_own_tests_pass(tmp_path):
+    assert "Ran 6 tests" in example.manage(example.environment(tmp_path), "test")
+
+
+def test_keys_in_the_environment_turn_the_sandbox_off(tmp_path):
+    env = example.environment(tmp_path, ELYBY_KEY="key", ELYBY_SECRET="secret")
+    status = example.manage(env, "gameauth_status")
+    assert (status.count("Configured:"), status.count("Configured:   yes")) == (1, 1)
+
+
+def test_signing_in_under_uvicorn(tmp_path):
+    env, port = example.environment(tmp_path), free_port()
+    example.manage(env, "migrate")
+    command = [sys.executable, "-m", "uvicorn", "community.asgi:application", f"--port={port}"]
+    with running(command, port, cwd=example.FOLDER, env=env), requests.Session() as session:
+        site = f"http://127.0.0.1:{port}"
+        form = {"csrfmiddlewaretoken": session.get(site).cookies["csrftoken"]}
+        consent = session.post(f"{site}/auth/login/trackmania/", form)
+        page = session.post(consent.url, form | {"action": "approve", "typed": "Async"})
+    assert "Hello, Async" in page.text
+    assert "Otter Racing" in page.text

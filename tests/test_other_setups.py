@@ -1,0 +1,62 @@
+"""Runs parts of the suite again, on database servers and with other user models."""
+
+import json
+import os
+import subprocess
+import sys
+
+import pytest
+
+from .support import programs
+
+ON_EVERY_DATABASE = [
+    "tests/backends/test_signup.py",
+    "tests/test_refresh_processes.py",
+    "tests/test_admin.py",
+]
+
+
+def run_pytest(arguments, **variables):
+    command = [
+        sys.executable,
+        "-m",
+        "pytest",
+        "-q",
+        "--tb=short",
+        "-p",
+        "no:cacheprovider",
+        *arguments,
+    ]
+    result = subprocess.run(
+        command,
+        cwd=programs.ROOT,
+        env=os.environ | variables,
+        capture_output=True,
+        text=True,
+        check=False,
+    )
+    assert result.returncode == 0, result.stdout + result.stderr
+
+
+def test_postgresql():
+    also = [
+        "tests/test_accounts.py",
+        "tests/test_refresh.py::test_a_view_that_refreshes_and_fails",
+        "tests/test_faults.py::test_login",
+        "tests/test_faults.py::test_an_odd_name_is_a_clean_login",
+        "tests/test_faults.py::test_a_nul_in_the_callback",
+    ]
+    with programs.postgresql() as database:
+        run_pytest([*ON_EVERY_DATABASE, *also], GAMEAUTH_TEST_DATABASE=json.dumps(database))
+
+
+def test_mariadb():
+    with programs.mariadb() as database:
+        run_pytest(ON_EVERY_DATABASE, GAMEAUTH_TEST_DATABASE=json.dumps(database))
+
+
+@pytest.mark.parametrize(
+    "model", ["UUIDUser", "ShortNameUser", "EmailUser", "OptionalUniqueEmailUser"]
+)
+def test_user_model(model):
+    run_pytest(["tests/test_user_models.py"], GAMEAUTH_TEST_USER_MODEL=f"user_models.{model}")
