@@ -1,0 +1,1 @@
+"""Benchmarks, all on loopback. docs/performance.rst has the method and the figures."""

@@ -1,0 +1,1 @@
+"""Settings of the sites that the benchmarks run. Each signs in with Trackmania."""
