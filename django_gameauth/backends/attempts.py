@@ -27,6 +27,7 @@ class Attempts(Calls):
         posted = NEXT in self.strategy.request_data(merge=False)
         return self._begin({NEXT: self.strategy.session_get(NEXT) if posted else None})
 
+    @sensitive_variables()
     def _begin(self, attempt: dict[str, Any]) -> str:
         # Fail now on a setting that would otherwise fail after the player has approved.
         for name in self.CREDENTIALS:

@@ -108,7 +108,7 @@ def user_model() -> Iterator[CheckMessage]:
         steps = backend.strategy.get_pipeline(backend)
         if CREATE_USER not in steps or backend.EMAIL_SCOPE in backend.get_scope():
             continue
-        hint = "Make the field optional, or ask for the address in a pipeline step."
+        hint = "Make the field optional, or ask for it in a pipeline step and silence this check."
         if backend.EMAIL_SCOPE:
             hint = f"Add {backend.EMAIL_SCOPE!r} to {backend.setting_name('SCOPE')}."
         yield Warning(
