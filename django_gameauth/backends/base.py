@@ -6,7 +6,12 @@ from typing import Any, ClassVar
 
 from asgiref.sync import sync_to_async
 from django.views.decorators.debug import sensitive_variables
-from social_core.exceptions import AuthPolicyError, AuthResponseError, SocialAuthBaseException
+from social_core.exceptions import (
+    AuthAssociationError,
+    AuthPolicyError,
+    AuthResponseError,
+    SocialAuthBaseException,
+)
 from social_core.utils import user_is_active
 
 from .. import conf, replies
@@ -94,6 +99,11 @@ class GameOAuth2(Attempts):
         if old_id_key or self.setting("ID_KEY"):
             return super().allow_unverified_legacy_uid_migration(old_id_key, id_key)
         return bool(self.setting("ALLOW_UNVERIFIED_LEGACY_UID_MIGRATION", True))
+
+    def validate_social_auth(self, social: Any, response: dict[str, Any]) -> None:
+        # social-core once stored a missing id as "None". A player of that name does not own it.
+        if social.uid == "None" and social.id_key != self.id_key():
+            raise AuthAssociationError(self, code="identifier_migration_conflict", stage="pipeline")
 
     def get_access_token(self, response: dict[str, Any]) -> str:
         self._exchanged = response  # social-core calls this on the code exchange's reply.

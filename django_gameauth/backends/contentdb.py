@@ -34,6 +34,7 @@ class ContentDBOAuth2(GameOAuth2):
     REGISTRATION_URL = f"{HOST}/user/apps/"
 
     ID_KEY = "username"
+    MUTABLE_ID_KEYS = ("display_name",)
     KNOWN_SCOPES = ("public",)
 
     API_CLIENT = "django_gameauth.api.contentdb.ContentDBClient"

@@ -37,12 +37,17 @@ def run_login(
         with transaction.atomic(router.db_for_write(_links(context).user_model())):
             return run([*steps[:link], f"{__name__}.link_new_user"], create, _with_email(context))
 
+    def link_despite_races(context: Context) -> Any:
+        for _ in range(2):  # One can be lost for the username, and then one for the link.
+            try:
+                return link_account(context)
+            except (AuthAssociationError, IntegrityError) as conflict:
+                context = context | _resolve(conflict, context)
+        return link_account(context)
+
     result = run(steps[:create], start, context)
     if isinstance(result, dict):
-        try:
-            result = link_account(result)
-        except (AuthAssociationError, IntegrityError) as conflict:
-            result = link_account(result | _resolve(conflict, result))
+        result = link_despite_races(result)
     if isinstance(result, dict):
         result = run(steps, max(start, link + 1), result)
     return result
@@ -102,7 +107,9 @@ def _resolve(conflict: Exception, context: Context) -> Context:
             )
         ) from None
     if existing.id_key != id_key:  # The site's earlier backend had another name for the same id.
-        if not backend.allow_unverified_legacy_uid_migration("", id_key):
+        backend.validate_social_auth(existing, context["response"])
+        a_nickname = existing.id_key in backend.MUTABLE_ID_KEYS
+        if a_nickname or not backend.allow_unverified_legacy_uid_migration("", id_key):
             raise AuthAssociationError(
                 backend, code="identifier_migration_conflict", stage="pipeline"
             ) from None

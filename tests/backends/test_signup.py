@@ -9,6 +9,7 @@ from django.db import connection
 from django.test import Client
 from social_django.models import UserSocialAuth
 
+from django_gameauth.backends import signup
 from django_gameauth.models import GameAccount
 
 from ..support import steps
@@ -149,6 +150,34 @@ def test_a_site_can_refuse_such_rows(scripted, client, settings, id_key):
     provider.login(client)
     assert not signed_in(client)
     assert User.objects.count() == 1
+
+
+@pytest.mark.parametrize(("uid", "id_key"), [("None", ""), ("None", "id"), ("Fox", "nickname")])
+def test_a_row_that_only_looks_like_this_players_is_not_adopted(scripted, client, uid, id_key):
+    provider = scripted("maniaplanet")
+    user = User.objects.create_user("veteran")
+    UserSocialAuth.objects.create(user=user, provider=provider.name, uid=uid, id_key=id_key)
+    provider.user(login=uid)
+    provider.login(client)
+    assert not signed_in(client)
+    assert (User.objects.count(), UserSocialAuth.objects.get().id_key) == (1, id_key)
+
+
+def test_losing_the_race_for_the_username_and_then_for_the_link(
+    scripted, client, monkeypatch, settings
+):
+    provider = scripted("toornament")
+    settings.SOCIAL_AUTH_PIPELINE = steps.pipeline_with("interleave", before="create_user")
+    steps.meanwhile.append(lambda: User.objects.create_user("Swift_Hare"))
+
+    def overtaken(**context):
+        provider.login(Client())
+        return {"username": "second-choice"}
+
+    monkeypatch.setattr(signup, "get_username", overtaken)
+    provider.login(client)
+    assert client.get("/whoami/").text == UserSocialAuth.objects.get().user.username
+    assert User.objects.count() == 2
 
 
 def test_changing_id_key_hands_over_no_account(scripted, client, settings):
