@@ -4,6 +4,7 @@ from django.utils.translation import gettext_lazy as _
 
 class GameAuthConfig(AppConfig):
     name = "django_gameauth"
+    default_auto_field = "django.db.models.BigAutoField"  # Django asks even of a proxy model.
     verbose_name = _("Game sign-in")
 
     def ready(self) -> None:

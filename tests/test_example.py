@@ -11,6 +11,10 @@ def test_its_own_tests_pass(tmp_path):
     assert "Ran 6 tests" in example.manage(example.environment(tmp_path), "test")
 
 
+def test_it_starts_without_a_warning(tmp_path):
+    assert "no issues" in example.manage(example.environment(tmp_path), "check")
+
+
 def test_keys_in_the_environment_turn_the_sandbox_off(tmp_path):
     env = example.environment(tmp_path, ELYBY_KEY="key", ELYBY_SECRET="secret")
     status = example.manage(env, "gameauth_status")
