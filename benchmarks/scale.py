@@ -30,11 +30,11 @@ def fill(size):
     from django.contrib.auth.models import User
     from social_django.models import UserSocialAuth
 
-    from django_gameauth.record import Record
+    from django_gameauth._grants.record import Record
+    from django_gameauth._grants.tokens import Tokens
     from django_gameauth.sandbox.players import Player
     from django_gameauth.sandbox.tickets import Ticket
     from django_gameauth.sandbox.trackmania import Trackmania
-    from django_gameauth.tokens import Tokens
 
     def link(user):
         player = Player(user.username)

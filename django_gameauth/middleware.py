@@ -14,7 +14,7 @@ from social_core.exceptions import AuthCanceled, AuthInputError, SocialAuthBaseE
 from social_core.utils import url_add_parameters
 from social_django.middleware import ErrorTransport, SocialAuthExceptionMiddleware
 
-from .messages import for_error
+from ._signin.messages import for_error
 
 __all__ = ["GameAuthExceptionMiddleware"]
 

@@ -9,12 +9,13 @@ from django.views.decorators.debug import sensitive_variables
 from social_core.exceptions import AuthResponseError
 from social_django.models import UserSocialAuth
 
-from . import conf, providers
+from . import providers
+from ._grants.locking import locked
+from ._grants.record import Record, TokenState
+from ._grants.refreshing import AccountGrant
+from ._shared import conf
+from ._shared.text import web_url
 from .api.base import client_for
-from .locking import locked
-from .record import Record, TokenState
-from .refreshing import AccountGrant
-from .text import web_url
 
 __all__ = ["GameAccount", "TokenState"]
 

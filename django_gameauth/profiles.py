@@ -6,7 +6,7 @@ from typing import Any
 from django.core.exceptions import ValidationError
 from django.core.validators import validate_email
 
-from .text import one_line, web_url
+from ._shared.text import one_line, web_url
 
 __all__ = ["Profile"]
 

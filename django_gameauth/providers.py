@@ -7,8 +7,8 @@ from social_core.backends.base import BaseAuth
 from social_core.backends.utils import load_backends
 from social_django.utils import load_strategy
 
+from ._shared.errors import misconfigured
 from .backends.base import GameOAuth2
-from .errors import misconfigured
 
 BUILT_IN = {
     "maniaplanet": "django_gameauth.backends.maniaplanet.ManiaPlanetOAuth2",

@@ -16,11 +16,12 @@ from django.test import Client
 from django.urls import reverse
 from social_django.views import NAMESPACE
 
-from . import conf, providers
-from .errors import misconfigured
-from .locking import locked
+from . import providers
+from ._grants.locking import locked
+from ._grants.record import Record
+from ._shared import conf
+from ._shared.errors import misconfigured
 from .models import GameAccount
-from .record import Record
 from .sandbox.base import Imitation, reset
 from .sandbox.players import Player
 from .sandbox.wire import Reply

@@ -8,7 +8,7 @@ from django.views.decorators.cache import never_cache
 from django.views.decorators.csrf import csrf_protect
 from django.views.decorators.http import require_safe
 
-from . import conf
+from ._shared import conf
 
 
 def _page(request: HttpRequest, name: str) -> HttpResponse:

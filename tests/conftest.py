@@ -5,7 +5,7 @@ import pytest
 from django.core.cache import cache
 from hypothesis import HealthCheck, settings
 
-from django_gameauth import pooling, transport
+from django_gameauth._http import pooling, transport
 
 from .support.loopback import Server
 from .support.scripted import Script

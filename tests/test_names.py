@@ -5,9 +5,9 @@ from django.contrib.auth.validators import ASCIIUsernameValidator
 from hypothesis import given
 from hypothesis import strategies as st
 
+from django_gameauth._shared.text import one_line, web_url
+from django_gameauth._signin.usernames import make_username
 from django_gameauth.nicknames import strip_codes
-from django_gameauth.text import one_line, web_url
-from django_gameauth.usernames import make_username
 
 any_text = st.text(st.characters(exclude_categories=()))
 plain = st.text(st.characters(exclude_characters="$"))

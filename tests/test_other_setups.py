@@ -10,8 +10,8 @@ import pytest
 from .support import programs
 
 ON_EVERY_DATABASE = [
-    "tests/backends/test_signup.py",
-    "tests/test_refresh_processes.py",
+    "tests/_signin/test_signup.py",
+    "tests/_grants/test_refresh_processes.py",
     "tests/test_admin.py",
 ]
 
@@ -40,11 +40,11 @@ def run_pytest(arguments, **variables):
 
 def test_postgresql():
     also = [
-        "tests/test_accounts.py",
-        "tests/test_refresh.py::test_a_view_that_refreshes_and_fails",
-        "tests/test_faults.py::test_login",
-        "tests/test_faults.py::test_an_odd_name_is_a_clean_login",
-        "tests/test_faults.py::test_a_nul_in_the_callback",
+        "tests/test_models.py",
+        "tests/_grants/test_refresh.py::test_a_view_that_refreshes_and_fails",
+        "tests/backends/test_faults.py::test_login",
+        "tests/backends/test_faults.py::test_an_odd_name_is_a_clean_login",
+        "tests/backends/test_faults.py::test_a_nul_in_the_callback",
     ]
     with programs.postgresql() as database:
         run_pytest([*ON_EVERY_DATABASE, *also], GAMEAUTH_TEST_DATABASE=json.dumps(database))
@@ -59,4 +59,6 @@ def test_mariadb():
     "model", ["UUIDUser", "ShortNameUser", "EmailUser", "OptionalUniqueEmailUser"]
 )
 def test_user_model(model):
-    run_pytest(["tests/test_user_models.py"], GAMEAUTH_TEST_USER_MODEL=f"user_models.{model}")
+    run_pytest(
+        ["tests/_signin/test_user_models.py"], GAMEAUTH_TEST_USER_MODEL=f"user_models.{model}"
+    )

@@ -10,7 +10,7 @@ from django.test import Client
 from social_core.exceptions import REASONS, AuthException, AuthPolicyError
 from social_django.models import UserSocialAuth
 
-from django_gameauth.messages import for_error
+from django_gameauth._signin.messages import for_error
 from django_gameauth.middleware import GameAuthExceptionMiddleware
 from django_gameauth.models import GameAccount
 

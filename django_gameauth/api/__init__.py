@@ -3,9 +3,10 @@
 from collections.abc import Iterable
 from typing import Any
 
-from .. import conf, providers
-from ..errors import misconfigured
-from .app_grant import AppGrant
+from .. import providers
+from .._grants.app_grant import AppGrant
+from .._shared import conf
+from .._shared.errors import misconfigured
 from .base import client_for
 
 __all__ = ["app_client"]

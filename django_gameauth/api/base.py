@@ -10,10 +10,10 @@ from django.utils.module_loading import import_string
 from django.views.decorators.debug import sensitive_variables
 from social_core.exceptions import AuthCredentialError, AuthPolicyError
 
+from .._grants.tokens import Tokens
+from .._shared.errors import misconfigured, spelled_out
+from .._shared.text import origin, same_origin
 from ..backends.base import GameOAuth2
-from ..errors import misconfigured, spelled_out
-from ..text import origin, same_origin
-from ..tokens import Tokens
 
 __all__ = ["Client"]
 

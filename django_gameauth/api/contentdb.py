@@ -1,7 +1,7 @@
 from typing import Any
 
+from .._shared.text import web_url
 from ..backends.contentdb import ContentDBOAuth2
-from ..text import web_url
 from .base import Client
 
 __all__ = ["ContentDBClient"]

@@ -2,7 +2,7 @@ from dataclasses import dataclass
 from typing import Any
 from urllib.parse import quote
 
-from ..text import web_url
+from .._shared.text import web_url
 from .base import Client
 
 __all__ = ["ElyByClient", "Skin"]

@@ -3,7 +3,7 @@ from typing import Any
 from urllib.parse import quote, urlencode
 
 from .. import providers
-from ..conf import words
+from .._shared.conf import words
 from .base import Client
 
 __all__ = ["ManiaPlanetClient", "implicit_authorize_url"]

@@ -2,8 +2,8 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 from uuid import UUID
 
+from .._shared.text import one_line
 from ..backends.trackmania import game_login
-from ..text import one_line
 from .base import Client
 
 __all__ = ["TrackmaniaClient", "game_login"]

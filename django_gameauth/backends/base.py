@@ -14,15 +14,16 @@ from social_core.exceptions import (
 )
 from social_core.utils import user_is_active
 
-from .. import conf, replies
-from ..errors import spelled_out
+from .._grants.record import Record
+from .._grants.tokens import Tokens
+from .._http import replies
+from .._shared import conf
+from .._shared.errors import spelled_out
+from .._signin import signup
+from .._signin.attempts import Attempts
+from .._signin.response import LoginResponse
+from .._signin.usernames import make_username
 from ..profiles import Profile
-from ..record import Record
-from ..tokens import Tokens
-from ..usernames import make_username
-from . import signup
-from .attempts import Attempts
-from .response import LoginResponse
 
 __all__ = ["GameOAuth2", "Profile"]
 

@@ -4,8 +4,8 @@ from urllib.parse import quote
 from django.views.decorators.debug import sensitive_variables
 from social_core.exceptions import AuthCredentialError, AuthException, ErrorStage
 
-from ..text import one_line, web_url
-from . import failures
+from .._http import failures
+from .._shared.text import one_line, web_url
 from .base import GameOAuth2, Profile
 
 HOST = "https://content.luanti.org"

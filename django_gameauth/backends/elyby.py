@@ -3,9 +3,9 @@ from urllib.parse import quote, urlencode
 
 from social_core.exceptions import ErrorStage
 
-from ..conf import words
-from ..text import one_line
-from . import failures
+from .._http import failures
+from .._shared.conf import words
+from .._shared.text import one_line
 from .base import GameOAuth2, Profile
 
 

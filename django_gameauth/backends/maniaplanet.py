@@ -4,8 +4,8 @@ from typing import Any
 from django.views.decorators.debug import sensitive_variables
 from social_core.exceptions import AuthException
 
+from .._shared.text import one_line
 from ..nicknames import strip_codes
-from ..text import one_line
 from .base import GameOAuth2, Profile
 
 

@@ -7,7 +7,8 @@ from django.core.checks import CheckMessage, Error, Warning
 from social_core.exceptions import AuthConfigurationError
 from social_core.utils import setting_name
 
-from .. import conf, providers
+from .. import providers
+from .._shared import conf
 
 
 def credentials() -> Iterator[CheckMessage]:

@@ -10,8 +10,9 @@ from django.conf import settings
 from django.core.checks import CheckMessage, Warning
 from social_core.exceptions import AuthConfigurationError
 
-from .. import conf, providers
-from ..text import origin
+from .. import providers
+from .._shared import conf
+from .._shared.text import origin
 from .site import cache_is
 
 

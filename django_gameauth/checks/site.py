@@ -12,9 +12,10 @@ from social_core.exceptions import AuthConfigurationError
 from social_django.middleware import SocialAuthExceptionMiddleware
 from social_django.views import NAMESPACE
 
-from .. import providers, sealing
-from ..backends.signup import CREATE_USER
-from ..user_model import needs_email
+from .. import providers
+from .._grants import sealing
+from .._signin.signup import CREATE_USER
+from .._signin.user_model import needs_email
 
 
 def _has_route(name: str) -> bool:

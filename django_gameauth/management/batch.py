@@ -9,9 +9,9 @@ from django.db import reset_queries
 from django.db.models import QuerySet
 
 from .. import providers
-from ..errors import describe
+from .._shared.errors import describe
+from .._shared.text import one_line
 from ..models import GameAccount
-from ..text import one_line
 
 BATCH_SIZE = 500
 

@@ -10,7 +10,7 @@ import requests
 from django.urls import NoReverseMatch, reverse
 from django.utils.encoding import force_bytes
 
-from ..transport import build_reply
+from .._http.transport import build_reply
 from .players import Player
 from .tickets import Ticket, Tickets
 from .wire import Call, Refusal, Reply

@@ -7,7 +7,7 @@ from social_django.utils import load_strategy
 from social_django.views import NAMESPACE
 
 from .. import providers
-from ..text import one_line
+from .._shared.text import one_line
 from .players import Player
 
 

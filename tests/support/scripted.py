@@ -6,9 +6,9 @@ from django.contrib.auth import SESSION_KEY
 from django.contrib.messages import get_messages
 from django.utils.encoding import force_bytes
 
+from django_gameauth._http.transport import build_reply
 from django_gameauth.models import GameAccount
 from django_gameauth.sandbox.wire import Call, Reply
-from django_gameauth.transport import build_reply
 
 
 def query_of(url):

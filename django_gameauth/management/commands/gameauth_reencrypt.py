@@ -1,9 +1,9 @@
 from social_core.exceptions import AuthCredentialError
 
-from ... import conf
-from ...locking import locked
+from ..._grants.locking import locked
+from ..._grants.record import Record
+from ..._shared import conf
 from ...models import GameAccount, TokenState
-from ...record import Record
 from ..batch import BatchCommand
 
 

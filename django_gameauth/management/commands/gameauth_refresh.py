@@ -5,9 +5,9 @@ from django.core.management.base import CommandError, CommandParser
 from social_core.exceptions import AuthProviderError
 
 from ... import providers
+from ..._grants.record import Record
+from ..._grants.tokens import read_seconds
 from ...models import GameAccount, TokenState
-from ...record import Record
-from ...tokens import read_seconds
 from ..batch import BatchCommand
 
 MAX_PAUSE_SECONDS = 60

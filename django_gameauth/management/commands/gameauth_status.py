@@ -6,12 +6,13 @@ from django.urls import NoReverseMatch, reverse
 from social_core.exceptions import SocialAuthBaseException
 from social_django.views import NAMESPACE
 
-from ... import conf, providers
-from ...api.app_grant import AppGrant
+from ... import providers
+from ..._grants.app_grant import AppGrant
+from ..._shared import conf
+from ..._shared.errors import describe
+from ..._shared.text import origin, web_url
 from ...backends.base import GameOAuth2
-from ...errors import describe
 from ...models import GameAccount
-from ...text import origin, web_url
 from ..batch import in_batches
 
 

@@ -1,0 +1,1 @@
+"""Tokens: storing, sealing, locking and refreshing them."""

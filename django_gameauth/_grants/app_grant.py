@@ -1,0 +1,46 @@
+"""The client credentials grant."""
+
+from django.views.decorators.debug import sensitive_variables
+from social_core.exceptions import AuthConfigurationError, AuthCredentialError
+
+from ..backends.base import GameOAuth2
+from . import stash
+from .tokens import Tokens
+
+UNKNOWN_LIFETIME_SECONDS = 3600
+
+
+class AppGrant:
+    """The site's own permission. Its token can be had again at will, so it needs no lock."""
+
+    def __init__(self, backend: GameOAuth2, scopes: list[str]) -> None:
+        self.backend = backend
+        self.scopes = sorted(scopes)
+
+    @property
+    def _key(self) -> str:
+        client_id = self.backend.credential("KEY")
+        return stash.key("app", self.backend.access_token_url(), client_id, *self.scopes)
+
+    def tokens(self) -> Tokens:
+        return self.renew(None)
+
+    def renew(self, stale: Tokens | None, *, revoked: bool = False) -> Tokens:
+        cached = stash.get_tokens(self._key)
+        if cached and cached != stale and not cached.expiring:
+            return cached
+        tokens = self.fetch()
+        stash.put_tokens(self._key, tokens, tokens.lifetime or UNKNOWN_LIFETIME_SECONDS)
+        return tokens
+
+    @sensitive_variables()
+    def fetch(self) -> Tokens:
+        key, secret = self.backend.get_key_and_secret()
+        form = {"grant_type": "client_credentials", "client_id": key, "client_secret": secret}
+        if self.scopes:
+            form["scope"] = self.backend.SCOPE_SEPARATOR.join(self.scopes)
+        try:
+            reply = self.backend.request_tokens(form, "token_exchange")
+        except AuthCredentialError as error:  # There is no code here that could be stale.
+            raise AuthConfigurationError(self.backend, error.detail, stage=error.stage) from None
+        return Tokens.from_reply(reply, self.scopes)

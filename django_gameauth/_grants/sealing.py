@@ -1,0 +1,59 @@
+"""Encrypts small JSON values with the site's keys."""
+
+import base64
+import json
+from functools import lru_cache
+from typing import Any
+
+from cryptography.fernet import Fernet, InvalidToken, MultiFernet
+from cryptography.hazmat.primitives.hashes import SHA256
+from cryptography.hazmat.primitives.kdf.hkdf import HKDF
+from django.conf import settings
+from django.utils.encoding import force_bytes
+from django.views.decorators.debug import sensitive_variables
+
+from .._shared.conf import words
+from .._shared.errors import misconfigured
+
+SETTING = "GAMEAUTH_ENCRYPTION_KEYS"
+
+
+@lru_cache(maxsize=16)
+def _derive(secret: bytes) -> Fernet:
+    # Part of the stored format: another label would make every sealed token unreadable.
+    key = HKDF(SHA256(), 32, salt=None, info=b"django-gameauth tokens v1").derive(secret)
+    return Fernet(base64.urlsafe_b64encode(key))
+
+
+@sensitive_variables()
+def keys() -> list[Fernet]:
+    """The site's keys, newest first.
+
+    Derived keys come last, so that setting keys for the first time loses nothing.
+    """
+    configured = []
+    for position, key in enumerate(words(getattr(settings, SETTING, None)), start=1):
+        try:
+            configured.append(Fernet(key))
+        except ValueError:
+            raise misconfigured(f"Key {position} of {SETTING} is no Fernet key.", SETTING) from None
+    secrets = [settings.SECRET_KEY, *settings.SECRET_KEY_FALLBACKS]
+    return configured + [_derive(force_bytes(secret)) for secret in secrets]
+
+
+@sensitive_variables()
+def seal(value: dict[str, Any]) -> str:
+    return MultiFernet(keys()).encrypt(json.dumps(value).encode()).decode()
+
+
+@sensitive_variables()
+def unseal(sealed: object, *, newest_key_only: bool = False) -> dict[str, Any] | None:
+    """Return what was sealed, or ``None`` if it is damaged or no key opens it."""
+    if not isinstance(sealed, str):
+        return None
+    fernet = MultiFernet(keys()[:1] if newest_key_only else keys())
+    try:
+        value: dict[str, Any] = json.loads(fernet.decrypt(sealed))
+    except (InvalidToken, ValueError):
+        return None
+    return value

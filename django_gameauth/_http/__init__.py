@@ -1,0 +1,1 @@
+"""Calls to providers: one session, its limits, and what a failure means."""

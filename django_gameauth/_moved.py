@@ -1,0 +1,47 @@
+"""Keeps the import paths of modules that have moved, with a ``DeprecationWarning``."""
+
+import sys
+import warnings
+from importlib import import_module
+from importlib.abc import Loader, MetaPathFinder
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+
+MOVED = {
+    "api.app_grant": "_grants.app_grant",
+    "backends.attempts": "_signin.attempts",
+    "backends.calls": "_http.calls",
+    "backends.configuration": "_http.configuration",
+    "backends.failures": "_http.failures",
+    "backends.response": "_signin.response",
+    "backends.signup": "_signin.signup",
+    "conf": "_shared.conf",
+    "errors": "_shared.errors",
+    "locking": "_grants.locking",
+    "messages": "_signin.messages",
+    "pooling": "_http.pooling",
+    "record": "_grants.record",
+    "refreshing": "_grants.refreshing",
+    "replies": "_http.replies",
+    "sealing": "_grants.sealing",
+    "stash": "_grants.stash",
+    "text": "_shared.text",
+    "tokens": "_grants.tokens",
+    "transport": "_http.transport",
+    "user_model": "_signin.user_model",
+    "usernames": "_signin.usernames",
+}
+_PREFIX = f"{__package__}."
+
+
+class OldPaths(MetaPathFinder, Loader):
+    def find_spec(self, name: str, path: object, target: object = None) -> ModuleSpec | None:
+        moved = name.startswith(_PREFIX) and name.removeprefix(_PREFIX) in MOVED
+        return ModuleSpec(name, self) if moved else None
+
+    def exec_module(self, module: ModuleType) -> None:
+        old = module.__name__
+        new = _PREFIX + MOVED[old.removeprefix(_PREFIX)]
+        message = f"{old} has moved to {new}, which is private. The reference lists what is public."
+        warnings.warn(message, DeprecationWarning, stacklevel=2)
+        sys.modules[old] = import_module(new)  # The same object, so that patches reach it.

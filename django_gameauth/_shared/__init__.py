@@ -1,0 +1,1 @@
+"""Settings, errors and text cleaning, which every other part uses."""

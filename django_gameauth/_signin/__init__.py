@@ -1,0 +1,1 @@
+"""A login, from the button to the signed-in user."""

@@ -1,0 +1,167 @@
+"""Separate processes, one database, and a provider with single-use tokens on a real socket."""
+
+import json
+import os
+import subprocess
+import sys
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+
+import pytest
+from django.core.management import call_command
+from django.db import connection
+from django.test import Client
+
+from django_gameauth._grants.record import Record
+from django_gameauth.models import GameAccount
+from django_gameauth.sandbox.players import Player
+from django_gameauth.sandbox.trackmania import Trackmania
+from django_gameauth.sandbox.wire import Reply
+
+from ..support import clock
+from ..support.loopback import Raw
+from ..support.programs import ROOT
+from ..support.scripted import begin, query_of
+
+pytestmark = pytest.mark.django_db(transaction=True)
+
+
+class Provider(Trackmania):
+    def __init__(self):
+        super().__init__("trackmania")
+        self.refreshes = 0
+        self.refreshing = threading.Event()
+        self.before_refresh = lambda: time.sleep(0.2)  # Time for the others to pile up.
+
+    def handle(self, call):
+        if call.form.get("grant_type") == "refresh_token":
+            self.refreshes += 1
+            self.refreshing.set()
+            if reply := self.before_refresh():
+                return reply
+        return super().handle(call)
+
+    def callback_for(self, client):
+        return "/auth/complete/trackmania/", query_of(
+            self.approve(begin(client, "trackmania"), Player("Fox"))
+        )
+
+    def accepts(self, token):
+        return self.tickets.live("access", token) is not None
+
+
+@pytest.fixture
+def provider(serve, settings, client):
+    provider = Provider()
+    settings.SOCIAL_AUTH_TRACKMANIA_BASE_URL = serve(provider.handle).url
+    client.get(*provider.callback_for(client))
+    clock.expire(GameAccount.objects.get())
+    return provider
+
+
+@pytest.fixture
+def workers(settings):
+    """``workers(n)`` starts n processes, and lets them all ask at the same moment."""
+
+    def start(count, threads=1, mode="commit", **overrides):
+        overrides["SOCIAL_AUTH_TRACKMANIA_BASE_URL"] = settings.SOCIAL_AUTH_TRACKMANIA_BASE_URL
+        command = [
+            sys.executable,
+            "-m",
+            "tests.support.worker",
+            json.dumps(overrides),
+            str(threads),
+            mode,
+        ]
+        env = os.environ | {"GAMEAUTH_TEST_DATABASE": json.dumps(connection.settings_dict)}
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+        processes = [
+            stack.enter_context(subprocess.Popen(command, cwd=ROOT, env=env, **pipes))
+            for _ in range(count)
+        ]
+        for process in processes:
+            assert process.stdout.readline() == "ready\n"
+        for process in processes:
+            print(file=process.stdin, flush=True)
+        return processes
+
+    with ExitStack() as stack:
+        yield start
+
+
+def tokens_of(processes):
+    return [token for process in processes for token in json.loads(process.stdout.read())]
+
+
+def test_sixteen_callers_one_refresh(provider, workers):
+    tokens = tokens_of(workers(4, threads=4))
+    assert tokens == [GameAccount.objects.get().get_access_token()] * 16
+    assert provider.accepts(tokens[0])
+    assert provider.refreshes == 1
+
+
+def test_callers_that_all_roll_back_share_one_refresh_through_the_cache(
+    provider, workers, settings, tmp_path
+):
+    shared = {
+        "default": {
+            "BACKEND": "django.core.cache.backends.filebased.FileBasedCache",
+            "LOCATION": str(tmp_path),
+        }
+    }
+    tokens = tokens_of(workers(2, threads=2, mode="rollback", CACHES=shared))
+    settings.CACHES = shared
+    assert tokens == [GameAccount.objects.get().get_access_token()] * 4
+    assert provider.accepts(tokens[0])
+    assert provider.refreshes == 1
+
+
+def test_a_killed_worker_blocks_nobody(provider, workers):
+    killed = threading.Event()
+    provider.before_refresh = lambda: killed.wait(30) and Raw()
+    (victim,) = workers(1)
+    assert provider.refreshing.wait(30)
+    victim.kill()
+    provider.before_refresh = lambda: None
+    killed.set()
+    assert provider.accepts(GameAccount.objects.get().get_access_token())
+
+
+def test_a_login_during_a_refresh_wins(provider, workers):
+    browser = Client()
+    callback = provider.callback_for(browser)
+    processes = workers(1)
+    assert provider.refreshing.wait(30)
+    assert browser.get(*callback)["Location"] == "/home/"
+    (refreshed,) = tokens_of(processes)
+    stored = GameAccount.objects.get().get_access_token()
+    assert stored != refreshed
+    assert provider.accepts(stored)
+
+
+def test_reencrypting_during_a_refresh_keeps_the_new_pair(provider, workers, settings):
+    processes = workers(1)
+    assert provider.refreshing.wait(30)
+    settings.SECRET_KEY, settings.SECRET_KEY_FALLBACKS = "newer", [settings.SECRET_KEY]
+    call_command("gameauth_reencrypt", verbosity=0)
+    settings.SECRET_KEY_FALLBACKS = []
+    assert [Record(GameAccount.objects.get().extra_data).tokens().access] == tokens_of(processes)
+
+
+def test_a_queue_does_not_repeat_a_failed_refresh(provider):
+    asking = threading.Barrier(5, timeout=30)
+    provider.before_refresh = lambda: time.sleep(1) or Reply.html("Bad gateway", 502)
+
+    def ask(account):
+        try:
+            asking.wait()
+            return account.get_access_token()
+        finally:
+            connection.close()
+
+    with ThreadPoolExecutor(5) as pool:
+        futures = [pool.submit(ask, GameAccount.objects.get()) for _ in range(5)]
+    assert [future.exception().code for future in futures] == ["unavailable"] * 5
+    assert provider.refreshes == 1

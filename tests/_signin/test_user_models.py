@@ -1,0 +1,62 @@
+"""Runs with the default user model, and with each of those in ``user_models``."""
+
+import pytest
+from django.contrib.admin import site
+from django.contrib.auth import get_user_model
+from django.core import checks
+from django.test import Client
+
+from django_gameauth.models import GameAccount
+from django_gameauth.testing import Player
+
+from ..support.scripted import messages_of
+
+User = get_user_model()
+BY_EMAIL = User.USERNAME_FIELD == "email"
+
+
+@pytest.fixture(autouse=True)
+def _email_scopes(settings):
+    settings.SOCIAL_AUTH_ELYBY_SCOPE = "account_email"
+    settings.SOCIAL_AUTH_MANIAPLANET_SCOPE = "email"
+
+
+@pytest.mark.parametrize("provider", ["elyby", "maniaplanet"])
+def test_players_of_one_long_name(gameauth, provider):
+    for uid in ("1", "2", "3", "1"):
+        client = Client()
+        user = gameauth.sign_in(
+            client, provider, Player("VeryLongPlayerName", uid, f"{uid}@example.org")
+        ).user
+        user.full_clean()
+        assert user.email == f"{uid}@example.org"
+        assert BY_EMAIL or user.username.startswith("VeryLo")
+        assert client.get("/whoami/").text == user.get_username()
+        assert "VeryLongPlayerName" in client.get("/accounts/connections/").text
+    assert User.objects.count() == 3
+
+
+def test_a_provider_without_email(gameauth):
+    responses = [gameauth.approve(Client(), "trackmania", name) for name in ("a", "b")]
+    assert User.objects.count() == (0 if BY_EMAIL else 2)
+    assert ["needs an email address" in "".join(messages_of(r)) for r in responses] == [
+        BY_EMAIL
+    ] * 2
+    warned = [message.id for message in checks.run_checks(tags=["gameauth"])]
+    assert warned == ["gameauth.W007"] * (3 if BY_EMAIL else 0)
+
+
+def test_such_a_provider_can_still_be_connected(gameauth, client, rf):
+    user = gameauth.sign_in(client, "elyby").user
+    assert gameauth.sign_in(client, "trackmania").user == user
+    search = site.get_model_admin(GameAccount).get_search_results
+    assert len(search(rf.get("/"), GameAccount.objects.all(), user.get_username())[0]) == 2
+
+
+def test_an_unverified_address_never_opens_its_owners_account(gameauth, client):
+    owner = gameauth.sign_in(Client(), "elyby", Player("Owner", email="a@example.org")).user
+    response = gameauth.approve(client, "maniaplanet", Player("Other", email="a@example.org"))
+    assert client.get("/whoami/").text != owner.get_username()
+    assert ("has that email address" in "".join(messages_of(response))) == User._meta.get_field(
+        "email"
+    ).unique

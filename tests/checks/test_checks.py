@@ -1,0 +1,132 @@
+import subprocess
+import sys
+
+import pytest
+from django.core import checks
+from social_django.middleware import SocialAuthExceptionMiddleware
+
+from .. import settings as base
+from ..support.programs import ROOT
+from ..support.steps import BY_EMAIL, pipeline_with
+
+urlpatterns = []
+
+WITHOUT_OURS = base.MIDDLEWARE[:-1]
+ORIGINS = (
+    "https://prod.live.maniaplanet.com https://api.trackmania.com https://content.luanti.org "
+    "https://account.ely.by https://account.toornament.com"
+)
+CACHE_SESSIONS = "django.contrib.sessions.backends.cache"
+
+
+class OwnMiddleware(SocialAuthExceptionMiddleware):
+    pass
+
+
+def found(settings, overrides):
+    for name, value in overrides.items():
+        setattr(settings, name, value)
+    return checks.run_checks(tags=["gameauth"], include_deployment_checks=True)
+
+
+@pytest.mark.parametrize(
+    "overrides",
+    [
+        {},
+        {"MIDDLEWARE": [*WITHOUT_OURS, "social_django.middleware.SocialAuthExceptionMiddleware"]},
+        {"MIDDLEWARE": [*WITHOUT_OURS, f"{__name__}.OwnMiddleware"]},
+        {"DEBUG": True, "GAMEAUTH_SANDBOX": True, "SOCIAL_AUTH_ELYBY_KEY": None},
+        {
+            "SOCIAL_AUTH_ELYBY_SCOPE": "account_email, offline_access",
+            "SOCIAL_AUTH_ELYBY_KEY": " k\n",
+        },
+        {
+            "SOCIAL_AUTH_ELYBY_IGNORE_DEFAULT_SCOPE": True,
+            "SOCIAL_AUTH_ELYBY_SCOPE": ["account_info"],
+        },
+        {"SESSION_ENGINE": CACHE_SESSIONS + "d_db"},
+        {"SECURE_CSP": {"default-src": ["'self'"]}},
+        {"SECURE_CSP": {"form-action": ["'self'", *ORIGINS.split()]}},
+        {"SECURE_CSP": {"form-action": ["'self'", "https:"]}},
+        {"CSP_FORM_ACTION": ("*.com", "https://*.ely.by:443", "content.luanti.org/oauth/")},
+        {"BASE_URL": "unrelated", "SCOPE": "unrelated"},
+    ],
+)
+def test_a_sound_site_gets_no_message(settings, overrides):
+    assert found(settings, overrides) == []
+
+
+@pytest.mark.parametrize(
+    ("overrides", "check_id", "hint"),
+    [
+        ({"ROOT_URLCONF": __name__}, "E002", "social_django.urls"),
+        ({"MIDDLEWARE": WITHOUT_OURS}, "E003", "GameAuthExceptionMiddleware"),
+        ({"SOCIAL_AUTH_CONTENTDB_KEY": None}, "E004", "https://content.luanti.org/user/apps/"),
+        (
+            {"SOCIAL_AUTH_ELYBY_SECRET": " \n"},
+            "E004",
+            "https://account.ely.by/dev/applications/new",
+        ),
+        ({"SOCIAL_AUTH_ELYBY_SECRET": "hush\nhush"}, "E004", "Register"),
+        ({"SOCIAL_AUTH_TOORNAMENT_API_KEY": ""}, "E004", "toornament.com"),
+        ({"SOCIAL_AUTH_ELYBY_IGNORE_DEFAULT_SCOPE": True}, "E005", "account_info"),
+        ({"GAMEAUTH_TOKEN_STORAGE": "sealed"}, "E006", "encrypted"),
+        ({"SOCIAL_AUTH_ELYBY_TOKEN_STORAGE": None}, "E006", "encrypted"),
+        ({"GAMEAUTH_ENCRYPTION_KEYS": ["hush"]}, "E007", "generate_key"),
+        ({"GAMEAUTH_SANDBOX": True}, "E008", "Remove"),
+        ({"GAMEAUTH_SANDBOX": "False", "DEBUG": True}, "E008", "True or False"),
+        (
+            {"GAMEAUTH_SANDBOX": True, "DEBUG": True, "ROOT_URLCONF": "tests.support.bare_urls"},
+            "E009",
+            "django_gameauth.urls",
+        ),
+        ({"SOCIAL_AUTH_CONTENTDB_BASE_URL": "content.example"}, "E010", "scheme"),
+        ({"SOCIAL_AUTH_CONTENTDB_BASE_URL": "localhost"}, "E010", "scheme"),
+        (
+            {"AUTHENTICATION_BACKENDS": base.AUTHENTICATION_BACKENDS[1:]},
+            "W001",
+            "ManiaPlanetOAuth2",
+        ),
+        ({"SOCIAL_AUTH_TRACKMANIA_SCOPE": "club"}, "W002", "clubs"),
+        ({"SOCIAL_AUTH_PIPELINE": pipeline_with(BY_EMAIL, "create_user")}, "W003", "Remove"),
+        ({"SESSION_COOKIE_SAMESITE": "Strict"}, "W004", "Lax"),
+        ({"SESSION_ENGINE": CACHE_SESSIONS}, "W005", "cached_db"),
+        ({"SECURE_CSP": {"form-action": ["'self'"]}}, "W006", ORIGINS),
+        ({"CONTENT_SECURITY_POLICY": {"DIRECTIVES": {"form-action": ["'self'"]}}}, "W006", ORIGINS),
+        (
+            {"CSP_FORM_ACTION": "'self' *.com ely.by"},
+            "W006",
+            ": https://content.luanti.org https://account.ely.by",
+        ),
+    ],
+)
+def test_each_mistake_is_named(settings, overrides, check_id, hint):
+    (message,) = found(settings, overrides)
+    assert message.id == f"gameauth.{check_id}"
+    assert next(iter(overrides)) in message.msg + message.hint
+    assert hint in message.hint
+    assert "hush" not in str(message)
+    assert f"``{check_id}``" in (ROOT / "docs" / "checks.rst").read_text()
+
+
+def test_atomic_requests_without_a_shared_cache(settings, monkeypatch):
+    monkeypatch.setitem(settings.DATABASES["default"], "ATOMIC_REQUESTS", True)
+    assert [message.id for message in found(settings, {})] == ["gameauth.W008"]
+    assert checks.run_checks(tags=["gameauth"]) == []
+
+
+def test_social_django_missing(tmp_path):
+    (tmp_path / "broken.py").write_text(
+        "from tests.settings import *\nINSTALLED_APPS.remove('social_django')\n"
+    )
+    command = [
+        sys.executable,
+        "-m",
+        "django",
+        "check",
+        "--settings=broken",
+        f"--pythonpath={tmp_path}",
+    ]
+    result = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=False)
+    assert "gameauth.E001" in result.stderr
+    assert "Traceback" not in result.stderr

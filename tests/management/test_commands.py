@@ -1,0 +1,175 @@
+import io
+import time
+
+import pytest
+from cryptography.fernet import Fernet
+from django.core.management import CommandError, call_command
+from django.test import Client
+
+from django_gameauth.management import batch
+from django_gameauth.models import GameAccount
+
+from ..support import clock
+
+DAY = 24 * 3600
+
+
+class Terminal(io.StringIO):
+    def isatty(self):
+        return True
+
+
+def run(*arguments, out=None):
+    """Returns what was printed, and whether the exit status would be zero."""
+    out = out or io.StringIO()
+    try:
+        call_command(*arguments, "--no-color", stdout=out, stderr=out)
+    except CommandError as error:
+        return out.getvalue() + str(error), False
+    return out.getvalue(), True
+
+
+def rows():
+    return dict(GameAccount.objects.values_list("pk", "extra_data"))
+
+
+@pytest.fixture(autouse=True)
+def _small_batches(monkeypatch):
+    monkeypatch.setattr(batch, "BATCH_SIZE", 2)
+
+
+@pytest.fixture
+def sign_in(gameauth):
+    return lambda provider, name, days=0: clock.age(
+        gameauth.sign_in(Client(), provider, name), days * DAY
+    )
+
+
+@pytest.fixture
+def pauses(monkeypatch):
+    pauses = []
+    monkeypatch.setattr(time, "sleep", pauses.append)
+    monkeypatch.setattr(time, "monotonic", lambda: 1000 + sum(pauses))
+    return pauses
+
+
+class TestRefresh:
+    def test_only_what_is_due_at_a_limited_rate(self, sign_in, pauses, settings):
+        settings.SOCIAL_AUTH_ELYBY_SCOPE = "offline_access"
+        due = [
+            sign_in("toornament", "a", 8),
+            sign_in("trackmania", "b", 15),
+            sign_in("maniaplanet", "c", 8),
+        ]
+        for provider, days in [
+            ("toornament", 6),
+            ("trackmania", 13),
+            ("contentdb", 400),
+            ("elyby", 400),
+        ]:
+            sign_in(provider, "d", days)
+        before = rows()
+        assert run("gameauth_refresh", "--dry-run") == ("3 due, 4 not due, 0 failed\n", True)
+        assert run("gameauth_refresh", "--dry-run", "--provider=toornament")[0].startswith(
+            "1 due, 1 not"
+        )
+        assert rows() == before
+        assert run("gameauth_refresh", "--rate=4") == ("3 refreshed, 4 not due, 0 failed\n", True)
+        assert [pk for pk, row in sorted(rows().items()) if row != before[pk]] == [
+            account.pk for account in due
+        ]
+        assert pauses == [0, 0.25, 0.25]
+        assert run("gameauth_refresh")[0].startswith("0 refreshed")
+
+    def test_one_bad_account_stops_nothing(self, gameauth, sign_in, pauses):
+        bad = sign_in("trackmania", "a", 20)
+        gameauth.revoke(bad)
+        sign_in("trackmania", "b", 20)
+        text, ok = run("gameauth_refresh", out=Terminal())
+        assert not ok
+        assert f"trackmania {bad.uid}: reauthentication_required" in text
+        assert "2/2\r1 refreshed, 0 not due, 1 failed" in text
+        assert run("gameauth_refresh") == ("0 refreshed, 2 not due, 0 failed\n", True)
+
+    def test_it_waits_when_told_to(self, gameauth, sign_in, pauses):
+        for name in "ab":
+            sign_in("trackmania", name, 20)
+        with gameauth.failing("trackmania", 429, retry_after=9):
+            assert not run("gameauth_refresh")[1]
+        assert pauses == [0, 9]
+
+    @pytest.mark.parametrize("rate", ["0", "-1", "nan"])
+    def test_a_bad_rate(self, db, rate):
+        assert run("gameauth_refresh", f"--rate={rate}") == ("--rate must be more than 0.", False)
+
+
+class TestReencrypt:
+    @pytest.fixture
+    def tokens(self, sign_in, settings):
+        settings.SOCIAL_AUTH_ELYBY_TOKEN_STORAGE = "plain"
+        accounts = [sign_in(provider, "a") for provider in ("trackmania", "elyby", "contentdb")]
+        del settings.SOCIAL_AUTH_ELYBY_TOKEN_STORAGE
+        settings.GAMEAUTH_ENCRYPTION_KEYS = [Fernet.generate_key()]
+        return {account.pk: account.get_access_token() for account in accounts}
+
+    def test_every_row_moves_to_the_newest_key(self, tokens, settings):
+        settings.AUTHENTICATION_BACKENDS = settings.AUTHENTICATION_BACKENDS[2:]
+        before = rows()
+        assert run("gameauth_reencrypt", "--dry-run") == ("3 due, 0 not due, 0 failed\n", True)
+        assert rows() == before
+        assert run("gameauth_reencrypt") == ("3 rewritten, 0 not due, 0 failed\n", True)
+        settings.SECRET_KEY = "the old key is gone"
+        assert {
+            account.pk: account.get_access_token() for account in GameAccount.objects.all()
+        } == tokens
+        assert not any(token in repr(rows()) for token in tokens.values())
+
+    def test_an_interrupted_run_is_finished_by_the_next(self, tokens):
+        class CtrlC(Terminal):
+            def write(self, text):
+                if text.startswith("1/3"):
+                    raise KeyboardInterrupt
+                return super().write(text)
+
+        assert "Interrupted" in run("gameauth_reencrypt", out=CtrlC())[0]
+        assert run("gameauth_reencrypt") == ("2 rewritten, 1 not due, 0 failed\n", True)
+
+    def test_a_row_that_no_key_opens_is_reported_and_kept(self, tokens, settings):
+        settings.SECRET_KEY, before = "the old key is gone", rows()
+        text, ok = run("gameauth_reencrypt")
+        assert not ok
+        assert "1 rewritten, 0 not due, 2 failed" in text
+        assert sum(row == before[pk] for pk, row in rows().items()) == 2
+
+
+class TestStatus:
+    def test_it_prints_the_set_up_and_no_secret(self, scripted, client, settings):
+        provider = scripted("trackmania")
+        provider.account(client).forget_tokens()
+        del settings.SOCIAL_AUTH_TOORNAMENT_API_KEY
+        text, ok = run("gameauth_status", "--base-url=https://cups.example/")
+        assert ok
+        assert (
+            "Trackmania (trackmania)\n"
+            "  Configured:   yes\n"
+            "  Callback URL: https://cups.example/auth/complete/trackmania/\n"
+            "  Register at:  https://api.trackmania.com\n"
+            "  Scopes:       none\n"
+            "  Accounts:     1, dead grants: 1\n"
+        ) in text
+        assert "no. SOCIAL_AUTH_TOORNAMENT_API_KEY is not set." in text
+        assert "sandbox-secret" not in text
+        assert not provider.calls
+
+    def test_probe(self, gameauth):
+        text, ok = run("gameauth_status", "--probe")
+        assert (text.count("accepted"), text.count("not possible"), ok) == (3, 2, True)
+        gameauth.imitation("trackmania").apps.clear()
+        text, ok = run("gameauth_status", "--probe")
+        assert ("invalid_client" in text, ok) == (True, False)
+
+    def test_a_bad_base_url(self):
+        assert run("gameauth_status", "--base-url=cups.example") == (
+            "--base-url must look like https://site.example.",
+            False,
+        )

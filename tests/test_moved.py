@@ -1,0 +1,20 @@
+import sys
+from importlib import import_module
+
+import pytest
+
+from django_gameauth._moved import MOVED
+
+
+@pytest.mark.parametrize("old", MOVED)
+def test_an_old_path_gives_the_same_module_and_warns_its_importer(old):
+    sys.modules.pop(f"django_gameauth.{old}", None)
+    with pytest.warns(DeprecationWarning, match="has moved") as caught:
+        module = __import__(f"django_gameauth.{old}", fromlist=["*"])
+    assert module is import_module(f"django_gameauth.{MOVED[old]}")
+    assert [warning.filename for warning in caught] == [__file__]
+
+
+def test_other_names_are_still_missing():
+    with pytest.raises(ModuleNotFoundError):
+        import_module("django_gameauth.nothing")
