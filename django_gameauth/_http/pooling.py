@@ -1,31 +1,41 @@
-"""Connections kept between provider calls, and the deadline on their sockets."""
+"""Teaches urllib3's connection pool a deadline, an idle limit and a shared TLS context."""
 
 import http.client
 import io
+import math
 import os
+import re
 import socket
 import ssl
-import threading
 import time
 from contextvars import ContextVar
+from dataclasses import dataclass
 from functools import cache, lru_cache
 from typing import Any
 
 import requests
-from requests.adapters import HTTPAdapter
+from requests.adapters import BaseAdapter, HTTPAdapter
+from urllib3.connection import HTTPConnection
 from urllib3.util import create_urllib3_context
 
-MAX_IDLE_CONNECTIONS = 20
+MAX_IDLE_CONNECTIONS = 20  # per host
 MAX_IDLE_SECONDS = 30.0
 
 Verify = bool | str
-Route = tuple[str, Verify, str | None]  # origin, VERIFY_SSL, proxy
 
-deadline: ContextVar[float] = ContextVar("deadline")
+
+@dataclass
+class Exchange:
+    deadline: float
+    #: Whether the request went out on a kept connection, and no reply has begun.
+    awaits_kept_connection: bool = False
+
+
+exchange: ContextVar[Exchange] = ContextVar("exchange")
 
 
 def time_left() -> float:
-    seconds = deadline.get() - time.monotonic()
+    seconds = exchange.get().deadline - time.monotonic()
     if seconds <= 0:
         raise TimeoutError
     return seconds
@@ -55,11 +65,37 @@ class _DeadlineResponse(http.client.HTTPResponse):
         self.fp = io.BufferedReader(_DeadlineReader(sock, self.fp.detach()))
 
 
+class _KeptConnection(HTTPConnection):
+    response_class = _DeadlineResponse
+    _retire_at = math.inf  # Until it has carried a reply.
+
+    def connect(self) -> None:
+        self._retire_at = math.inf
+        super().connect()
+
+    @property
+    def is_connected(self) -> bool:
+        # urllib3 asks before it reuses a connection, and opens a new one if told no.
+        return time.monotonic() < self._retire_at and super().is_connected
+
+    def request(self, *args: Any, **kwargs: Any) -> None:  # type: ignore[override]
+        exchange.get().awaits_kept_connection = bool(self.sock) and self._retire_at < math.inf
+        super().request(*args, **kwargs)
+
+    def getresponse(self) -> Any:
+        reply = super().getresponse()
+        exchange.get().awaits_kept_connection = False
+        # Leave a second before the server would, so that it does not close under a request.
+        hint = re.search(r"timeout=(\d{1,6})", reply.headers.get("Keep-Alive", ""))
+        seconds = min(int(hint[1]) - 1 if hint else math.inf, MAX_IDLE_SECONDS)
+        self._retire_at = time.monotonic() + seconds
+        return reply
+
+
 @cache
-def _with_deadline(connection_class: type) -> type:
+def _kept(connection_class: type) -> type:
     # Made on demand, because urllib3 picks the class: plain, TLS or SOCKS.
-    attributes = {"response_class": _DeadlineResponse}
-    return type(connection_class.__name__, (connection_class,), attributes)
+    return type(connection_class.__name__, (_KeptConnection, connection_class), {})
 
 
 @lru_cache(maxsize=8)
@@ -77,14 +113,12 @@ def tls_context(verify: Verify) -> ssl.SSLContext:
     return context
 
 
-class Connection(HTTPAdapter):
-    """One socket to one origin, used by one thread at a time. It has no cookie jar."""
+class _Adapter(HTTPAdapter):
+    """The connections that were opened under one value of ``VERIFY_SSL``."""
 
-    def __init__(self, route: Route) -> None:
-        super().__init__(pool_connections=1, pool_maxsize=1)
-        self.route = route
-        self.reused = False
-        self.retire_at = 0.0
+    def __init__(self, verify: Verify) -> None:
+        super().__init__(pool_maxsize=MAX_IDLE_CONNECTIONS)
+        self._verify = verify
 
     def build_connection_pool_key_attributes(
         self, request: Any, verify: Any, cert: Any = None
@@ -98,49 +132,31 @@ class Connection(HTTPAdapter):
         """Do nothing: the shared context verifies, and this step would load the bundle again."""
 
     def proxy_manager_for(self, proxy: str, **proxy_kwargs: Any) -> Any:
-        _, verify, _ = self.route
-        if verify and proxy.lower().startswith("https:"):
-            proxy_kwargs["proxy_ssl_context"] = tls_context(verify)
+        if self._verify and proxy.lower().startswith("https:"):
+            proxy_kwargs["proxy_ssl_context"] = tls_context(self._verify)
         return super().proxy_manager_for(proxy, **proxy_kwargs)
 
     def get_connection_with_tls_context(self, *args: Any, **kwargs: Any) -> Any:
         urllib3_pool: Any = super().get_connection_with_tls_context(*args, **kwargs)
-        urllib3_pool.ConnectionCls = _with_deadline(type(urllib3_pool).ConnectionCls)
+        urllib3_pool.ConnectionCls = _kept(type(urllib3_pool).ConnectionCls)
         return urllib3_pool
 
 
-class Pool:
-    """The idle connections of one process, oldest first."""
+class Pool(BaseAdapter):
+    """A process's connections. One that was not verified never serves a call that verifies."""
 
     def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._idle: list[Connection] = []
+        super().__init__()
+        self._adapter = cache(_Adapter)
 
-    def take(self, route: Route) -> Connection:
-        with self._lock:
-            now = time.monotonic()
-            self._retire([idle for idle in self._idle if idle.retire_at <= now])
-            for idle in reversed(self._idle):
-                if idle.route == route:
-                    self._idle.remove(idle)
-                    return idle
-        return Connection(route)
+    def send(self, request: Any, *args: Any, **options: Any) -> requests.Response:
+        return self._adapter(options["verify"]).send(request, *args, **options)
 
-    def keep(self, connection: Connection, seconds: float) -> None:
-        connection.reused = True
-        connection.retire_at = time.monotonic() + min(seconds, MAX_IDLE_SECONDS)
-        with self._lock:
-            self._idle.append(connection)
-            self._retire(self._idle[:-MAX_IDLE_CONNECTIONS])
+    def clear(self) -> None:
+        """Drop every connection. urllib3 closes each once no call is using it."""
+        self._adapter.cache_clear()
 
-    def clear(self, route: Route | None = None) -> None:
-        with self._lock:
-            self._retire([idle for idle in self._idle if route in (None, idle.route)])
-
-    def _retire(self, connections: list[Connection]) -> None:
-        for connection in connections:
-            self._idle.remove(connection)
-            connection.close()
+    close = clear
 
 
 @lru_cache(maxsize=1)
@@ -149,5 +165,5 @@ def _pool_of(pid: int) -> Pool:
 
 
 def pool() -> Pool:
-    # By process id, so that a forked worker never shares its parent's sockets or lock.
+    # By process id, so that a forked worker never shares its parent's sockets or locks.
     return _pool_of(os.getpid())

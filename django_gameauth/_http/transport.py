@@ -1,24 +1,20 @@
 """The one place that talks HTTP."""
 
 import io
-import math
-import re
 import time
 from collections.abc import Mapping
+from functools import lru_cache
+from http.cookiejar import DefaultCookiePolicy
 from urllib.parse import urljoin
 
 import requests
 import urllib3
-from requests.utils import select_proxy
 
-from .._shared.text import origin, same_origin
-from .pooling import Connection, Verify, deadline, pool, time_left
+from .._shared.text import same_origin
+from .pooling import Exchange, Pool, Verify, exchange, pool, time_left
 
 MAX_REPLY_BYTES = 5 * 1024 * 1024
 MAX_REDIRECTS = 3
-
-# Reads the proxy and CA variables. It sends nothing, so no cookie or netrc entry comes into play.
-_environment = requests.Session()
 
 
 class ReplyTooLarge(requests.RequestException):
@@ -33,6 +29,25 @@ class StaleConnection(requests.ConnectionError):
     """A kept connection broke before any reply. The request may or may not have arrived."""
 
 
+class _Session(requests.Session):
+    """Sites' mocks and tracing hook into ``Session``, so every call goes through one.
+
+    It is given prepared requests only, to which it adds no cookie and no netrc entry.
+    """
+
+    def __init__(self, connections: Pool) -> None:
+        super().__init__()
+        self.cookies.set_policy(DefaultCookiePolicy(allowed_domains=[]))
+        self.mount("http://", connections)
+        self.mount("https://", connections)
+
+    def get_redirect_target(self, resp: requests.Response) -> None:
+        """Find none: Requests would read a redirect's body without a limit."""
+
+
+_session = lru_cache(maxsize=1)(_Session)
+
+
 def send(
     request: requests.PreparedRequest,
     *,
@@ -44,10 +59,11 @@ def send(
 
     Only a GET is ever sent twice or follows a redirect, and never to another origin.
     """
-    url = str(request.url)
-    found = _environment.merge_environment_settings(url, dict(proxies or {}), True, verify, None)
+    url, session = str(request.url), _session(pool())
+    found = session.merge_environment_settings(url, dict(proxies or {}), True, verify, None)
     proxies, verify = dict(found["proxies"]), found["verify"] or False
-    deadline.set(time.monotonic() + timeout)
+    deadline = time.monotonic() + timeout
+    exchange.set(Exchange(deadline))
     try:
         for _ in range(MAX_REDIRECTS + 1):
             reply = _send_on_kept_connection(request, proxies, verify)
@@ -55,7 +71,7 @@ def send(
                 return reply
             request = _redirected(request, reply)
     except (OSError, ValueError, urllib3.exceptions.HTTPError) as error:
-        if time.monotonic() >= deadline.get():
+        if time.monotonic() >= deadline:
             raise requests.Timeout(f"No whole reply within {timeout:g} seconds.") from None
         if isinstance(error, requests.RequestException):
             raise
@@ -88,37 +104,34 @@ def _redirected(
 def _send_on_kept_connection(
     request: requests.PreparedRequest, proxies: dict[str, str], verify: Verify
 ) -> requests.Response:
-    url = str(request.url)
-    route = (origin(url), verify, select_proxy(url, proxies))
     try:
-        return _exchange(pool().take(route), request, proxies)
+        return _send_once(request, proxies, verify)
     except StaleConnection:
-        pool().clear(route)  # Its neighbours have been idle for even longer.
+        pool().clear()  # Its neighbours have been idle for even longer.
         if request.method != "GET":
             raise
-    return _exchange(Connection(route), request, proxies)
+    return _send_once(request, proxies, verify)
 
 
-def _exchange(
-    connection: Connection, request: requests.PreparedRequest, proxies: dict[str, str]
+def _send_once(
+    request: requests.PreparedRequest, proxies: dict[str, str], verify: Verify
 ) -> requests.Response:
-    _, verify, _ = connection.route
-    reply = None
+    exchange.get().awaits_kept_connection = False
     try:
-        reply = connection.send(
-            request, stream=True, timeout=time_left(), verify=verify, proxies=proxies
+        reply = _session(pool()).send(
+            request,
+            allow_redirects=False,
+            stream=True,
+            timeout=time_left(),
+            verify=verify,
+            proxies=proxies,
         )
-        with reply:
-            body = _read(reply)
-    except BaseException as error:
-        connection.close()
-        if connection.reused and reply is None and isinstance(error, requests.ConnectionError):
+    except requests.ConnectionError:
+        if exchange.get().awaits_kept_connection:
             raise StaleConnection("The provider closed a kept connection.") from None
         raise
-    # Leave a second before the server would, so that it does not close under a request.
-    hint = re.search(r"timeout=(\d{1,6})", reply.headers.get("Keep-Alive", ""))
-    pool().keep(connection, int(hint[1]) - 1 if hint else math.inf)
-    return build_reply(reply.status_code, reply.headers, body)
+    with reply:
+        return build_reply(reply.status_code, reply.headers, _read(reply))
 
 
 def _read(reply: requests.Response) -> bytes:

@@ -12,9 +12,14 @@ import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+import requests_mock
 from django.db import connection
 from django.test import Client
 from django.test.utils import CaptureQueriesContext
+from opentelemetry.instrumentation.requests import RequestsInstrumentor
+from opentelemetry.sdk.trace import TracerProvider
+from opentelemetry.sdk.trace.export import SimpleSpanProcessor
+from opentelemetry.sdk.trace.export.in_memory_span_exporter import InMemorySpanExporter
 from social_core import exceptions
 from social_core.backends.oauth import BaseOAuth2
 
@@ -40,6 +45,13 @@ def code_of(backend, url, **options):
     with pytest.raises(exceptions.SocialAuthBaseException) as caught:
         backend.request(url, **options)
     return caught.value.code
+
+
+def eventually(condition):
+    give_up = time.monotonic() + 10
+    while not condition() and time.monotonic() < give_up:
+        time.sleep(0.01)
+    return condition()
 
 
 @pytest.fixture
@@ -74,7 +86,7 @@ class TestReuse:
                 lambda number: backend.get_json(server.url, headers={"N": number}), numbers
             )
             assert [reply["N"] for reply in replies] == numbers
-        assert len(pooling.pool()._idle) == 3
+        assert eventually(lambda: len(server.open) == 3)
 
     @pytest.mark.parametrize("by", ["age", "hint"])
     def test_idle_connections_retire(self, backend, serve, monkeypatch, by):
@@ -201,6 +213,26 @@ class TestSettings:
         assert [backend.request(target.url).ok for _ in range(2)] == [True, True]
         assert (proxy.connections, target.connections) == (1, 1)
 
+    def test_an_https_proxy_is_verified_against_the_same_bundle(
+        self, backend, serve, settings, certificate, tmp_path_factory
+    ):
+        target = serve(echo).url
+        _, stranger = make_certificates(tmp_path_factory.mktemp("stranger"))
+        reached = []
+        for served in (stranger, certificate):
+            proxy = serve(lambda call: reached.append(call.method) or Raw(), certificate=served)
+            settings.SOCIAL_AUTH_PROXIES = {"https": proxy.url}
+            code_of(backend, target.replace("http", "https"))
+            assert reached == ([] if served == stranger else ["CONNECT"])
+
+    def test_a_bad_certificate_after_connection_close(
+        self, backend, serve, certificate, tmp_path_factory
+    ):
+        server = serve(lambda call: Reply(headers={"Connection": "close"}), certificate=certificate)
+        backend.request(server.url)
+        server.tls.load_cert_chain(make_certificates(tmp_path_factory.mktemp("stranger"))[1])
+        assert code_of(backend, server.url, method="POST") == "tls_error"
+
     def test_urls_are_redacted(self, backend, caplog):
         assert code_of(backend, f"http://127.0.0.1:{free_port()}/?key=hush") == "connection_failed"
         assert "hush" not in caplog.text
@@ -229,6 +261,32 @@ class TestRedirects:
         assert code_of(backend, url) == "http_error"  # A loop.
 
 
+class TestOtherLibraries:
+    @pytest.fixture
+    def account(self, db, serve, settings, client):
+        script = Script(SHEETS["trackmania"])
+        settings.SOCIAL_AUTH_TRACKMANIA_BASE_URL = serve(script.handle).url
+        account = script.account(client)
+        account.server_calls = script.calls
+        return account
+
+    def test_a_sites_mock_intercepts_the_call(self, account, settings):
+        with requests_mock.Mocker() as mock:
+            mock.get(f"{settings.SOCIAL_AUTH_TRACKMANIA_BASE_URL}/api/user", json={"mocked": True})
+            assert account.api.get("/api/user") == {"mocked": True}
+        assert not account.server_calls
+
+    def test_tracing_sees_the_call(self, account):
+        spans, tracing = InMemorySpanExporter(), TracerProvider()
+        tracing.add_span_processor(SimpleSpanProcessor(spans))
+        RequestsInstrumentor().instrument(tracer_provider=tracing)
+        try:
+            account.api.get("/api/user")
+        finally:
+            RequestsInstrumentor().uninstrument()
+        assert [span.name for span in spans.get_finished_spans()] == ["GET"]
+
+
 class TestLimits:
     @pytest.mark.parametrize(
         "start",
@@ -250,8 +308,9 @@ class TestLimits:
         server = serve(lambda call: Raw(itertools.chain([start], drip)), certificate=certificate)
         assert code_of(backend, server.url) == "timeout"
 
-    def test_an_endless_reply_is_cut_off(self, backend, serve):
-        megabytes = iter([b"HTTP/1.1 200 OK\r\n\r\n", *[b" " * 2**20] * 200])
+    @pytest.mark.parametrize("status", [b"200 OK", b"302 Found\r\nLocation: /"])
+    def test_an_endless_reply_is_cut_off(self, backend, serve, status):
+        megabytes = iter([b"HTTP/1.1 %s\r\n\r\n" % status, *[b" " * 2**20] * 200])
         assert code_of(backend, serve(lambda call: Raw(megabytes)).url) == "malformed_response"
         assert next(megabytes, None)
 
