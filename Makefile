@@ -2,19 +2,26 @@ PYTHON ?= python3
 PORT ?= 8000
 BIN := .venv/bin
 
-.PHONY: demo test lint docs bench scale load messages
+.PHONY: demo test test-setups lint docs bench scale load messages
 
 demo: .venv/has-package
 	$(BIN)/python example_project/manage.py migrate --verbosity 0
 	$(BIN)/python example_project/manage.py runserver 127.0.0.1:$(PORT)
 
 test: .venv/has-test
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest -n auto -m "not repeats"
+
+# Parts of the suite again, on PostgreSQL and MariaDB and with other user models.
+test-setups: .venv/has-test
+	$(BIN)/python -m pytest -n auto -m repeats
 
 lint: .venv/has-test .venv/has-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy --strict
+	$(BIN)/lint-imports
+	$(BIN)/mypy --strict tests/typing/site_code.py
+	$(BIN)/basedpyright
 
 docs: .venv/has-dev
 	$(BIN)/sphinx-build -q -W --keep-going docs build/docs

@@ -10,7 +10,11 @@ from . import provider, site_process
 SITES = ("gameauth", "social_auth", "allauth")
 PLAYERS = 100
 COLD_STARTS = 10
-TARGETS = {40: 2.5, 0: 4.0}  # round trip in ms: how many times faster than the faster peer
+# For each round trip in ms: how many times faster than the faster peer each case has to be.
+TARGETS = {
+    40: {"warm, new": 2.5, "warm, returning": 2.5, "idle, returning": 1.5},
+    0: {"warm, new": 4.0, "warm, returning": 4.0, "idle, returning": 1.5},
+}
 
 
 def measure(round_trip_ms):
@@ -18,6 +22,8 @@ def measure(round_trip_ms):
     with provider.serving(round_trip_ms / 1000) as (server, env):
 
         def record(case, site, login, player):
+            if case.startswith("idle"):
+                server.hang_up()  # As a provider does between the logins of a quiet site.
             before = server.connections
             samples[case, site].append(login(player) | {"connections": server.connections - before})
 
@@ -30,13 +36,14 @@ def measure(round_trip_ms):
                     ("cold, new", "A"),
                     ("warm, new", "B"),
                     ("warm, returning", "A"),
+                    ("idle, returning", "B"),
                 ):
                     queries[case, site] = login(player, count_queries=True)["queries"]
         with ExitStack() as stack:
             logins = {site: stack.enter_context(site_process.started(site, env)) for site in SITES}
             for login in logins.values():
                 login("Warm")
-            for case in ("warm, new", "warm, returning"):
+            for case in TARGETS[round_trip_ms]:
                 for number in range(PLAYERS):
                     for site in SITES:  # In turns, so that noise hits all three alike.
                         record(case, site, logins[site], f"Player{number}")
@@ -49,7 +56,7 @@ def median(samples, key):
 
 def main():
     missed = False
-    for round_trip, target in TARGETS.items():
+    for round_trip, targets in TARGETS.items():
         samples, queries = measure(round_trip)
         print(f"\nRound trip {round_trip} ms")
         print(f"{'':30} median ms  p95 ms  CPU ms  queries  connections")
@@ -59,9 +66,13 @@ def main():
                 f"{case:17}{site:13}{median(rows, 'ms'):10.1f}{p95:8.1f}{median(rows, 'cpu'):8.1f}"
                 f"{queries[case, site]:9}{median(rows, 'connections'):13.0f}"
             )
-        for case in ("warm, new", "warm, returning"):
+        for case, target in targets.items():
             ours, *peers = (median(samples[case, site], "ms") for site in SITES)
-            floor = f", {ours / (2 * round_trip):.2f}x the floor" if round_trip else ""
+            floor = (
+                f", {ours / (2 * round_trip):.2f}x the floor"
+                if round_trip and "warm" in case
+                else ""
+            )
             print(f"{case}: {min(peers) / ours:.2f}x the faster peer (target {target}x){floor}")
             missed |= min(peers) / ours < target
     return missed

@@ -6,11 +6,13 @@ from typing import TYPE_CHECKING, Any
 from django.contrib import admin, messages
 from django.contrib.admin.utils import display_for_value
 from django.contrib.auth import get_user_model
+from django.db import connections, router, transaction
 from django.db.models import Q, QuerySet
 from django.http import HttpRequest
 from django.utils.text import Truncator
 from django.utils.translation import gettext_lazy as _
 from social_core.exceptions import SocialAuthBaseException
+from social_django.models import UserSocialAuth
 
 from . import providers
 from .models import GameAccount, TokenState
@@ -95,7 +97,6 @@ class GameAccountAdmin(Columns, ModelAdmin):
     list_display = ("provider_name", "player", "tokens", "site_user", "game_id")
     list_display_links = ("player",)
     list_filter = (ProviderFilter, TokenFilter)
-    list_select_related = ("user",)
     fields = readonly_fields = (*list_display, "linked")
     actions = ("sync_profiles", "forget_tokens")
 
@@ -106,6 +107,24 @@ class GameAccountAdmin(Columns, ModelAdmin):
     @admin.display(description=_("linked"))
     def linked(self, account: GameAccount) -> str:
         return display_for_value(account.created, "")
+
+    def get_queryset(self, request: HttpRequest) -> QuerySet[GameAccount]:
+        return super().get_queryset(request).select_related("user")
+
+    def get_urls(self) -> list[Any]:
+        urls = super().get_urls()
+        # Under ATOMIC_REQUESTS, an action would keep every row locked until it had done the last.
+        for url in urls:
+            if str(url.name).endswith("_changelist"):
+                for database in connections:
+                    url.callback = transaction.non_atomic_requests(database)(url.callback)
+        return urls
+
+    def get_deleted_objects(self, objs: Any, request: HttpRequest) -> Any:
+        if router.db_for_write(GameAccount) == router.db_for_write(UserSocialAuth):
+            return super().get_deleted_objects(objs, request)
+        # Django would look for related rows where the site's router puts this proxy.
+        return [str(row) for row in objs], {self.opts.verbose_name_plural: len(objs)}, set(), []
 
     def get_search_fields(self, request: HttpRequest) -> list[str]:
         username = f"user__{get_user_model().USERNAME_FIELD}"

@@ -8,4 +8,6 @@ class GameAuthConfig(AppConfig):
     verbose_name = _("Game sign-in")
 
     def ready(self) -> None:
-        from . import checks  # noqa: F401  (importing registers them)
+        from . import checks, models  # noqa: F401  (importing checks registers them)
+
+        models.connect_receivers()

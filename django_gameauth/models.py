@@ -1,53 +1,111 @@
 """``GameAccount``: a game provider's rows in social-auth's own table."""
 
-from typing import Any, ClassVar
+from collections.abc import Iterable
+from functools import partial
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
-from django.db import models
+from django.apps import apps
+from django.db import models, router
+from django.db.models.signals import pre_save
 from django.templatetags.static import static
 from django.utils.translation import gettext_lazy as _
 from django.views.decorators.debug import sensitive_variables
 from social_core.exceptions import AuthResponseError
-from social_django.models import UserSocialAuth
+from social_django.models import AbstractUserSocialAuth, UserSocialAuth
 
 from . import providers
-from ._grants.locking import locked
+from ._grants import locking
 from ._grants.record import Record, TokenState
 from ._grants.refreshing import AccountGrant
+from ._grants.table import Grant  # noqa: F401  (Django finds models here)
 from ._shared import conf
+from ._shared.errors import misconfigured
 from ._shared.text import web_url
-from .api.base import client_for
+from .api.base import Client
 
 __all__ = ["GameAccount", "TokenState"]
 
 
 class GameAccountQuerySet(models.QuerySet["GameAccount"]):
-    def for_user(self, user: Any) -> "GameAccountQuerySet":
-        """The user's accounts, oldest first. An anonymous user has none."""
+    """These methods are on ``GameAccount.objects`` too."""
+
+    def for_user(self, user: Any) -> Self:
+        """Return the user's accounts, oldest first. An anonymous user has none."""
         return self.filter(user=user).order_by("pk") if getattr(user, "pk", None) else self.none()
 
     def by_uid(self, provider: str, uid: object) -> "GameAccount | None":
-        """The account with exactly this game id, with its user, or ``None``."""
-        uid = str(uid)
-        if not uid.isprintable():  # No stored id is, and PostgreSQL refuses to compare a NUL.
-            return None
-        found = self.select_related("user").filter(provider=provider, uid=uid)
-        # MySQL finds "steve" when asked for "Steve".
-        return next((account for account in found if account.uid == uid), None)
+        """Return the account with exactly this game id, or ``None``."""
+        return self._exactly(provider, [uid]).get(str(uid))
 
     def user_for(self, provider: str, uid: object) -> Any:
-        """The user who linked exactly this game id, or ``None``."""
+        """Return the user who linked exactly this game id, or ``None``."""
         account = self.by_uid(provider, uid)
         return account.user if account else None
 
+    def _exactly(self, provider: str, uids: Iterable[object]) -> dict[str, "GameAccount"]:
+        # No stored id is unprintable, and PostgreSQL refuses to compare a NUL.
+        wanted = set(filter(str.isprintable, map(str, uids)))
+        found = self.select_related("user").filter(provider=provider, uid__in=wanted)
+        # MySQL finds "steve" when asked for "Steve".
+        return {account.uid: account for account in found if account.uid in wanted}
 
-class GameAccountManager(models.Manager.from_queryset(GameAccountQuerySet)):  # type: ignore[misc]
+    @property
+    def db(self) -> str:
+        # A site's router knows social-auth's model, and not this proxy of it.
+        rows: Any = self
+        route = router.db_for_write if rows._for_write else router.db_for_read
+        return rows._db or route(UserSocialAuth, **rows._hints)
+
+    # Neither of these can be combined with the join that brings each account's grant along.
+
+    def select_for_update(self, *args: Any, **kwargs: Any) -> Self:
+        return super().select_for_update(*args, **kwargs)._without_grants()
+
+    def only(self, *fields: Any) -> Self:
+        return super().only(*fields)._without_grants()
+
+    def _without_grants(self) -> Self:
+        if isinstance(joins := self.query.select_related, dict):
+            others = {name: joins[name] for name in joins if name != locking.RELATION}
+            self.query.select_related = others or False
+        return self
+
+
+class GameAccountManager(models.Manager["GameAccount"]):
     def get_queryset(self) -> GameAccountQuerySet:
-        rows: GameAccountQuerySet = super().get_queryset()
-        return rows.filter(provider__in=providers.names())
+        rows = GameAccountQuerySet(self.model, using=self._db)
+        return rows.filter(provider__in=providers.names()).select_related(locking.RELATION)
+
+    # Written out, because type checkers cannot see what from_queryset() would copy.
+
+    def for_user(self, user: Any) -> GameAccountQuerySet:
+        return self.get_queryset().for_user(user)
+
+    def by_uid(self, provider: str, uid: object) -> "GameAccount | None":
+        return self.get_queryset().by_uid(provider, uid)
+
+    def user_for(self, provider: str, uid: object) -> Any:
+        return self.get_queryset().user_for(provider, uid)
+
+    if TYPE_CHECKING:
+
+        def all(self) -> GameAccountQuerySet: ...
+        def filter(self, *args: Any, **kwargs: Any) -> GameAccountQuerySet: ...
+        def exclude(self, *args: Any, **kwargs: Any) -> GameAccountQuerySet: ...
+        def select_related(self, *fields: Any) -> GameAccountQuerySet: ...
 
 
 class GameAccount(UserSocialAuth):
+    """A player's account at a provider, linked to one of the site's users.
+
+    It is a proxy of social-auth's ``UserSocialAuth``, from which it has ``user``, ``provider``
+    (the provider's name) and ``uid`` (the player's id there). Its methods save what they change.
+    """
+
     objects: ClassVar[GameAccountManager] = GameAccountManager()
+
+    # The row that from_link() was given, if that is in a table of the site's own.
+    _foreign_link: Any = None
 
     class Meta:
         proxy = True
@@ -57,46 +115,71 @@ class GameAccount(UserSocialAuth):
     def __str__(self) -> str:
         return f"{self.display_name} ({self.provider_title})"
 
+    def save(self, *args: Any, **kwargs: Any) -> None:
+        kwargs["using"] = self._database(kwargs.get("using"))
+        super().save(*args, **kwargs)
+
+    def delete(self, using: Any = None, keep_parents: bool = False) -> tuple[int, dict[str, int]]:
+        return super().delete(self._database(using), keep_parents)
+
+    def refresh_from_db(self, using: Any = None, *args: Any, **kwargs: Any) -> None:
+        super().refresh_from_db(self._database(using), *args, **kwargs)
+
+    def _database(self, using: str | None) -> str:
+        if self._foreign_link:  # The same primary key is someone else's here.
+            sentence = "This account's row is in the site's own link model. Use that model."
+            raise misconfigured(sentence, "SOCIAL_AUTH_STORAGE", "unsupported_feature")
+        return using or locking.database_of(self)
+
     @classmethod
-    def from_link(cls, link: UserSocialAuth) -> "GameAccount":
-        """View a ``UserSocialAuth``, such as a pipeline's ``social``, as an account. No query."""
+    def from_link(cls, link: AbstractUserSocialAuth) -> "GameAccount":
+        """View a ``UserSocialAuth``, such as a pipeline's ``social``, as an account."""
         names = [field.attname for field in cls._meta.concrete_fields]
         account = cls.from_db(link._state.db, names, [getattr(link, name) for name in names])
         account._state.fields_cache.update(link._state.fields_cache)
+        if not locking.has_table(link):
+            account._foreign_link = getattr(link, "_foreign_link", link)
         return account
 
     @property
     def _record(self) -> Record:
-        return Record(self.extra_data)
+        return locking.at_hand(self)
+
+    @property
+    def _profile(self) -> dict[str, Any]:
+        return Record(self.extra_data).profile
 
     @property
     def provider_title(self) -> str:
+        """The provider's name as players know it."""
         return providers.title(self.provider)
 
     @property
     def display_name(self) -> str:
-        return str(self._record.profile.get("display_name") or self.uid)
+        """The player's name as one line of plain text, or the uid if the provider gave none."""
+        return str(self._profile.get("display_name") or self.uid)
 
     @property
     def avatar_url(self) -> str:
-        """An http(s) URL, or ``""``."""
-        url = web_url(self._record.profile.get("avatar_url"))
+        """The http(s) URL of the player's picture, or ``""``."""
+        url = web_url(self._profile.get("avatar_url"))
         if url and conf.sandbox_active():  # The sandbox sends no browser to a real provider.
             return static("django_gameauth/sandbox-avatar.svg")
         return url
 
     @property
     def profile_url(self) -> str:
-        """An http(s) URL, or ``""``."""
-        return web_url(self._record.profile.get("profile_url"))
+        """The http(s) URL of the player's page at the provider, or ``""``."""
+        return web_url(self._profile.get("profile_url"))
 
     @property
     def profile(self) -> dict[str, Any]:
         """The provider's other facts, such as zone or country. Unknown ones are left out."""
-        return dict(self._record.profile.get("facts", {}))
+        return dict(self._profile.get("facts", {}))
 
     @property
     def token_state(self) -> TokenState:
+        """What can be done with the stored tokens."""
         return self._record.state
 
     @property
@@ -107,33 +190,33 @@ class GameAccount(UserSocialAuth):
 
     @property
     def api(self) -> Any:
-        """The provider's API client, acting as this player."""
-        return client_for(providers.load(self.provider), AccountGrant(self), self.uid)
+        """The provider's API client, acting as this player. ``Client.of()`` is the typed way."""
+        return Client.of(self)
+
+    def _grant(self, strategy: object) -> AccountGrant:
+        return AccountGrant(self, partial(providers.load, self.provider, strategy))
 
     @sensitive_variables()
     def get_access_token(self, strategy: object = None) -> str:
-        """Return a valid token, refreshed if need be. ``strategy`` is not needed.
+        """Return a valid token, refreshed if need be.
 
-        Raises ``AuthCredentialError`` if only a new login helps, and ``AuthProviderError`` or
-        ``AuthResponseError`` if the provider is out of order.
+        It raises ``AuthCredentialError`` if only a new login helps, ``AuthProviderError`` or
+        ``AuthResponseError`` if the provider is out of order, and ``AuthConfigurationError`` if
+        your settings are at fault. Pass a ``strategy`` if your keys depend on the request.
         """
-        return AccountGrant(self).tokens().access
+        return self._grant(strategy).tokens().access
 
     get_access_token.alters_data = True  # type: ignore[attr-defined]  # Keeps it out of templates.
 
     def refresh_token(self, strategy: object = None, *args: Any, **kwargs: Any) -> None:
-        """Refresh now, under the same lock as ``get_access_token()``."""
-        tokens = self._record.tokens()
-        if tokens and tokens.refresh:
-            AccountGrant(self).renew(tokens)
-        else:
-            AccountGrant(self).tokens()
+        """Refresh now. If the grant is marked as refused, this asks the provider once more."""
+        self._grant(strategy).refresh_now()
 
     refresh_token.alters_data = True  # type: ignore[attr-defined]
 
     @sensitive_variables()
     def sync_profile(self) -> None:
-        """Fetch the profile again. Raises as ``get_access_token()`` does."""
+        """Fetch the profile again, as a login does. It raises as ``get_access_token()`` does."""
         client = self.api
         data = client.with_token(client.backend.user_data)
         if client.backend.get_user_id({}, data) != self.uid:
@@ -141,15 +224,28 @@ class GameAccount(UserSocialAuth):
             raise AuthResponseError(
                 client.backend, sentence, code="invalid_claim", stage="user_info"
             )
-        with locked(self):
-            record = self._record.with_profile(client.backend.read_profile(data))
+        with locking.locked(self):
+            record = Record(self.extra_data).with_profile(client.backend.read_profile(data))
             self.extra_data = record.stored_as(conf.token_storage(self.provider)).data
 
     sync_profile.alters_data = True  # type: ignore[attr-defined]
 
     def forget_tokens(self) -> None:
         """Delete the tokens. The link and the profile stay, and the provider is not told."""
-        with locked(self):
-            self.extra_data = self._record.with_tokens(None, "none").with_refused(False).data
+        with locking.locked(self):
+            record = Record(self.extra_data)
+            self.extra_data = record.with_tokens(None, "none").with_refusal("").data
 
     forget_tokens.alters_data = True  # type: ignore[attr-defined]
+
+
+def _keep_newest_tokens(instance: Any, raw: bool, update_fields: Any, **kwargs: Any) -> None:
+    writes_copy = update_fields is None or "extra_data" in update_fields
+    if writes_copy and instance.pk and not raw and instance.provider in providers.names():
+        locking.keep_newest(instance)
+
+
+def connect_receivers() -> None:
+    for model in apps.get_models():  # Each proxy sends its own signals.
+        if issubclass(model, AbstractUserSocialAuth):
+            pre_save.connect(_keep_newest_tokens, sender=model)

@@ -5,6 +5,7 @@ from typing import Any
 from django.utils.module_loading import import_string
 from social_core.backends.base import BaseAuth
 from social_core.backends.utils import load_backends
+from social_core.strategy import BaseStrategy
 from social_django.utils import load_strategy
 
 from ._shared.errors import misconfigured
@@ -39,10 +40,10 @@ def title(name: str) -> str:
     return cls.get_title(load_strategy()) if cls else name
 
 
-def load(name: str) -> GameOAuth2:
-    """An enabled backend, for use outside a request."""
+def load(name: str, strategy: object = None) -> GameOAuth2:
+    """An enabled backend, on the given strategy or on the site's default one."""
     if cls := enabled().get(name):
-        return cls(load_strategy())
+        return cls(strategy if isinstance(strategy, BaseStrategy) else load_strategy())
     sentence = f"No game backend named {name!r} is in AUTHENTICATION_BACKENDS."
     raise misconfigured(sentence, "AUTHENTICATION_BACKENDS", "backend_missing")
 

@@ -1,5 +1,6 @@
 import ipaddress
 import socket
+import sys
 
 import pytest
 from django.core.cache import cache
@@ -7,7 +8,8 @@ from hypothesis import HealthCheck, settings
 
 from django_gameauth._http import pooling, transport
 
-from .support.loopback import Server
+from .support import programs
+from .support.loopback import Server, free_port
 from .support.scripted import Script
 from .support.sheets import SHEETS
 
@@ -73,3 +75,12 @@ def serve():
     pooling.pool().clear()
     for server in servers:
         server.stop()
+
+
+@pytest.fixture(scope="session")
+def oauth_server(tmp_path_factory):
+    """The URL of a site that runs django-oauth-toolkit."""
+    port, folder = free_port(), tmp_path_factory.mktemp("oauth")
+    command = [sys.executable, "-m", "tests.support.oauth_site", str(port), str(folder)]
+    with programs.running(command, port, cwd=programs.ROOT):
+        yield f"http://127.0.0.1:{port}"

@@ -10,14 +10,14 @@ PASSWORD_HASHERS = ["django.contrib.auth.hashers.MD5PasswordHasher"]
 
 # test_other_setups.py runs parts of the suite again with these two variables set.
 AUTH_USER_MODEL = os.environ.get("GAMEAUTH_TEST_USER_MODEL", "auth.User")
-_sqlite = {
+SQLITE = {
     "ENGINE": "django.db.backends.sqlite3",
     "NAME": ":memory:",
     # A file, so that other processes can open it.
     "TEST": {"NAME": os.path.join(tempfile.gettempdir(), f"gameauth-{os.getpid()}.sqlite3")},
     "OPTIONS": {"init_command": "PRAGMA synchronous=OFF"},
 }
-DATABASES = {"default": json.loads(os.environ.get("GAMEAUTH_TEST_DATABASE", "null")) or _sqlite}
+DATABASES = {"default": json.loads(os.environ.get("GAMEAUTH_TEST_DATABASE", "null")) or SQLITE}
 if "mysql" in DATABASES["default"]["ENGINE"]:
     import pymysql
 
@@ -33,6 +33,7 @@ INSTALLED_APPS = [
     "django.contrib.staticfiles",
     "social_django",
     "django_gameauth",
+    "tests.own_links",
 ]
 if AUTH_USER_MODEL != "auth.User":
     INSTALLED_APPS.append("tests.user_models")

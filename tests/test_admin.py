@@ -117,3 +117,14 @@ def test_permissions(accounts, admin_client):
     assert admin_client.get(f"{LIST}add/").status_code == 403
     assert admin_client.post(f"{LIST}{account.pk}/change/", {"uid": "x"}).status_code == 403
     assert GameAccount.objects.get(pk=account.pk).token_state == "valid"
+
+
+@pytest.mark.django_db(transaction=True)
+def test_an_action_locks_one_account_at_a_time(accounts, admin_client, monkeypatch):
+    monkeypatch.setitem(connection.settings_dict, "ATOMIC_REQUESTS", True)
+    in_transaction = []
+    monkeypatch.setattr(
+        GameAccount, "sync_profile", lambda _: in_transaction.append(connection.in_atomic_block)
+    )
+    act(admin_client, "sync_profiles", accounts.values())
+    assert in_transaction == [False] * 4

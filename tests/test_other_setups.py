@@ -9,7 +9,11 @@ import pytest
 
 from .support import programs
 
+pytestmark = pytest.mark.repeats
+
 ON_EVERY_DATABASE = [
+    "tests/_grants/test_ownership.py",
+    "tests/_grants/test_formats.py",
     "tests/_signin/test_signup.py",
     "tests/_grants/test_refresh_processes.py",
     "tests/test_admin.py",

@@ -1,11 +1,15 @@
 """The client credentials grant."""
 
+from typing import TYPE_CHECKING
+
 from django.views.decorators.debug import sensitive_variables
 from social_core.exceptions import AuthConfigurationError, AuthCredentialError
 
-from ..backends.base import GameOAuth2
 from . import stash
 from .tokens import Tokens
+
+if TYPE_CHECKING:
+    from ..backends.base import GameOAuth2
 
 UNKNOWN_LIFETIME_SECONDS = 3600
 
@@ -13,7 +17,7 @@ UNKNOWN_LIFETIME_SECONDS = 3600
 class AppGrant:
     """The site's own permission. Its token can be had again at will, so it needs no lock."""
 
-    def __init__(self, backend: GameOAuth2, scopes: list[str]) -> None:
+    def __init__(self, backend: "GameOAuth2", scopes: list[str]) -> None:
         self.backend = backend
         self.scopes = sorted(scopes)
 

@@ -1,12 +1,13 @@
-"""Sealed tokens in Django's default cache. A cache that is down counts as an empty one."""
+"""Django's default cache, and sealed tokens in it. A cache that is down counts as an empty one."""
 
 import hashlib
 import logging
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from django.core.cache import cache
+from django.db import router, transaction
 
 from .tokens import Tokens
 
@@ -18,26 +19,30 @@ def key(purpose: str, *parts: str) -> str:
 
 
 @contextmanager
-def _tolerating_outage() -> Iterator[None]:
+def tolerating_outage() -> Iterator[None]:
     try:
-        yield
+        with ExitStack() as stack:
+            if table := getattr(cache, "cache_model_class", None):
+                # On PostgreSQL, a failed query would otherwise abort the caller's transaction.
+                stack.enter_context(transaction.atomic(router.db_for_write(table)))
+            yield
     except Exception as error:  # Each cache backend has exceptions of its own.
         logger.warning("The cache failed: %s", type(error).__name__)
 
 
 def get(name: str) -> Any:
-    with _tolerating_outage():
+    with tolerating_outage():
         return cache.get(name)
     return None
 
 
 def put(name: str, value: str | float, seconds: float) -> None:
-    with _tolerating_outage():
+    with tolerating_outage():
         cache.set(name, value, seconds)
 
 
 def delete(name: str) -> None:
-    with _tolerating_outage():
+    with tolerating_outage():
         cache.delete(name)
 
 

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+from django.core import signing
 from django.views.decorators.debug import sensitive_variables
 
 from .._shared.conf import words
@@ -63,6 +64,15 @@ class Tokens:
     def seal(self) -> str:
         return sealing.seal(asdict(self))
 
+    def issued_by_sandbox(self, provider: str) -> bool:
+        # The sandbox signs its tokens with this public key. Production never imports it to ask.
+        signer = signing.Signer(key="sandbox", salt=provider, fallback_keys=[])
+        try:
+            signer.unsign(self.access)
+        except signing.BadSignature:
+            return False
+        return True
+
     @property
     def age(self) -> float:
         return time.time() - self.issued_at
@@ -77,3 +87,14 @@ class Tokens:
             return False
         # Half the lifetime at most, or a short-lived token would be due when new.
         return self.age >= self.lifetime - min(REFRESH_AHEAD_SECONDS, self.lifetime / 2)
+
+
+@dataclass(frozen=True)
+class Login:
+    """What a login knows about its tokens. None of it is secret, so it outlives any pause."""
+
+    at: float
+    lifetime: int | None
+    scopes: list[str] | None
+    client_id: str
+    sandbox: bool

@@ -35,6 +35,8 @@ _CLIENT_ERRORS = (
 # The providers' OAuth library says invalid_request both for a dead token and, with this
 # hint, for a request that it could not read.
 _OTHER_PARAMETER = re.compile(r"Check the `(?!refresh_token`)")
+# And, with this one, for a sound token that another app's keys came with.
+_OTHER_CLIENT = "not linked to client"
 
 
 def of_outage(status: int | None) -> Failure | None:
@@ -57,6 +59,8 @@ def of_refusal(body: dict[str, Any], stage: ErrorStage, status: int | None) -> F
     stale = error in ("invalid_grant", "invalid_request")
     if stage == "token_exchange" and (stale or (error and status == 400)):
         return AuthCredentialError, "authorization_code_rejected"
+    if stage == "refresh" and _OTHER_CLIENT in explanation(body):
+        return BAD_CLIENT
     if stage == "refresh" and stale and not _OTHER_PARAMETER.search(explanation(body)):
         return AuthCredentialError, "reauthentication_required"
     return OTHER

@@ -78,7 +78,7 @@ class _KeptConnection(HTTPConnection):
         # urllib3 asks before it reuses a connection, and opens a new one if told no.
         return time.monotonic() < self._retire_at and super().is_connected
 
-    def request(self, *args: Any, **kwargs: Any) -> None:  # type: ignore[override]
+    def request(self, *args: Any, **kwargs: Any) -> None:
         exchange.get().awaits_kept_connection = bool(self.sock) and self._retire_at < math.inf
         super().request(*args, **kwargs)
 

@@ -9,6 +9,7 @@ from django.conf import settings
 from social_core.utils import setting_name
 
 from .errors import misconfigured
+from .text import PADDING
 
 StorageMode = Literal["encrypted", "plain", "none"]
 
@@ -25,6 +26,13 @@ def sandbox_active() -> bool:
     return (sandbox_requested() and bool(settings.DEBUG)) or sandbox_for_tests.is_set()
 
 
+def sandbox_allowed() -> bool:
+    """Whether the sandbox is on. Raises if it is asked for where it must not run."""
+    if sandbox_requested() and not sandbox_active():
+        raise misconfigured("GAMEAUTH_SANDBOX needs DEBUG = True.", "GAMEAUTH_SANDBOX")
+    return sandbox_requested()
+
+
 def token_storage(provider: str) -> StorageMode:
     own = setting_name(provider, "TOKEN_STORAGE")
     name = own if hasattr(settings, own) else "GAMEAUTH_TOKEN_STORAGE"
@@ -33,6 +41,12 @@ def token_storage(provider: str) -> StorageMode:
     if mode not in get_args(StorageMode):
         raise misconfigured(f'{name} must be "encrypted", "plain" or "none".', name)
     return cast(StorageMode, mode)
+
+
+def pasted(value: object) -> str:
+    """A credential without the spaces and line ends around it."""
+    text = value.decode(errors="replace") if isinstance(value, bytes) else str(value or "")
+    return text.strip(PADDING)
 
 
 def words(value: object) -> list[str]:

@@ -1,8 +1,14 @@
 """social-core errors that tell a developer what is wrong."""
 
+import logging
+from collections.abc import Iterable
 from typing import TypeVar
 
-from social_core.exceptions import AuthConfigurationError, SocialAuthBaseException
+from social_core.exceptions import AuthCanceled, AuthConfigurationError, SocialAuthBaseException
+
+from .text import one_line
+
+logger = logging.getLogger(__name__)
 
 ErrorT = TypeVar("ErrorT", bound=SocialAuthBaseException)
 
@@ -17,6 +23,23 @@ def misconfigured(
     sentence: str, setting: str | None = None, code: str = "invalid_setting"
 ) -> AuthConfigurationError:
     return spelled_out(AuthConfigurationError(None, sentence, code=code, parameter=setting))
+
+
+def report(name: str, error: ErrorT, secrets: Iterable[str] = ()) -> ErrorT:
+    """Reduce the provider's words to one line without any secret it echoed, and log them once."""
+    if error.context.get("logged"):
+        return error
+    detail, provider_code = error.detail, str(error.provider_code or "")
+    for secret in secrets:
+        detail = detail.replace(secret, "[hidden]")
+        provider_code = provider_code.replace(secret, "[hidden]")
+    error.detail = one_line(detail, 500)
+    error.provider_code = one_line(provider_code, 100) or None
+    error.context["logged"] = True
+    level = logging.INFO if isinstance(error, AuthCanceled) else logging.WARNING
+    status = f" (HTTP {error.status_code})" if error.status_code else ""
+    logger.log(level, "%s %s: %s%s %s", name, error.stage, error.code, status, error.detail)
+    return error
 
 
 def describe(error: Exception) -> str:

@@ -8,6 +8,8 @@ _UNSAFE = re.compile(
     r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufeff\ufffd\u061c\u200e\u200f\u202a-\u202e\u2066-\u2069]"
 )
 _MAX_URL_LENGTH = 2000
+# What copying from a web page or a file leaves around a value.
+PADDING = " \t\r\n\xa0\ufeff\u200b"
 
 
 def one_line(value: object, limit: int = 255) -> str:

@@ -1,10 +1,13 @@
 """The ``response`` argument of pipeline steps."""
 
+from dataclasses import asdict
 from typing import Any
 
-from .._grants.tokens import Tokens
+from .._grants.tokens import Login, Tokens
 
 _SEALED = "gameauth_sealed_tokens"
+_LOGIN = "gameauth_login"
+_REPLY = "gameauth_token_reply"
 TOKEN_NAMES = ("access_token", "refresh_token")
 
 
@@ -20,16 +23,37 @@ class LoginResponse(dict[str, Any]):
         self.tokens = tokens
 
     @classmethod
+    def new(
+        cls, data: dict[str, Any], reply: dict[str, Any], tokens: Tokens, login: Login
+    ) -> "LoginResponse":
+        """``data`` is the profile, for which nothing in the token ``reply`` may stand in."""
+        public = {name: reply.get(name) for name in ("token_type", "expires_in", "scope")}
+        others = {name: reply[name] for name in reply if not _is_credential(name, reply[name])}
+        return cls(data | public | {_LOGIN: asdict(login), _REPLY: others}, tokens)
+
+    @classmethod
     def of(cls, items: dict[str, Any]) -> "LoginResponse":
         """Restore one that a pause, or a step that copied it, made a plain dict."""
-        return items if isinstance(items, cls) else cls(items, Tokens.unseal(items.get(_SEALED)))
+        if isinstance(items, cls):
+            return items
+        return cls(items, Tokens.unseal(items.get(_SEALED)))
+
+    def login(self, provider: str) -> Login | None:
+        if _LOGIN in self:
+            return Login(**self[_LOGIN])
+        if tokens := self.tokens:  # Paused by an earlier release.
+            sandbox = tokens.issued_by_sandbox(provider)
+            return Login(tokens.issued_at, tokens.lifetime, tokens.scopes, "", sandbox)
+        return None
 
     def keep_tokens_across_pauses(self) -> None:
         if self.tokens:
             self[_SEALED] = self.tokens.seal()
 
     def without_tokens(self) -> dict[str, Any]:
-        return {name: value for name, value in self.items() if name != _SEALED}
+        """What ``EXTRA_DATA`` can choose from: the profile, and the rest of the token reply."""
+        own = (_SEALED, _LOGIN, _REPLY)
+        return {**self.get(_REPLY, {}), **{name: self[name] for name in self if name not in own}}
 
     def _token(self, name: object) -> str | None:
         if self.tokens is None or name not in TOKEN_NAMES:
@@ -46,3 +70,7 @@ class LoginResponse(dict[str, Any]):
 
     def get(self, name: str, default: Any = None) -> Any:
         return self._token(name) or super().get(name, default)
+
+
+def _is_credential(name: str, value: object) -> bool:
+    return not isinstance(value, int | float) and name.lower().endswith(("token", "secret", "key"))

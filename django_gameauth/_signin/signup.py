@@ -12,6 +12,7 @@ from .user_model import email_field, needs_email
 
 CREATE_USER = "social_core.pipeline.user.create_user"
 ASSOCIATE_USER = "social_core.pipeline.social_auth.associate_user"
+LOAD_EXTRA_DATA = "social_core.pipeline.social_auth.load_extra_data"
 
 Context = dict[str, Any]
 
@@ -30,12 +31,14 @@ def run_login(
     if CREATE_USER not in steps or ASSOCIATE_USER not in steps[steps.index(CREATE_USER) :]:
         return run(steps, start, context)
     create, link = steps.index(CREATE_USER), steps.index(ASSOCIATE_USER)
+    last = link + 1 if steps[link + 1 : link + 2] == [LOAD_EXTRA_DATA] else link
 
     def link_account(context: Context) -> Any:
         if context.get("user") or start > create:
-            return run(steps[: link + 1], max(start, create), context)
+            return run(steps[: last + 1], max(start, create), context)
         with transaction.atomic(router.db_for_write(_links(context).user_model())):
-            return run([*steps[:link], f"{__name__}.link_new_user"], create, _with_email(context))
+            stretch = [*steps[:link], f"{__name__}.link_new_user", *steps[link + 1 : last + 1]]
+            return run(stretch, create, _with_email(context))
 
     def link_despite_races(context: Context) -> Any:
         for _ in range(2):  # One can be lost for the username, and then one for the link.
@@ -49,17 +52,20 @@ def run_login(
     if isinstance(result, dict):
         result = link_despite_races(result)
     if isinstance(result, dict):
-        result = run(steps, max(start, link + 1), result)
+        result = run(steps, max(start, last + 1), result)
     return result
 
 
 def link_new_user(backend: Any, uid: str, user: Any = None, **kwargs: Any) -> Any:
     """``associate_user`` without its savepoint: a conflict has to undo the new user too."""
+    from social_django.storage import DjangoUserMixin
+
     if not (user and kwargs.get("is_new")) or kwargs.get("social"):
         return associate_user(backend, uid, user, **kwargs)
-    social = backend.strategy.storage.user.objects.create(
-        user=user, provider=backend.name, uid=uid, id_key=kwargs.get("id_key", "")
-    )
+    links, create = backend.strategy.storage.user, backend.strategy.storage.user.create_social_auth
+    if getattr(create, "__func__", None) is vars(DjangoUserMixin)["create_social_auth"].__func__:
+        create = links.objects.create  # All that the stock method adds is the savepoint.
+    social = create(user=user, provider=backend.name, uid=uid, id_key=kwargs.get("id_key", ""))
     field = email_field(type(user))
     if field and field.null and getattr(user, field.name) == "":
         # Django's manager turns None into "", which a unique column takes only once.

@@ -2,18 +2,23 @@
 
 import re
 from collections.abc import Callable, Mapping
-from typing import Any, ClassVar, Protocol, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol, Self, TypeVar
 from urllib.parse import urlsplit
 
 import requests
 from django.utils.module_loading import import_string
 from django.views.decorators.debug import sensitive_variables
-from social_core.exceptions import AuthCredentialError, AuthPolicyError
+from social_core.exceptions import AuthCredentialError, AuthPolicyError, AuthProviderError
 
+from .. import providers
+from .._grants.refreshing import AccountGrant
 from .._grants.tokens import Tokens
 from .._shared.errors import misconfigured, spelled_out
 from .._shared.text import origin, same_origin
 from ..backends.base import GameOAuth2
+
+if TYPE_CHECKING:
+    from ..models import GameAccount
 
 __all__ = ["Client"]
 
@@ -32,21 +37,39 @@ class Grant(Protocol):
 class Client:
     """Calls one provider as a player, or as the site if ``uid`` is ``None``.
 
-    ``get``, ``post``, ``patch`` and ``delete`` take a path and ``request()``'s options. They
-    return decoded JSON, or ``None`` for 204, and raise social-core's exceptions.
+    ``get``, ``post``, ``put``, ``patch`` and ``delete`` take a path and the options of
+    :meth:`request`. They return decoded JSON, or ``None`` for status 204.
     """
 
     #: ``"METHOD /path"`` and the scope it needs. Other routes are left to the provider to judge.
     ROUTE_SCOPES: ClassVar[Mapping[str, str]] = {}
+    #: The beginnings of the paths that only a player's token can call.
+    PLAYER_ROUTES: ClassVar[tuple[str, ...]] = ()
 
     def __init__(self, backend: GameOAuth2, grant: Grant, uid: str | None = None) -> None:
         self.backend, self.grant, self.uid = backend, grant, uid
+
+    @classmethod
+    def of(cls, account: "GameAccount", strategy: object = None) -> Self:
+        """Return ``account.api`` with its exact type. Another provider's account raises.
+
+        Pass a social-auth ``strategy`` if your keys depend on the request.
+        """
+        backend = providers.load(account.provider, strategy)
+        client = client_for(backend, AccountGrant(account, lambda: backend), account.uid)
+        if not isinstance(client, cls):
+            sentence = f"{cls.__name__} cannot act for an account at {backend.title}."
+            raise misconfigured(sentence, code="unsupported_feature")
+        return client
 
     def get(self, path: str, **options: Any) -> Any:
         return self._json("GET", path, options)
 
     def post(self, path: str, **options: Any) -> Any:
         return self._json("POST", path, options)
+
+    def put(self, path: str, **options: Any) -> Any:
+        return self._json("PUT", path, options)
 
     def patch(self, path: str, **options: Any) -> Any:
         return self._json("PATCH", path, options)
@@ -73,10 +96,12 @@ class Client:
         scope: str | None = None,
         timeout: float | None = None,
     ) -> requests.Response:
-        """Return the reply itself, for its status or headers."""
+        """Return the ``requests.Response`` itself, for its status or headers.
+
+        With ``scope``, a grant that lacks that scope is reported before any request is sent.
+        """
         method, url = method.upper(), self._url(path)
-        route = f"{method} /{urlsplit(path).path.strip('/')}"
-        self.require_scope(scope or self.ROUTE_SCOPES.get(route))
+        self.check_route(method, path, scope)
         return self.with_token(
             lambda token: self.backend.request(
                 url,
@@ -97,10 +122,36 @@ class Client:
             return call(tokens.access)
         except AuthCredentialError as error:
             revoked = error.code == "token_revoked"
-            if error.status_code != 401 and not revoked:
+            if error.status_code not in (401, 403) and not revoked:
                 raise
+            if self.uid and not tokens.refresh:  # Then renewing would end the grant.
+                self._require_own_refusal(error)
+                if error.status_code == 403 and not revoked:
+                    raise  # A ban or unaccepted rules, which may well pass.
             tokens = self.grant.renew(tokens, revoked=revoked)
-        return call(tokens.access)
+        try:
+            return call(tokens.access)
+        except AuthCredentialError as error:
+            if not error.context.get("empty"):
+                self._require_own_refusal(error)
+            raise
+
+    def _require_own_refusal(self, error: AuthCredentialError) -> None:
+        if not error.context.get("own_refusal", True):
+            raise AuthProviderError(
+                self.backend,
+                "Something other than the provider refused the call.",
+                code="unavailable",
+                stage=error.stage,
+                status_code=error.status_code,
+            ) from None
+
+    def check_route(self, method: str, path: str, scope: str | None = None) -> None:
+        path = "/" + urlsplit(path).path.strip("/")
+        if self.uid is None and f"{path}/".startswith(self.PLAYER_ROUTES):
+            sentence = f"{path} needs a player. Call it through account.api, not app_client()."
+            raise misconfigured(sentence, code="unsupported_feature")
+        self.require_scope(scope or self.ROUTE_SCOPES.get(f"{method} {path}"))
 
     def require_scope(self, scope: str | None) -> None:
         granted = self.grant.scopes if scope else None
@@ -117,7 +168,7 @@ class Client:
             AuthCredentialError(self.backend, sentence, code="reauthentication_required")
         )
 
-    def objects(self, value: Any, key: str | None = None) -> list[dict[str, Any]]:
+    def objects(self, value: Any, key: str | None = None) -> list[Any]:
         """Check that a reply, or its ``key``, is a list of objects."""
         if key and value != []:  # PHP writes an empty object as [].
             value = self.backend.expect(value, dict).get(key)

@@ -10,18 +10,22 @@ __all__ = ["ElyByClient", "Skin"]
 
 @dataclass(frozen=True)
 class Skin:
+    """A texture's URL, which may be plain ``http``, and whether its model has slim arms."""
+
     url: str
     slim: bool
 
 
 class ElyByClient(Client):
+    """Reads the player's textures."""
+
     ROUTE_SCOPES = {
         "GET /api/account/v1/info": "account_info",
         "GET /api/mojang/services/minecraft/profile": "account_info",
     }
 
     def skin(self) -> Skin | None:
-        """The raw texture. Ely.by falls back on that of Mojang's player of the same name."""
+        """Return the skin. Ely.by falls back on that of Mojang's player of the same name."""
         skin = self._texture("SKIN")
         metadata = skin.get("metadata")
         slim = isinstance(metadata, dict) and metadata.get("model") == "slim"
@@ -29,7 +33,7 @@ class ElyByClient(Client):
         return Skin(url, slim) if url else None
 
     def cape(self) -> str | None:
-        """The URL of the cape's texture."""
+        """Return the URL of the cape's texture."""
         return web_url(self._texture("CAPE").get("url")) or None
 
     def _texture(self, kind: str) -> dict[str, Any]:

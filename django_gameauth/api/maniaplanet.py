@@ -1,15 +1,25 @@
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, TypedDict
 from urllib.parse import quote, urlencode
 
 from .. import providers
 from .._shared.conf import words
 from .base import Client
 
-__all__ = ["ManiaPlanetClient", "implicit_authorize_url"]
+__all__ = ["DedicatedServer", "ManiaPlanetClient", "implicit_authorize_url"]
+
+
+class DedicatedServer(TypedDict):
+    """A server. Its ``last_used_date`` is an object with a ``timestamp``."""
+
+    login: str
+    last_used_date: Any
 
 
 class ManiaPlanetClient(Client):
+    """For the scopes ``titles`` and ``events``, whose routes are unconfirmed, use ``get()``."""
+
+    PLAYER_ROUTES = ("/webservices/me/",)
     ROUTE_SCOPES = {
         "GET /webservices/me": "basic",
         "GET /webservices/me/email": "email",
@@ -17,11 +27,12 @@ class ManiaPlanetClient(Client):
         "GET /webservices/me/maps": "maps",
     }
 
-    def dedicated_servers(self) -> list[dict[str, Any]]:
+    def dedicated_servers(self) -> list[DedicatedServer]:
+        """List the player's dedicated servers. It needs the scope ``dedicated``."""
         return self.objects(self.get("/webservices/me/dedicated"))
 
     def maps(self) -> list[Any] | dict[str, Any]:
-        """The player's maps as ManiaPlanet sends them. The shape is not published."""
+        """Return the player's maps as they came, in an unpublished shape. It needs ``maps``."""
         reply = self.get("/webservices/me/maps")
         return reply if isinstance(reply, dict) else self.backend.expect(reply, list)
 
@@ -29,7 +40,7 @@ class ManiaPlanetClient(Client):
 def implicit_authorize_url(
     redirect_uri: str, *, state: str, scopes: Iterable[str] | str = ("basic",)
 ) -> str:
-    """Where a browser-only client sends a player to get a token of its own.
+    """Return the URL where a browser-only client sends a player to get a token of its own.
 
     That token is never accepted as a login. Make ``state`` random and compare it on return.
     """

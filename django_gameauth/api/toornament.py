@@ -21,6 +21,13 @@ def _filter(value: object) -> str:
 
 
 class ToornamentClient(Client):
+    """Each list is an iterator that fetches a page when it is reached.
+
+    Keyword arguments are filters, as in ``statuses=["pending", "running"]``. An empty filter
+    matches nothing.
+    """
+
+    PLAYER_ROUTES = ("/account/v2/me/", "/participant/v2/me/")
     ROUTE_SCOPES = {
         "GET /organizer/v2/tournaments": "organizer:view",
         "GET /organizer/v2/registrations": "organizer:registration",
@@ -34,25 +41,33 @@ class ToornamentClient(Client):
     }
 
     def tournaments(self, **filters: object) -> Items:
+        """List the organiser's tournaments. It needs the scope ``organizer:view``."""
         return self.paginate("/organizer/v2/tournaments", "tournaments", **filters)
 
     def registrations(self, **filters: object) -> Items:
+        """List registrations. It needs ``organizer:registration``."""
         return self.paginate("/organizer/v2/registrations", "registrations", **filters)
 
     def participants(self, **filters: object) -> Items:
+        """List participants. It needs ``organizer:participant``."""
         return self.paginate("/organizer/v2/participants", "participants", **filters)
 
     def my_registrations(self, **filters: object) -> Items:
+        """List the player's registrations. It needs ``participant:manage_registrations``."""
         return self.paginate("/participant/v2/me/registrations", "registrations", **filters)
 
     def my_participations(self, **filters: object) -> Items:
+        """List the player's participations. It needs ``participant:manage_participations``."""
         return self.paginate("/participant/v2/me/participants", "participants", **filters)
 
     def paginate(self, path: str, unit: str, page_size: Any = 50, **filters: object) -> Items:
-        """Iterate over a list, fetching each page only when it is reached."""
+        """Iterate over any of Toornament's lists. ``unit`` is the name in its ``Range`` header.
+
+        Toornament answers a wrong ``unit`` as it may answer an empty list, so it reads as one.
+        """
         if not isinstance(page_size, int) or page_size < 1:
             raise ValueError("page_size must be a positive integer.")
-        self.require_scope(self.ROUTE_SCOPES.get(f"GET {path}"))
+        self.check_route("GET", path)
         params = {name: _filter(value) for name, value in filters.items() if value is not None}
         # An empty filter would be ignored, and "these ids: none" would list everything.
         return iter(()) if "" in params.values() else self._items(path, unit, page_size, params)

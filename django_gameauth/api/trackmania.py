@@ -1,16 +1,51 @@
 from collections.abc import Iterable, Iterator
-from typing import Any
+from typing import TypedDict
 from uuid import UUID
 
 from .._shared.text import one_line
 from ..backends.trackmania import game_login
 from .base import Client
 
-__all__ = ["TrackmaniaClient", "game_login"]
+__all__ = ["Club", "FavoriteMap", "MapRecord", "TrackmaniaClient", "game_login"]
 
 NAMES_PER_REQUEST = 50
 MAPS_PER_REQUEST = 25
 FAVORITES_PER_PAGE = 100
+
+
+class Club(TypedDict):
+    """A club. Its ``name`` may hold ``$`` codes."""
+
+    id: int
+    name: str
+
+
+class FavoriteMap(TypedDict):
+    """A map. Its ``name`` may hold ``$`` codes, and ``author`` is an account id."""
+
+    uid: str
+    name: str
+    author: str
+    thumbnailUrl: str
+
+
+class MapRecord(TypedDict):
+    """A player's record on a map. Its ``time`` is in milliseconds."""
+
+    accountId: str
+    mapId: str
+    mapRecordId: str
+    gameMode: str
+    gameModeCustomData: str
+    scopeId: str
+    scopeType: str
+    url: str
+    time: int
+    score: int
+    medal: int
+    respawnCount: int
+    removed: bool
+    timestamp: str
 
 
 def _distinct(values: Iterable[object]) -> list[str]:
@@ -28,6 +63,9 @@ def _batches(values: list[str], size: int) -> Iterator[list[str]]:
 
 
 class TrackmaniaClient(Client):
+    """The name lookups need no scope, and work for the site as well as for a player."""
+
+    PLAYER_ROUTES = ("/api/user/",)
     ROUTE_SCOPES = {
         "GET /api/user/clubs/admin": "clubs",
         "GET /api/user/maps/favorite": "read_favorite",
@@ -37,11 +75,11 @@ class TrackmaniaClient(Client):
     }
 
     def display_names(self, account_ids: Iterable[str | UUID]) -> dict[str, str]:
-        """``{id: name}``, keyed as you spelled the ids. Unknown ones are left out."""
+        """Return ``{id: name}``, keyed as you spelled the ids. Unknown ones are left out."""
         return self._convert("/api/display-names", "accountId[]", _distinct(account_ids))
 
     def account_ids(self, display_names: Iterable[str]) -> dict[str, str]:
-        """``{name: id}``, keyed as you spelled the names. Unknown ones are left out."""
+        """Return ``{name: id}``, keyed as you spelled the names. Unknown ones are left out."""
         return self._convert(
             "/api/display-names/account-ids", "displayName[]", _distinct(display_names)
         )
@@ -56,12 +94,13 @@ class TrackmaniaClient(Client):
         keys = {value: value.strip().lower() for value in values}
         return {value: found[key] for value, key in keys.items() if key in found}
 
-    def clubs(self) -> list[dict[str, Any]]:
-        """The clubs that the player administers."""
+    def clubs(self) -> list[Club]:
+        """List the clubs that the player administers. It needs the scope ``clubs``."""
         return self.objects(self.get("/api/user/clubs/admin"), "clubs")
 
-    def favorite_maps(self) -> list[dict[str, Any]]:
-        maps: list[dict[str, Any]] = []
+    def favorite_maps(self) -> list[FavoriteMap]:
+        """List all of the player's favourite maps. It needs ``read_favorite``."""
+        maps: list[FavoriteMap] = []
         while True:
             window = {"length": FAVORITES_PER_PAGE, "offset": len(maps)}
             page = self.objects(self.get("/api/user/maps/favorite", params=window), "list")
@@ -72,13 +111,15 @@ class TrackmaniaClient(Client):
                 return maps
 
     def add_favorite(self, map_uid: str) -> None:
+        """Add a favourite by its map UID. It needs ``write_favorite``."""
         self.post("/api/user/maps/favorite/add", json={"uid": map_uid})
 
     def remove_favorite(self, map_uid: str) -> None:
+        """Remove a favourite by its map UID. It needs ``write_favorite``."""
         self.post("/api/user/maps/favorite/remove", json={"uid": map_uid})
 
-    def map_records(self, map_ids: Iterable[str | UUID]) -> list[dict[str, Any]]:
-        """The player's records. Takes map UUIDs, which are not the UIDs of favourites."""
+    def map_records(self, map_ids: Iterable[str | UUID]) -> list[MapRecord]:
+        """List the player's records by map UUID (not the UID). It needs ``read_favorite``."""
         records = []
         for batch in _batches(_distinct(map_ids), MAPS_PER_REQUEST):
             records += self.objects(self.get("/api/user/map-records", params={"mapId[]": batch}))

@@ -4,9 +4,8 @@ from urllib.parse import quote
 from django.views.decorators.debug import sensitive_variables
 from social_core.exceptions import AuthCredentialError, AuthException, ErrorStage
 
-from .._http import failures
 from .._shared.text import one_line, web_url
-from .base import GameOAuth2, Profile
+from .base import GameOAuth2, Profile, failures
 
 HOST = "https://content.luanti.org"
 
@@ -44,6 +43,9 @@ class ContentDBOAuth2(GameOAuth2):
         self, body: dict[str, Any], stage: ErrorStage, status: int | None
     ) -> failures.Failure:
         return _SENTENCES.get(one_line(body.get("error"))) or super().classify(body, stage, status)
+
+    def is_own_refusal(self, body: dict[str, Any]) -> bool:
+        return one_line(body.get("error")) in _SENTENCES
 
     @sensitive_variables()
     def user_data(self, access_token: str, *args: Any, **kwargs: Any) -> dict[str, Any]:

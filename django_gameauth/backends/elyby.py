@@ -3,10 +3,9 @@ from urllib.parse import quote, urlencode
 
 from social_core.exceptions import ErrorStage
 
-from .._http import failures
 from .._shared.conf import words
 from .._shared.text import one_line
-from .base import GameOAuth2, Profile
+from .base import GameOAuth2, Profile, failures
 
 
 class ElyByOAuth2(GameOAuth2):
@@ -60,6 +59,9 @@ class ElyByOAuth2(GameOAuth2):
         if status == 403 and body.get("name") == "Forbidden" and stage == "user_info":
             return failures.BAD_TOKEN  # Expired, banned, deleted: Ely.by does not say which.
         return super().classify(body, stage, status)
+
+    def is_own_refusal(self, body: dict[str, Any]) -> bool:
+        return "name" in body and "message" in body
 
     def read_profile(self, data: dict[str, Any]) -> Profile:
         name = one_line(data.get("username"))

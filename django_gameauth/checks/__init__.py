@@ -15,6 +15,7 @@ _CHECKS: tuple[Callable[[], Iterator[CheckMessage]], ...] = (
     site.encryption_keys,
     site.associate_by_email,
     site.user_model,
+    site.storage,
     backends.credentials,
     backends.unused_keys,
     backends.scopes,

@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Iterator
+from typing import Any
 
 from django.conf import settings
 from django.contrib.auth import get_user_model
@@ -10,6 +11,7 @@ from django.urls import NoReverseMatch, reverse
 from django.utils.module_loading import import_string
 from social_core.exceptions import AuthConfigurationError
 from social_django.middleware import SocialAuthExceptionMiddleware
+from social_django.utils import load_strategy
 from social_django.views import NAMESPACE
 
 from .. import providers
@@ -117,6 +119,21 @@ def user_model() -> Iterator[CheckMessage]:
             "players can connect to an existing user but cannot sign up.",
             hint=hint,
             id="gameauth.W007",
+        )
+
+
+def storage() -> Iterator[CheckMessage]:
+    from social_django.models import UserSocialAuth
+
+    links: Any = load_strategy().storage.user
+    if not issubclass(links, UserSocialAuth):
+        yield Warning(
+            "SOCIAL_AUTH_STORAGE keeps links in a table of its own. Players can sign in, but "
+            "GameAccount.objects, the Game accounts admin, the gameauth commands and the test "
+            "helpers do not see their accounts.",
+            hint="Make your link model a proxy of UserSocialAuth. Otherwise reach an account "
+            "with GameAccount.from_link(link), and silence this check.",
+            id="gameauth.W009",
         )
 
 

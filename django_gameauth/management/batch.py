@@ -25,6 +25,10 @@ def in_batches(accounts: QuerySet[GameAccount]) -> Iterator[GameAccount]:
         batch = list(accounts.filter(pk__gt=batch[-1].pk).order_by("pk")[:BATCH_SIZE])
 
 
+class Skipped(Exception):
+    """The account is due, and is left for the next run."""
+
+
 class BatchCommand(BaseCommand):
     #: The summary's word for an account that was processed.
     done: str
@@ -76,6 +80,8 @@ class BatchCommand(BaseCommand):
                 return "not due"
             if not dry_run:
                 self.process(account)
+        except Skipped:
+            return "skipped"
         except Exception as error:  # One bad account must not stop the rest.
             self.stderr.write(f"{account.provider} {one_line(account.uid)}: {describe(error)}")
             return "failed"

@@ -198,3 +198,90 @@ class BrokenCache(LocMemCache):
         raise ConnectionError
 
     set = delete = get
+
+
+def test_a_rescued_pair_replaces_only_the_one_it_succeeded(provider, expired):
+    with transaction.atomic():
+        GameAccount.objects.get().get_access_token()
+        transaction.set_rollback(True)
+    provider.token(pair("login"))
+    account = clock.expire(provider.account(Client()))
+    provider.token(pair("third"))
+    assert account.get_access_token() == "third-access"
+    assert provider.calls[0].form["refresh_token"] == "login-refresh"
+
+
+def test_another_apps_keys_end_no_grant(provider, expired, settings):
+    setting = f"SOCIAL_AUTH_{provider.name.upper()}_KEY"
+    setattr(settings, setting, "staging")
+    with pytest.raises(exceptions.AuthConfigurationError, match=setting):
+        expired.get_access_token()
+    assert not provider.calls
+    setattr(settings, setting, "sandbox-client")
+    assert GameAccount.objects.get().get_access_token() == "second-access"
+
+
+@pytest.mark.parametrize(("status", "error"), [(400, "invalid_grant"), (401, "invalid_request")])
+def test_nor_one_whose_app_was_never_recorded(provider, expired, status, error):
+    provider.token({"error": error, "hint": "Token is not linked to client"}, status)
+    with pytest.raises(exceptions.AuthConfigurationError):
+        expired.get_access_token()
+    assert not GameAccount.objects.get().needs_reconnect
+
+
+def test_a_grant_marked_dead_by_mistake_is_tried_again(provider, expired):
+    provider.token({"error": "invalid_grant", "hint": "Odd"}, 400)
+    with pytest.raises(exceptions.AuthCredentialError):
+        expired.get_access_token()
+    grant = GameAccount.objects.get().gameauth_grant
+    assert grant.refusal == "reauthentication_required: invalid_grant; Odd"
+    assert grant.refused_at == pytest.approx(time.time(), abs=60)
+    provider.token(pair("second"))
+    GameAccount.objects.get().refresh_token()
+    assert GameAccount.objects.get().get_access_token() == "second-access"
+
+
+@pytest.mark.parametrize("name", ["elyby", "contentdb"])
+class TestWithoutARefreshToken:
+    REVOKED = {
+        "elyby": Reply.json({"name": "Unauthorized", "message": "Token has been revoked"}, 401),
+        "contentdb": Reply.json({"success": False, "error": "Unknown API token"}, 403),
+    }
+
+    @pytest.mark.parametrize(
+        "reply", [Reply.html("Unauthorized", 401), Reply(401), Reply.json({"message": "No"}, 401)]
+    )
+    def test_a_proxys_401_is_an_outage(self, scripted, client, name, reply):
+        provider = scripted(name)
+        account = provider.account(client)
+        provider.answer(provider.sheet.user_url, reply)
+        with pytest.raises(exceptions.AuthProviderError):
+            account.sync_profile()
+        assert GameAccount.objects.get().token_state == "valid"
+
+    def test_a_dead_grant_is_tried_again(self, scripted, client, name):
+        provider = scripted(name)
+        account = provider.account(client)
+        provider.answer(provider.sheet.user_url, self.REVOKED[name])
+        for call in (account.sync_profile, account.refresh_token):
+            with pytest.raises(exceptions.AuthCredentialError):
+                call()
+            assert GameAccount.objects.get().needs_reconnect
+        provider.user()
+        account.refresh_token()
+        assert GameAccount.objects.get().get_access_token() == ACCESS
+
+
+@pytest.mark.parametrize("refreshable", [True, False])
+def test_elybys_403_is_followed_by_one_refresh(scripted, client, refreshable):
+    provider = scripted("elyby")
+    provider.token(PAIR if refreshable else provider.sheet.token)
+    account = provider.account(client)
+    provider.token(pair("second"))
+    provider.answer("/x", {"name": "Forbidden", "message": "Not allowed"}, 403)
+    with pytest.raises(exceptions.AuthCredentialError):
+        account.api.get("/x")
+    assert [call.bearer for call in provider.calls] == [ACCESS, "", "second-access"][
+        : 1 + 2 * refreshable
+    ]
+    assert not GameAccount.objects.get().needs_reconnect

@@ -13,6 +13,7 @@ import pytest
 from django.core.management import call_command
 from django.db import connection
 from django.test import Client
+from social_django.models import UserSocialAuth
 
 from django_gameauth._grants.record import Record
 from django_gameauth.models import GameAccount
@@ -95,8 +96,9 @@ def tokens_of(processes):
     return [token for process in processes for token in json.loads(process.stdout.read())]
 
 
-def test_sixteen_callers_one_refresh(provider, workers):
-    tokens = tokens_of(workers(4, threads=4))
+@pytest.mark.parametrize("mode", ["commit", "upstream"])
+def test_sixteen_callers_one_refresh(provider, workers, mode):
+    tokens = tokens_of(workers(4, threads=4, mode=mode))
     assert tokens == [GameAccount.objects.get().get_access_token()] * 16
     assert provider.accepts(tokens[0])
     assert provider.refreshes == 1
@@ -139,6 +141,14 @@ def test_a_login_during_a_refresh_wins(provider, workers):
     stored = GameAccount.objects.get().get_access_token()
     assert stored != refreshed
     assert provider.accepts(stored)
+
+
+def test_a_sites_save_during_a_refresh_keeps_the_new_pair(provider, workers):
+    link = UserSocialAuth.objects.get()
+    processes = workers(1)
+    assert provider.refreshing.wait(30)
+    link.set_extra_data({"seat": 4})
+    assert [Record(UserSocialAuth.objects.get().extra_data).tokens().access] == tokens_of(processes)
 
 
 def test_reencrypting_during_a_refresh_keeps_the_new_pair(provider, workers, settings):

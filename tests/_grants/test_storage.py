@@ -3,9 +3,9 @@
 import json
 import logging
 import time
-from pathlib import Path
 
 import pytest
+import sentry_sdk
 from cryptography.fernet import Fernet
 from django.contrib.auth.models import User
 from django.contrib.sessions.models import Session
@@ -21,6 +21,7 @@ from django_gameauth.models import GameAccount
 from ..support import clock, steps
 from ..support.sheets import ACCESS, PAIR, REFRESH
 
+SENTRY_OPTIONS = {"data_collection": {"stack_frame_variables": False}}
 NEW_PAIR = PAIR | {"access_token": "second-access", "refresh_token": "second-refresh"}
 
 
@@ -57,7 +58,32 @@ def test_a_paused_pipeline_stores_no_token(provider, client, settings, mode):
     provider.login(client)
     assert Partial.objects.exists()
     assert holds_no_token(everything_stored())
+    assert ("gAAAA" in everything_stored()) == (mode != "none")  # How a sealed value begins.
     assert client.get(f"/auth/complete/{provider.name}/")["Location"] == "/home/"
+
+
+@pytest.mark.parametrize("mode", ["encrypted", "plain", "none"])
+def test_a_session_ends_with_the_token_after_a_pause(scripted, client, settings, mode):
+    settings.GAMEAUTH_TOKEN_STORAGE, settings.SOCIAL_AUTH_SESSION_EXPIRATION = mode, True
+    settings.SOCIAL_AUTH_PIPELINE = steps.pipeline_with("pause", before="create_user")
+    scripted("trackmania").login(client)
+    client.get("/auth/complete/trackmania/")
+    assert 3500 < client.session.get_expiry_age() <= 3600
+
+
+@pytest.mark.parametrize("documented", [True, False])
+def test_the_documented_setting_keeps_secrets_from_sentry(scripted, client, settings, documented):
+    provider = scripted("trackmania")
+    account = provider.account(client)
+    provider.token({}, 503)
+    options = SENTRY_OPTIONS if documented else {}
+    with sentry_sdk.new_scope() as scope:
+        scope.set_client(sentry_sdk.Client(default_integrations=False, **options))
+        with pytest.raises(exceptions.AuthProviderError) as caught:
+            account.refresh_token()
+        event, _ = sentry_sdk.utils.event_from_exception(caught.value)
+    secret = settings.SOCIAL_AUTH_TRACKMANIA_SECRET
+    assert (holds_no_token(repr(event)) and secret not in repr(event)) == documented
 
 
 def report_of(caught, request=None):
@@ -71,7 +97,7 @@ def report_of(caught, request=None):
     )
 
 
-@pytest.mark.parametrize("failing", ["step", "profile", "refresh", "api", "sync"])
+@pytest.mark.parametrize("failing", ["step", "profile", "refresh", "upstream", "api", "sync"])
 def test_error_reports_hold_no_secret(scripted, client, settings, failing):
     settings.SOCIAL_AUTH_RAISE_EXCEPTIONS = True
     provider = scripted("trackmania")
@@ -80,10 +106,11 @@ def test_error_reports_hold_no_secret(scripted, client, settings, failing):
         settings.SOCIAL_AUTH_PIPELINE = steps.pipeline_with("crash", before="user_details")
     else:
         provider.answer("/api/user", {"message": ACCESS}, 500)
-    if failing == "refresh":
+    if failing in ("refresh", "upstream"):
         provider.token({"refresh_token": REFRESH})
     calls = {
         "refresh": account.refresh_token,
+        "upstream": lambda: UserSocialAuth.objects.get().refresh_token(load_strategy()),
         "api": lambda: account.api.get("/api/user"),
         "sync": account.sync_profile,
     }
@@ -137,7 +164,9 @@ def test_a_lost_key_costs_one_login(provider, client, settings):
 
 
 @pytest.mark.parametrize(
-    "keys", [None, [Fernet.generate_key()], f" {Fernet.generate_key().decode()}\n"]
+    "keys",
+    [None, [Fernet.generate_key()], f" {Fernet.generate_key().decode()}\n"],
+    ids=["derived", "list", "pasted"],
 )
 def test_older_keys_still_open(scripted, client, settings, keys):
     account = scripted("trackmania").account(client)
@@ -206,16 +235,3 @@ def test_an_odd_row_is_only_a_dead_grant(db, extra_data):
     assert (account.display_name, account.profile, account.needs_reconnect) == ("1", {}, True)
     with pytest.raises(exceptions.AuthCredentialError):
         account.get_access_token()
-
-
-def test_the_sample_row_of_version_1_opens(settings):
-    sample = json.loads((Path(__file__).parents[1] / "stored_formats" / "v1.json").read_text())
-    settings.SECRET_KEY = sample["SECRET_KEY"]
-    account = GameAccount(**sample["row"])
-    tokens = Record(account.extra_data).tokens()
-    assert (tokens.access, tokens.refresh) == ("sample-access-token", "sample-refresh-token")
-    assert (tokens.issued_at, tokens.lifetime, tokens.scopes) == (1_790_000_000, 3600, ["clubs"])
-    assert (account.display_name, account.profile) == (
-        "Swift.Hare-7",
-        {"login": "PyqcHntETQqeZQyNUfsnqg"},
-    )

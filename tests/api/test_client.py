@@ -1,3 +1,4 @@
+import pickle
 import time
 
 import pytest
@@ -5,13 +6,15 @@ from django.core.cache import cache
 from social_core import exceptions
 
 from django_gameauth.api import app_client
+from django_gameauth.api.elyby import ElyByClient
+from django_gameauth.api.trackmania import TrackmaniaClient
 from django_gameauth.models import GameAccount
 from django_gameauth.sandbox.wire import Reply
 
 from ..support.sheets import ACCESS, PAIR, ROTATING
 
 
-@pytest.mark.parametrize("method", ["get", "post", "patch", "delete"])
+@pytest.mark.parametrize("method", ["get", "post", "put", "patch", "delete"])
 def test_any_route(provider, client, method):
     api = provider.account(client).api
     provider.answer("/some/route", {"ok": 1})
@@ -154,3 +157,47 @@ class TestAppClient:
 def test_no_app_client(name, words):
     with pytest.raises(exceptions.AuthConfigurationError, match=words):
         app_client(name)
+
+
+@pytest.mark.parametrize(
+    ("name", "call"),
+    [
+        ("trackmania", lambda api: api.clubs()),
+        ("trackmania", lambda api: api.get("/api/user")),
+        ("maniaplanet", lambda api: api.dedicated_servers()),
+        ("toornament", lambda api: api.my_registrations()),
+    ],
+)
+def test_the_site_is_told_that_a_route_needs_a_player(scripted, name, call):
+    provider = scripted(name)
+    with pytest.raises(exceptions.AuthConfigurationError, match="needs a player"):
+        call(app_client(name, "clubs"))
+    assert not provider.calls
+
+
+def test_a_typed_client_is_for_one_provider(gameauth, client):
+    account = gameauth.sign_in(client, "trackmania")
+    assert TrackmaniaClient.of(account).get("/api/user")["accountId"] == account.uid
+    with pytest.raises(exceptions.AuthConfigurationError, match=r"ElyByClient .* Trackmania"):
+        ElyByClient.of(account)
+
+
+def test_an_error_can_be_pickled_and_takes_no_secret_along(scripted, client):
+    provider = scripted("toornament")
+    account = provider.account(client)
+    provider.answer("/x", {"message": f"Slow down, {ACCESS}"}, 429, {"Retry-After": "12"})
+    with pytest.raises(exceptions.AuthProviderError) as caught:
+        account.api.get("/x")
+    pickled = pickle.dumps(caught.value)
+    error = pickle.loads(pickled)
+    assert (type(error), error.code, error.retry_after) == (caught.type, "rate_limited", "12")
+    assert not [word for word in (ACCESS, "sandbox-secret", "api-key") if word.encode() in pickled]
+
+
+def test_an_echoed_api_key_is_hidden(scripted, client, caplog):
+    provider = scripted("toornament")
+    api = provider.account(client).api
+    provider.answer("/x", {"message": "Bad key sandbox-api-key"}, 403)
+    with pytest.raises(exceptions.AuthProviderError):
+        api.get("/x")
+    assert "Bad key [hidden]" in caplog.text

@@ -1,11 +1,21 @@
-"""The example in docs/adding-a-provider.rst."""
+"""The manual's examples of an added provider."""
 
+import base64
+
+import pytest
+import requests
+from django.contrib.auth.models import User
 from django.core import checks
+from social_core import exceptions
 
+from django_gameauth import providers
+from django_gameauth._grants.record import Record
+from django_gameauth.api import app_client
 from django_gameauth.models import GameAccount
+from docs.examples.kartclub import KartClubOAuth2
 
 from ..support import clock
-from ..support.sheets import ACCESS, PAIR
+from ..support.sheets import ACCESS, PAIR, REFRESH
 
 
 def test_a_sixth_provider_gets_everything(scripted, client, admin_client, settings):
@@ -33,3 +43,66 @@ def test_a_sixth_provider_gets_everything(scripted, client, admin_client, settin
     provider.answer("/oauth/token", PAIR | {"access_token": "second"})
     assert GameAccount.objects.get().api.get("/api/me")["id"] == 7
     assert provider.calls[-1].bearer == "second"
+
+
+class TestAgainstARealServer:
+    """django-oauth-toolkit, which insists on PKCE and rotates refresh tokens."""
+
+    @pytest.fixture
+    def account(self, oauth_server, db, client, settings):
+        backend = "docs.examples.strict_provider.StrictKartClubOAuth2"
+        settings.AUTHENTICATION_BACKENDS = [backend, *settings.AUTHENTICATION_BACKENDS]
+        settings.SOCIAL_AUTH_KARTCLUB_BASE_URL = oauth_server
+        settings.SOCIAL_AUTH_KARTCLUB_KEY = "kart id"
+        settings.SOCIAL_AUTH_KARTCLUB_SECRET = "a+b/c%3D="
+        settings.SOCIAL_AUTH_REVOKE_TOKENS_ON_DISCONNECT = True
+        client.force_login(User.objects.create_user("member", password="secret"))
+        authorize = client.post("/auth/login/kartclub/")["Location"]
+        assert "code_challenge_method=S256" in authorize
+        with requests.Session() as browser:
+            browser.get(f"{oauth_server}/become/")
+            client.get(browser.get(authorize, allow_redirects=False).headers["Location"])
+        return GameAccount.objects.get()
+
+    def test_login_and_refresh(self, account):
+        first = account.get_access_token()
+        account.refresh_token()
+        assert account.get_access_token() != first
+        assert account.api.get("/api/me")["nickname"] == account.display_name == "racer"
+
+    def test_disconnecting_revokes_both_tokens(self, account, client):
+        tokens, backend = Record(account.extra_data).tokens(), providers.load("kartclub")
+        client.post("/auth/disconnect/kartclub/")
+        with pytest.raises(exceptions.AuthCredentialError):
+            backend.user_data(tokens.access)
+        with pytest.raises(exceptions.AuthCredentialError):
+            backend.refresh_token(tokens.refresh)
+
+
+class WithHooks(KartClubOAuth2):
+    CLIENT_CREDENTIALS = USE_BASIC_AUTH = True
+    REVOKE_TOKEN_URL = "https://kartclub.example/revoke"
+
+    def revoke_token_params(self, token, uid):
+        return {"token": token}
+
+    def revoke_token_headers(self, token, uid):
+        return {"Authorization": "Own scheme"}
+
+
+def test_credentials_are_sent_once_and_the_hooks_are_honoured(scripted, client, settings):
+    settings.AUTHENTICATION_BACKENDS = [f"{__name__}.WithHooks"]
+    settings.SOCIAL_AUTH_KARTCLUB_KEY, settings.SOCIAL_AUTH_KARTCLUB_SECRET = "id", "a+b/c%3D="
+    provider = scripted("trackmania")
+    provider.name = "kartclub"
+    for path, reply in {"/oauth/token": PAIR, "/api/me": {"id": 7}, "/revoke": {}}.items():
+        provider.answer(path, reply)
+    provider.login(client)
+    GameAccount.objects.get().refresh_token()
+    app_client("kartclub").get("/api/me")
+    assert providers.load("kartclub").revoke_token(None, "7")
+    posts = [call for call in provider.calls if call.method == "POST"]
+    basic = "Basic " + base64.b64encode(b"id:a%2Bb%2Fc%253D%3D").decode()
+    assert [call.headers["Authorization"] for call in posts] == [basic] * 3 + ["Own scheme"] * 2
+    assert not [call for call in posts if {"client_id", "client_secret"} & set(call.form)]
+    assert [call.form for call in posts[3:]] == [{"token": REFRESH}, {"token": ACCESS}]

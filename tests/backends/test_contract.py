@@ -261,3 +261,25 @@ def test_only_the_providers_own_setting_moves_its_host(provider, client, setting
     provider.login(client)
     assert {url.split("/")[2] for url in provider.urls} == {"moved.example"}
     assert signed_in(client)
+
+
+def test_no_pipeline_runs_without_a_usable_id(provider, client, settings):
+    settings.SOCIAL_AUTH_PIPELINE = ["tests.support.steps.crash"]
+    provider.user(**{provider.sheet.id_key: ""})
+    assert "not answering properly" in messages_of(provider.login(client))[0]
+
+
+@pytest.mark.parametrize(("name", "verified"), [("elyby", True), ("maniaplanet", False)])
+def test_only_a_verified_address_passes_an_allowlist(settings, name, verified):
+    settings.SOCIAL_AUTH_WHITELISTED_DOMAINS = ["example.org"]
+    assert providers.load(name).auth_allowed({}, {"email": "a@example.org"}) is verified
+
+
+def test_extra_data_can_name_a_field_of_the_token_reply(provider, client, settings):
+    settings.SOCIAL_AUTH_EXTRA_DATA = ["refresh_expires_in"]
+    settings.SOCIAL_AUTH_GET_ALL_EXTRA_DATA = True
+    more = {"refresh_expires_in": 86400, "id_token": "hush", "email": "a@example.org"}
+    provider.token(provider.sheet.token | more)
+    account = provider.account(client)
+    assert (account.extra_data["refresh_expires_in"], account.user.email) == (86400, "")
+    assert "hush" not in repr(account.extra_data)

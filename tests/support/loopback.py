@@ -48,7 +48,7 @@ class _Handler(BaseHTTPRequestHandler):
         lines = [f"HTTP/1.1 {reply.status} Status", *(f"{k}: {v}" for k, v in headers.items())]
         self.wfile.write("\r\n".join([*lines, "", ""]).encode() + reply.body)
 
-    do_GET = do_POST = do_PATCH = do_DELETE = do_CONNECT = answer
+    do_GET = do_POST = do_PUT = do_PATCH = do_DELETE = do_CONNECT = answer
 
 
 class Server(ThreadingHTTPServer):

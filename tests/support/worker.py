@@ -11,6 +11,9 @@ from django.test import override_settings
 
 def main(overrides, threads, mode):
     django.setup()
+    from social_django.models import UserSocialAuth
+    from social_django.utils import load_strategy
+
     from django_gameauth.models import GameAccount
 
     override_settings(**json.loads(overrides)).enable()
@@ -18,6 +21,9 @@ def main(overrides, threads, mode):
 
     def ask(account):
         try:
+            if mode == "upstream":
+                UserSocialAuth.objects.get().get_access_token(load_strategy())
+                return GameAccount.objects.get().get_access_token()
             if mode == "commit":
                 return account.get_access_token()
             with transaction.atomic():

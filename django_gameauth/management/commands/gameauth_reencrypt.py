@@ -1,7 +1,12 @@
-from social_core.exceptions import AuthCredentialError
+from typing import Any
 
-from ..._grants.locking import locked
+from django.db import router
+from social_core.exceptions import AuthCredentialError
+from social_django.models import UserSocialAuth
+
+from ..._grants import locking
 from ..._grants.record import Record
+from ..._grants.table import Grant
 from ..._shared import conf
 from ...models import GameAccount, TokenState
 from ..batch import BatchCommand
@@ -11,10 +16,19 @@ class Command(BatchCommand):
     help = "Stores every account's tokens under the newest key, in the configured storage mode."
     done = "rewritten"
 
+    def handle(self, *args: Any, **options: Any) -> None:
+        if not options["dry_run"]:
+            # A worker of an earlier release deletes a link without knowing of its grant.
+            grants = Grant.objects.using(router.db_for_write(UserSocialAuth))
+            # One by one: on MySQL a single statement would lock every link that it looks at.
+            for orphan in grants.exclude(pk__in=UserSocialAuth.objects.values("pk")).only("pk"):
+                orphan.delete()
+        super().handle(*args, **options)
+
     def is_due(self, account: GameAccount) -> bool:
-        record, mode = Record(account.extra_data), conf.token_storage(account.provider)
+        record, mode = locking.current(account), conf.token_storage(account.provider)
         if record.is_stored_as(mode):
-            return False
+            return not locking.is_settled(account)
         if mode != "none" and record.state in (TokenState.UNREADABLE, TokenState.NONE):
             raise AuthCredentialError(
                 None, "No configured key opens its tokens.", code="reauthentication_required"
@@ -22,6 +36,6 @@ class Command(BatchCommand):
         return True
 
     def process(self, account: GameAccount) -> None:
-        with locked(account):  # Reads the row again: a refresh may have come in between.
+        with locking.locked(account):  # Reads the row again: a refresh may have come in between.
             mode = conf.token_storage(account.provider)
             account.extra_data = Record(account.extra_data).stored_as(mode).data
