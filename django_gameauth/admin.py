@@ -46,6 +46,22 @@ class ProviderFilter(admin.SimpleListFilter):
         return queryset.filter(provider=self.value()) if self.value() else queryset
 
 
+class SandboxFilter(admin.SimpleListFilter):
+    title = _("origin")
+    parameter_name = "origin"
+
+    def lookups(self, request: HttpRequest, model_admin: Any) -> list[tuple[str, Any]]:
+        return [("sandbox", _("Sandbox"))]
+
+    def queryset(self, request: HttpRequest, queryset: QuerySet[Any]) -> QuerySet[Any]:
+        if not self.value():
+            return queryset
+        # A link without a mark shows its origin only by its tokens.
+        unmarked = queryset.filter(gameauth_grant__sandbox__isnull=True).iterator()
+        recognised = [account.pk for account in unmarked if account.from_sandbox]
+        return queryset.filter(Q(gameauth_grant__sandbox=True) | Q(pk__in=recognised))
+
+
 class TokenFilter(admin.SimpleListFilter):
     """Filters by what the database can see: it cannot try a key."""
 
@@ -77,6 +93,8 @@ def _is_set(path: str) -> Q:
 class Columns:
     @admin.display(description=_("provider"), ordering="provider")
     def provider_name(self, account: GameAccount) -> str:
+        if account.from_sandbox:
+            return _("%(provider)s (sandbox)") % {"provider": account.provider_title}
         return account.provider_title
 
     @admin.display(description=_("player"))
@@ -96,7 +114,7 @@ class Columns:
 class GameAccountAdmin(Columns, ModelAdmin):
     list_display = ("provider_name", "player", "tokens", "site_user", "game_id")
     list_display_links = ("player",)
-    list_filter = (ProviderFilter, TokenFilter)
+    list_filter = (ProviderFilter, TokenFilter, SandboxFilter)
     fields = readonly_fields = (*list_display, "linked")
     actions = ("sync_profiles", "forget_tokens")
 

@@ -1,25 +1,58 @@
-"""Turns a failed sign-in into a message on the login page."""
+"""Holds each button to its word, and turns a failed sign-in into a message."""
 
 from contextlib import suppress
-from typing import Any
+from typing import Any, cast
 
-from django.conf import global_settings, settings
+from asgiref.sync import iscoroutinefunction, sync_to_async
 from django.contrib import messages
 from django.contrib.auth import REDIRECT_FIELD_NAME
 from django.db import DataError
 from django.http import HttpResponse
-from django.shortcuts import redirect, resolve_url
-from django.urls import NoReverseMatch, reverse
+from django.shortcuts import redirect
 from social_core.exceptions import AuthCanceled, AuthInputError, SocialAuthBaseException
 from social_core.utils import url_add_parameters
 from social_django.middleware import ErrorTransport, SocialAuthExceptionMiddleware
+from social_django.views import NAMESPACE
 
+from . import providers
+from ._shared.errors import report
+from ._signin import routes
 from ._signin.messages import for_error
 
 __all__ = ["GameAuthExceptionMiddleware"]
 
 
 class GameAuthExceptionMiddleware(SocialAuthExceptionMiddleware):
+    """A subclass of social-django's ``SocialAuthExceptionMiddleware``, whose hooks it keeps."""
+
+    def __call__(self, request: Any) -> Any:
+        if iscoroutinefunction(self.get_response):
+            return self._call_async(request)
+        response = self.get_response(request)
+        if routes.is_watched(request):
+            routes.announce_changes(request)
+        return response
+
+    async def _call_async(self, request: Any) -> Any:
+        response = await cast(Any, self.get_response(request))
+        if routes.is_watched(request):
+            await sync_to_async(routes.announce_changes)(request)
+        return response
+
+    def process_view(self, request: Any, view: Any, args: Any, kwargs: Any) -> HttpResponse | None:
+        namespace, _, route = request.resolver_match.view_name.rpartition(":")
+        provider = kwargs.get("backend")
+        if namespace != NAMESPACE or provider not in providers.social_backends():
+            return None
+        if route == "begin":
+            return routes.before_begin(request, provider)
+        if route == "complete":
+            return routes.before_complete(request, provider)
+        if route.startswith("disconnect"):
+            ours = provider in providers.enabled()
+            return routes.before_disconnect(request, provider, announce=ours)
+        return None
+
     def process_exception(self, request: Any, exception: Exception) -> HttpResponse | None:
         if not hasattr(request, "social_strategy"):
             return None
@@ -28,6 +61,8 @@ class GameAuthExceptionMiddleware(SocialAuthExceptionMiddleware):
         ):
             # social-core looks parameters up before any backend sees them, and PostgreSQL balks.
             exception = AuthInputError(stage="callback")
+        if isinstance(exception, SocialAuthBaseException):
+            _log(getattr(getattr(request, "backend", None), "name", ""), exception)
         if (
             isinstance(exception, AuthCanceled)
             and not self.raise_exception(request, exception)
@@ -55,17 +90,17 @@ class GameAuthExceptionMiddleware(SocialAuthExceptionMiddleware):
 
     def get_redirect_uri(self, request: Any, exception: Exception) -> str:
         url = super().get_redirect_uri(request, exception)
-        if not url and request.user.is_authenticated:
-            with suppress(NoReverseMatch):
-                return reverse("gameauth:connections")
-        url = url or _login_url()
+        if not url and request.user.is_authenticated and (page := routes.connections_url()):
+            return page
+        url = url or routes.login_url()
         # social-core checked this value when the attempt began, and will again next time.
         destination = request.session.get(REDIRECT_FIELD_NAME)
         return url_add_parameters(url, {REDIRECT_FIELD_NAME: destination} if destination else None)
 
 
-def _login_url() -> str:
-    if settings.LOGIN_URL == global_settings.LOGIN_URL:
-        with suppress(NoReverseMatch):
-            return reverse("gameauth:login")
-    return resolve_url(settings.LOGIN_URL)
+def _log(provider: str, error: SocialAuthBaseException) -> None:
+    if provider not in providers.enabled():  # We do not know which secrets its words may hold.
+        error = (AuthCanceled if isinstance(error, AuthCanceled) else SocialAuthBaseException)(
+            code=error.code, stage=error.stage, status_code=error.status_code
+        )
+    report(provider, error)

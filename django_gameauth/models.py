@@ -21,6 +21,7 @@ from ._grants.table import Grant  # noqa: F401  (Django finds models here)
 from ._shared import conf
 from ._shared.errors import misconfigured
 from ._shared.text import web_url
+from ._signin import renames
 from .api.base import Client
 
 __all__ = ["GameAccount", "TokenState"]
@@ -178,6 +179,11 @@ class GameAccount(UserSocialAuth):
         return dict(self._profile.get("facts", {}))
 
     @property
+    def from_sandbox(self) -> bool:
+        """Whether the sandbox made this link. A real login never enters through such a link."""
+        return self._record.from_sandbox(self.provider)
+
+    @property
     def token_state(self) -> TokenState:
         """What can be done with the stored tokens."""
         return self._record.state
@@ -216,14 +222,23 @@ class GameAccount(UserSocialAuth):
 
     @sensitive_variables()
     def sync_profile(self) -> None:
-        """Fetch the profile again, as a login does. It raises as ``get_access_token()`` does."""
+        """Fetch the profile again, as a login does, and follow a rename on ContentDB.
+
+        It raises as ``get_access_token()`` does, and ``AuthAssociationError`` if a renamed
+        player's new name is linked to another user.
+        """
         client = self.api
         data = client.with_token(client.backend.user_data)
-        if client.backend.get_user_id({}, data) != self.uid:
-            sentence = "The token now belongs to another id. Was the player renamed?"
+        uid = client.backend.get_user_id({}, data)
+        if uid != self.uid and not client.backend.ID_CAN_CHANGE:
+            sentence = "The token now belongs to another id."
             raise AuthResponseError(
                 client.backend, sentence, code="invalid_claim", stage="user_info"
             )
+        if uid != self.uid:
+            renames.follow(client.backend, self, uid)
+        if self.pk is None:  # The user had both names linked, and the old link is gone now.
+            return
         with locking.locked(self):
             record = Record(self.extra_data).with_profile(client.backend.read_profile(data))
             self.extra_data = record.stored_as(conf.token_storage(self.provider)).data

@@ -90,6 +90,10 @@ class Sandbox:
         """Withdraw the grant at the provider. The site finds out on its next call."""
         self.imitation(account.provider).revoke(account.uid)
 
+    def rename(self, account: GameAccount, name: str) -> None:
+        """Rename a ContentDB player at the provider, which frees the old name for anyone."""
+        self.imitation(account.provider).rename(account.uid, name)
+
     @contextmanager
     def failing(
         self, provider: str, status: int | None = 503, *, retry_after: int | None = None

@@ -6,6 +6,7 @@ app_name = "gameauth"
 
 urlpatterns = [
     path("login/", views.login, name="login"),
+    path("logout/", views.LogoutView.as_view(), name="logout"),
     path("connections/", views.connections, name="connections"),
     path("sandbox/<str:provider>/", views.sandbox, name="sandbox"),
 ]

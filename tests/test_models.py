@@ -45,9 +45,10 @@ def test_login_and_sync_update_the_profile(scripted, client):
     assert stored.user.username == "Swift_Hare"
 
 
-def test_sync_refuses_another_players_profile(gameauth, client):
-    account = gameauth.sign_in(client, "contentdb", "pebble")
-    gameauth.imitation("contentdb").rename("pebble", "boulder")
+def test_sync_refuses_another_players_profile(scripted, client):
+    provider = scripted("toornament")
+    account = provider.account(client)
+    provider.user(id="999")
     with pytest.raises(exceptions.AuthResponseError):
         account.sync_profile()
     assert GameAccount.objects.get().extra_data == account.extra_data

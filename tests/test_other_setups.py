@@ -15,6 +15,7 @@ ON_EVERY_DATABASE = [
     "tests/_grants/test_ownership.py",
     "tests/_grants/test_formats.py",
     "tests/_signin/test_signup.py",
+    "tests/_signin/test_renames.py",
     "tests/_grants/test_refresh_processes.py",
     "tests/test_admin.py",
 ]
@@ -60,7 +61,7 @@ def test_mariadb():
 
 
 @pytest.mark.parametrize(
-    "model", ["UUIDUser", "ShortNameUser", "EmailUser", "OptionalUniqueEmailUser"]
+    "model", ["UUIDUser", "ShortNameUser", "EmailUser", "OptionalUniqueEmailUser", "NoEmailUser"]
 )
 def test_user_model(model):
     run_pytest(

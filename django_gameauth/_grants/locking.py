@@ -89,6 +89,16 @@ def is_settled(link: Any) -> bool:
     )
 
 
+def renamed_to(links: Any, provider: str, name: str) -> list[Any]:
+    """The links that wait for a name, because another user's link had it."""
+    rows = links.objects.filter(provider=provider)
+    if issubclass(links, grant_table().link.field.related_model):
+        rows = rows.filter(**{f"{RELATION}__renamed_to": name})
+    else:
+        rows = rows.filter(extra_data__gameauth__renamed_to=name)
+    return [link for link in rows if current(link).renamed_to == name]  # MySQL ignores case.
+
+
 def lock_rows(rows: Any) -> Any:
     """Make a queryset lock its rows. The lock goes with the transaction, or a killed worker."""
     if not connections[rows.db].features.has_select_for_update:
@@ -124,7 +134,7 @@ def locked(link: Any) -> Iterator[None]:
         before = _resolve(link, stored, _row(link, reload=True))
         link.extra_data = before.data
         yield
-        if link.extra_data != stored or not is_settled(link):
+        if (link.uid, link.extra_data) != found or not is_settled(link):
             _write(link, _next_revision(link, before, Record(link.extra_data)))
 
 
@@ -136,7 +146,7 @@ def _next_revision(link: Any, before: Record, after: Record) -> Record:
 
 def _write(link: Any, record: Record) -> None:
     link.extra_data, link.modified = record.data, timezone.now()
-    _rows_of(link).update(extra_data=link.extra_data, modified=link.modified)
+    _rows_of(link).update(uid=link.uid, extra_data=link.extra_data, modified=link.modified)
     _write_row(link, record)
 
 

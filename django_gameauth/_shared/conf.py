@@ -13,6 +13,11 @@ from .text import PADDING
 
 StorageMode = Literal["encrypted", "plain", "none"]
 
+RESERVED_USERNAMES = (
+    *("admin", "administrator", "root", "superuser", "system"),
+    *("staff", "moderator", "support", "webmaster"),
+)
+
 # Set by the test helpers alone. It is no setting, so that no configuration can set it.
 sandbox_for_tests = threading.Event()
 
@@ -41,6 +46,10 @@ def token_storage(provider: str) -> StorageMode:
     if mode not in get_args(StorageMode):
         raise misconfigured(f'{name} must be "encrypted", "plain" or "none".', name)
     return cast(StorageMode, mode)
+
+
+def reserved_usernames() -> list[str]:
+    return words(getattr(settings, "GAMEAUTH_RESERVED_USERNAMES", RESERVED_USERNAMES))
 
 
 def pasted(value: object) -> str:

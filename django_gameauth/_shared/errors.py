@@ -1,16 +1,25 @@
 """social-core errors that tell a developer what is wrong."""
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import TypeVar
 
-from social_core.exceptions import AuthCanceled, AuthConfigurationError, SocialAuthBaseException
+from social_core.exceptions import (
+    AuthCanceled,
+    AuthConfigurationError,
+    AuthCredentialError,
+    SocialAuthBaseException,
+)
 
 from .text import one_line
 
 logger = logging.getLogger(__name__)
 
 ErrorT = TypeVar("ErrorT", bound=SocialAuthBaseException)
+
+_refusal_expected = ContextVar("refusal_expected", default=False)
 
 
 def spelled_out(error: ErrorT) -> ErrorT:
@@ -25,6 +34,16 @@ def misconfigured(
     return spelled_out(AuthConfigurationError(None, sentence, code=code, parameter=setting))
 
 
+@contextmanager
+def expecting_refusal() -> Iterator[None]:
+    """Keep a refused token out of the log, for a call to which that is the usual answer."""
+    expecting = _refusal_expected.set(True)
+    try:
+        yield
+    finally:
+        _refusal_expected.reset(expecting)
+
+
 def report(name: str, error: ErrorT, secrets: Iterable[str] = ()) -> ErrorT:
     """Reduce the provider's words to one line without any secret it echoed, and log them once."""
     if error.context.get("logged"):
@@ -37,6 +56,8 @@ def report(name: str, error: ErrorT, secrets: Iterable[str] = ()) -> ErrorT:
     error.provider_code = one_line(provider_code, 100) or None
     error.context["logged"] = True
     level = logging.INFO if isinstance(error, AuthCanceled) else logging.WARNING
+    if isinstance(error, AuthCredentialError) and _refusal_expected.get():
+        level = logging.DEBUG
     status = f" (HTTP {error.status_code})" if error.status_code else ""
     logger.log(level, "%s %s: %s%s %s", name, error.stage, error.code, status, error.detail)
     return error

@@ -25,10 +25,28 @@ _BY_CODE = {
         "This site cannot tell your %(provider)s name from another player's. "
         "Please contact the site's staff."
     ),
+    "rename_conflict": _(
+        "A rename on %(provider)s has left it unclear whose name this is here. "
+        "Please contact the site's staff."
+    ),
+    "user_mismatch": _(
+        "Nothing was connected, because someone signed in or out on this site in the meantime. "
+        "Check who is signed in, and try %(provider)s again."
+    ),
     "disconnect_disallowed": _(
         "%(provider)s is your only way to sign in. Connect another account first."
     ),
     "authentication_disallowed": _("This %(provider)s account may not sign in to this site."),
+}
+_WITH_NAMES = {
+    "other_player": _(
+        "You came back from %(provider)s as %(arrived)s, but the account to reconnect is "
+        "%(linked)s. Nothing was changed. Sign in to %(provider)s as %(linked)s and try again."
+    ),
+    "already_connected": _(
+        "%(arrived)s was not connected, because you already have the %(provider)s account "
+        "%(linked)s here."
+    ),
 }
 _NOT_SET_UP = _(
     "Signing in with %(provider)s is not set up correctly. Please contact the site's staff."
@@ -41,7 +59,10 @@ _ASK_STAFF = _(
 
 
 def for_error(error: SocialAuthBaseException, provider: str) -> str:
-    if error.code in _BY_CODE:
+    names = error.context.get("names", {})
+    if names and error.code in _WITH_NAMES:
+        message = _WITH_NAMES[error.code]
+    elif error.code in _BY_CODE:
         message = _BY_CODE[error.code]
     elif isinstance(error, AuthConfigurationError):
         message = _NOT_SET_UP
@@ -51,4 +72,4 @@ def for_error(error: SocialAuthBaseException, provider: str) -> str:
         message = _TRY_LATER
     else:
         message = _ASK_STAFF
-    return message % {"provider": provider}
+    return message % {"provider": provider, **names}

@@ -5,40 +5,59 @@ from typing import Any
 
 from django.db import IntegrityError, router, transaction
 from social_core.exceptions import AuthAssociationError, AuthResponseError
-from social_core.pipeline.social_auth import associate_user, social_user
 from social_core.pipeline.user import get_username
 
-from .user_model import email_field, needs_email
+from . import addresses, links, usernames
+from .user_model import email_field, needs_email, signs_in_by_email
 
+SOCIAL_USER = "social_core.pipeline.social_auth.social_user"
+GET_USERNAME = "social_core.pipeline.user.get_username"
 CREATE_USER = "social_core.pipeline.user.create_user"
 ASSOCIATE_USER = "social_core.pipeline.social_auth.associate_user"
 LOAD_EXTRA_DATA = "social_core.pipeline.social_auth.load_extra_data"
 
 Context = dict[str, Any]
 
+# Each of ours calls the step that it stands in for. A paused pipeline stores the step's index.
+_STAND_INS: dict[str, Callable[..., Any]] = {
+    SOCIAL_USER: links.find_link,
+    ASSOCIATE_USER: links.make_link,
+    "social_core.pipeline.mail.mail_validation": addresses.validate_by_mail,
+    "social_core.pipeline.disconnect.allowed_to_disconnect": links.leave_a_way_in,
+}
+
+
+def with_stand_ins(steps: list[str], stand_ins: Any = _STAND_INS) -> list[str]:
+    paths = {step: f"{ours.__module__}.{ours.__name__}" for step, ours in stand_ins.items()}
+    return [paths.get(step, step) for step in steps]
+
 
 def run_login(
     run_pipeline: Callable[..., Any], steps: list[str], start: int, context: Context
 ) -> Any:
-    """Run the steps in three stretches. Each keeps its index, which a paused pipeline stores."""
+    """Run the steps in three stretches: before, in and after the transaction."""
 
-    def run(steps: list[str], start: int, context: Context) -> Any:
+    def run(steps: list[str], start: int, context: Context, **flags: bool) -> Any:
         if start >= len(steps):
             return context
-        arguments = {name: context[name] for name in context if name != "pipeline_index"}
-        return run_pipeline(steps, start, **arguments)
+        own = ("pipeline_index", "undoable")
+        arguments = {name: context[name] for name in context if name not in own}
+        return run_pipeline(with_stand_ins(steps), start, **arguments, **flags)
 
+    if SOCIAL_USER not in steps:
+        backend = context["backend"]
+        links.clear_the_way(backend, backend.get_user_id({}, context["response"]))
     if CREATE_USER not in steps or ASSOCIATE_USER not in steps[steps.index(CREATE_USER) :]:
-        return run(steps, start, context)
+        return run(with_stand_ins(steps, {GET_USERNAME: pick_username}), start, context)
     create, link = steps.index(CREATE_USER), steps.index(ASSOCIATE_USER)
     last = link + 1 if steps[link + 1 : link + 2] == [LOAD_EXTRA_DATA] else link
 
     def link_account(context: Context) -> Any:
         if context.get("user") or start > create:
             return run(steps[: last + 1], max(start, create), context)
-        with transaction.atomic(router.db_for_write(_links(context).user_model())):
-            stretch = [*steps[:link], f"{__name__}.link_new_user", *steps[link + 1 : last + 1]]
-            return run(stretch, create, _with_email(context))
+        with transaction.atomic(router.db_for_write(_users(context))):
+            usernames.hold_names(_users(context))
+            return run(steps[: last + 1], create, _settled(context), undoable=True)
 
     def link_despite_races(context: Context) -> Any:
         for _ in range(2):  # One can be lost for the username, and then one for the link.
@@ -56,69 +75,56 @@ def run_login(
     return result
 
 
-def link_new_user(backend: Any, uid: str, user: Any = None, **kwargs: Any) -> Any:
-    """``associate_user`` without its savepoint: a conflict has to undo the new user too."""
-    from social_django.storage import DjangoUserMixin
-
-    if not (user and kwargs.get("is_new")) or kwargs.get("social"):
-        return associate_user(backend, uid, user, **kwargs)
-    links, create = backend.strategy.storage.user, backend.strategy.storage.user.create_social_auth
-    if getattr(create, "__func__", None) is vars(DjangoUserMixin)["create_social_auth"].__func__:
-        create = links.objects.create  # All that the stock method adds is the savepoint.
-    social = create(user=user, provider=backend.name, uid=uid, id_key=kwargs.get("id_key", ""))
-    field = email_field(type(user))
-    if field and field.null and getattr(user, field.name) == "":
-        # Django's manager turns None into "", which a unique column takes only once.
-        setattr(user, field.name, None)
-        user.save(update_fields=[field.name])
-    return {"social": social, "new_association": True}
+def pick_username(**context: Any) -> Any:
+    """``get_username`` for a pipeline that makes its users with a step of its own."""
+    found, model = get_username(**context), _users(context)
+    if found and not context.get("user") and not usernames.is_free(model, found["username"]):
+        digits = context["backend"].setting("UUID_LENGTH")
+        return {"username": usernames.with_suffix(model, found["username"], digits)}
+    return found
 
 
-def _links(context: Context) -> Any:
-    return context["strategy"].storage.user
+def _users(context: Context) -> Any:
+    return context["strategy"].storage.user.user_model()
 
 
-def _with_email(context: Context) -> Context:
-    """Settle the new user's address. An unverified one comes in only now, after every lookup."""
-    backend, details = context["backend"], context["details"]
-    email = context.get("email") or details.get("email")
-    if not email and not backend.setting("FORCE_EMAIL_VALIDATION"):
-        email = details.get("unverified_email")
-    model = _links(context).user_model()
-    field = email_field(model)
-    if email and field and field.max_length and len(email) > field.max_length:
-        email = None
+def _link_row(context: Context) -> Any:
+    rows = context["strategy"].storage.user.objects
+    return rows.filter(provider=context["backend"].name, uid=context["uid"]).first()
+
+
+def _settled(context: Context) -> Context:
+    """Settle the new user's address and name, while no other sign-up can take them."""
+    backend, model = context["backend"], _users(context)
+    email, field = addresses.for_new_user(context), email_field(model)
     if not email and needs_email(model):
         raise AuthResponseError(backend, code="profile_email_missing", stage="pipeline")
-    return context | {"email": email or ""}
+    if signs_in_by_email(model) and usernames.holders(model, model.USERNAME_FIELD, email).exists():
+        raise AuthAssociationError(backend, code="email_in_use", stage="pipeline")
+    context = context | {"email": email, field.name if field else "email": email}
+    name = context.get("username") or context["details"].get("username")
+    if name and not usernames.is_free(model, name):
+        if _link_row(context):  # This very player was quicker, in another tab.
+            raise AuthAssociationError(backend, code="identity_in_use", stage="pipeline")
+        context["username"] = usernames.with_suffix(model, name, backend.setting("UUID_LENGTH"))
+    return context
 
 
 def _resolve(conflict: Exception, context: Context) -> Context:
     """Find out who was there first, and return what a second try needs. Or raise."""
-    backend, uid, links = context["backend"], context["uid"], _links(context)
-    id_key = context.get("id_key", "")
-    existing = links.objects.filter(provider=backend.name, uid=uid).first()
+    backend, existing = context["backend"], _link_row(context)
     if existing is None:
         if getattr(conflict, "code", None) != "username_in_use":
             raise conflict
-        field = email_field(links.user_model())
-        if field and field.name == links.username_field():
+        if signs_in_by_email(_users(context)):
             raise AuthAssociationError(backend, code="email_in_use", stage="pipeline") from None
-        return get_username(**context) or {}  # Another player of that name was quicker.
-    if existing.uid != uid:
+        return {}  # Other code took the name just now. The second try adds a suffix.
+    if existing.uid != context["uid"]:
         sentence = "The database takes this id for another player's: its uid column ignores case."
         raise backend.reported(
             AuthAssociationError(
                 backend, sentence, code="uid_collision", source="storage", stage="pipeline"
             )
         ) from None
-    if existing.id_key != id_key:  # The site's earlier backend had another name for the same id.
-        backend.validate_social_auth(existing, context["response"])
-        a_nickname = existing.id_key in backend.MUTABLE_ID_KEYS
-        if a_nickname or not backend.allow_unverified_legacy_uid_migration("", id_key):
-            raise AuthAssociationError(
-                backend, code="identifier_migration_conflict", stage="pipeline"
-            ) from None
-        links.migrate_social_auth(existing, uid, id_key)
-    found: Context = social_user(**context)
+    found: Context = links.find_link(**context)
     return found

@@ -1,8 +1,18 @@
-"""Turns a player's name into a Django username."""
+"""Turns a player's name into a username that is nobody else's in any letter case."""
 
 import re
+from typing import Any
+from uuid import uuid4
 
 from anyascii import anyascii
+from django.db import connections, router
+from django.db.models import Value
+from django.db.models.functions import Upper
+
+from .._shared import conf
+from .user_model import name_field
+
+_LOCK_NUMBER = int.from_bytes(b"gameauth")
 
 
 def make_username(*names: str) -> str:
@@ -13,3 +23,45 @@ def make_username(*names: str) -> str:
         if re.search(r"[A-Za-z0-9]", username):
             return username.lstrip(".-")
     return "player"
+
+
+def holders(model: Any, field: str, value: str) -> Any:
+    """The users whose ``field`` is ``value`` in any letter case."""
+    users = model._base_manager.using(router.db_for_write(model))
+    vendor = connections[users.db].vendor
+    if vendor == "mysql":  # Its columns ignore case, so their own index serves.
+        return users.filter(**{f"{field}__iexact": value})
+    if vendor == "sqlite" and not value.isascii():  # Its UPPER() knows ASCII only.
+        return users.filter(**{f"{field}__iregex": f"^{re.escape(value)}$"})
+    return users.alias(gameauth_upper=Upper(field)).filter(gameauth_upper=Upper(Value(value)))
+
+
+def is_reserved(username: str) -> bool:
+    return username.casefold() in {name.casefold() for name in conf.reserved_usernames()}
+
+
+def is_free(model: Any, username: str) -> bool:
+    field = name_field(model)
+    return field is None or not (
+        is_reserved(username) or holders(model, field.name, username).exists()
+    )
+
+
+def with_suffix(model: Any, username: str, digits: int) -> str:
+    """Add hex digits to a name that is not free."""
+    digits, limit = max(digits, 1), getattr(name_field(model), "max_length", None)
+    stem = username[: max(limit - digits, 0)] if limit else username
+    while not is_free(model, candidate := (stem + uuid4().hex[:digits])[:limit]):
+        pass
+    return candidate
+
+
+def hold_names(model: Any) -> None:
+    """Make other sign-ups wait for this transaction: no index stops ``kite`` beside ``Kite``."""
+    connection = connections[router.db_for_write(model)]
+    table, key = map(connection.ops.quote_name, (model._meta.db_table, model._meta.pk.column))
+    with connection.cursor() as cursor:
+        if connection.vendor == "postgresql":
+            cursor.execute("SELECT pg_advisory_xact_lock(%s)", [_LOCK_NUMBER])
+        elif connection.vendor == "sqlite":  # Only a write takes its lock.
+            cursor.execute(f"UPDATE {table} SET {key} = {key} WHERE 0")  # noqa: S608

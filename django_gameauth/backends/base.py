@@ -14,10 +14,10 @@ from django.http import HttpResponse
 from django.views.decorators.debug import sensitive_variables
 from social_core.backends.oauth import BaseOAuth2
 from social_core.exceptions import (
-    AuthAssociationError,
     AuthCanceled,
     AuthPolicyError,
     AuthResponseError,
+    AuthSessionError,
     ErrorStage,
     SocialAuthBaseException,
 )
@@ -32,9 +32,10 @@ from .._http.calls import Calls, secrets_in
 from .._http.configuration import OWN_SETTINGS, Configuration
 from .._shared import conf
 from .._shared.errors import report, spelled_out
-from .._signin import signup, storing
+from .._signin import intents, links, renames, signup, storing
 from .._signin.attempts import Attempts
 from .._signin.response import LoginResponse
+from .._signin.user_model import user_fields
 from .._signin.usernames import make_username
 from ..profiles import Profile
 
@@ -62,6 +63,8 @@ class GameOAuth2(BaseOAuth2[HttpResponse]):
     KNOWN_SCOPES: ClassVar[tuple[str, ...] | None] = None
     #: Whether ids are whole numbers. Otherwise they are strings.
     NUMERIC_ID: ClassVar[bool] = False
+    #: Whether the id is a name that can change, and that a stored token follows.
+    ID_CAN_CHANGE: ClassVar[bool] = False
     #: The scope that adds an email address, if there is one.
     EMAIL_SCOPE: ClassVar[str | None] = None
     #: Whether the provider makes players prove their address.
@@ -104,6 +107,8 @@ class GameOAuth2(BaseOAuth2[HttpResponse]):
         if name == "UUID_LENGTH":
             # The suffix of a taken username. Sixteen hex digits would bury the name.
             default = 4
+        elif name == "USER_FIELDS":
+            default = user_fields(self.strategy.storage.user.user_model())
         return super().setting(name, default)
 
     def setting_name(self, name: str) -> str:
@@ -287,19 +292,24 @@ class GameOAuth2(BaseOAuth2[HttpResponse]):
         data = self.get_json(self.url(self.USER_DATA_URL), headers=self.api_headers(access_token))
         return self.expect(data, dict)
 
+    @sensitive_variables()
+    def current_user_id(self, access_token: str) -> str:
+        """Return the id that the provider gives this token's player now."""
+        return self.get_user_id({}, self.user_data(access_token))
+
     def get_user_id(self, details: Any, response: dict[str, Any]) -> str:
         key = self.id_key()
         uid = response.get(key)
         numeric = self.NUMERIC_ID and key == self.ID_KEY
         if numeric and type(uid) is int:
             uid = str(uid)
-        links: Any = self.strategy.storage.user
+        link_model: Any = self.strategy.storage.user
         if (
             isinstance(uid, str)
             and uid.strip()
             and uid.isprintable()
             and replies.REPLACEMENT not in uid
-            and len(uid) <= links._meta.get_field("uid").max_length
+            and len(uid) <= link_model._meta.get_field("uid").max_length
             and (not numeric or (uid.isascii() and uid.isdigit()))
         ):
             return uid
@@ -331,10 +341,11 @@ class GameOAuth2(BaseOAuth2[HttpResponse]):
             return super().allow_unverified_legacy_uid_migration(old_id_key, id_key)
         return bool(self.setting("ALLOW_UNVERIFIED_LEGACY_UID_MIGRATION", True))
 
+    def get_legacy_social_auth(self, uid: str, id_key: str, response: Any, user: Any = None) -> Any:
+        return links.adoptable(self, self._link(uid), id_key)
+
     def validate_social_auth(self, social: Any, response: dict[str, Any]) -> None:
-        # social-core once stored a missing id as "None". A player of that name does not own it.
-        if social.uid == "None" and social.id_key != self.id_key():
-            raise AuthAssociationError(self, code="identifier_migration_conflict", stage="pipeline")
+        links.validate(self, social)
 
     # The login.
 
@@ -371,7 +382,11 @@ class GameOAuth2(BaseOAuth2[HttpResponse]):
             raise spelled_out(AuthPolicyError(self, sentence, stage="callback"))
         tokens = Tokens.from_reply(reply, self._attempts.current.get("scopes"))
         data = self.user_data(access_token, scopes=tokens.scopes)
-        self.get_user_id({}, data)
+        uid = self.get_user_id({}, data)
+        if self.ID_CAN_CHANGE:
+            renames.before_login(self, uid)
+        name = self.read_profile(data).display_name or uid
+        intents.require_intended(self, self._attempts.current, kwargs.get("user"), uid, name)
         sandbox = self.imitation() is not None
         login = Login(now, tokens.lifetime, tokens.scopes, self.credential("KEY"), sandbox)
         response = LoginResponse.new(data, reply, tokens, login)
@@ -384,12 +399,20 @@ class GameOAuth2(BaseOAuth2[HttpResponse]):
         self, pipeline: list[str], pipeline_index: int = 0, *args: Any, **kwargs: Any
     ) -> Any:
         if self.pipeline_type != "authentication":
-            return super().run_pipeline(pipeline, pipeline_index, *args, **kwargs)
+            steps = signup.with_stand_ins(pipeline)
+            return super().run_pipeline(steps, pipeline_index, *args, **kwargs)
         kwargs["response"] = LoginResponse.of(kwargs["response"])
+        login = kwargs["response"].login(self.name)
+        if login and login.sandbox != (self.imitation() is not None):
+            sentence = "The sandbox was turned on or off while this login was paused."
+            raise AuthSessionError(self, sentence, stage="pipeline")
+        kwargs = {"strategy": self.strategy, "backend": self} | kwargs
         return signup.run_login(super().run_pipeline, list(pipeline), pipeline_index, kwargs)
 
     def pipeline(self, *args: Any, **kwargs: Any) -> Any:
         user: Any = super().pipeline(*args, **kwargs)
+        if user is None:
+            self.reported(AuthPolicyError(self, "No step found or made a user.", stage="pipeline"))
         # Unless the site has a plan for them, social-core turns inactive users away without a word.
         plans = ("INACTIVE_USER_URL", "INACTIVE_USER_LOGIN", "ALLOW_INACTIVE_USERS_LOGIN")
         if (

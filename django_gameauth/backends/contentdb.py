@@ -33,6 +33,7 @@ class ContentDBOAuth2(GameOAuth2):
     REGISTRATION_URL = f"{HOST}/user/apps/"
 
     ID_KEY = "username"
+    ID_CAN_CHANGE = True
     MUTABLE_ID_KEYS = ("display_name",)
     KNOWN_SCOPES = ("public",)
 
@@ -48,11 +49,15 @@ class ContentDBOAuth2(GameOAuth2):
         return one_line(body.get("error")) in _SENTENCES
 
     @sensitive_variables()
-    def user_data(self, access_token: str, *args: Any, **kwargs: Any) -> dict[str, Any]:
+    def current_user_id(self, access_token: str) -> str:
         whoami = super().user_data(access_token)
         if whoami.get("is_authenticated") is not True:  # Anonymous callers get a 200 too.
             raise self.reported(AuthCredentialError(self, "Not authenticated.", stage="user_info"))
-        username = self.get_user_id({}, whoami)
+        return self.get_user_id({}, whoami)
+
+    @sensitive_variables()
+    def user_data(self, access_token: str, *args: Any, **kwargs: Any) -> dict[str, Any]:
+        username = self.current_user_id(access_token)
         try:
             return self.public_profile(username) | {"username": username}
         except AuthException:

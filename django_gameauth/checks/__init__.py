@@ -6,15 +6,16 @@ from typing import Any
 from django.apps import apps
 from django.core.checks import CheckMessage, Error, register
 
-from . import backends, browser, site
+from . import backends, browser, pipeline, routes, site
 
 _CHECKS: tuple[Callable[[], Iterator[CheckMessage]], ...] = (
-    site.urls,
+    routes.urls,
     site.middleware,
     site.sandbox,
     site.encryption_keys,
-    site.associate_by_email,
-    site.user_model,
+    pipeline.associate_by_email,
+    pipeline.pauses,
+    pipeline.user_model,
     site.storage,
     backends.credentials,
     backends.unused_keys,

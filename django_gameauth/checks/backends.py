@@ -17,14 +17,25 @@ def credentials() -> Iterator[CheckMessage]:
             continue
         for name in backend.CREDENTIALS:
             try:
-                backend.credential(name)
+                value = backend.credential(name)
             except AuthConfigurationError as error:
                 where = backend.REGISTRATION_URL or backend.title
                 hint = (
                     f"Register an app at {where} and copy the value from there. "
-                    "To try things without keys, set GAMEAUTH_SANDBOX = True."
+                    f"If you do not offer {backend.title}, remove {type(backend).__name__} from "
+                    "AUTHENTICATION_BACKENDS. To try things without keys, set "
+                    "GAMEAUTH_SANDBOX = True."
                 )
                 yield Error(str(error), hint=hint, id="gameauth.E004")
+            else:
+                if value[0] in "'\"" or value[-1] in "'\"":
+                    yield Warning(
+                        f"{backend.setting_name(name)} has a quotation mark at its start or end, "
+                        f"which {backend.title} will take for part of the value.",
+                        hint="Remove the quotes where the value is set. Some readers of .env "
+                        "files keep them.",
+                        id="gameauth.W014",
+                    )
 
 
 def unused_keys() -> Iterator[CheckMessage]:

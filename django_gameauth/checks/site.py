@@ -5,26 +5,15 @@ from collections.abc import Iterator
 from typing import Any
 
 from django.conf import settings
-from django.contrib.auth import get_user_model
 from django.core.checks import CheckMessage, Error, Warning
-from django.urls import NoReverseMatch, reverse
 from django.utils.module_loading import import_string
 from social_core.exceptions import AuthConfigurationError
 from social_django.middleware import SocialAuthExceptionMiddleware
 from social_django.utils import load_strategy
-from social_django.views import NAMESPACE
 
 from .. import providers
 from .._grants import sealing
-from .._signin.signup import CREATE_USER
-from .._signin.user_model import needs_email
-
-
-def _has_route(name: str) -> bool:
-    try:
-        return bool(getattr(settings, "ROOT_URLCONF", None) and reverse(name, args=["provider"]))
-    except NoReverseMatch:
-        return False
+from .routes import has_route
 
 
 def _is_subclass(path: str, base: type) -> bool:
@@ -33,15 +22,6 @@ def _is_subclass(path: str, base: type) -> bool:
     except ImportError:
         return False  # Django reports that itself.
     return isinstance(found, type) and issubclass(found, base)
-
-
-def urls() -> Iterator[CheckMessage]:
-    if not _has_route(f"{NAMESPACE}:complete"):
-        yield Error(
-            "social_django's URLs are not in ROOT_URLCONF.",
-            hint='Add path("auth/", include("social_django.urls")) to urlpatterns.',
-            id="gameauth.E002",
-        )
 
 
 def middleware() -> Iterator[CheckMessage]:
@@ -73,7 +53,7 @@ def sandbox() -> Iterator[CheckMessage]:
             hint="Set it to True or False.",
             id="gameauth.E008",
         )
-    elif value is True and not _has_route("gameauth:sandbox"):
+    elif value is True and not has_route("gameauth:sandbox", "provider"):
         yield Error(
             "GAMEAUTH_SANDBOX is on, but its consent page has no URL.",
             hint='Add path("accounts/", include("django_gameauth.urls")) to urlpatterns.',
@@ -87,39 +67,6 @@ def encryption_keys() -> Iterator[CheckMessage]:
     except AuthConfigurationError as error:
         make = "from cryptography.fernet import Fernet; print(Fernet.generate_key().decode())"
         yield Error(str(error), hint=f'Make one with: python -c "{make}"', id="gameauth.E007")
-
-
-def associate_by_email() -> Iterator[CheckMessage]:
-    for backend in providers.load_all():
-        if any(
-            step.endswith(".associate_by_email") for step in backend.strategy.get_pipeline(backend)
-        ):
-            own = backend.setting_name("PIPELINE")
-            yield Warning(
-                f"{own if hasattr(settings, own) else 'SOCIAL_AUTH_PIPELINE'} has "
-                "associate_by_email. Whoever first registers a player's address, unverified, "
-                "gets that player signed in to their account.",
-                hint="Remove the step. Players can link accounts on the connections page.",
-                id="gameauth.W003",
-            )
-
-
-def user_model() -> Iterator[CheckMessage]:
-    if not needs_email(get_user_model()):
-        return
-    for backend in providers.load_all():
-        steps = backend.strategy.get_pipeline(backend)
-        if CREATE_USER not in steps or backend.EMAIL_SCOPE in backend.get_scope():
-            continue
-        hint = "Make the field optional, or ask for it in a pipeline step and silence this check."
-        if backend.EMAIL_SCOPE:
-            hint = f"Add {backend.EMAIL_SCOPE!r} to {backend.setting_name('SCOPE')}."
-        yield Warning(
-            f"AUTH_USER_MODEL needs an email address and {backend.title} gives none, so its "
-            "players can connect to an existing user but cannot sign up.",
-            hint=hint,
-            id="gameauth.W007",
-        )
 
 
 def storage() -> Iterator[CheckMessage]:
@@ -153,8 +100,8 @@ def rollback_cache() -> Iterator[CheckMessage]:
         and cache_is("default", "locmem.LocMemCache", "dummy.DummyCache", "db.DatabaseCache")
     ):
         yield Warning(
-            "With ATOMIC_REQUESTS, a view that refreshes a token and then fails can only be "
-            "made good from CACHES['default'], which is not shared or is rolled back too.",
+            "ATOMIC_REQUESTS is on, and CACHES['default'] cannot rescue a token: if a request "
+            "fails after refreshing a token, the new token is lost.",
             hint="Use Redis or Memcached as the default cache.",
             id="gameauth.W008",
         )

@@ -20,9 +20,10 @@ def in_batches(accounts: QuerySet[GameAccount]) -> Iterator[GameAccount]:
     """Walk by primary key: memory stays flat, and no cursor is open while rows are written."""
     batch = list(accounts.order_by("pk")[:BATCH_SIZE])
     while batch:
+        last = batch[-1].pk  # Read now, because deleting an account clears it.
         yield from batch
         reset_queries()  # Under DEBUG, Django keeps each query and its parameters.
-        batch = list(accounts.filter(pk__gt=batch[-1].pk).order_by("pk")[:BATCH_SIZE])
+        batch = list(accounts.filter(pk__gt=last).order_by("pk")[:BATCH_SIZE])
 
 
 class Skipped(Exception):
@@ -38,6 +39,15 @@ class BatchCommand(BaseCommand):
 
     def process(self, account: GameAccount) -> None:
         raise NotImplementedError
+
+    def visit(self, account: GameAccount, dry_run: bool) -> str:
+        """Return the summary's word for what became of the account."""
+        if not self.is_due(account):
+            return "not due"
+        if dry_run:
+            return "due"
+        self.process(account)
+        return self.done
 
     def add_arguments(self, parser: CommandParser) -> None:
         parser.add_argument(
@@ -59,7 +69,7 @@ class BatchCommand(BaseCommand):
         counts = Counter({done: 0, "not due": 0, "failed": 0})
         try:
             for number, account in enumerate(in_batches(accounts), start=1):
-                outcome = self._visit(account, done, options["dry_run"])
+                outcome = self._try(account, options["dry_run"])
                 counts[outcome] += 1
                 if total and (outcome != "not due" or number % 100 == 0 or number == total):
                     self.stdout.write(f"{number}/{total}", ending="\r")
@@ -74,15 +84,11 @@ class BatchCommand(BaseCommand):
         if counts["failed"]:
             raise CommandError(f"{counts['failed']} failed.")
 
-    def _visit(self, account: GameAccount, done: str, dry_run: bool) -> str:
+    def _try(self, account: GameAccount, dry_run: bool) -> str:
         try:
-            if not self.is_due(account):
-                return "not due"
-            if not dry_run:
-                self.process(account)
+            return self.visit(account, dry_run)
         except Skipped:
             return "skipped"
         except Exception as error:  # One bad account must not stop the rest.
             self.stderr.write(f"{account.provider} {one_line(account.uid)}: {describe(error)}")
             return "failed"
-        return done

@@ -40,6 +40,7 @@ class Imitation:
     TOKEN_PATH: ClassVar[str]
     SCOPES: ClassVar[tuple[str, ...]]
     PLAYERS: ClassVar[tuple[str, ...]]  # The names on the consent page.
+    CAN_RENAME: ClassVar[bool] = False
     TOKEN_TYPE: ClassVar[str] = "Bearer"
     ACCESS_LIFETIME: ClassVar[int | None] = 3600
     REFRESH_LIFETIME: ClassVar[int | None] = 30 * DAY
@@ -221,3 +222,6 @@ class Imitation:
 
     def expire(self, uid: str) -> None:
         self.tickets.expired.update(self.tickets.of_player[uid])
+
+    def rename(self, old: str, new: str) -> None:
+        raise ValueError(f"A {self.name} id never changes. Sign in as Player(new_name, uid=uid).")

@@ -19,6 +19,7 @@ class ContentDB(Imitation):
     TOKEN_PATH = "/oauth/token/"
     SCOPES = ("public",)
     PLAYERS = ("Moss.Miner-7", "moss.miner-7", "old timer")
+    CAN_RENAME = True
 
     def __init__(self, name: str) -> None:
         super().__init__(name)
@@ -26,7 +27,8 @@ class ContentDB(Imitation):
         self.users["Moss.Miner-7"].fields.update(
             display_name="Moss the Miner", profile_pic_url="/uploads/moss.png"
         )
-        self._renamed: dict[str, str] = {}  # ticket id: the name that it now reports
+        self._renames: list[tuple[str, str]] = []
+        self._renames_before: dict[str, int] = {}  # by ticket id; none for one from an earlier run
 
     def uid(self, player: Player) -> str:
         return player.uid or player.name
@@ -76,9 +78,15 @@ class ContentDB(Imitation):
 
     def rename(self, old: str, new: str) -> None:
         """What staff can do. Tokens follow the user, and the old name is free for anyone."""
-        self.users[new] = replace(self.users.pop(old), name=new, uid=None)
+        if not old or not new or new in self.users:
+            raise ValueError(f"{old!r} cannot be renamed to {new!r}.")
+        self.users[new] = replace(self.users.pop(old, Player(old)), name=new, uid=None)
         self.tickets.of_player[new] = self.tickets.of_player.pop(old, [])
-        self._renamed |= dict.fromkeys(self.tickets.of_player[new], new)
+        self._renames.append((old, new))
+
+    def write(self, kind: str, ticket: Ticket) -> str:
+        self._renames_before[ticket.id] = len(self._renames)
+        return super().write(kind, ticket)
 
     def routes(self) -> Routes:
         return {
@@ -104,7 +112,9 @@ class ContentDB(Imitation):
         ticket = self.tickets.live("access", call.bearer)
         if not ticket or not ticket.player:
             raise _error(403, "Unknown API token")
-        username = self._renamed.get(ticket.id) or self.uid(ticket.player)
+        username = self.uid(ticket.player)
+        for old, new in self._renames[self._renames_before.get(ticket.id, 0) :]:
+            username = new if username == old else username
         self.users.setdefault(username, ticket.player)  # Known again after a restart.
         return username
 

@@ -3,11 +3,13 @@
 from django.http import Http404, HttpRequest, HttpResponse, HttpResponseRedirect
 from django.shortcuts import render
 from django.urls import reverse
+from django.utils.translation import gettext as _
 from social_django.utils import load_strategy
 from social_django.views import NAMESPACE
 
 from .. import providers
 from .._shared.text import one_line
+from .base import Imitation
 from .players import Player
 
 
@@ -19,7 +21,12 @@ def consent(request: HttpRequest, provider: str) -> HttpResponse:
     imitation.register(load_strategy(request).absolute_uri(callback))
     query = {name: str(value) for name, value in request.GET.items()}
     refusal = imitation.refuse_authorize(query)
-    if request.method == "POST" and not refusal:
+    outcome = ""
+    if request.POST.get("action") == "rename" and imitation.CAN_RENAME:
+        outcome = _rename(
+            imitation, *(one_line(request.POST.get(key), 50) for key in ("old", "new"))
+        )
+    elif request.method == "POST" and not refusal:
         if request.POST.get("action") != "approve":
             return HttpResponseRedirect(imitation.cancel(query))
         name = one_line(request.POST.get("typed"), 50) or one_line(request.POST.get("player"), 50)
@@ -29,8 +36,18 @@ def consent(request: HttpRequest, provider: str) -> HttpResponse:
         "title": providers.title(provider),
         "players": imitation.PLAYERS,
         "scopes": imitation.scopes(query),
+        "can_rename": imitation.CAN_RENAME,
+        "rename_outcome": outcome,
         "refusal": refusal and refusal.body.decode(),
     }
     return render(
         request, "django_gameauth/sandbox.html", context, status=refusal.status if refusal else 200
     )
+
+
+def _rename(imitation: Imitation, old: str, new: str) -> str:
+    try:
+        imitation.rename(old, new)
+    except ValueError:
+        return _("Give the old name, and a new one that no player has.")
+    return _("%(old)s is now %(new)s, and the old name is free.") % {"old": old, "new": new}

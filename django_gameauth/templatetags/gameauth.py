@@ -1,16 +1,21 @@
 """``{% load gameauth %}``"""
 
+import inspect
 from typing import Any
 
 from django import template
+from django.conf import settings
 from django.contrib.auth import REDIRECT_FIELD_NAME
 from django.core.exceptions import ImproperlyConfigured
 from django.template import Context
 from django.template.loader import select_template
 from django.urls import reverse
+from django.utils.module_loading import import_string
 from social_django.views import NAMESPACE
 
 from .. import providers
+from .._signin import intents, links
+from ..middleware import GameAuthExceptionMiddleware
 from ..models import GameAccount
 
 register = template.Library()
@@ -35,8 +40,34 @@ def _provider(name: str, fields: dict[str, Any]) -> dict[str, Any]:
 
 
 def _buttons(context: Context, names: list[str], next: Any, **fields: Any) -> dict[str, Any]:
-    fields[REDIRECT_FIELD_NAME] = next or _request(context).GET.get(REDIRECT_FIELD_NAME)
+    request = _request(context)
+    fields[REDIRECT_FIELD_NAME] = next or request.GET.get(REDIRECT_FIELD_NAME)
+    fields[intents.INTENT_FIELD] = intents.LOGIN
+    if not _has_our_middleware() and intents.user_id(getattr(request, "user", None)):
+        # Only the middleware keeps another package's backend from linking.
+        names = [name for name in names if name in providers.enabled()]
     return {"providers": [_provider(name, fields) for name in names]}
+
+
+def _has_our_middleware() -> bool:
+    classes = filter(inspect.isclass, map(import_string, settings.MIDDLEWARE))
+    return any(issubclass(cls, GameAuthExceptionMiddleware) for cls in classes)
+
+
+def _require_enabled(tag: str, provider: str) -> None:
+    if provider not in providers.social_backends():
+        raise ImproperlyConfigured(
+            f"{tag}: no backend named {provider!r} is in AUTHENTICATION_BACKENDS. "
+            f"Enabled: {', '.join(providers.social_backends()) or 'none'}."
+        )
+
+
+def _fields_for(request: Any, intent: str, next: Any) -> dict[str, Any]:
+    return {
+        REDIRECT_FIELD_NAME: next or request.get_full_path(),
+        intents.INTENT_FIELD: intent,
+        intents.USER_FIELD: intents.user_id(request.user),
+    }
 
 
 @register.inclusion_tag("django_gameauth/buttons.html", takes_context=True)
@@ -53,42 +84,62 @@ def gameauth_login_button(
     context: Context, provider: str, /, next: str | None = None, **fields: Any
 ) -> dict[str, Any]:
     """One provider's button. Further arguments become hidden fields of its form."""
-    if provider not in providers.social_backends():
-        raise ImproperlyConfigured(
-            f"gameauth_login_button: no backend named {provider!r} is in AUTHENTICATION_BACKENDS. "
-            f"Enabled: {', '.join(providers.social_backends()) or 'none'}."
-        )
+    _require_enabled("gameauth_login_button", provider)
     return _buttons(context, [provider], next, **fields)
+
+
+@register.inclusion_tag("django_gameauth/buttons.html", takes_context=True)
+def gameauth_connect_button(
+    context: Context, provider: str, /, next: str | None = None, **fields: Any
+) -> dict[str, Any]:
+    """A button that connects a provider to the signed-in user. A visitor sees nothing."""
+    _require_enabled("gameauth_connect_button", provider)
+    request = _request(context)
+    if not request.user.is_authenticated:
+        return {}
+    another = request.user.social_auth.filter(provider=provider).exists()
+    fields |= _fields_for(request, intents.CONNECT_ANOTHER if another else intents.CONNECT, next)
+    return {
+        "providers": [_provider(provider, fields)],
+        "connect": True,
+        "another": another,
+        "username": request.user.get_username(),
+    }
 
 
 @register.inclusion_tag("django_gameauth/connection_list.html", takes_context=True)
 def gameauth_connections(context: Context, next: str | None = None) -> dict[str, Any]:
-    """The signed-in user's linked accounts, with forms to connect, reconnect and disconnect."""
+    """The signed-in user's accounts, with forms to connect, reconnect and disconnect."""
     request = _request(context)
     if not request.user.is_authenticated:
         return {}
-    fields = {REDIRECT_FIELD_NAME: next or request.get_full_path()}
-    links = list(request.user.social_auth.order_by("pk"))
-    linked = {link.provider for link in links}
+    own = list(request.user.social_auth.order_by("pk"))
+    linked = {link.provider for link in own}
     unlinked = [name for name in providers.social_backends() if name not in linked]
+    connect, reconnect = (
+        _fields_for(request, intent, next) for intent in (intents.CONNECT, intents.RECONNECT)
+    )
     return {
         "signed_in": True,
-        "connections": [_connection(link, fields) for link in links],
-        "providers": [_provider(name, fields) for name in unlinked],
+        "username": request.user.get_username(),
+        "connections": [_connection(link, own, reconnect) for link in own],
+        "providers": [_provider(name, connect) for name in unlinked],
     }
 
 
-def _connection(link: Any, fields: dict[str, Any]) -> dict[str, Any]:
+def _connection(link: Any, own: list[Any], fields: dict[str, Any]) -> dict[str, Any]:
     account = GameAccount.from_link(link) if link.provider in providers.names() else None
     # social-django can neither begin nor disconnect a backend that is turned off.
     enabled = link.provider in providers.social_backends()
+    others = [other for other in own if other != link]
     return {
-        "provider": _provider(link.provider, fields),
-        "name": account.display_name if account else link.uid,
+        "provider": _provider(link.provider, fields | {intents.ACCOUNT_FIELD: str(link.pk)}),
+        "name": links.name_of(link),
         "avatar_url": account.avatar_url if account else "",
         "enabled": enabled,
         "needs_reconnect": enabled and account and account.needs_reconnect,
-        "can_disconnect": link.allowed_to_disconnect(link.user, link.provider, link.pk),
+        "can_disconnect": link.allowed_to_disconnect(link.user, link.provider, link.pk)
+        and links.has_way_in(link.user, others),
         "disconnect_action": reverse(
             f"{NAMESPACE}:disconnect_individual", args=[link.provider, link.pk]
         ),
@@ -102,5 +153,5 @@ def game_accounts(user: Any, provider: str | None = None) -> list[GameAccount]:
     if not getattr(user, "pk", None):
         return []
     wanted = [name for name in providers.names() if provider in (None, name)]
-    links = sorted(user.social_auth.all(), key=lambda link: link.pk)
-    return [GameAccount.from_link(link) for link in links if link.provider in wanted]
+    own = sorted(user.social_auth.all(), key=lambda link: link.pk)
+    return [GameAccount.from_link(link) for link in own if link.provider in wanted]

@@ -1,20 +1,25 @@
 """Making users and links. Runs on SQLite, PostgreSQL and MariaDB."""
 
+import json
+import re
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from django.contrib.auth.models import User
 from django.db import connection
+from django.db.models.signals import post_save
 from django.test import Client
 from social_django.models import UserSocialAuth
 
-from django_gameauth._signin import signup
+from django_gameauth._signin import usernames
 from django_gameauth.models import GameAccount
 
 from ..support import steps
 from ..support.scripted import begin, complete, messages_of, signed_in
 from ..support.sheets import ACCESS
+
+NAMES = ("Marshal", "Steward", "admin")
 
 
 @pytest.mark.parametrize("moment", ["get_username", "create_user"])
@@ -139,6 +144,33 @@ def test_a_row_of_the_sites_earlier_backend_is_found(provider, client, id_key):
     assert User.objects.count() == 1
 
 
+@pytest.mark.parametrize("closed", [False, True])
+def test_such_a_row_needs_no_sign_up_and_makes_no_phantom_user(scripted, client, settings, closed):
+    if closed:
+        settings.SOCIAL_AUTH_PIPELINE = steps.pipeline_without("create_user")
+    provider, user, made = scripted("trackmania"), User.objects.create_user("veteran"), []
+    user.social_auth.create(provider="trackmania", uid=provider.sheet.uid, id_key="id")
+
+    def receiver(created, **kwargs):
+        made.append(created)
+
+    post_save.connect(receiver, User)
+    assert provider.account(client).user == user
+    assert True not in made
+
+
+@pytest.mark.parametrize("id_key", ["", "id", "accountId"])
+def test_a_row_whose_extra_data_is_a_json_string(scripted, client, id_key):
+    provider, user = scripted("trackmania"), User.objects.create_user("veteran")
+    text = json.dumps({"accountId": provider.sheet.uid, "seat": 4})
+    user.social_auth.create(
+        provider="trackmania", uid=provider.sheet.uid, id_key=id_key, extra_data=text
+    )
+    account = provider.account(client)
+    assert (account.user, account.extra_data["seat"]) == (user, 4)
+    assert account.get_access_token() == ACCESS
+
+
 @pytest.mark.parametrize("id_key", ["", "account_id"])
 def test_a_site_can_refuse_such_rows(scripted, client, settings, id_key):
     settings.SOCIAL_AUTH_ALLOW_UNVERIFIED_LEGACY_UID_MIGRATION = False
@@ -163,21 +195,45 @@ def test_a_row_that_only_looks_like_this_players_is_not_adopted(scripted, client
     assert (User.objects.count(), UserSocialAuth.objects.get().id_key) == (1, id_key)
 
 
-def test_losing_the_race_for_the_username_and_then_for_the_link(
-    scripted, client, monkeypatch, settings
-):
-    provider = scripted("toornament")
+def test_a_name_that_other_code_takes_at_the_last_moment(scripted, client, monkeypatch):
+    is_free, answers = usernames.is_free, iter([True])
+    monkeypatch.setattr(usernames, "is_free", lambda *asked: next(answers, None) or is_free(*asked))
+    monkeypatch.setattr(UserSocialAuth, "user_exists", lambda **fields: False)
+    User.objects.create_user("Swift_Hare")
+    assert len(scripted("toornament").account(client).user.username) == 14
+
+
+@pytest.mark.parametrize("own_step", [False, True])
+@pytest.mark.parametrize("name", ["admin", "ROOT", "Kite", "KITE"])
+def test_a_reserved_or_look_alike_name_gets_a_suffix(gameauth, client, settings, name, own_step):
+    if own_step:
+        settings.SOCIAL_AUTH_PIPELINE = steps.pipeline_without("create_user", "own_create_user")
+    veteran = gameauth.sign_in(Client(), "trackmania", "kite").user
+    username = gameauth.sign_in(client, "elyby", name).user.username
+    assert re.fullmatch(name + "[0-9a-f]{4}", username)
+    assert gameauth.sign_in(Client(), "trackmania", "kite").user.username == veteran.username
+
+
+def test_the_reserved_names_are_a_setting_and_existing_users_keep_theirs(gameauth, settings):
+    gameauth.sign_in(Client(), "trackmania", "Marshal")
+    settings.GAMEAUTH_RESERVED_USERNAMES = "marshal, steward"
+    names = [gameauth.sign_in(Client(), "trackmania", n).user.username for n in NAMES]
+    assert (names[0], len(names[1]), names[2]) == ("Marshal", len("Steward") + 4, "admin")
+
+
+@pytest.mark.django_db(transaction=True)
+def test_look_alike_names_in_parallel_threads(gameauth, settings):
     settings.SOCIAL_AUTH_PIPELINE = steps.pipeline_with("interleave", before="create_user")
-    steps.meanwhile.append(lambda: User.objects.create_user("Swift_Hare"))
+    steps.meanwhile.extend([threading.Barrier(4, timeout=30).wait] * 4)
 
-    def overtaken(**context):
-        provider.login(Client())
-        return {"username": "second-choice"}
+    def sign_up(name):
+        try:
+            return gameauth.sign_in(Client(), "trackmania", name).user.username.lower()
+        finally:
+            connection.close()
 
-    monkeypatch.setattr(signup, "get_username", overtaken)
-    provider.login(client)
-    assert client.get("/whoami/").text == UserSocialAuth.objects.get().user.username
-    assert User.objects.count() == 2
+    with ThreadPoolExecutor(4) as pool:
+        assert len(set(pool.map(sign_up, ["kite", "Kite", "KITE", "kitE"]))) == 4
 
 
 def test_changing_id_key_hands_over_no_account(scripted, client, settings):

@@ -13,6 +13,7 @@ from ..support.scripted import messages_of
 
 User = get_user_model()
 BY_EMAIL = User.USERNAME_FIELD == "email"
+HAS_EMAIL = "email" in [field.name for field in User._meta.fields]
 
 
 @pytest.fixture(autouse=True)
@@ -29,7 +30,7 @@ def test_players_of_one_long_name(gameauth, provider):
             client, provider, Player("VeryLongPlayerName", uid, f"{uid}@example.org")
         ).user
         user.full_clean()
-        assert user.email == f"{uid}@example.org"
+        assert not HAS_EMAIL or user.email == f"{uid}@example.org"
         assert BY_EMAIL or user.username.startswith("VeryLo")
         assert client.get("/whoami/").text == user.get_username()
         assert "VeryLongPlayerName" in client.get("/accounts/connections/").text
@@ -57,6 +58,14 @@ def test_an_unverified_address_never_opens_its_owners_account(gameauth, client):
     owner = gameauth.sign_in(Client(), "elyby", Player("Owner", email="a@example.org")).user
     response = gameauth.approve(client, "maniaplanet", Player("Other", email="a@example.org"))
     assert client.get("/whoami/").text != owner.get_username()
-    assert ("has that email address" in "".join(messages_of(response))) == User._meta.get_field(
-        "email"
-    ).unique
+    unique = HAS_EMAIL and User._meta.get_field("email").unique
+    assert ("has that email address" in "".join(messages_of(response))) == unique
+
+
+def test_a_missing_email_scope_is_named(settings):
+    settings.SOCIAL_AUTH_ELYBY_SCOPE = []
+    warnings = [message.msg for message in checks.run_checks(tags=["gameauth"])]
+    assert (
+        any("Ely.by gives one only with the scope 'account_email'" in w for w in warnings)
+        == BY_EMAIL
+    )

@@ -2,7 +2,9 @@ import subprocess
 import sys
 
 import pytest
+from django.conf.urls.i18n import i18n_patterns
 from django.core import checks
+from django.urls import include, path
 from social_django.middleware import SocialAuthExceptionMiddleware
 
 from .. import settings as base
@@ -21,6 +23,20 @@ CACHE_SESSIONS = "django.contrib.sessions.backends.cache"
 
 class OwnMiddleware(SocialAuthExceptionMiddleware):
     pass
+
+
+def allauth_login(request):
+    raise NotImplementedError
+
+
+allauth_login.__module__ = "allauth.account.views"
+SOCIAL = path("auth/", include("social_django.urls"))
+OURS = path("accounts/", include("django_gameauth.urls"))
+ALLAUTH_LOGIN = path("accounts/login/", allauth_login)
+
+
+def urls_of(*patterns):
+    return type("Urls", (), {"urlpatterns": list(patterns)})
 
 
 def found(settings, overrides):
@@ -49,6 +65,13 @@ def found(settings, overrides):
         {"SECURE_CSP": {"form-action": ["'self'", *ORIGINS.split()]}},
         {"SECURE_CSP": {"form-action": ["'self'", "https:"]}},
         {"CSP_FORM_ACTION": ("*.com", "https://*.ely.by:443", "content.luanti.org/oauth/")},
+        {"LOGIN_URL": "admin:login"},
+        {"LOGIN_URL": "/accounts/login?from=menu"},
+        {"LOGIN_URL": "https://app.example/login"},
+        {"ROOT_URLCONF": urls_of(SOCIAL, *i18n_patterns(OURS))},
+        {"ROOT_URLCONF": urls_of(SOCIAL), "SOCIAL_AUTH_LOGIN_ERROR_URL": "/"},
+        {"SOCIAL_AUTH_PIPELINE": pipeline_with("pause", "create_user")},
+        {"SOCIAL_AUTH_PIPELINE": pipeline_with("read_token", "associate_user")},
         {"BASE_URL": "unrelated", "SCOPE": "unrelated"},
     ],
 )
@@ -89,6 +112,15 @@ def test_a_sound_site_gets_no_message(settings, overrides):
         ),
         ({"SOCIAL_AUTH_TRACKMANIA_SCOPE": "club"}, "W002", "clubs"),
         ({"SOCIAL_AUTH_PIPELINE": pipeline_with(BY_EMAIL, "create_user")}, "W003", "Remove"),
+        ({"SOCIAL_AUTH_TRACKMANIA_KEY": ""}, "E004", "remove TrackmaniaOAuth2"),
+        ({"ROOT_URLCONF": urls_of(*i18n_patterns(SOCIAL), OURS)}, "W010", "out of i18n_patterns"),
+        ({"LOGIN_URL": "/auth/login/trackmania/"}, "W011", "gameauth:login"),
+        ({"LOGIN_URL": "/nowhere/"}, "W012", "gameauth:login"),
+        ({"LOGIN_URL": "no-such-name"}, "W012", "gameauth:login"),
+        ({"ROOT_URLCONF": urls_of(SOCIAL, ALLAUTH_LOGIN, OURS)}, "W013", "another prefix"),
+        ({"SOCIAL_AUTH_ELYBY_SECRET": "'hush' "}, "W014", "Remove the quotes"),
+        ({"SOCIAL_AUTH_ELYBY_KEY": '"hush"'}, "W014", "Remove the quotes"),
+        ({"SOCIAL_AUTH_PIPELINE": pipeline_with("pause", "associate_user")}, "W015", "Move"),
         ({"SESSION_COOKIE_SAMESITE": "Strict"}, "W004", "Lax"),
         ({"SESSION_ENGINE": CACHE_SESSIONS}, "W005", "cached_db"),
         ({"SECURE_CSP": {"form-action": ["'self'"]}}, "W006", ORIGINS),

@@ -5,6 +5,7 @@ import pytest
 from cryptography.fernet import Fernet
 from django.core.management import CommandError, call_command
 from django.test import Client
+from django.test.utils import override_script_prefix
 
 from django_gameauth.management import batch
 from django_gameauth.models import GameAccount
@@ -183,3 +184,9 @@ class TestStatus:
             "--base-url must look like https://site.example.",
             False,
         )
+
+    @pytest.mark.parametrize("prefix", ["/", "/club/"])
+    def test_a_base_url_keeps_its_path(self, db, prefix):
+        with override_script_prefix(prefix):
+            text = run("gameauth_status", "--base-url=https://cups.example/club")[0]
+        assert " https://cups.example/club/auth/complete/elyby/\n" in text

@@ -1,8 +1,10 @@
 """Pipeline steps of the kind that sites write."""
 
+from django.core.mail import send_mail
 from django.http import HttpResponse
 from social_core.pipeline import DEFAULT_AUTH_PIPELINE
 from social_core.pipeline.partial import partial
+from social_core.pipeline.user import create_user
 
 BY_EMAIL = "social_core.pipeline.social_auth.associate_by_email"
 
@@ -14,6 +16,25 @@ def pipeline_with(step, before):
         step if "." in step else f"{__name__}.{step}",
     )
     return steps
+
+
+def pipeline_without(step, replacement=None):
+    steps = pipeline_with(replacement, step) if replacement else DEFAULT_AUTH_PIPELINE
+    return [name for name in steps if not name.endswith(f".{step}")]
+
+
+def own_create_user(**kwargs):
+    return create_user(**kwargs)
+
+
+def own_social_user(backend, uid, user=None, **kwargs):
+    social = backend.strategy.storage.user.get_social_auth(backend.name, uid)
+    return {"social": social, "user": social.user if social else user}
+
+
+def mail_the_code(strategy, backend, code, partial_token):
+    link = f"/auth/complete/{backend.name}/?verification_code={code.code}"
+    send_mail("Confirm", f"{link}&partial_token={partial_token}", None, [code.email])
 
 
 @partial

@@ -43,3 +43,16 @@ class OptionalUniqueEmailUser(Base):
     is_staff = models.BooleanField(default=False)
     is_superuser = models.BooleanField(default=False)
     objects = UserManager()
+
+
+class NameOnlyManager(BaseUserManager):
+    def create_user(self, username, password=None):
+        user = self.model(username=username)
+        user.set_password(password)
+        user.save()
+        return user
+
+
+class NoEmailUser(Base):
+    email = None
+    objects = NameOnlyManager()

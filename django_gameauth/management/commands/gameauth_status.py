@@ -1,4 +1,5 @@
 from typing import Any
+from urllib.parse import urlsplit
 
 from django.core.management.base import BaseCommand, CommandError, CommandParser
 from django.db import DatabaseError
@@ -7,10 +8,12 @@ from social_core.exceptions import SocialAuthBaseException
 from social_django.views import NAMESPACE
 
 from ... import providers
+from ..._grants import locking
 from ..._grants.app_grant import AppGrant
 from ..._shared import conf
 from ..._shared.errors import describe
-from ..._shared.text import origin, web_url
+from ..._shared.text import one_line, origin, web_url
+from ..._signin.user_model import is_staff
 from ...backends.base import GameOAuth2
 from ...models import GameAccount
 from ..batch import in_batches
@@ -33,7 +36,7 @@ class Command(BaseCommand):
     def handle(self, *args: Any, **options: Any) -> None:
         if not web_url(options["base_url"].strip()):
             raise CommandError("--base-url must look like https://site.example.")
-        site = origin(options["base_url"].strip())
+        site = options["base_url"].strip()
         self.failed = False
         if not providers.enabled():
             raise CommandError("No game backend is in AUTHENTICATION_BACKENDS.")
@@ -43,7 +46,7 @@ class Command(BaseCommand):
                 "Callback URL": self._callback(backend, site),
                 "Register at": backend.REGISTRATION_URL or "-",
                 "Scopes": " ".join(backend.get_scope()) or "none",
-                "Accounts": self._accounts(backend),
+                **self._accounts(backend),
             }
             if options["probe"]:
                 rows["Probe"] = self._probe(backend)
@@ -69,19 +72,36 @@ class Command(BaseCommand):
             path = reverse(f"{NAMESPACE}:complete", args=[backend.name])
         except NoReverseMatch:
             return "none: social_django.urls is not in urlpatterns"
-        return backend.strategy.absolute_uri(site + path)
+        prefix = urlsplit(site).path.rstrip("/")
+        if path.startswith(f"{prefix}/"):  # FORCE_SCRIPT_NAME has already put it there.
+            prefix = ""
+        return backend.strategy.absolute_uri(origin(site) + prefix + path)
 
-    def _accounts(self, backend: GameOAuth2) -> str:
-        total = dead = 0
+    def _accounts(self, backend: GameOAuth2) -> dict[str, str]:
+        total = dead = sandbox = 0
+        staff, blocked = [], []
+        accounts = GameAccount.objects.filter(provider=backend.name).select_related("user")
         try:
-            for account in in_batches(GameAccount.objects.filter(provider=backend.name)):
+            for account in in_batches(accounts):
                 total += 1
                 dead += account.needs_reconnect
+                sandbox += account.from_sandbox
+                if backend.ID_CAN_CHANGE and is_staff(account.user):
+                    staff.append(f"{one_line(account.user.get_username())} (as {account.uid})")
+                if name := locking.current(account).renamed_to:
+                    blocked.append(f"{account.uid} is now {name}")
         except DatabaseError:
-            return 'unknown: cannot read the table. Has "manage.py migrate" run?'
+            return {"Accounts": 'unknown: cannot read the table. Has "manage.py migrate" run?'}
         except SocialAuthBaseException as error:
-            return f"unknown: {error}"
-        return f"{total}, dead grants: {dead}"
+            return {"Accounts": f"unknown: {error}"}
+        rows = {"Accounts": f"{total}, dead grants: {dead}"}
+        if sandbox:
+            rows["Sandbox"] = f'{sandbox} link(s). "manage.py gameauth_clear_sandbox" removes them.'
+        if staff:
+            rows["Staff"] = f"{', '.join(staff)}. Whoever gets such a name may get that user."
+        if blocked:
+            rows["Blocked"] = f"{', '.join(blocked)}. Remove one of each pair's two links."
+        return rows
 
     def _probe(self, backend: GameOAuth2) -> str:
         if not backend.CLIENT_CREDENTIALS:

@@ -1,0 +1,93 @@
+"""The sandbox leaves nothing dangerous behind, and changes nothing real."""
+
+import pytest
+from django.contrib.auth.models import User
+from django.test import Client
+from social_django.models import UserSocialAuth
+
+from django_gameauth._grants.table import Grant
+from django_gameauth.models import GameAccount
+from django_gameauth.testing import Player, Sandbox
+
+from ..management.test_commands import run
+from ..support import steps
+from ..support.scripted import signed_in
+from ..support.sheets import ACCESS
+
+
+def sandbox_boss(provider):
+    with Sandbox() as gameauth:
+        player = Player("Steve", uid=provider.sheet.uid)
+        account = gameauth.sign_in(Client(), provider.name, player)
+    User.objects.update(is_superuser=True, is_staff=True)
+    return account
+
+
+@pytest.mark.parametrize("mode", ["encrypted", "plain", "none"])
+def test_a_real_player_gets_a_user_of_their_own(provider, client, settings, mode):
+    settings.GAMEAUTH_TOKEN_STORAGE = mode
+    assert sandbox_boss(provider).from_sandbox
+    account = provider.account(client)
+    assert (account.user.is_superuser, account.from_sandbox) == (False, False)
+
+
+@pytest.mark.parametrize("case", ["format 1", "forgotten", "wiped", "own lookup", "no extra data"])
+def test_however_the_link_looks(scripted, client, settings, case):
+    provider = scripted("contentdb")
+    if case == "own lookup":
+        settings.SOCIAL_AUTH_PIPELINE = steps.pipeline_without("social_user", "own_social_user")
+    if case == "no extra data":
+        settings.SOCIAL_AUTH_PIPELINE = steps.pipeline_without("load_extra_data")
+    account = sandbox_boss(provider)
+    if case in ("format 1", "forgotten"):
+        kept = ("version", "sealed", "scopes", "refused", "profile")
+        data = account.extra_data
+        data["gameauth"] = {name: data["gameauth"][name] for name in kept}
+        Grant.objects.all().delete()
+        UserSocialAuth.objects.update(extra_data=data)
+    if case == "forgotten":
+        GameAccount.objects.get().forget_tokens()
+    if case == "wiped":
+        UserSocialAuth.objects.update(extra_data={})
+    assert GameAccount.objects.get().from_sandbox
+    assert not provider.account(client).user.is_superuser
+
+
+def test_a_login_paused_in_the_sandbox_does_not_resume_outside_it(db, client, settings):
+    settings.SOCIAL_AUTH_PIPELINE = steps.pipeline_with("pause", before="social_user")
+    with Sandbox() as gameauth:
+        gameauth.approve(client, "contentdb")
+    client.get("/auth/complete/contentdb/")
+    assert not signed_in(client)
+
+
+def test_a_real_grant_is_left_alone(provider, client):
+    account = provider.account(client)
+    before = (account.extra_data, list(Grant.objects.values()))
+    with Sandbox() as gameauth:
+        gameauth.sign_in(Client(), provider.name, Player("Anyone", uid=account.uid))
+        with pytest.raises(ValueError, match="sandbox is on"):
+            account.sync_profile()
+        run("gameauth_refresh")
+    account = GameAccount.objects.get()
+    assert (account.extra_data, list(Grant.objects.values())) == before
+    assert (account.from_sandbox, account.get_access_token()) == (False, ACCESS)
+
+
+def test_status_admin_and_clearing(scripted, client, admin_client):
+    real = scripted("trackmania").account(client)
+    with Sandbox() as gameauth:
+        gameauth.sign_in(client, "elyby", "Second")
+        User.objects.filter(pk=gameauth.sign_in(Client(), "elyby", "Steve").user_id).update(
+            is_staff=True
+        )
+    assert "Sandbox:      2 link(s)" in run("gameauth_status")[0]
+    page = admin_client.get("/admin/django_gameauth/gameaccount/?origin=sandbox")
+    assert (page.context["cl"].result_count, page.text.count("Ely.by (sandbox)")) == (2, 2)
+    for options, left in ((["--dry-run"], 3), ([], 1)):
+        text, ok = run("gameauth_clear_sandbox", *options)
+        assert (ok, GameAccount.objects.count()) == (True, left)
+        assert [line for line in text.splitlines() if "no way in" in line] == [
+            "Left with no way in: Steve (staff)"
+        ]
+    assert (GameAccount.objects.get(), User.objects.count()) == (real, 3)
