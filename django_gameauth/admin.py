@@ -1,6 +1,7 @@
 """Read-only admin pages for game accounts. No token appears in them."""
 
 from collections.abc import Callable
+from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Any
 
 from django.contrib import admin, messages
@@ -15,6 +16,7 @@ from social_core.exceptions import SocialAuthBaseException
 from social_django.models import UserSocialAuth
 
 from . import providers
+from ._grants import locking
 from .models import GameAccount, TokenState
 
 __all__ = ["GameAccountAdmin", "GameAccountInline"]
@@ -115,7 +117,7 @@ class GameAccountAdmin(Columns, ModelAdmin):
     list_display = ("provider_name", "player", "tokens", "site_user", "game_id")
     list_display_links = ("player",)
     list_filter = (ProviderFilter, TokenFilter, SandboxFilter)
-    fields = readonly_fields = (*list_display, "linked")
+    fields = readonly_fields = (*list_display, "linked", "facts", "scopes", "ended")
     actions = ("sync_profiles", "forget_tokens")
 
     @admin.display(description=_("user"), ordering="user")
@@ -125,6 +127,26 @@ class GameAccountAdmin(Columns, ModelAdmin):
     @admin.display(description=_("linked"))
     def linked(self, account: GameAccount) -> str:
         return display_for_value(account.created, "")
+
+    @admin.display(description=_("profile"))
+    def facts(self, account: GameAccount) -> str:
+        facts = account.profile | ({"url": account.profile_url} if account.profile_url else {})
+        return "\n".join(f"{name}: {value}" for name, value in facts.items()) or "-"
+
+    @admin.display(description=_("scopes"))
+    def scopes(self, account: GameAccount) -> str:
+        return ", ".join(locking.current(account).scopes or ()) or "-"
+
+    @admin.display(description=_("why access ended"))
+    def ended(self, account: GameAccount) -> str:
+        record = locking.current(account)
+        if not record.refused:
+            expired = record.state == TokenState.DEAD
+            return str(_("The token expired, and there is no refresh token.")) if expired else "-"
+        if record.refused_at is None:
+            return record.refusal
+        when = datetime.fromtimestamp(record.refused_at, UTC)
+        return f"{record.refusal} ({display_for_value(when, '')})"
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[GameAccount]:
         return super().get_queryset(request).select_related("user")

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from django.apps import apps
 from django.db import models, router
-from django.db.models.signals import pre_save
+from django.db.models.signals import post_delete, pre_save
 from django.templatetags.static import static
 from django.utils.translation import gettext_lazy as _
 from django.views.decorators.debug import sensitive_variables
@@ -23,6 +23,7 @@ from ._shared.errors import misconfigured
 from ._shared.text import web_url
 from ._signin import renames
 from .api.base import Client
+from .signals import account_disconnected
 
 __all__ = ["GameAccount", "TokenState"]
 
@@ -199,6 +200,24 @@ class GameAccount(UserSocialAuth):
         """The provider's API client, acting as this player. ``Client.of()`` is the typed way."""
         return Client.of(self)
 
+    def export(self) -> dict[str, Any]:
+        """Return what is stored about this account, ready for JSON. It never holds a token."""
+        record = locking.current(self)
+        return {
+            "provider": self.provider,
+            "uid": self.uid,
+            "display_name": self.display_name,
+            "avatar_url": web_url(self._profile.get("avatar_url")),
+            "profile_url": self.profile_url,
+            "profile": self.profile,
+            "connected_at": self.created.isoformat(),
+            "updated_at": self.modified.isoformat(),
+            "scopes": record.scopes,
+            "token_state": record.state.value,
+            "from_sandbox": record.from_sandbox(self.provider),
+            "extra_data": record.sites_own_data(),
+        }
+
     def _grant(self, strategy: object) -> AccountGrant:
         return AccountGrant(self, partial(providers.load, self.provider, strategy))
 
@@ -260,7 +279,16 @@ def _keep_newest_tokens(instance: Any, raw: bool, update_fields: Any, **kwargs: 
         locking.keep_newest(instance)
 
 
+def _announce_deletion(instance: Any, origin: Any, **kwargs: Any) -> None:
+    link_itself = issubclass(getattr(origin, "model", type(origin)), AbstractUserSocialAuth)
+    heard = account_disconnected.has_listeners(GameAccount)
+    if link_itself and heard and instance.provider in providers.names():
+        account = GameAccount.from_link(instance)
+        account_disconnected.send(GameAccount, account=account, user=account.user)
+
+
 def connect_receivers() -> None:
     for model in apps.get_models():  # Each proxy sends its own signals.
         if issubclass(model, AbstractUserSocialAuth):
             pre_save.connect(_keep_newest_tokens, sender=model)
+            post_delete.connect(_announce_deletion, sender=model)

@@ -21,12 +21,25 @@ from ._grants.locking import locked
 from ._grants.record import Record
 from ._shared import conf
 from ._shared.errors import misconfigured
+from .forms import SignupForm
 from .models import GameAccount
 from .sandbox.base import Imitation, reset
 from .sandbox.players import Player
 from .sandbox.wire import Reply
 
 __all__ = ["GameAuthTestMixin", "Player", "Sandbox"]
+
+
+def _post(client: Client, url: str, form: dict[str, Any]) -> Any:
+    checks_csrf, client.handler.enforce_csrf_checks = client.handler.enforce_csrf_checks, False
+    try:
+        return client.post(url, form, secure=settings.SECURE_SSL_REDIRECT)
+    finally:
+        client.handler.enforce_csrf_checks = checks_csrf
+
+
+def _rendered(response: Any, name: str) -> Any:
+    return response.context.get(name) if response.context else None
 
 
 class Sandbox:
@@ -42,11 +55,15 @@ class Sandbox:
         reset()
 
     def sign_in(
-        self, client: Client, provider: str, player: Player | str | None = None
+        self, client: Client, provider: str, player: Player | str | None = None, **form: Any
     ) -> GameAccount:
-        """Sign the client in, or connect the account if it already is. Fails the test if not."""
+        """Sign the client in, or connect the account if it already is. It fails the test if not.
+
+        If the sign-up form appears, it is sent as it was filled in, with the player's address and
+        any further keyword arguments as answers. The mailed code is entered for you.
+        """
         player = self._player(provider, player)
-        response = self.approve(client, provider, player)
+        response = self._sign_up(client, self.approve(client, provider, player), player, form)
         account: GameAccount | None = GameAccount.objects.by_uid(
             provider, self.imitation(provider).uid(player)
         )
@@ -57,6 +74,21 @@ class Sandbox:
                 "Use approve() to test a sign-in that pauses or fails."
             )
         return account
+
+    def _sign_up(self, client: Client, response: Any, player: Player, typed: dict[str, Any]) -> Any:
+        form = _rendered(response, "form")
+        if not isinstance(form, SignupForm):
+            return response
+        filled = {field.name: field.value() for field in form if field.value() is not None}
+        answers = filled | {"email": filled.get("email") or player.address} | typed
+        response = _post(client, response.context["action"], answers)
+        if code := _rendered(response, "code"):
+            response = _post(client, response["Location"], {"code": code})
+        elif "signup_code" in response.get("Location", ""):
+            raise AssertionError(f"Another user has the address {answers['email']!r}.")
+        if isinstance(form := _rendered(response, "form"), SignupForm):
+            raise AssertionError(f"The sign-up form was refused:\n{form.errors.as_text()}")
+        return response
 
     def approve(
         self,
@@ -123,13 +155,8 @@ class Sandbox:
         return Player(player) if isinstance(player, str) else player
 
     def _visit(self, client: Client, provider: str, next: str | None, answer: Any) -> Any:
-        secure, checks_csrf = settings.SECURE_SSL_REDIRECT, client.handler.enforce_csrf_checks
-        client.handler.enforce_csrf_checks = False  # There is no page to take a token from.
-        try:
-            begin = reverse(f"{NAMESPACE}:begin", args=[provider])
-            response = client.post(begin, {"next": next} if next else {}, secure=secure)
-        finally:
-            client.handler.enforce_csrf_checks = checks_csrf
+        begin = reverse(f"{NAMESPACE}:begin", args=[provider])
+        response = _post(client, begin, {"next": next} if next else {})
         query = dict(parse_qsl(urlsplit(response.get("Location", "")).query))
         if "client_id" not in query:
             return response
@@ -137,7 +164,7 @@ class Sandbox:
         imitation.register(query["redirect_uri"])
         if refusal := imitation.refuse_authorize(query):
             raise AssertionError(f"{provider} would refuse this login: {refusal.body.decode()}")
-        return client.get(answer(query), secure=secure)
+        return client.get(answer(query), secure=settings.SECURE_SSL_REDIRECT)
 
 
 class GameAuthTestMixin(TestCase):

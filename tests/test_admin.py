@@ -1,4 +1,5 @@
 import pytest
+from django.contrib.admin import site
 from django.contrib.auth.models import Permission, User
 from django.db import connection
 from django.test import Client
@@ -7,6 +8,8 @@ from social_core.exceptions import AuthCredentialError
 from social_django.models import UserSocialAuth
 
 from django_gameauth.models import GameAccount
+
+from .support.pages import approve, press
 
 LIST = "/admin/django_gameauth/gameaccount/"
 
@@ -128,3 +131,39 @@ def test_an_action_locks_one_account_at_a_time(accounts, admin_client, monkeypat
     )
     act(admin_client, "sync_profiles", accounts.values())
     assert in_transaction == [False] * 4
+
+
+def test_the_detail_page_says_what_is_known_and_why_access_ended(gameauth, admin_client, settings):
+    settings.SOCIAL_AUTH_MANIAPLANET_SCOPE = "maps"
+    account = gameauth.sign_in(Client(), "maniaplanet", "$f00<b>Rex")
+    gameauth.revoke(account)
+    with pytest.raises(ValueError, match="authenticate"):
+        account.refresh_token()
+    page = admin_client.get(f"/admin/django_gameauth/gameaccount/{account.pk}/change/").text
+    for words in ("nickname: $f00&lt;b&gt;Rex", "basic, maps", "The refresh token is invalid"):
+        assert words in page
+
+
+def test_the_buttons_on_the_admins_login_page(gameauth, client, monkeypatch):
+    monkeypatch.setattr(site, "login_template", "django_gameauth/admin_login.html")
+    gameauth.sign_in(Client(), "elyby", "Boss")
+    User.objects.update(is_staff=True)
+    page = client.get("/admin/password_change/", follow=True)
+    assert 'name="password"' in page.text
+    response = approve(gameauth, client, "elyby", press(client, page, "with Ely.by"), "Boss")
+    assert response["Location"] == "/admin/password_change/"
+
+
+@pytest.mark.parametrize("enough", [False, True])
+def test_the_permissions_that_deleting_a_player_needs(gameauth, client, enough):
+    player = gameauth.sign_in(Client(), "elyby").user
+    names = [
+        "view_user",
+        "delete_user",
+        "delete_usersocialauth" if enough else "delete_gameaccount",
+    ]
+    moderator = User.objects.create_user("moderator", is_staff=True)
+    moderator.user_permissions.set(Permission.objects.filter(codename__in=names))
+    client.force_login(moderator)
+    response = client.post(f"/admin/auth/user/{player.pk}/delete/", {"post": "yes"})
+    assert response.status_code == (302 if enough else 403)

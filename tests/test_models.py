@@ -1,3 +1,5 @@
+import json
+
 import pytest
 from django.contrib.auth.models import AnonymousUser, User
 from django.core.management import call_command
@@ -5,7 +7,8 @@ from django.template import Context, Template
 from social_core import exceptions
 from social_django.models import UserSocialAuth
 
-from django_gameauth.models import GameAccount
+from django_gameauth.models import GameAccount, Grant
+from docs.examples import privacy
 
 from .support.sheets import ACCESS
 
@@ -83,3 +86,23 @@ def test_templates_cannot_reach_tokens(gameauth, client):
 def test_no_migration_is_missing(db):
     call_command("makemigrations", "django_gameauth", check=True, dry_run=True, verbosity=0)
     assert GameAccount._meta.db_table == UserSocialAuth._meta.db_table
+
+
+@pytest.mark.parametrize("mode", ["encrypted", "plain", "none"])
+def test_export(provider, client, settings, mode):
+    settings.GAMEAUTH_TOKEN_STORAGE = mode
+    account = provider.account(client)
+    account.set_extra_data({"seat": 4, "id_token": "hush", "old": [{"client_secret": "hush"}]})
+    text = json.dumps(account.export())
+    assert not [secret for secret in (ACCESS, "refresh-token", "gAAAA", "hush") if secret in text]
+    exported = json.loads(text)
+    assert (exported["uid"], exported["profile"]) == (provider.sheet.uid, provider.sheet.facts)
+    assert exported["extra_data"]["seat"] == 4
+
+
+def test_the_manuals_export_and_deletion(gameauth, client):
+    gameauth.sign_in(client, "elyby", "Fox")
+    request = client.post("/whoami/").wsgi_request
+    assert json.loads(privacy.export_me(request).text)["game_accounts"][0]["display_name"] == "Fox"
+    privacy.delete_me(request)
+    assert (User.objects.count(), Grant.objects.count()) == (0, 0)

@@ -16,6 +16,8 @@ ON_EVERY_DATABASE = [
     "tests/_grants/test_formats.py",
     "tests/_signin/test_signup.py",
     "tests/_signin/test_renames.py",
+    "tests/_signin/test_form.py",
+    "tests/_signin/test_moving.py",
     "tests/_grants/test_refresh_processes.py",
     "tests/test_admin.py",
 ]
@@ -61,7 +63,15 @@ def test_mariadb():
 
 
 @pytest.mark.parametrize(
-    "model", ["UUIDUser", "ShortNameUser", "EmailUser", "OptionalUniqueEmailUser", "NoEmailUser"]
+    "model",
+    [
+        "UUIDUser",
+        "ShortNameUser",
+        "EmailUser",
+        "OptionalUniqueEmailUser",
+        "NoEmailUser",
+        "DetailedUser",
+    ],
 )
 def test_user_model(model):
     run_pytest(

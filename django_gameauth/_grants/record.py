@@ -1,6 +1,7 @@
 """A link's ``extra_data``: the profile, and a copy of the grant for code that reads it there."""
 
 import json
+import re
 import time
 from contextlib import suppress
 from dataclasses import replace
@@ -140,6 +141,13 @@ class Record:
                 return read_lifetime(seconds) or read_lifetime(seconds - self.issued_at)
         return None
 
+    @sensitive_variables()
+    def sites_own_data(self) -> Any:
+        """The other keys, without whatever an earlier backend may have kept a credential under."""
+        tokens = self.tokens()
+        own = {name: value for name, value in self.data.items() if name not in self.RESERVED}
+        return _without_credentials(own, (tokens.access, tokens.refresh) if tokens else ())
+
     def is_stored_as(self, mode: StorageMode) -> bool:
         """Whether the tokens, if any, are as ``mode`` wants them, under the newest key."""
         in_clear = self.data.get("access_token") or self.data.get("refresh_token")
@@ -257,3 +265,12 @@ class Record:
 
     def _with(self, data: dict[str, Any], **ours: Any) -> "Record":
         return Record({**self.data, **data, KEY: {**self._ours, **ours, "version": VERSION}})
+
+
+def _without_credentials(value: Any, tokens: tuple[str | None, ...]) -> Any:
+    if isinstance(value, dict):
+        names = (name for name in value if not re.search("token|secret|password|key", name, re.I))
+        return {name: _without_credentials(value[name], tokens) for name in names}
+    if isinstance(value, list):
+        return [_without_credentials(item, tokens) for item in value]
+    return None if any(token and token in str(value) for token in tokens) else value

@@ -3,9 +3,11 @@
 import re
 import threading
 from collections.abc import Iterable
-from typing import Literal, cast, get_args
+from contextlib import suppress
+from typing import Any, Literal, cast, get_args
 
 from django.conf import settings
+from django.utils.module_loading import import_string
 from social_core.utils import setting_name
 
 from .errors import misconfigured
@@ -46,6 +48,28 @@ def token_storage(provider: str) -> StorageMode:
     if mode not in get_args(StorageMode):
         raise misconfigured(f'{name} must be "encrypted", "plain" or "none".', name)
     return cast(StorageMode, mode)
+
+
+def signup_form() -> Any:
+    """The class of the form that new players fill in, or ``None``."""
+    path = getattr(settings, "GAMEAUTH_SIGNUP_FORM", None)
+    if not path:
+        return None
+    with suppress(ImportError):
+        form = import_string(path.strip()) if isinstance(path, str) else None
+        base = import_string("django_gameauth.forms.SignupForm")
+        if isinstance(form, type) and issubclass(form, base):
+            return form
+    sentence = "GAMEAUTH_SIGNUP_FORM is not the dotted path of a SignupForm that can be imported."
+    raise misconfigured(sentence, "GAMEAUTH_SIGNUP_FORM")
+
+
+def verify_email() -> bool:
+    return bool(getattr(settings, "GAMEAUTH_VERIFY_EMAIL", True))
+
+
+def move_accounts() -> bool:
+    return getattr(settings, "GAMEAUTH_MOVE_ACCOUNTS", False) is True
 
 
 def reserved_usernames() -> list[str]:

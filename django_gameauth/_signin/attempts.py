@@ -18,6 +18,7 @@ from social_core.utils import user_is_authenticated
 from .._grants import sealing
 from .._shared import conf
 from . import intents
+from .pending import PAGE_PARAMETER, Pending, expired, refuse_forgery, session_entry
 
 if TYPE_CHECKING:
     from ..backends.base import GameOAuth2
@@ -66,6 +67,7 @@ class Attempts:
         for name in backend.CREDENTIALS:
             backend.credential(name)
         conf.token_storage(backend.name)
+        conf.signup_form()
         sealing.keys()
 
         state = backend.get_or_create_state()
@@ -82,9 +84,13 @@ class Attempts:
     def complete(self, exchange_code: Callable[[], Any], user: Any) -> Any:
         if refusal := refuse_prefetch(getattr(self._strategy, "request", None)):
             return refusal
-        self.current = self._find()
+        state = self._backend.get_request_state()
+        waiting = session_entry(self._backend, state)
+        self.current = waiting or self._find()
         if self.current:
             self._restore_next()
+        if waiting or PAGE_PARAMETER in self._backend.data:
+            return self._answer_page(state, user)
         try:
             self._reject_discarded_form()
             return exchange_code()
@@ -99,6 +105,27 @@ class Attempts:
                 return self._strategy.redirect(self._begin(again | {"repeated": True}))
             self._backend.reported(error)
             raise
+
+    def _answer_page(self, state: Any, user: Any) -> Any:
+        pending, present = Pending.find(self._backend, state), intents.user_id(user)
+        if pending is None or pending.notes.get("mover") != present:
+            if pending:
+                pending.end()  # Someone has signed in meanwhile. It must not be linked to them.
+            if present and not self._is_a_late_move(user):
+                return None  # social-core sends the player on.
+            raise self._backend.reported(expired(self._backend))
+        if refusal := refuse_forgery(pending.request):
+            return refusal
+        from . import moving, signup_pages
+
+        if pending.notes["kind"] == "move":
+            return moving.answer(pending)
+        return signup_pages.SignupPages(pending).answer()
+
+    def _is_a_late_move(self, user: Any) -> bool:
+        links: Any = self._strategy.storage.user
+        moving = self._backend.data.get(PAGE_PARAMETER) == "move"
+        return moving and not links.get_social_auth_for_user(user, self._backend.name)
 
     def _restore_next(self) -> None:
         own = self._sites_own_next()

@@ -3,6 +3,7 @@
 import logging
 from typing import TYPE_CHECKING, Any
 
+from django.apps import apps
 from django.conf import settings
 from django.utils.module_loading import import_string
 from social_core.backends.base import BaseAuth
@@ -24,6 +25,11 @@ logger = logging.getLogger(__name__)
 
 def name_of(link: Any) -> str:
     return str(Record(link.extra_data).profile.get("display_name") or link.uid)
+
+
+def account_of(link: Any) -> Any:
+    model: Any = apps.get_model("django_gameauth", "GameAccount")  # The models import this module.
+    return model.from_link(link)
 
 
 def is_from_sandbox(link: Any) -> bool:

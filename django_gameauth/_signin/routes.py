@@ -6,7 +6,6 @@ from typing import Any
 from django.conf import global_settings, settings
 from django.contrib import auth, messages
 from django.http import HttpResponse
-from django.middleware.csrf import CsrfViewMiddleware
 from django.shortcuts import redirect, resolve_url
 from django.urls import NoReverseMatch, reverse
 from django.utils.translation import gettext as _
@@ -14,6 +13,7 @@ from django.utils.translation import gettext as _
 from . import intents
 from .attempts import refuse_prefetch
 from .links import name_of
+from .pending import refuse_forgery
 
 _CONNECTING = "gameauth_connecting"
 
@@ -37,9 +37,8 @@ def before_begin(request: Any, provider: str) -> HttpResponse | None:
     press = intents.read(request.POST, request.user)
     if press["intent"] == intents.LOGIN and request.user.is_authenticated:
         # Whoever pressed "Sign in" may not be the person who left this session open.
-        csrf: Any = CsrfViewMiddleware(lambda request: HttpResponse())
-        if refusal := csrf.process_view(request, before_begin, (), {}):
-            return refusal  # type: ignore[no-any-return]
+        if refusal := refuse_forgery(request):
+            return refusal
         auth.logout(request)
     connecting = press["intent"] and press["intent"] != intents.LOGIN
     if connecting and (press["user"] is None or press["user"] != intents.user_id(request.user)):

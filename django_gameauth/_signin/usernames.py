@@ -1,6 +1,7 @@
 """Turns a player's name into a username that is nobody else's in any letter case."""
 
 import re
+import unicodedata
 from typing import Any
 from uuid import uuid4
 
@@ -13,6 +14,11 @@ from .._shared import conf
 from .user_model import name_field
 
 _LOCK_NUMBER = int.from_bytes(b"gameauth")
+# Cyrillic and Greek letters, and the Latin ones that they pass for.
+_TWINS = str.maketrans(
+    "АВЕКМНОРСТУХЅІЈаеорсухѕіјһԁԛԝӏΑΒΕΖΗΙΚΜΝΟΡΤΥΧοινρυ",
+    "ABEKMHOPCTYXSIJaeopcyxsijhdqwlABEZHIKMNOPTYXoivpu",
+)
 
 
 def make_username(*names: str) -> str:
@@ -23,6 +29,16 @@ def make_username(*names: str) -> str:
         if re.search(r"[A-Za-z0-9]", username):
             return username.lstrip(".-")
     return "player"
+
+
+def mixes_alphabets(username: str) -> bool:
+    alphabets = {unicodedata.name(letter, "").partition(" ")[0] for letter in username}
+    return len(alphabets & {"LATIN", "CYRILLIC", "GREEK"}) > 1
+
+
+def readings(username: str) -> set[str]:
+    """The name itself, and the ASCII names that a reader could take it for."""
+    return {username, anyascii(username), anyascii(username.translate(_TWINS))}
 
 
 def holders(model: Any, field: str, value: str) -> Any:

@@ -1,7 +1,7 @@
 """The base class of every provider's backend."""
 
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from datetime import timedelta
 from functools import cached_property, partial
@@ -32,8 +32,9 @@ from .._http.calls import Calls, secrets_in
 from .._http.configuration import OWN_SETTINGS, Configuration
 from .._shared import conf
 from .._shared.errors import report, spelled_out
-from .._signin import intents, links, renames, signup, storing
+from .._signin import groups, intents, links, pending, renames, storing
 from .._signin.attempts import Attempts
+from .._signin.pipeline import Run, with_stand_ins
 from .._signin.response import LoginResponse
 from .._signin.user_model import user_fields
 from .._signin.usernames import make_username
@@ -69,6 +70,12 @@ class GameOAuth2(BaseOAuth2[HttpResponse]):
     EMAIL_SCOPE: ClassVar[str | None] = None
     #: Whether the provider makes players prove their address.
     EMAIL_VERIFIED: ClassVar[bool] = False
+    #: What the names that ``get_user_groups()`` returns have before their colon, if it has any.
+    GROUP_KIND: ClassVar[str] = ""
+    #: The scope that ``get_user_groups()`` needs, if any.
+    GROUP_SCOPE: ClassVar[str | None] = None
+    #: A regular expression for what can follow that colon. Anything else is a typo.
+    GROUP_PATTERN: ClassVar[str] = ".+"
     #: Whether the provider has the client credentials grant, which ``app_client()`` uses.
     CLIENT_CREDENTIALS: ClassVar[bool] = False
     #: The age at which ``gameauth_refresh`` renews an idle grant, or ``None`` for never.
@@ -81,6 +88,8 @@ class GameOAuth2(BaseOAuth2[HttpResponse]):
     # Providers compare the callback URL as a string, so nothing may be appended to it.
     REDIRECT_STATE = False
 
+    # Set for one sign-up: what its form adds to USER_FIELDS.
+    further_user_fields: Sequence[str] = ()
     _exchanged: dict[str, Any] | None = None
 
     @cached_property
@@ -109,6 +118,7 @@ class GameOAuth2(BaseOAuth2[HttpResponse]):
             default = 4
         elif name == "USER_FIELDS":
             default = user_fields(self.strategy.storage.user.user_model())
+            return [*super().setting(name, default), *self.further_user_fields]
         return super().setting(name, default)
 
     def setting_name(self, name: str) -> str:
@@ -332,6 +342,10 @@ class GameOAuth2(BaseOAuth2[HttpResponse]):
             email_key: profile.email or None,
         }
 
+    def needs_groups(self) -> bool:
+        """Whether ``ALLOW_GROUPS`` or ``GROUPS_MAP`` names a group of this provider's kind."""
+        return groups.are_needed(self)
+
     def get_email_verified(self, response: Any) -> bool:
         return self.EMAIL_VERIFIED
 
@@ -351,6 +365,10 @@ class GameOAuth2(BaseOAuth2[HttpResponse]):
 
     def auth_url(self) -> str:
         return self._attempts.begin()
+
+    def answers_pending_request(self, data: Any) -> bool:
+        waiting = pending.session_entry(self, data.get("state"))
+        return bool(waiting) or super().answers_pending_request(data)
 
     def callback_parameters(self) -> dict[str, Any]:
         """Return the callback's query. Override it to repair what a provider garbles."""
@@ -392,6 +410,9 @@ class GameOAuth2(BaseOAuth2[HttpResponse]):
         response = LoginResponse.new(data, reply, tokens, login)
         if conf.token_storage(self.name) != "none":
             response.keep_tokens_across_pauses()
+        kwargs[pending.ATTEMPT] = {
+            key: self._attempts.current.get(key) for key in ("state", "user")
+        }
         return self.strategy.authenticate(self, *args, response=response, **kwargs)
 
     @sensitive_variables()
@@ -399,7 +420,7 @@ class GameOAuth2(BaseOAuth2[HttpResponse]):
         self, pipeline: list[str], pipeline_index: int = 0, *args: Any, **kwargs: Any
     ) -> Any:
         if self.pipeline_type != "authentication":
-            steps = signup.with_stand_ins(pipeline)
+            steps = with_stand_ins(pipeline)
             return super().run_pipeline(steps, pipeline_index, *args, **kwargs)
         kwargs["response"] = LoginResponse.of(kwargs["response"])
         login = kwargs["response"].login(self.name)
@@ -407,7 +428,7 @@ class GameOAuth2(BaseOAuth2[HttpResponse]):
             sentence = "The sandbox was turned on or off while this login was paused."
             raise AuthSessionError(self, sentence, stage="pipeline")
         kwargs = {"strategy": self.strategy, "backend": self} | kwargs
-        return signup.run_login(super().run_pipeline, list(pipeline), pipeline_index, kwargs)
+        return Run(super().run_pipeline, list(pipeline), pipeline_index)(kwargs)
 
     def pipeline(self, *args: Any, **kwargs: Any) -> Any:
         user: Any = super().pipeline(*args, **kwargs)

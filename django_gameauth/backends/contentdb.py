@@ -36,6 +36,10 @@ class ContentDBOAuth2(GameOAuth2):
     ID_CAN_CHANGE = True
     MUTABLE_ID_KEYS = ("display_name",)
     KNOWN_SCOPES = ("public",)
+    GROUP_KIND = "rank"
+    GROUP_PATTERN = (
+        "banned|not_joined|new_member|member|trusted_member|approver|editor|bot|moderator|admin"
+    )
 
     API_CLIENT = "django_gameauth.api.contentdb.ContentDBClient"
     IMITATION = "django_gameauth.sandbox.contentdb.ContentDB"
@@ -61,7 +65,16 @@ class ContentDBOAuth2(GameOAuth2):
         try:
             return self.public_profile(username) | {"username": username}
         except AuthException:
+            if self.needs_groups():
+                raise
             return {"username": username}  # The player is known; only the trimmings are missing.
+
+    def get_user_groups(self, response: dict[str, Any]) -> list[str] | None:
+        if rank := one_line(response.get("rank")):
+            return [f"rank:{rank}"]
+        if self.needs_groups():
+            raise self.malformed("The profile has no rank.")
+        return [] if "display_name" in response else None
 
     def public_profile(self, username: str) -> dict[str, Any]:
         url = self.url(f"{HOST}/api/users/{quote(username, safe='')}/")

@@ -24,6 +24,8 @@ class ManiaPlanetOAuth2(GameOAuth2):
     DEFAULT_SCOPE = ["basic"]
     KNOWN_SCOPES = ("basic", "email", "dedicated", "titles", "events", "maps")
     EMAIL_SCOPE = "email"
+    GROUP_KIND = "zone"
+    GROUP_PATTERN = r"World(\|[^|]+)*"
     CLIENT_CREDENTIALS = True
     KEEP_ALIVE_AFTER = timedelta(days=7)  # The refresh token's lifetime is not published.
 
@@ -52,6 +54,10 @@ class ManiaPlanetOAuth2(GameOAuth2):
             email=data.get("email"),
             facts={"login": login, "nickname": nickname, "zone": data.get("path")},
         )
+
+    def get_user_groups(self, response: dict[str, Any]) -> list[str]:
+        levels = [level.strip() for level in one_line(response.get("path")).split("|") if level]
+        return ["zone:" + "|".join(levels[:depth]) for depth in range(1, len(levels) + 1)]
 
     def refresh_token_params(self, token: str, *args: Any, **kwargs: Any) -> dict[str, str]:
         params = super().refresh_token_params(token)

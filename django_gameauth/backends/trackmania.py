@@ -6,6 +6,7 @@ from uuid import UUID
 
 from django.views.decorators.debug import sensitive_variables
 
+from .._shared.errors import misconfigured
 from .base import GameOAuth2, Profile
 
 
@@ -21,11 +22,15 @@ class TrackmaniaOAuth2(GameOAuth2):
     AUTHORIZATION_URL = "https://api.trackmania.com/oauth/authorize"
     ACCESS_TOKEN_URL = "https://api.trackmania.com/api/access_token"
     USER_DATA_URL = "https://api.trackmania.com/api/user"
+    CLUBS_URL = "https://api.trackmania.com/api/user/clubs/admin"
     REGISTRATION_URL = "https://api.trackmania.com"
 
     ID_KEY = "accountId"
     MUTABLE_ID_KEYS = ("displayName",)
     KNOWN_SCOPES = ("clubs", "read_favorite", "write_favorite")
+    GROUP_KIND = "club-admin"
+    GROUP_SCOPE = "clubs"
+    GROUP_PATTERN = "[1-9][0-9]*"
     CLIENT_CREDENTIALS = True
     KEEP_ALIVE_AFTER = timedelta(days=14)  # The refresh token lasts about a month.
 
@@ -38,7 +43,30 @@ class TrackmaniaOAuth2(GameOAuth2):
         for name, older_name in (("accountId", "account_id"), ("displayName", "display_name")):
             if data.get(name) is None:
                 data[name] = data.get(older_name)
+        if "scopes" in kwargs and self.needs_groups():  # Only a login passes its scopes.
+            data["club_ids"] = self._club_ids(access_token)
         return data
+
+    @sensitive_variables()
+    def _club_ids(self, access_token: str) -> list[str]:
+        if self.GROUP_SCOPE not in self.get_scope():
+            setting = self.setting_name("SCOPE")
+            raise misconfigured(f"Groups need the scope 'clubs' in {setting}.", setting)
+        reply = self.request(self.url(self.CLUBS_URL), headers=self.api_headers(access_token))
+        clubs = [] if reply.status_code == 204 else self.decode(reply)
+        if isinstance(clubs, dict) and (not clubs or "clubs" in clubs):
+            clubs = clubs.get("clubs") or []  # How "none" is spelled is not published.
+        ids = [str(self.expect(club, dict).get("id")) for club in self.expect(clubs, list)]
+        if not all(map(str.isdecimal, ids)):
+            raise self.malformed("A club has no id.")
+        return ids
+
+    def get_user_groups(self, response: dict[str, Any]) -> list[str] | None:
+        if "club_ids" in response:
+            return [f"club-admin:{club}" for club in response["club_ids"]]
+        # Not asked for. Settings that name only other providers' groups match none of its own.
+        in_use = self.setting("ALLOW_GROUPS") or self.setting("GROUPS_MAP")
+        return [] if in_use and not self.needs_groups() else None
 
     def read_profile(self, data: dict[str, Any]) -> Profile:
         facts = {}

@@ -6,7 +6,7 @@ from typing import Any
 from django.apps import apps
 from django.core.checks import CheckMessage, Error, register
 
-from . import backends, browser, pipeline, routes, site
+from . import backends, browser, groups, pipeline, routes, site
 
 _CHECKS: tuple[Callable[[], Iterator[CheckMessage]], ...] = (
     routes.urls,
@@ -15,6 +15,8 @@ _CHECKS: tuple[Callable[[], Iterator[CheckMessage]], ...] = (
     site.encryption_keys,
     pipeline.associate_by_email,
     pipeline.pauses,
+    pipeline.signup_form,
+    groups.groups,
     pipeline.user_model,
     site.storage,
     backends.credentials,

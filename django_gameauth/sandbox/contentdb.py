@@ -49,7 +49,7 @@ class ContentDB(Imitation):
 
     def approve(self, query: Mapping[str, str], player: Player) -> str:
         username = self.uid(player)
-        if player.fields or player.uid or username not in self.users:
+        if player.fields or player.uid or player.rank or username not in self.users:
             self.users[username] = player
         self.revoke(username)  # One token per user, and a new login ends it before any exchange.
         return super().approve(query, player)
@@ -136,7 +136,7 @@ class ContentDB(Imitation):
         profile: dict[str, Any] = {
             "username": username,
             "display_name": self.users[username].name,
-            "rank": "member",
+            "rank": self.users[username].rank or "member",
             "profile_pic_url": None,
             "website_url": None,
             "donate_url": None,

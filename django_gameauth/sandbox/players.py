@@ -1,5 +1,6 @@
 """The people that an imitation signs in."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 from uuid import NAMESPACE_URL, UUID, uuid5
@@ -9,11 +10,18 @@ from uuid import NAMESPACE_URL, UUID, uuid5
 class Player:
     """A player. Without ``uid``, the same name always gets the same id."""
 
+    #: The name in the game.
     name: str
+    #: The id at the provider.
     uid: str | None = None
+    #: The address, where the provider gives one. The default is made from the name.
     email: str | None = None
     #: Merged into the provider's profile reply, under the provider's own keys.
     fields: dict[str, Any] = field(default_factory=dict)
+    #: The Trackmania clubs that the player administers, as ids or as ``{id: name}``.
+    clubs: Sequence[int] | Mapping[int, str] | None = None
+    #: The ContentDB rank. The default is ``"member"``.
+    rank: str | None = None
 
     @property
     def uuid(self) -> UUID:

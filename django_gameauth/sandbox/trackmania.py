@@ -1,4 +1,5 @@
 from collections.abc import Mapping
+from typing import Any
 
 from .base import Imitation, Routes
 from .players import Player
@@ -60,8 +61,10 @@ class Trackmania(Imitation):
         return Reply.json({key: table[key] for key in table if key.lower() in wanted} or [])
 
     def clubs(self, call: Call) -> Reply:
-        self.player(call, "clubs")
-        return Reply.json({"clubs": [{"id": 1001, "name": "Otter Racing"}]})
+        clubs: Any = self.player(call, "clubs").clubs
+        if not isinstance(clubs, dict):
+            clubs = {1001: "Otter Racing"} if clubs is None else {n: f"Club {n}" for n in clubs}
+        return Reply.json({"clubs": [{"id": int(n), "name": name} for n, name in clubs.items()]})
 
     def _favorites(self, call: Call, scope: str) -> list[str]:
         return self.favorites.setdefault(self.uid(self.player(call, scope)), list(MAP_NAMES))

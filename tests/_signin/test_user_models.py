@@ -10,6 +10,7 @@ from django_gameauth.models import GameAccount
 from django_gameauth.testing import Player
 
 from ..support.scripted import messages_of
+from ..support.sheets import SHEETS
 
 User = get_user_model()
 BY_EMAIL = User.USERNAME_FIELD == "email"
@@ -29,9 +30,9 @@ def test_players_of_one_long_name(gameauth, provider):
         user = gameauth.sign_in(
             client, provider, Player("VeryLongPlayerName", uid, f"{uid}@example.org")
         ).user
-        user.full_clean()
+        user.full_clean(exclude=User.REQUIRED_FIELDS)
         assert not HAS_EMAIL or user.email == f"{uid}@example.org"
-        assert BY_EMAIL or user.username.startswith("VeryLo")
+        assert BY_EMAIL or user.get_username().startswith("VeryLo")
         assert client.get("/whoami/").text == user.get_username()
         assert "VeryLongPlayerName" in client.get("/accounts/connections/").text
     assert User.objects.count() == 3
@@ -69,3 +70,19 @@ def test_a_missing_email_scope_is_named(settings):
         any("Ely.by gives one only with the scope 'account_email'" in w for w in warnings)
         == BY_EMAIL
     )
+
+
+@pytest.mark.parametrize("provider", SHEETS)
+def test_the_form(gameauth, settings, provider):
+    settings.GAMEAUTH_SIGNUP_FORM = "django_gameauth.forms.SignupForm"
+    assert checks.run_checks(tags=["gameauth"]) == []
+    for number in (1, 2):
+        player = Player("VeryLongPlayerName", str(number), f"{number}@example.org")
+        user = gameauth.sign_in(Client(), provider, player, born="2001-02-03", number=number).user
+        user.full_clean()
+        assert not HAS_EMAIL or user.email == player.email
+    if "number" in User.REQUIRED_FIELDS:
+        assert (str(user.born), user.number) == ("2001-02-03", 2)
+        with pytest.raises(AssertionError, match=r"(?s)born.*required.*number.*already exists"):
+            gameauth.sign_in(Client(), provider, "Third", number=2)
+    assert User.objects.count() == 2

@@ -9,7 +9,7 @@ from social_django.middleware import SocialAuthExceptionMiddleware
 
 from .. import settings as base
 from ..support.programs import ROOT
-from ..support.steps import BY_EMAIL, pipeline_with
+from ..support.steps import BY_EMAIL, pipeline_with, pipeline_without
 
 urlpatterns = []
 
@@ -18,6 +18,7 @@ ORIGINS = (
     "https://prod.live.maniaplanet.com https://api.trackmania.com https://content.luanti.org "
     "https://account.ely.by https://account.toornament.com"
 )
+FORM = "django_gameauth.forms.SignupForm"
 CACHE_SESSIONS = "django.contrib.sessions.backends.cache"
 
 
@@ -65,6 +66,7 @@ def found(settings, overrides):
         {"SECURE_CSP": {"form-action": ["'self'", *ORIGINS.split()]}},
         {"SECURE_CSP": {"form-action": ["'self'", "https:"]}},
         {"CSP_FORM_ACTION": ("*.com", "https://*.ely.by:443", "content.luanti.org/oauth/")},
+        {"GAMEAUTH_SIGNUP_FORM": FORM},
         {"LOGIN_URL": "admin:login"},
         {"LOGIN_URL": "/accounts/login?from=menu"},
         {"LOGIN_URL": "https://app.example/login"},
@@ -121,6 +123,14 @@ def test_a_sound_site_gets_no_message(settings, overrides):
         ({"SOCIAL_AUTH_ELYBY_SECRET": "'hush' "}, "W014", "Remove the quotes"),
         ({"SOCIAL_AUTH_ELYBY_KEY": '"hush"'}, "W014", "Remove the quotes"),
         ({"SOCIAL_AUTH_PIPELINE": pipeline_with("pause", "associate_user")}, "W015", "Move"),
+        ({"GAMEAUTH_SIGNUP_FORM": "nowhere.Form"}, "E011", "forms.SignupForm"),
+        ({"GAMEAUTH_SIGNUP_FORM": "django.forms.Form"}, "E011", "forms.SignupForm"),
+        ({"GAMEAUTH_SIGNUP_FORM": True}, "E011", "forms.SignupForm"),
+        (
+            {"GAMEAUTH_SIGNUP_FORM": FORM, "SOCIAL_AUTH_PIPELINE": pipeline_without("create_user")},
+            "W016",
+            "name",
+        ),
         ({"SESSION_COOKIE_SAMESITE": "Strict"}, "W004", "Lax"),
         ({"SESSION_ENGINE": CACHE_SESSIONS}, "W005", "cached_db"),
         ({"SECURE_CSP": {"form-action": ["'self'"]}}, "W006", ORIGINS),

@@ -18,7 +18,7 @@ class Forms(HTMLParser):
         if tag == "form":
             self._form = {"action": attributes.get("action"), "fields": {}, "text": ""}
             self.found.append(self._form)
-        elif tag == "input" and self._form:
+        elif tag == "input" and self._form and "name" in attributes:
             self._form["fields"][attributes["name"]] = attributes.get("value", "")
 
     def handle_endtag(self, tag):

@@ -20,7 +20,7 @@ def pipeline_with(step, before):
 
 def pipeline_without(step, replacement=None):
     steps = pipeline_with(replacement, step) if replacement else DEFAULT_AUTH_PIPELINE
-    return [name for name in steps if not name.endswith(f".{step}")]
+    return [name for name in steps if not (name.startswith("social_") and name.endswith(step))]
 
 
 def own_create_user(**kwargs):

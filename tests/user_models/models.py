@@ -56,3 +56,12 @@ class NameOnlyManager(BaseUserManager):
 class NoEmailUser(Base):
     email = None
     objects = NameOnlyManager()
+
+
+class DetailedUser(Base):
+    username = None
+    handle = models.CharField(max_length=30, unique=True)
+    born = models.DateField(null=True)
+    number = models.PositiveIntegerField(unique=True, null=True)
+    USERNAME_FIELD = "handle"
+    REQUIRED_FIELDS = ["born", "number"]

@@ -1,0 +1,115 @@
+import pytest
+from django.contrib.auth.models import Group, User
+from django.core import checks
+from django.test import Client
+
+from django_gameauth.sandbox.wire import Reply
+from django_gameauth.testing import Player
+from docs.examples import groups_settings
+
+from ..support import steps
+from ..support.scripted import messages_of, signed_in
+
+CLUBS = "/api/user/clubs/admin"
+
+
+@pytest.fixture
+def organisers(db, settings):
+    for name in filter(str.isupper, dir(groups_settings)):
+        setattr(settings, name, getattr(groups_settings, name))
+    return Group.objects.create(name="Organisers")
+
+
+@pytest.mark.parametrize(
+    ("provider", "facts", "refusal"),
+    [
+        ("contentdb", {"rank": "editor"}, None),
+        ("contentdb", {"rank": "bot"}, "one of these ranks: approver, editor."),
+        ("maniaplanet", {"fields": {"path": "World|Europe|Malta"}}, None),
+        ("maniaplanet", {"fields": {"path": "World|Europe Islands"}}, "these zones: Europe."),
+        ("maniaplanet", {"fields": {"path": None}}, "these zones"),
+        ("trackmania", {"clubs": [7, 40417]}, None),
+        ("trackmania", {"clubs": {7: "40417"}}, "administers none of them"),
+        ("trackmania", {"clubs": []}, "administers none of them"),
+    ],
+)
+def test_gates(gameauth, client, settings, organisers, provider, facts, refusal):
+    settings.SOCIAL_AUTH_TRACKMANIA_ALLOW_GROUPS = ["club-admin:40417"]
+    response = gameauth.approve(client, provider, Player("Fox", **facts))
+    assert signed_in(client) == User.objects.exists() == (refusal is None)
+    assert refusal is None or refusal in messages_of(response)[0]
+
+
+def test_a_map_follows_the_provider_and_leaves_other_groups(gameauth, organisers):
+    user = gameauth.sign_in(Client(), "trackmania", Player("Fox", clubs=[40417])).user
+    assert user.groups.get() == organisers
+    user.groups.create(name="Own")
+    gameauth.sign_in(Client(), "trackmania", Player("Fox", clubs=[]))
+    assert user.groups.get().name == "Own"
+
+
+@pytest.mark.parametrize(
+    "reply",
+    [
+        Reply.html("Down", 503),
+        Reply.html("Maintenance", 200),
+        Reply.json({"error": "later"}),
+        Reply.json({"clubs": [{"name": "No id"}]}),
+    ],
+)
+@pytest.mark.parametrize("name", ["trackmania", "contentdb"])
+def test_an_outage_neither_admits_nor_strips(scripted, client, settings, organisers, name, reply):
+    settings.SOCIAL_AUTH_CONTENTDB_ALLOW_GROUPS = []
+    settings.SOCIAL_AUTH_CONTENTDB_GROUPS_MAP = {"rank:member": ["Members"]}
+    Group.objects.create(name="Members")
+    provider = scripted(name)
+    provider.answer(CLUBS, {"clubs": [{"id": 40417}]})
+    user = provider.account(Client()).user
+    provider.answer(CLUBS if name == "trackmania" else "/api/users/Swift.Hare-7/", reply)
+    assert "not answering properly" in messages_of(provider.login(client))[0]
+    assert (signed_in(client), user.groups.count()) == (False, 1)
+
+
+@pytest.mark.parametrize(
+    "reply", [*map(Reply.json, ([], {}, {"clubs": []}, {"clubs": None})), Reply(204)]
+)
+def test_every_way_to_say_no_clubs(scripted, client, organisers, reply):
+    provider = scripted("trackmania")
+    provider.answer(CLUBS, reply)
+    assert not provider.account(client).user.groups.exists()
+
+
+def test_no_request_unless_a_setting_asks(scripted, client, settings):
+    settings.SOCIAL_AUTH_TRACKMANIA_SCOPE = "clubs"
+    provider = scripted("trackmania")
+    provider.login(client)
+    assert (signed_in(client), len(provider.calls)) == (True, 2)
+
+
+def test_a_site_refuses_in_its_own_words(gameauth, client, settings):
+    step = "docs.examples.refusing.refuse_the_banned"
+    settings.SOCIAL_AUTH_PIPELINE = steps.pipeline_with(step, before="social_user")
+    response = gameauth.approve(client, "contentdb", Player("Fox", rank="banned"))
+    assert messages_of(response) == ["You are banned on ContentDB, so you cannot join this server."]
+    assert not User.objects.exists()
+
+
+@pytest.mark.parametrize(
+    ("setting", "value", "check_id", "words"),
+    [
+        ("TRACKMANIA_SCOPE", [], "W017", "'clubs'"),
+        ("PIPELINE", steps.pipeline_without("user_details"), "W018", "sync_groups"),
+        ("CONTENTDB_PIPELINE", steps.pipeline_without("auth_allowed"), "W018", "auth_allowed"),
+        ("CONTENTDB_ALLOW_GROUPS", ["rank:editors"], "W019", "trusted_member"),
+        ("CONTENTDB_ALLOW_GROUPS", ["editor"], "W019", "rank:"),
+        ("CONTENTDB_ALLOW_GROUPS", "rank:editor", "W019", "a list"),
+        ("TRACKMANIA_GROUPS_MAP", {"club-admin:Otters": ["A"]}, "W019", "Otters"),
+        ("TRACKMANIA_GROUPS_MAP", {"club-admin:1": "A"}, "W019", "Write it like"),
+        ("ELYBY_ALLOW_GROUPS", ["rank:editor"], "W019", "has no groups"),
+    ],
+)
+def test_checks(settings, organisers, setting, value, check_id, words):
+    assert checks.run_checks(tags=["gameauth"]) == []
+    setattr(settings, f"SOCIAL_AUTH_{setting}", value)
+    (message,) = checks.run_checks(tags=["gameauth"])
+    assert (message.id, words in str(message)) == (f"gameauth.{check_id}", True)
