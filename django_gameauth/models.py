@@ -23,6 +23,7 @@ from ._shared.errors import misconfigured
 from ._shared.text import web_url
 from ._signin import renames
 from .api.base import Client
+from .profiles import nickname
 from .signals import account_disconnected
 
 __all__ = ["GameAccount", "TokenState"]
@@ -43,6 +44,14 @@ class GameAccountQuerySet(models.QuerySet["GameAccount"]):
         """Return the user who linked exactly this game id, or ``None``."""
         account = self.by_uid(provider, uid)
         return account.user if account else None
+
+    def users_for(self, provider: str, uids: Iterable[object]) -> dict[str, Any]:
+        """Return ``{uid: user}`` for the ids that are linked, in one query. Keys are strings."""
+        if isinstance(uids, str | bytes):
+            raise TypeError("Pass a list, not a single string.")
+        present = (uid for uid in uids if uid is not None)
+        accounts = self.all()._without_grants()._exactly(provider, present)
+        return {uid: account.user for uid, account in accounts.items()}
 
     def _exactly(self, provider: str, uids: Iterable[object]) -> dict[str, "GameAccount"]:
         # No stored id is unprintable, and PostgreSQL refuses to compare a NUL.
@@ -88,6 +97,9 @@ class GameAccountManager(models.Manager["GameAccount"]):
 
     def user_for(self, provider: str, uid: object) -> Any:
         return self.get_queryset().user_for(provider, uid)
+
+    def users_for(self, provider: str, uids: Iterable[object]) -> dict[str, Any]:
+        return self.get_queryset().users_for(provider, uids)
 
     if TYPE_CHECKING:
 
@@ -160,6 +172,11 @@ class GameAccount(UserSocialAuth):
     def display_name(self) -> str:
         """The player's name as one line of plain text, or the uid if the provider gave none."""
         return str(self._profile.get("display_name") or self.uid)
+
+    @property
+    def nickname(self) -> str:
+        """The same name for ``nickname_html``: with its ``$`` codes, where the game has them."""
+        return nickname(self.display_name, self.profile)
 
     @property
     def avatar_url(self) -> str:

@@ -7,6 +7,7 @@ from django.core.exceptions import ValidationError
 from django.core.validators import validate_email
 
 from ._shared.text import one_line, web_url
+from .nicknames import strip_codes
 
 __all__ = ["Profile"]
 
@@ -47,3 +48,11 @@ def _email(value: object) -> str:
     except ValidationError:
         return ""
     return value.strip()
+
+
+def nickname(display_name: str, facts: dict[str, Any]) -> str:
+    """A name for ``nickname_html``: with the game's codes, or else with its dollars kept."""
+    coded = facts.get("nickname")
+    if isinstance(coded, str) and one_line(strip_codes(coded)) == display_name:
+        return coded
+    return display_name.replace("$", "$$")

@@ -1,7 +1,7 @@
 """Helpers for a site's own tests. They run the real backends and pipeline, with no network."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -19,10 +19,12 @@ from social_django.views import NAMESPACE
 from . import providers
 from ._grants.locking import locked
 from ._grants.record import Record
+from ._plugins import bearer, validation
 from ._shared import conf
 from ._shared.errors import misconfigured
 from .forms import SignupForm
 from .models import GameAccount
+from .openplanet import verify
 from .sandbox.base import Imitation, reset
 from .sandbox.players import Player
 from .sandbox.wire import Reply
@@ -126,11 +128,30 @@ class Sandbox:
         """Rename a ContentDB player at the provider, which frees the old name for anyone."""
         self.imitation(account.provider).rename(account.uid, name)
 
+    def add_names(self, names: Mapping[Any, str]) -> None:
+        """Let Trackmania know these ``{account id: name}`` pairs, for ``player_names()``."""
+        trackmania: Any = self.imitation("trackmania")
+        trackmania.names |= {str(uid): name for uid, name in names.items()}
+
+    def openplanet_token(self, player: Player | str | None = None) -> str:
+        """Return the token that the game would give this player's plugin."""
+        openplanet: Any = self.imitation("openplanet")
+        return str(openplanet.game_token(self._player("trackmania", player)))
+
+    def plugin_headers(self, player: Player | str | None = None) -> dict[str, str]:
+        """Return the headers with which this player's plugin calls a ``player_required`` view."""
+        found = verify(self.openplanet_token(player))
+        token = bearer.issue(found.account_id, found.display_name, conf.openplanet_secret())
+        return {"Authorization": f"Bearer {token}"}
+
     @contextmanager
     def failing(
         self, provider: str, status: int | None = 503, *, retry_after: int | None = None
     ) -> Iterator[None]:
-        """Answer every call with an HTML error page. With ``status=None``, time out at once."""
+        """Answer every call with an HTML error page. With ``status=None``, time out at once.
+
+        ``provider`` can also be ``"openplanet"``.
+        """
         imitation = self.imitation(provider)
         if status is None:
             imitation.fault = requests.Timeout("The sandbox was told to time out.")
@@ -144,7 +165,8 @@ class Sandbox:
             imitation.fault = None
 
     def imitation(self, provider: str) -> Imitation:
-        imitation = providers.load(provider).imitation()
+        source: Any = validation if provider == "openplanet" else providers.load(provider)
+        imitation: Imitation | None = source.imitation()
         if imitation is None:
             raise misconfigured(f"The sandbox is not entered, or {provider!r} has no IMITATION.")
         return imitation

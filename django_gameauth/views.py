@@ -1,4 +1,4 @@
-"""The optional pages. Their content is in the template tags."""
+"""The optional routes. The content of the pages is in the template tags."""
 
 from typing import Any
 
@@ -6,16 +6,22 @@ from django.conf import global_settings, settings
 from django.contrib import messages
 from django.contrib.auth import views as auth_views
 from django.contrib.auth.decorators import login_not_required, login_required
-from django.http import Http404, HttpRequest, HttpResponse
+from django.http import Http404, HttpRequest, HttpResponse, JsonResponse
+from django.middleware.csrf import get_token
 from django.shortcuts import render, resolve_url
+from django.urls import reverse
 from django.utils.decorators import method_decorator
 from django.views.decorators.cache import never_cache
-from django.views.decorators.csrf import csrf_protect
+from django.views.decorators.csrf import csrf_exempt, csrf_protect
+from django.views.decorators.debug import sensitive_post_parameters
 from django.views.decorators.http import require_safe
 from social_core.utils import sanitize_redirect
 from social_django.utils import get_allowed_redirect_hosts
+from social_django.views import NAMESPACE
 
+from . import providers
 from ._shared import conf
+from .models import GameAccount
 
 
 def _page(request: HttpRequest, name: str, **context: Any) -> HttpResponse:
@@ -53,6 +59,56 @@ class LogoutView(auth_views.LogoutView):
 @require_safe
 def connections(request: HttpRequest) -> HttpResponse:
     return _page(request, "connections")
+
+
+@login_not_required
+@never_cache
+@require_safe
+def session(request: HttpRequest) -> JsonResponse:
+    user: Any = request.user
+    backends = providers.social_backends()
+    links = user.social_auth.order_by("pk") if user.is_authenticated else []
+    return JsonResponse(
+        {
+            "user": str(user.get_username()) if user.is_authenticated else None,
+            "csrf_token": get_token(request),
+            "providers": [
+                {
+                    "name": name,
+                    "title": providers.title(name),
+                    "action": reverse(f"{NAMESPACE}:begin", args=[name]),
+                }
+                for name in backends
+                if not backends[name].ASSOCIATION_ONLY
+            ],
+            "accounts": [_summary(GameAccount.from_link(link)) for link in links],
+        }
+    )
+
+
+def _summary(account: GameAccount) -> dict[str, Any]:
+    return {
+        "provider": account.provider,
+        "uid": account.uid,
+        "display_name": account.display_name,
+        "avatar_url": account.avatar_url,
+        "needs_reconnect": account.provider in providers.enabled() and account.needs_reconnect,
+    }
+
+
+@login_not_required
+@never_cache
+@csrf_exempt
+@sensitive_post_parameters()
+def openplanet(request: HttpRequest) -> HttpResponse:
+    if not conf.openplanet_secret():
+        raise Http404
+    if request.method != "POST":
+        return JsonResponse({"error": "post_required"}, status=405, headers={"Allow": "POST"})
+    from ._plugins.exchange import exchange  # Only now, so that other sites never load it.
+    from .openplanet import verify
+
+    return exchange(request, verify)
 
 
 @login_not_required

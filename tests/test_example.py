@@ -1,3 +1,5 @@
+import re
+import subprocess
 import sys
 
 import requests
@@ -8,7 +10,7 @@ from .support.programs import running
 
 
 def test_its_own_tests_pass(tmp_path):
-    assert "Ran 6 tests" in example.manage(example.environment(tmp_path), "test")
+    assert "Ran 9 tests" in example.manage(example.environment(tmp_path), "test")
 
 
 def test_it_starts_without_a_warning(tmp_path):
@@ -21,7 +23,7 @@ def test_keys_in_the_environment_turn_the_sandbox_off(tmp_path):
     assert (status.count("Configured:"), status.count("Configured:   yes")) == (1, 1)
 
 
-def test_signing_in_under_uvicorn(tmp_path):
+def test_signing_up_and_playing_the_plugin_under_uvicorn(tmp_path):
     env, port = example.environment(tmp_path), free_port()
     example.manage(env, "migrate")
     command = [sys.executable, "-m", "uvicorn", "community.asgi:application", f"--port={port}"]
@@ -30,5 +32,12 @@ def test_signing_in_under_uvicorn(tmp_path):
         form = {"csrfmiddlewaretoken": session.get(site).cookies["csrftoken"]}
         consent = session.post(f"{site}/auth/login/trackmania/", form)
         page = session.post(consent.url, form | {"action": "approve", "typed": "Async"})
-    assert "Hello, Async" in page.text
-    assert "Otter Racing" in page.text
+        answers = {"username": "Async", "email": "async@example.org"}
+        page = session.post(page.url, form | answers)
+        page = session.post(page.url, form | {"code": re.search(r"code is (\d+)", page.text)[1]})
+        assert "Hello, Async" in page.text
+        assert "Otter Racing" in page.text
+        plugin = [sys.executable, "play_plugin.py", "Async", "12.345", f"--site={site}"]
+        assert b"best is 12.345" in subprocess.check_output(plugin, cwd=example.FOLDER)
+        board = session.get(f"{site}/leaderboard/").text
+    assert re.search(r"(?s)Ice .*<td>1</td>.*Member: Async.*12\.345.*Turbo.Fox-42", board)

@@ -17,6 +17,7 @@ ON_EVERY_DATABASE = [
     "tests/_signin/test_signup.py",
     "tests/_signin/test_renames.py",
     "tests/_signin/test_form.py",
+    "tests/api/test_player_names.py::test_users_for",
     "tests/_signin/test_moving.py",
     "tests/_grants/test_refresh_processes.py",
     "tests/test_admin.py",

@@ -173,3 +173,35 @@ class TestMiddleware:
     @pytest.mark.parametrize("code", REASONS)
     def test_every_code_has_a_message(self, code):
         assert "Ely.by" in for_error(AuthException(code=code), "Ely.by")
+
+
+def test_the_session_route(gameauth, others):
+    client = Client(enforce_csrf_checks=True, headers={"Origin": "http://testserver"})
+    data = client.get("/accounts/session/").json()
+    assert (data["user"], data["accounts"], len(data["providers"])) == (None, [], 7)
+    assert data["providers"][3] == {
+        "name": "elyby",
+        "title": "Ely.by",
+        "action": "/auth/login/elyby/",
+    }
+    form = {"csrfmiddlewaretoken": data["csrf_token"]}
+    assert client.post(data["providers"][3]["action"], form).status_code == 302
+    account = gameauth.sign_in(client, "toornament", "Fox")
+    account.forget_tokens()
+    account.user.social_auth.create(provider="steam", uid="7656")
+    response = client.get("/accounts/session/", headers={"Origin": "https://evil.example"})
+    ours, steam = response.json()["accounts"]
+    assert ours == {
+        "provider": "toornament",
+        "uid": account.uid,
+        "display_name": "Fox",
+        "avatar_url": "",
+        "needs_reconnect": True,
+    }
+    assert (response.json()["user"], steam["uid"], steam["needs_reconnect"]) == (
+        "Fox",
+        "7656",
+        False,
+    )
+    assert "no-store" in response["Cache-Control"]
+    assert "Access-Control-Allow-Origin" not in response

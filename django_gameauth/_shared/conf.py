@@ -72,6 +72,10 @@ def move_accounts() -> bool:
     return getattr(settings, "GAMEAUTH_MOVE_ACCOUNTS", False) is True
 
 
+def openplanet_secret() -> str:
+    return pasted(getattr(settings, "GAMEAUTH_OPENPLANET_SECRET", None))
+
+
 def reserved_usernames() -> list[str]:
     return words(getattr(settings, "GAMEAUTH_RESERVED_USERNAMES", RESERVED_USERNAMES))
 

@@ -21,6 +21,7 @@ from social_core.exceptions import AuthSessionError
 from social_core.pipeline.utils import partial_prepare
 
 from .._grants import sealing
+from ..profiles import Profile, nickname
 
 if TYPE_CHECKING:
     from ..backends.base import GameOAuth2
@@ -108,9 +109,12 @@ class Pending:
         return arguments
 
     @property
+    def profile(self) -> Profile:
+        return self.backend.read_profile(self.arguments["response"])
+
+    @property
     def player(self) -> str:
-        name = self.backend.read_profile(self.arguments["response"]).display_name
-        return str(name or self.arguments["uid"])
+        return str(self.profile.display_name or self.arguments["uid"])
 
     def save(self, **notes: Any) -> None:
         self.notes |= notes
@@ -145,6 +149,7 @@ class Pending:
             "messages": messages.get_messages(self.request),
             "user": self.request.user,
             "player": self.player,
+            "nickname": nickname(self.player, self.profile.facts),
             "provider": self.backend.name,
             "provider_title": self.backend.get_title(self.strategy),
         }

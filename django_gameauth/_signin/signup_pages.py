@@ -82,7 +82,7 @@ class SignupPages:
             },
             request=self._request,
             provider=pending.backend.name,
-            profile=pending.backend.read_profile(pending.arguments["response"]),
+            profile=pending.profile,
             verified_email=verified if usable else "",
         )
 

@@ -1,16 +1,31 @@
+import base64
+import re
 from collections.abc import Iterable, Iterator
 from typing import TypedDict
 from uuid import UUID
 
+from .. import providers
+from .._grants.app_grant import AppGrant
 from .._shared.text import one_line
 from ..backends.trackmania import game_login
-from .base import Client
+from ._names import NameCache
+from .base import Client, client_for
 
-__all__ = ["Club", "FavoriteMap", "MapRecord", "TrackmaniaClient", "game_login"]
+__all__ = [
+    "Club",
+    "FavoriteMap",
+    "MapRecord",
+    "TrackmaniaClient",
+    "account_id",
+    "game_login",
+    "player_names",
+]
 
 NAMES_PER_REQUEST = 50
 MAPS_PER_REQUEST = 25
 FAVORITES_PER_PAGE = 100
+
+_ACCOUNT_ID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}")
 
 
 class Club(TypedDict):
@@ -124,3 +139,30 @@ class TrackmaniaClient(Client):
         for batch in _batches(_distinct(map_ids), MAPS_PER_REQUEST):
             records += self.objects(self.get("/api/user/map-records", params={"mapId[]": batch}))
         return records
+
+
+def account_id(login: str) -> str:
+    """Return the account id behind an in-game login. Anything else raises ``ValueError``."""
+    login = login.strip()
+    if not re.fullmatch(r"[A-Za-z0-9_-]{21}[AQgw]", login):
+        raise ValueError("A Trackmania login is 22 characters of URL-safe Base64.")
+    return str(UUID(bytes=base64.urlsafe_b64decode(login + "==")))
+
+
+def player_names(ids: Iterable[str | UUID]) -> dict[str, str]:
+    """Return ``{id: name}`` through Django's cache, with the ids as strings, spelled as given.
+
+    Only missing names and those older than a day are asked for. Unknown ids are left out, and
+    remembered for five minutes. During an outage it returns what the cache has. It raises only if
+    the Trackmania backend is not enabled or has no keys.
+    """
+    keys = {given: given.strip().lower() for given in _distinct(ids)}
+    backend = providers.load("trackmania")
+    backend.get_key_and_secret()
+    imitation = backend.imitation()
+    names = NameCache(imitation.run_id if imitation else "trackmania").names(
+        set(filter(_ACCOUNT_ID.fullmatch, keys.values())),  # One bad id could spoil its batch.
+        client_for(backend, AppGrant(backend, [])).display_names,
+        NAMES_PER_REQUEST,
+    )
+    return {given: names[key] for given, key in keys.items() if key in names}

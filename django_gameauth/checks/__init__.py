@@ -20,6 +20,7 @@ _CHECKS: tuple[Callable[[], Iterator[CheckMessage]], ...] = (
     pipeline.user_model,
     site.storage,
     backends.credentials,
+    backends.openplanet,
     backends.unused_keys,
     backends.scopes,
     backends.storage_and_host,

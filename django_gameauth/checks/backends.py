@@ -28,14 +28,32 @@ def credentials() -> Iterator[CheckMessage]:
                 )
                 yield Error(str(error), hint=hint, id="gameauth.E004")
             else:
-                if value[0] in "'\"" or value[-1] in "'\"":
-                    yield Warning(
-                        f"{backend.setting_name(name)} has a quotation mark at its start or end, "
-                        f"which {backend.title} will take for part of the value.",
-                        hint="Remove the quotes where the value is set. Some readers of .env "
-                        "files keep them.",
-                        id="gameauth.W014",
-                    )
+                yield from _quoted(
+                    backend.setting_name(name), value, backend.get_title(backend.strategy)
+                )
+
+
+def openplanet() -> Iterator[CheckMessage]:
+    secret = conf.openplanet_secret()
+    if not secret:
+        return
+    from .._plugins import validation
+
+    yield from _quoted("GAMEAUTH_OPENPLANET_SECRET", secret, "Openplanet")
+    try:
+        validation.url()
+    except AuthConfigurationError as error:
+        yield Error(str(error), hint="Remove the setting to use that address.", id="gameauth.E010")
+
+
+def _quoted(setting: str, value: str, provider: str) -> Iterator[CheckMessage]:
+    if value[0] in "'\"" or value[-1] in "'\"":
+        yield Warning(
+            f"{setting} has a quotation mark at its start or end, which {provider} will take for "
+            "part of the value.",
+            hint="Remove the quotes where the value is set. Some readers of .env files keep them.",
+            id="gameauth.W014",
+        )
 
 
 def unused_keys() -> Iterator[CheckMessage]:

@@ -1,5 +1,6 @@
 """An OAuth server that behaves as the PHP library behind most of the providers does."""
 
+import secrets
 import threading
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -47,6 +48,7 @@ class Imitation:
 
     def __init__(self, name: str) -> None:
         self.name = name
+        self.run_id = secrets.token_hex(8)  # Keeps its names apart from any others in a cache.
         self.apps = {CREDENTIALS["KEY"]: App()}
         self.tickets = Tickets(name)
         self.fault: Reply | requests.RequestException | None = None

@@ -1,6 +1,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+from django.conf import settings
+
 from .base import Imitation, Routes
 from .players import Player
 from .wire import Call, Refusal, Reply
@@ -26,6 +28,10 @@ class Trackmania(Imitation):
     def uid(self, player: Player) -> str:
         return player.uid or str(player.uuid)
 
+    def known(self) -> dict[str, str]:
+        given = getattr(settings, "GAMEAUTH_SANDBOX_NAMES", {})
+        return {str(uid): name for uid, name in given.items()} | self.names
+
     def approve(self, query: Mapping[str, str], player: Player) -> str:
         self.names[self.uid(player)] = player.name
         return super().approve(query, player)
@@ -36,9 +42,9 @@ class Trackmania(Imitation):
     def routes(self) -> Routes:
         return {
             "GET /api/user": self.user,
-            "GET /api/display-names": lambda call: self.convert(call, "accountId[]", self.names),
+            "GET /api/display-names": lambda call: self.convert(call, "accountId[]", self.known()),
             "GET /api/display-names/account-ids": lambda call: self.convert(
-                call, "displayName[]", {name: uid for uid, name in self.names.items()}
+                call, "displayName[]", {name: uid for uid, name in self.known().items()}
             ),
             "GET /api/user/clubs/admin": self.clubs,
             "GET /api/user/maps/favorite": self.favorite_maps,
@@ -55,7 +61,7 @@ class Trackmania(Imitation):
 
     def convert(self, call: Call, parameter: str, table: dict[str, str]) -> Reply:
         self.authorized(call)
-        wanted = [value.lower() for value in call.lists.get(parameter, [])]
+        wanted = {value.lower() for value in call.lists.get(parameter, [])}
         if not 0 < len(wanted) <= 50:
             return Reply.html("Between 1 and 50 values", 400)
         return Reply.json({key: table[key] for key in table if key.lower() in wanted} or [])

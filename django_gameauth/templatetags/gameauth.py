@@ -13,7 +13,7 @@ from django.urls import reverse
 from django.utils.module_loading import import_string
 from social_django.views import NAMESPACE
 
-from .. import providers
+from .. import nicknames, providers
 from .._signin import intents, links
 from ..middleware import GameAuthExceptionMiddleware
 from ..models import GameAccount
@@ -135,6 +135,7 @@ def _connection(link: Any, own: list[Any], fields: dict[str, Any]) -> dict[str, 
     return {
         "provider": _provider(link.provider, fields | {intents.ACCOUNT_FIELD: str(link.pk)}),
         "name": links.name_of(link),
+        "nickname": account.nickname if account else link.uid.replace("$", "$$"),
         "avatar_url": account.avatar_url if account else "",
         "enabled": enabled,
         "needs_reconnect": enabled and account and account.needs_reconnect,
@@ -155,3 +156,15 @@ def game_accounts(user: Any, provider: str | None = None) -> list[GameAccount]:
     wanted = [name for name in providers.names() if provider in (None, name)]
     own = sorted(user.social_auth.all(), key=lambda link: link.pk)
     return [GameAccount.from_link(link) for link in own if link.provider in wanted]
+
+
+@register.filter
+def strip_codes(name: object) -> str:
+    """A ManiaPlanet or Trackmania name as plain text, without its ``$`` codes."""
+    return nicknames.strip_codes("" if name is None else str(name))
+
+
+@register.filter
+def nickname_html(name: object) -> str:
+    """A ManiaPlanet or Trackmania name in its colours. The page needs our stylesheet."""
+    return nicknames.nickname_html("" if name is None else str(name))

@@ -3,37 +3,41 @@
 from itertools import islice
 from typing import Any
 
-from django_gameauth.api import app_client
-from django_gameauth.nicknames import strip_codes
+from django.utils.html import format_html
+
+from django_gameauth.api.trackmania import player_names
+from django_gameauth.nicknames import nickname_html
 
 Highlights = dict[str, list[str]]
 
 
 def maniaplanet(api: Any) -> Highlights:
-    return {"Servers": [server["login"] for server in api.dedicated_servers()]}
+    return {"Runs servers": [server["login"] for server in api.dedicated_servers()]}
 
 
 def trackmania(api: Any) -> Highlights:
     maps = api.favorite_maps()
-    authors = app_client("trackmania").display_names(item["author"] for item in maps)
+    authors = player_names(item["author"] for item in maps)
     return {
-        "Clubs": [strip_codes(club["name"]) for club in api.clubs()],
+        "Runs clubs": [nickname_html(club["name"]) for club in api.clubs()],
         "Favourites": [
-            f"{strip_codes(item['name'])} by {authors.get(item['author'], 'someone')}"
+            format_html(
+                "{} by {}", nickname_html(item["name"]), authors.get(item["author"], "someone")
+            )
             for item in maps
         ],
     }
 
 
 def contentdb(api: Any) -> Highlights:
-    return {"Rank today": [api.profile()["rank"]]}
+    return {"Rank today": [api.profile()["rank"].replace("_", " ").capitalize()]}
 
 
 def elyby(api: Any) -> Highlights:
     skin = api.skin()
     return {
-        "Skin": ["Slim arms" if skin.slim else "Classic arms"] if skin else [],
-        "Cape": ["Yes"] if api.cape() else [],
+        "Skin": ["Slim arms" if skin.slim else "Classic arms"] if skin else ["The default one"],
+        "Cape": ["Wears one"] if api.cape() else [],
     }
 
 

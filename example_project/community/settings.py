@@ -4,6 +4,8 @@ import os
 import secrets
 from pathlib import Path
 
+import django
+
 DATA_DIR = Path(os.environ.get("EXAMPLE_DATA_DIR") or Path(__file__).resolve().parent.parent)
 
 # The key that encrypts tokens derives from this one, so it is made here and kept out of git.
@@ -16,6 +18,7 @@ SECRET_KEY = _key_file.read_text()
 DEBUG = True
 ALLOWED_HOSTS = ["127.0.0.1", "localhost"]
 ROOT_URLCONF = "community.urls"
+DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
 STATIC_URL = "static/"
 DATABASES = {
     "default": {
@@ -39,7 +42,6 @@ INSTALLED_APPS = [
 MIDDLEWARE = [
     "django.middleware.security.SecurityMiddleware",
     "django.contrib.sessions.middleware.SessionMiddleware",
-    "django.middleware.locale.LocaleMiddleware",
     "django.middleware.common.CommonMiddleware",
     "django.middleware.csrf.CsrfViewMiddleware",
     "django.contrib.auth.middleware.AuthenticationMiddleware",
@@ -77,7 +79,24 @@ GAMEAUTH_SANDBOX = not _real
 AUTHENTICATION_BACKENDS = [
     *(BACKENDS[name] for name in _real or BACKENDS),
     "django.contrib.auth.backends.ModelBackend",
+    *(["community.demo.AdminBackend"] if GAMEAUTH_SANDBOX else []),
 ]
+
+GAMEAUTH_SIGNUP_FORM = "community.forms.MemberSignupForm"
+GAMEAUTH_MOVE_ACCOUNTS = True
+GAMEAUTH_OPENPLANET_SECRET = "any" if GAMEAUTH_SANDBOX else os.environ.get("OPENPLANET_SECRET")
+GAMEAUTH_SANDBOX_NAMES = {
+    "97365e97-bb73-5fa5-967c-c2acecf8e81d": "Turbo.Fox-42",
+    "bf027e41-ffe6-5817-8e6b-7598e20b6e0f": "Apex_Otter",
+    "2feaa5f5-2eea-5fb0-9092-55bc29913920": "IceQueen",
+    "5d1c0f6e-2a77-4b39-8c14-9e3f60b7d2a8": "Night.Heron",
+}
+
+# No mail leaves this site. It goes to the console, and in the sandbox also to the page.
+if django.VERSION >= (6, 1):
+    MAILERS = {"default": {"BACKEND": "community.demo.MailBackend"}}
+else:
+    EMAIL_BACKEND = "community.demo.MailBackend"
 
 SOCIAL_AUTH_MANIAPLANET_KEY = os.environ.get("MANIAPLANET_KEY")
 SOCIAL_AUTH_MANIAPLANET_SECRET = os.environ.get("MANIAPLANET_SECRET")

@@ -1,13 +1,17 @@
 from django.contrib import admin
-from django.contrib.auth.views import LogoutView
 from django.urls import include, path
 
-from . import views
+from . import demo, leaderboard, plugin, views
+
+admin.site.login_template = "django_gameauth/admin_login.html"
 
 urlpatterns = [
     path("", views.home, name="home"),
     path("profile/", views.profile, name="profile"),
-    path("logout/", LogoutView.as_view(), name="logout"),
+    path("members/<int:pk>/", views.member, name="member"),
+    path("leaderboard/", leaderboard.leaderboard, name="leaderboard"),
+    path("api/times/", plugin.submit_time),
+    path("enter-admin/", demo.enter_admin, name="enter-admin"),
     path("auth/", include("social_django.urls")),
     path("accounts/", include("django_gameauth.urls")),
     path("admin/", admin.site.urls),

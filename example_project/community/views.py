@@ -1,10 +1,9 @@
 from typing import Any
 
-from django.conf import settings
 from django.contrib.auth.decorators import login_required
 from django.contrib.auth.models import User
 from django.http import HttpRequest, HttpResponse
-from django.shortcuts import render
+from django.shortcuts import get_object_or_404, render
 from social_core.exceptions import AuthCredentialError, SocialAuthBaseException
 
 from django_gameauth.models import GameAccount
@@ -13,10 +12,12 @@ from .highlights import BY_PROVIDER
 
 
 def home(request: HttpRequest) -> HttpResponse:
-    members = User.objects.prefetch_related("social_auth").order_by("-date_joined")[:8]
-    return render(
-        request, "community/home.html", {"members": members, "sandbox": settings.GAMEAUTH_SANDBOX}
-    )
+    players = User.objects.exclude(social_auth=None).prefetch_related("social_auth")
+    return render(request, "community/home.html", {"members": players.order_by("-date_joined")[:8]})
+
+
+def member(request: HttpRequest, pk: int) -> HttpResponse:
+    return render(request, "community/member.html", {"member": get_object_or_404(User, pk=pk)})
 
 
 @login_required
@@ -26,9 +27,13 @@ def profile(request: HttpRequest) -> HttpResponse:
 
 
 def _card(account: GameAccount) -> dict[str, Any]:
+    # "World|Europe|France" reads better as "France, Europe".
+    home = ", ".join(reversed(account.profile.get("zone", "").split("|")[1:]))
+    card = {"account": account, "home": home}
     try:
-        return {"account": account, "highlights": BY_PROVIDER[account.provider](account.api)}
+        found = BY_PROVIDER[account.provider](account.api)
     except AuthCredentialError:
-        return {"account": account, "reconnect": True}
+        return card | {"reconnect": True}
     except SocialAuthBaseException:
-        return {"account": account, "outage": True}
+        return card | {"outage": True}
+    return card | {"highlights": {name: values for name, values in found.items() if values}}

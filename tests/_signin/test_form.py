@@ -17,6 +17,7 @@ from django.core.management import call_command
 from django.db import connection
 from django.test import Client
 from django.utils import timezone
+from django.utils.html import strip_tags
 from social_django.models import Partial, UserSocialAuth
 
 from django_gameauth.forms import SignupForm
@@ -91,7 +92,7 @@ def test_form_then_code(gameauth, client, settings, provider, own_steps):
         replaced = steps.pipeline_without("create_user", "tests.support.own_steps.create_user")
         settings.SOCIAL_AUTH_PIPELINE = replaced
     page = gameauth.approve(client, provider, "Fox", next="/cups/")
-    assert f"On {SHEETS[provider].title}, you are <strong><bdi>Fox" in page.text
+    assert f"On {SHEETS[provider].title}, you are Fox." in strip_tags(page.text)
     assert form_of(page, "Sign up")["fields"]["username"] == "Fox"
     sent = press(client, page, "Sign up", username=" Vixen\xa0", email=" Fox@Example.ORG ")
     assert nobody_exists()

@@ -1,0 +1,1 @@
+"""Identifies the player behind an Openplanet plugin."""

@@ -1,0 +1,79 @@
+"""The ``openplanet/`` route, which trades the game's token for one of the site's own."""
+
+import json
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+from django.core.exceptions import BadRequest, RequestDataTooBig, SuspiciousOperation
+from django.http import HttpRequest, JsonResponse
+from django.http.multipartparser import MultiPartParserError
+from django.views.decorators.debug import sensitive_variables
+from social_core.exceptions import AuthCredentialError, AuthProviderError, SocialAuthBaseException
+
+from .._grants.tokens import read_seconds, read_token
+from .._shared import conf
+from .._shared.errors import report
+from . import bearer, limits
+
+MAX_BODY_BYTES = 8192
+
+
+def error_reply(status: int, error: str, retry_after: object = None) -> JsonResponse:
+    response = JsonResponse({"error": error}, status=status)
+    if status == 401:
+        response["WWW-Authenticate"] = "Bearer"
+    if seconds := read_seconds(retry_after):
+        response["Retry-After"] = seconds
+    return response
+
+
+def _is_oversized(request: HttpRequest) -> bool:
+    if length := read_seconds(request.META.get("CONTENT_LENGTH")):
+        return length > MAX_BODY_BYTES
+    with suppress(RequestDataTooBig, ValueError):
+        return len(request.body) > MAX_BODY_BYTES
+    return True
+
+
+@sensitive_variables()
+def _posted_token(request: HttpRequest) -> str | None:
+    token = None
+    with suppress(
+        ValueError, RecursionError, BadRequest, SuspiciousOperation, MultiPartParserError
+    ):
+        # By its first character, because plugins often leave the content type at its default.
+        if request.content_type != "multipart/form-data" and request.body.lstrip()[:1] == b"{":
+            token = json.loads(request.body).get("token")
+        else:
+            token = request.POST.get("token")
+    return read_token(token.strip()) if isinstance(token, str) else None
+
+
+@sensitive_variables()
+def exchange(request: HttpRequest, verify: Callable[[str], Any]) -> JsonResponse:
+    if _is_oversized(request):
+        return error_reply(413, "too_large")
+    token = _posted_token(request)
+    if token is None or token.startswith(bearer.PREFIX):  # Or ours could renew itself for ever.
+        return error_reply(401, "invalid_token")
+    try:
+        limits.spend(limits.client_of(request.META.get("REMOTE_ADDR") or ""), limits.PER_CLIENT)
+        player = verify(token)
+    except limits.TooOften as error:
+        return error_reply(429, "rate_limited", error.retry_after)
+    except AuthCredentialError:
+        return error_reply(401, "invalid_token")
+    except SocialAuthBaseException as error:
+        report("openplanet", error)
+        if isinstance(error, AuthProviderError) and error.code != "http_error":
+            return error_reply(503, "unavailable", error.retry_after)
+        return error_reply(502, "bad_reply")
+    return JsonResponse(
+        {
+            "token": bearer.issue(player.account_id, player.display_name, conf.openplanet_secret()),
+            "expires_in": bearer.LIFETIME_SECONDS,
+            "account_id": player.account_id,
+            "display_name": player.display_name,
+        }
+    )

@@ -1,0 +1,1 @@
+"""Adapters for packages that are not dependencies."""

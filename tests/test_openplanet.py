@@ -1,0 +1,246 @@
+import json
+import time
+
+import pytest
+from django.contrib.auth.models import User
+from django.http import JsonResponse
+from django.test import Client
+from django.urls import path
+from social_core.exceptions import AuthConfigurationError, AuthCredentialError
+
+from django_gameauth._plugins import limits
+from django_gameauth.openplanet import player_required, verify
+from django_gameauth.sandbox.wire import Reply
+from django_gameauth.testing import Player, Sandbox
+from docs.examples.plugin_drf import Greeting
+
+from . import urls
+from .support.loopback import free_port
+
+ROUTE, SECRET = "/accounts/openplanet/", "plugin-secret"
+FOX = {"account_id": "3f2a9c1e-7b44-4d0a-9e65-0c8d51fb27aa", "display_name": "Fox"}
+VIEWS = ["/sync/", "/async/", "/drf/"]
+
+
+@player_required
+def greeting(request):
+    seen = request.user.is_authenticated or bool(request.COOKIES or request.session.keys())
+    assert not seen
+    return JsonResponse({"name": request.player.display_name, "member": bool(request.player.user)})
+
+
+@player_required
+async def async_greeting(request):
+    assert not (await request.auser()).is_authenticated
+    return JsonResponse({"name": request.player.display_name, "member": bool(request.player.user)})
+
+
+urlpatterns = [
+    *urls.urlpatterns,
+    path("sync/", greeting),
+    path("async/", async_greeting),
+    path("drf/", Greeting.as_view()),
+]
+
+
+@pytest.fixture
+def client():
+    return Client(enforce_csrf_checks=True)
+
+
+@pytest.fixture(autouse=True)
+def openplanet(db, serve, settings):
+    def answer(call):
+        server.calls.append(call)
+        return server.reply
+
+    server = serve(answer)
+    server.calls, server.reply = [], Reply.json(FOX | {"token_time": 1790000000})
+    settings.GAMEAUTH_OPENPLANET_SECRET, settings.GAMEAUTH_OPENPLANET_URL = SECRET, server.url
+    settings.ROOT_URLCONF = __name__
+    settings.MIDDLEWARE = [
+        *settings.MIDDLEWARE,
+        "django.contrib.auth.middleware.LoginRequiredMiddleware",
+    ]
+    return server
+
+
+def exchange(client, token="game-token", **options):
+    return client.post(ROUTE, {"token": token}, **options)
+
+
+def bearer(token):
+    return {"Authorization": f"Bearer {token}"}
+
+
+def link(**fields):
+    user = User.objects.create_user("fox", **fields)
+    user.social_auth.create(provider="trackmania", uid=FOX["account_id"])
+    return user
+
+
+@pytest.mark.parametrize(
+    ("body", "kind"),
+    [
+        ("token=game-token&account_id=other", "application/x-www-form-urlencoded"),
+        ('{"token": "game-token\\n", "display_name": "Other"}', "application/json"),
+        ('{"token": "game-token"}', "application/x-www-form-urlencoded"),
+    ],
+)
+def test_the_exchange(client, openplanet, body, kind):
+    response = client.post(ROUTE, body, kind)
+    reply = response.json()
+    assert reply == FOX | {"expires_in": 3600, "token": reply["token"]}
+    assert openplanet.calls[0].form == {"token": "game-token", "secret": SECRET}
+    assert (dict(response.cookies), User.objects.count()) == ({}, 0)
+    assert "no-store" in response["Cache-Control"]
+
+
+@pytest.mark.parametrize("view", VIEWS)
+class TestViews:
+    def test_they_see_the_player_and_ask_nobody(self, client, openplanet, view):
+        headers = bearer(exchange(client).json()["token"])
+        assert client.get(view, headers=headers).json() == {"name": "Fox", "member": False}
+        link()
+        assert client.get(view, headers=headers).json() == {"name": "Fox", "member": True}
+        assert len(openplanet.calls) == 1
+        assert client.get("/accounts/connections/", headers=headers).status_code == 302
+
+    def test_cookies_count_for_nothing_and_stay(self, client, admin_user, view):
+        client.force_login(admin_user)
+        assert client.get(view).status_code == 401
+        response = client.post(view, headers=bearer(exchange(client).json()["token"]))
+        assert response.status_code == (405 if view == "/drf/" else 200)
+        assert client.get("/whoami/").text == "admin"
+
+    @pytest.mark.parametrize(
+        "case", ["old", "new secret", "no secret", "inactive", "altered", "game's", "sandbox's"]
+    )
+    def test_a_token_that_is_no_good(self, client, openplanet, settings, monkeypatch, view, case):
+        token, now = exchange(client).json()["token"], time.time()
+        if case == "old":
+            monkeypatch.setattr(time, "time", lambda: now + 3602)
+        if case.endswith("secret"):
+            settings.GAMEAUTH_OPENPLANET_SECRET = "rotated" if case == "new secret" else None
+        if case == "inactive":
+            link(is_active=False)
+        if case == "sandbox's":
+            with Sandbox() as gameauth:
+                token = exchange(client, gameauth.openplanet_token()).json()["token"]
+        token = {"altered": token.replace(".W", ".X", 1), "game's": "game-token"}.get(case, token)
+        response = client.get(view, headers=bearer(token))
+        assert (response.status_code, response["WWW-Authenticate"]) == (401, "Bearer")
+        assert len(openplanet.calls) == 1
+
+
+@pytest.mark.parametrize(
+    ("reply", "status"),
+    [
+        (Reply.json({"error": f"Bad game-token or {SECRET}"}), 401),
+        (Reply.json(FOX | {"error": "Expired"}), 401),
+        (Reply.json({"error": "Expired"}, 403), 401),
+        (Reply.json(FOX | {"error": ""}), 200),
+        (Reply.json({"account_id": FOX["account_id"].upper(), "display_name": None}), 200),
+        (Reply.json(FOX, 201), 502),
+        (Reply.json(FOX | {"account_id": "fox"}), 502),
+        (Reply.json(FOX | {"account_id": 7}), 502),
+        (Reply.json([FOX]), 502),
+        (Reply.html("Blocked", 403), 502),
+        (Reply.html("[" * 100_000, 200), 502),
+        (Reply(307, headers={"Location": "/elsewhere"}), 502),
+        (Reply.json({"error": "Database down"}, 500), 503),
+        (Reply.html("Slow down", 429), 503),
+    ],
+)
+def test_every_reply(client, openplanet, caplog, reply, status):
+    openplanet.reply = reply
+    response = exchange(client)
+    assert (response.status_code, len(openplanet.calls)) == (status, 1)
+    assert response.json().get("account_id") == (FOX["account_id"] if status == 200 else None)
+    assert ("error" in response.json()) == (status != 200)
+    assert SECRET not in response.text + caplog.text
+    assert "game-token" not in caplog.text
+
+
+def test_no_connection(client, settings):
+    settings.GAMEAUTH_OPENPLANET_URL = f"http://127.0.0.1:{free_port()}/"
+    assert exchange(client).status_code == 503
+
+
+@pytest.mark.parametrize(
+    ("body", "status"),
+    [
+        *[(body, 401) for body in ("", "{", "[]", b"{\xff", '{"a":' * 1500, "token=a+b")],
+        *[(json.dumps({"token": token}), 401) for token in (None, 7, ["a"], " ", "é")],
+        ("token=" + "x" * 9000, 413),
+    ],
+    ids=lambda value: repr(value)[:20],
+)
+def test_bad_requests_reach_nobody(client, openplanet, body, status):
+    response = client.post(ROUTE, body, "application/x-www-form-urlencoded")
+    assert (response.status_code, list(response.json()), openplanet.calls) == (
+        status,
+        ["error"],
+        [],
+    )
+
+
+def test_our_token_cannot_renew_itself(client):
+    assert exchange(client, exchange(client).json()["token"]).status_code == 401
+
+
+def test_an_inactive_user_gets_none(client):
+    link(is_active=False)
+    assert exchange(client).status_code == 401
+
+
+def test_without_a_secret(client, settings):
+    del settings.GAMEAUTH_OPENPLANET_SECRET
+    assert exchange(client).status_code == 404
+    with pytest.raises(AuthConfigurationError, match="GAMEAUTH_OPENPLANET_SECRET"):
+        verify("game-token")
+
+
+def test_verify_takes_either_token(client, openplanet):
+    user = link()
+    assert verify(exchange(client).json()["token"]) == verify("game-token")
+    assert (verify("game-token").user, len(openplanet.calls)) == (user, 3)
+    with pytest.raises(AuthCredentialError):
+        verify(None)
+
+
+def test_a_sandbox_link_gives_no_user():
+    with Sandbox() as gameauth:
+        gameauth.sign_in(Client(), "trackmania", Player("Boss", FOX["account_id"]))
+    assert verify("game-token").user is None
+
+
+class TestLimits:
+    @pytest.fixture(autouse=True)
+    def _one_minute(self, monkeypatch):
+        monkeypatch.setattr(time, "time", lambda: 1_800_000_015)
+        limits._this_process.clear()
+
+    def test_an_event_at_one_venue_stays_under_them(self, gameauth, client):
+        tokens = [gameauth.openplanet_token(f"Player{number}") for number in range(200)]
+        assert {exchange(client, token).status_code for token in tokens} == {200}
+
+    @pytest.mark.parametrize("backend", ["locmem.LocMemCache", "dummy.DummyCache"])
+    def test_per_client_and_in_total(self, client, openplanet, monkeypatch, settings, backend):
+        settings.CACHES = {"default": {"BACKEND": f"django.core.cache.backends.{backend}"}}
+        monkeypatch.setattr(limits, "PER_CLIENT", 2)
+        monkeypatch.setattr(limits, "IN_TOTAL", 3)
+        addresses = ["2001:db8::1", "2001:db8::2", "2001:db8::3", "192.0.2.1", "192.0.2.2"]
+        responses = [exchange(client, REMOTE_ADDR=address) for address in addresses]
+        assert [response.status_code for response in responses] == [200, 200, 429, 200, 429]
+        assert (responses[-1]["Retry-After"], len(openplanet.calls)) == ("45", 3)
+
+
+def test_the_test_helpers(gameauth, client, openplanet):
+    gameauth.sign_in(Client(), "trackmania", "A/b ツ")
+    reply = client.get("/sync/", headers=gameauth.plugin_headers("A/b ツ")).json()
+    assert reply == {"name": "A/b ツ", "member": True}
+    assert exchange(client, "made-up").status_code == 401
+    with gameauth.failing("openplanet"):
+        assert exchange(client, gameauth.openplanet_token()).status_code == 503
+    assert not openplanet.calls
