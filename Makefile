@@ -2,14 +2,18 @@ PYTHON ?= python3
 PORT ?= 8000
 BIN := .venv/bin
 
-.PHONY: demo test test-setups lint docs bench scale load messages
+.PHONY: demo plugin test test-setups lint docs bench scale load messages
 
 demo: .venv/has-package
 	$(BIN)/python example_project/manage.py migrate --verbosity 0
 	$(BIN)/python example_project/manage.py runserver 127.0.0.1:$(PORT)
 
-test: .venv/has-test
-	$(BIN)/python -m pytest -n auto -m "not repeats"
+# Beside a running demo.
+plugin: .venv/has-package
+	$(BIN)/python example_project/play_plugin.py --site http://127.0.0.1:$(PORT)
+
+test: .venv/has-test tests/node_modules
+	$(BIN)/python -m pytest -n auto --dist loadgroup -m "not repeats"
 
 # Parts of the suite again, on PostgreSQL and MariaDB and with other user models.
 test-setups: .venv/has-test
@@ -28,9 +32,11 @@ docs: .venv/has-dev
 
 bench: .venv/has-test .venv/has-bench
 	$(BIN)/python -m benchmarks.login
+	$(BIN)/python -m benchmarks.names
 
 scale: .venv/has-test
 	$(BIN)/python -m benchmarks.scale
+	$(BIN)/python -m benchmarks.signup
 
 load: .venv/has-test .venv/has-bench
 	$(BIN)/python -m benchmarks.load
@@ -39,6 +45,10 @@ load: .venv/has-test .venv/has-bench
 messages: .venv/has-package
 	cd django_gameauth && ../$(BIN)/django-admin makemessages --all --no-location --no-obsolete
 	cd django_gameauth && ../$(BIN)/django-admin compilemessages
+
+# Without npm, the few tests that need these are skipped.
+tests/node_modules: tests/package.json
+	-npm install --prefix tests --no-package-lock --no-audit --no-fund --ignore-scripts --silent && touch $@
 
 .venv/has-package: setup.cfg
 	$(PYTHON) -m venv .venv

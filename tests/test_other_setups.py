@@ -75,6 +75,6 @@ def test_mariadb():
     ],
 )
 def test_user_model(model):
-    run_pytest(
-        ["tests/_signin/test_user_models.py"], GAMEAUTH_TEST_USER_MODEL=f"user_models.{model}"
-    )
+    in_a_browser = ["tests/browser/test_sites.py::test_joining_through_the_form_and_the_code"]
+    tests = ["tests/_signin/test_user_models.py", *(in_a_browser if model == "EmailUser" else [])]
+    run_pytest(tests, GAMEAUTH_TEST_USER_MODEL=f"user_models.{model}")

@@ -1,47 +1,31 @@
-"""Replays exchanges recorded on a real ContentDB against the backend and against the sandbox."""
+"""The backend and the sandbox, against what a real ContentDB was seen to answer."""
 
 import json
-import re
-from urllib.parse import urlencode, urlsplit
+from urllib.parse import quote, urlencode
 
 import pytest
-from django.test import Client
 from social_core import exceptions
 from urllib3 import encode_multipart_formdata
 
 from django_gameauth import providers
 from django_gameauth.sandbox.base import App
-from django_gameauth.sandbox.contentdb import HOST, ContentDB
+from django_gameauth.sandbox.contentdb import ContentDB
 from django_gameauth.sandbox.players import Player
 from django_gameauth.sandbox.wire import Call, Reply
 
-from ..support.programs import ROOT
+from ..support import contentdb_facts as facts
 from ..support.scripted import begin, query_of, signed_in
 
-RECORDING = ROOT.parent / "shared" / "providers" / "contentdb-observed.json"
-pytestmark = pytest.mark.skipif(
-    not RECORDING.exists(), reason="the recording is not beside the checkout"
-)
+FAMILIES = {
+    "stale": exceptions.AuthCredentialError,
+    "settings": exceptions.AuthConfigurationError,
+    "outage": exceptions.AuthProviderError,
+}
+QUERY = {"response_type": "code", "client_id": "sandbox-client", "redirect_uri": facts.CALLBACK}
 
 
-@pytest.fixture
-def exchanges():
-    text = RECORDING.read_text().replace("https://contentdb.example", HOST)
-    (recorded,) = (value for value in json.loads(text).values() if isinstance(value, list))
-    return {exchange["name"]: exchange for exchange in recorded}
-
-
-def replies_to(exchanges, path):
-    for name, exchange in exchanges.items():
-        response = exchange["response"]
-        if urlsplit(exchange["request"]["url"]).path.startswith(path):
-            as_json = response["content_type"] == "application/json"
-            reply = (
-                Reply.json(response["body"], response["status"])
-                if as_json
-                else Reply.html("<html>", response["status"])
-            )
-            yield name, response.get("body"), reply
+def reply(status, body):
+    return Reply.html("<html>", status) if body is None else Reply.json(body, status)
 
 
 class TestBackend:
@@ -50,160 +34,143 @@ class TestBackend:
         settings.SOCIAL_AUTH_RAISE_EXCEPTIONS = True
         return scripted("contentdb")
 
-    def test_token_replies(self, provider, exchanges):
-        stale = (
-            "missing_code",
-            "unknown_code",
-            "code_of_other_app",
-            "refresh_attempt",
-            "reused_code",
-            "first_code",
-        )
-        for name, body, reply in replies_to(exchanges, "/oauth/token/"):
-            provider.token(reply)
-            if reply.status == 200:
-                assert provider.account(Client()).get_access_token() == body["access_token"]
-                continue
-            family = (
-                exceptions.AuthCredentialError
-                if name.endswith(stale)
-                else exceptions.AuthConfigurationError
-            )
-            with pytest.raises(exceptions.AuthProviderError if body is None else family):
-                provider.login(Client())
+    @pytest.mark.parametrize(("sent", "status", "body", "meaning"), facts.TOKEN_ENDPOINT)
+    def test_token_replies(self, provider, client, sent, status, body, meaning):
+        provider.token(reply(status, body))
+        if meaning == "ok":
+            assert provider.account(client).get_access_token() == facts.TOKEN
+        else:
+            with pytest.raises(
+                exceptions.AuthResponseError if status == 308 else FAMILIES[meaning]
+            ):
+                provider.login(client)
 
-    def test_whoami_replies(self, provider, exchanges):
-        for _, body, reply in replies_to(exchanges, "/api/whoami/"):
-            provider.answer("/api/whoami/", reply)
-            if body.get("is_authenticated"):
-                assert provider.account(Client()).uid == body["username"]
-            else:
-                with pytest.raises(exceptions.AuthCredentialError):
-                    provider.login(Client())
+    @pytest.mark.parametrize(("header", "status", "body"), facts.WHOAMI)
+    def test_whoami_replies(self, provider, client, header, status, body):
+        provider.answer("/api/whoami/", reply(status, body))
+        if body.get("is_authenticated"):
+            assert provider.account(client).uid == body["username"]
+        else:
+            with pytest.raises(exceptions.AuthCredentialError):
+                provider.login(client)
 
-    def test_profile_replies(self, provider, exchanges):
-        for name, body, reply in replies_to(exchanges, "/api/users/"):
-            provider.user(username=name)
-            provider.answer(f"/api/users/{name}/", reply)
-            account = provider.account(Client())
-            assert account.display_name == body.get("display_name", name)
-            assert account.profile.get("rank") == body.get("rank")
-            assert account.avatar_url.removeprefix(HOST) == (body.get("profile_pic_url") or "")
-
-    def test_revocation_replies(self, provider, exchanges, client):
+    @pytest.mark.parametrize(("name", "status", "body"), facts.PROFILES)
+    def test_profile_replies(self, provider, client, name, status, body):
+        provider.user(username=name)
+        provider.answer(f"/api/users/{quote(name)}/", reply(status, body))
         account = provider.account(client)
-        for _, body, reply in replies_to(exchanges, "/api/delete-token/"):
-            provider.answer("/api/delete-token/", reply)
-            assert providers.load("contentdb").revoke_token(None, account.uid) is body["success"]
+        assert account.display_name == body.get("display_name", name)
+        assert account.profile.get("rank") == body.get("rank")
+        assert account.avatar_url.removeprefix(facts.HOST) == (body.get("profile_pic_url") or "")
 
-    def test_cancel(self, provider, exchanges, client):
+    @pytest.mark.parametrize(("header", "status", "body"), facts.DELETE_TOKEN)
+    def test_revocation_replies(self, provider, client, header, status, body):
+        uid = provider.account(client).uid
+        provider.answer("/api/delete-token/", reply(status, body))
+        assert providers.load("contentdb").revoke_token(None, uid) is body["success"]
+
+    def test_a_cancel_has_no_parameter_at_all(self, provider, client):
         begin(client, "contentdb")
         with pytest.raises(exceptions.AuthCanceled):
-            client.get(
-                "/auth/complete/contentdb/",
-                query_of(exchanges["authorize_cancel"]["response"]["location"]),
-            )
+            client.get("/auth/complete/contentdb/")
         assert not signed_in(client)
 
 
-class Replay:
-    """Plays the recording in order, pairing each recorded code and token with the sandbox's."""
+class TestSandbox:
+    @pytest.fixture(autouse=True)
+    def _sandbox(self):
+        self.sandbox = ContentDB("contentdb")
+        self.sandbox.register(facts.CALLBACK)
+        self.sandbox.apps["other-app"] = App(redirect_uri="https://other.example/?tenant=1")
 
-    RECORDED = re.compile(r"(?:feedface){3}[0-9a-f]{8}")
-    # The sandbox has no ContentDB session, no bans and no queue of apps that await approval.
-    NOT_IMITATED = (
-        "authorize_signed_out",
-        "authorize_unapproved_app_other_user",
-        "banned_authorize",
-    )
-
-    def __init__(self, exchanges):
-        self.sandbox, self.ours = ContentDB("contentdb"), {}
-        self.query = query_of(exchanges["authorize_success"]["request"]["url"])
-        callback, secret = self.query["redirect_uri"], "5e" * 16
-        self.sandbox.apps = {
-            "a1" * 12: App(secret, callback),
-            "b2" * 12: App(secret, callback),
-            "c3" * 12: App(secret, "https://app.example/cb/?tenant=blue"),
+    def call(self, path, method="GET", query=(), headers=(), **body):
+        content, kind = (
+            urlencode(body.get("form", {})).encode(),
+            "application/x-www-form-urlencoded",
+        )
+        if "json" in body:
+            content, kind = json.dumps(body["json"]).encode(), "application/json"
+        if "multipart" in body:
+            content, kind = encode_multipart_formdata(body["multipart"])
+        headers = {"Content-Type": kind} | {
+            name: value for name, value in dict(headers).items() if value
         }
-        for _, body, reply in replies_to(exchanges, "/api/users/"):
-            if reply.status == 200:
-                fields = {key: body[key] for key in body if key not in ("username", "links")}
-                self.sandbox.users[body["username"]] = Player(body["username"], fields=fields)
-        del self.sandbox.users["moss.miner-7"]  # It signs up later in the recording.
+        answer = self.sandbox.handle(Call(method, f"{path}?{urlencode(query)}", headers, content))
+        is_json = answer.headers["Content-Type"] == "application/json"
+        return answer.status, json.loads(answer.body) if is_json else None
 
-    def code_for(self, username):
-        return query_of(self.sandbox.approve(self.query, Player(username)))["code"]
+    def code(self, name="old timer"):
+        return query_of(self.sandbox.approve(QUERY, Player(name)))["code"]
 
-    def token_for(self, username):
-        form = {"client_id": "a1" * 12, "client_secret": "5e" * 16, "code": self.code_for(username)}
-        return json.loads(self.call({"method": "POST", "url": "/oauth/token/", "form": form}).body)[
-            "access_token"
-        ]
+    def redeem(self, code):
+        return self.call("/oauth/token/", "POST", form=facts.APP | {"code": code})[1]
 
-    def off_the_record(self, name, request, response):
-        """Do what happened between two recorded exchanges."""
-        if name == "rename_after_same_token":
-            self.sandbox.rename("plain_pebble", "shiny_pebble")
-        if name == "delete_after_old_token":
-            self.sandbox.revoke("leaving_soon")
-        for recorded in set(self.RECORDED.findall(json.dumps(request))) - set(self.ours):
-            make = self.code_for if "form" in request else self.token_for
-            self.ours[recorded] = make(response["body"].get("username", "Moss.Miner-7"))
+    def token(self, name="old timer"):
+        return self.redeem(self.code(name))["access_token"]
 
-    def translate(self, value):
-        return json.loads(self.RECORDED.sub(lambda found: self.ours[found[0]], json.dumps(value)))
+    def holder(self, token):
+        headers = {"Authorization": f"Bearer {token}"}
+        return self.call("/api/whoami/", headers=headers)[1].get("username")
 
-    def call(self, request):
-        headers = {"Content-Type": "application/x-www-form-urlencoded"} | request.get("headers", {})
-        body = (
-            json.dumps(request["json"]) if "json" in request else urlencode(request.get("form", {}))
-        )
-        body = body.encode()
-        if headers["Content-Type"] == "multipart/form-data":
-            body, headers["Content-Type"] = encode_multipart_formdata(request["form"])
-        return self.sandbox.handle(Call(request["method"], request["url"], headers, body))
-
-    def authorize(self, request, response):
-        query = query_of(request["url"])
+    @pytest.mark.parametrize(("changes", "status", "text"), facts.AUTHORIZE)
+    def test_authorize(self, changes, status, text):
+        query = {name: value for name, value in (QUERY | changes).items() if value is not None}
         refusal = self.sandbox.refuse_authorize(query)
-        assert (refusal.status if refusal else None) == (
-            response["status"] if response["status"] >= 400 else None
-        )
-        if "body" in response:
-            assert refusal.body.decode() == response["body"]
-        if request.get("form", {}).get("action") == "cancel":
-            assert self.sandbox.cancel(query) == response["location"]
-        elif "location" in response:
-            location = self.sandbox.approve(query, Player(request["browser_signed_in_as"]))
-            code, recorded = query_of(location)["code"], query_of(response["location"])["code"]
-            self.ours[recorded] = code
-            assert (
-                location.replace(urlencode({"code": code}), f"code={recorded}")
-                == response["location"]
-            )
+        assert (refusal.status if refusal else 200) == status
+        assert text is None or refusal.body.decode() == text
 
-    def api(self, request, response):
-        reply = self.call(self.translate(request))
-        assert (reply.status, reply.headers["Content-Type"]) == (
-            response["status"],
-            response["content_type"],
-        )
-        if "body" in response:
-            body = json.loads(reply.body)
-            if "access_token" in body:
-                self.ours[response["body"]["access_token"]] = body["access_token"]
-            assert body == self.translate(response["body"])
+    @pytest.mark.parametrize("state", [{}, {"state": "a b+c/=&é"}])
+    @pytest.mark.parametrize("client_id", ["sandbox-client", "other-app"])
+    def test_the_way_back(self, client_id, state):
+        callback = self.sandbox.apps[client_id].redirect_uri
+        query = {"client_id": client_id, "redirect_uri": callback} | state
+        back = query_of(self.sandbox.approve(query, Player("Fern")))
+        assert back == query_of(callback) | state | {"code": back["code"]}
+        assert self.sandbox.cancel(query) == callback
 
+    @pytest.mark.parametrize(("sent", "status", "body", "meaning"), facts.TOKEN_ENDPOINT)
+    def test_token_endpoint(self, sent, status, body, meaning):
+        code = self.code()
+        sent = json.loads(json.dumps(sent).replace(facts.CODE, code))
+        got_status, got = self.call(**{"path": "/oauth/token/", "method": "POST"} | sent)
+        if meaning == "ok":
+            assert self.holder(got["access_token"]) == "old timer"
+            got["access_token"] = facts.TOKEN
+        assert (got_status, got) == (status, body)
+        assert (self.redeem(code) == facts.STALE) == (meaning == "ok")  # Only success spends it.
 
-def test_the_sandbox_answers_as_contentdb_did(exchanges):
-    replay = Replay(exchanges)
-    assert set(Replay.NOT_IMITATED) < set(exchanges)
-    for name, exchange in exchanges.items():
-        if name not in Replay.NOT_IMITATED:
-            print(name)  # The last one printed is the one that failed.
-            request, response = exchange["request"], exchange["response"]
-            replay.off_the_record(name, request, response)
-            (replay.authorize if "/oauth/authorize/" in request["url"] else replay.api)(
-                request, response
-            )
+    @pytest.mark.parametrize(
+        ("method", "path", "header", "status", "body"),
+        [
+            *[("GET", "/api/whoami/", *row) for row in facts.WHOAMI],
+            *[("DELETE", "/api/delete-token/", *row) for row in facts.DELETE_TOKEN],
+            ("GET", "/api/whoami", None, 308, None),
+        ],
+    )
+    def test_routes_that_take_a_token(self, method, path, header, status, body):
+        token = self.token()
+        headers = {"Authorization": header and header.replace(facts.TOKEN, token)}
+        assert self.call(path, method, {"access_token": token}, headers) == (status, body)
+        assert (self.holder(token) is None) == (method == "DELETE" and status == 200)
+
+    @pytest.mark.parametrize(("name", "status", "body"), facts.PROFILES)
+    def test_profiles_ignore_any_token(self, name, status, body):
+        self.sandbox.users["Fern"] = Player("Fern", fields=facts.FULL)
+        for known, rank in (("sprout", "new_member"), ("weed", "banned")):
+            self.sandbox.users[known] = Player(known, rank=rank)
+        headers = {"Authorization": f"Bearer {facts.DEAD}"}
+        assert self.call(f"/api/users/{quote(name)}/", headers=headers) == (status, body)
+
+    def test_a_new_login_ends_the_token_and_the_code_before_it(self):
+        token, first, second = self.token(), self.code(), self.code()
+        assert (self.holder(token), self.redeem(first)) == (None, facts.STALE)
+        assert self.holder(self.redeem(second)["access_token"]) == "old timer"
+
+    def test_names_differ_by_case_and_pass_on(self):
+        renamed, deleted, lower = (self.token(name) for name in ("Fern", "Moss", "fern"))
+        self.sandbox.rename("Fern", "Bracken")
+        self.sandbox.revoke("Moss")
+        assert self.call("/api/users/Fern/")[0] == 404
+        newcomers = [self.token(name) for name in ("Fern", "Moss")]
+        holders = map(self.holder, (renamed, deleted, lower, *newcomers))
+        assert list(holders) == ["Bracken", None, "fern", "Fern", "Moss"]

@@ -69,6 +69,8 @@ HELPERS = {
 
 @pytest.fixture(autouse=True)
 def _scopes(settings):
+    # Half of a login's queries are the session's, and these tests make thousands of logins.
+    settings.SESSION_ENGINE = "django.contrib.sessions.backends.signed_cookies"
     settings.SOCIAL_AUTH_MANIAPLANET_SCOPE = "email dedicated"
     settings.SOCIAL_AUTH_TRACKMANIA_SCOPE = "clubs read_favorite"
     settings.SOCIAL_AUTH_TOORNAMENT_SCOPE = "organizer:view"
@@ -235,11 +237,16 @@ def test_any_reply_to_a_login(provider, data):
         transaction.set_rollback(True)
 
 
-@given(data=st.data())
-def test_any_reply_to_an_api_call_or_its_refresh(provider, data):
+@pytest.fixture
+def signed_up(provider):
     provider.token(PAIR)
+    provider.account(Client())
+
+
+@given(data=st.data())
+def test_any_reply_to_an_api_call_or_its_refresh(provider, signed_up, data):
     with transaction.atomic():
-        account = provider.account(Client())
+        account = GameAccount.objects.get()
         path, helper = data.draw(st.sampled_from(list(HELPERS[provider.name].items())))
         provider.answer(path, data.draw(replies_like({})))
         provider.token(data.draw(replies_like(PAIR)))

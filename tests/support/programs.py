@@ -28,7 +28,10 @@ def find(*names):
     for name in names:
         if path := shutil.which(name, path=os.pathsep.join(folders)):
             return path
-    reason = f"{names[0]} is not installed"
+    return missing(f"{names[0]} is not installed")
+
+
+def missing(reason):
     return pytest.fail(reason) if os.environ.get("CI") == "true" else pytest.skip(reason)
 
 

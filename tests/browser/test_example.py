@@ -1,35 +1,38 @@
-"""The example site in Chromium. Set SCREENSHOTS to a folder to keep a picture of each page."""
+"""The example site in Chromium."""
 
-import os
+import re
+import shutil
 import sys
 from pathlib import Path
+from uuid import uuid4
 
 import pytest
-from axe_playwright_python.sync_playwright import Axe
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
-from .support import example, programs
-from .support.loopback import free_port
-from .support.sheets import SHEETS
+import django_gameauth
+
+from ..support import example, programs
+from ..support.loopback import free_port
+from ..support.sheets import SHEETS
+from .helpers import inspect, press, screenshot
+
+pytestmark = pytest.mark.xdist_group("example")
 
 TITLES = [sheet.title for sheet in SHEETS.values()]
-WIDTHS = {"desktop": 1200, "phone": 320}
 
 
 @pytest.fixture(scope="module")
-def chromium():
-    return programs.find("chromium", "chromium-browser", "google-chrome")
-
-
-@pytest.fixture(scope="module")
-def sites(chromium, tmp_path_factory):
+def sites(browser, tmp_path_factory):
     """The example site, and the same with our own base template in place of the example's."""
     folder = tmp_path_factory.mktemp("example")
-    env = example.environment(folder, DJANGO_SUPERUSER_PASSWORD="secret")
+    env = example.environment(folder)
     example.manage(env, "migrate")
-    example.manage(env, "createsuperuser", "--no-input", "--username=boss", "--email=")
+    overrides = folder / "templates"
+    (overrides / "django_gameauth").mkdir(parents=True)
+    stock_base = Path(django_gameauth.__file__).parent / "templates/django_gameauth/base.html"
+    shutil.copy(stock_base, overrides / "django_gameauth")
     (folder / "stock.py").write_text(
-        "from community.settings import *\nINSTALLED_APPS.append(INSTALLED_APPS.pop(0))"
+        f"from community.settings import *\nTEMPLATES[0]['DIRS'] = [{str(overrides)!r}]"
     )
 
     def serving(port, *options):
@@ -42,34 +45,8 @@ def sites(chromium, tmp_path_factory):
 
 
 @pytest.fixture
-def new_page(chromium, sites):
-    problems = []
-
-    def new_page(site="example", **options):
-        page = browser.new_context(base_url=sites[site], **options).new_page()
-        page.on(
-            "request",
-            lambda request: request.url.startswith(sites[site]) or problems.append(request.url),
-        )
-        page.on(
-            "response",
-            lambda reply: (
-                reply.status < 400 or "favicon" in reply.url or problems.append(reply.url)
-            ),
-        )
-        return page
-
-    with sync_playwright() as playwright:
-        offline = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
-        browser = playwright.chromium.launch(executable_path=chromium, args=[offline])
-        yield new_page
-        browser.close()
-    assert not problems
-
-
-def press(page, name):
-    page.get_by_role("button", name=name, exact=True).click()
-    page.wait_for_load_state()
+def new_page(open_page, sites):
+    return lambda site="example": open_page(sites[site])
 
 
 def approve(page, button, player):
@@ -78,18 +55,32 @@ def approve(page, button, player):
     press(page, "Approve")
 
 
+def shown_code(page):
+    return re.search(r"code is (\d+)", page.locator(".mail").inner_text())[1]
+
+
+def ask_for_the_code(page):
+    page.get_by_label("Email address").fill(f"{uuid4().hex}@example.org")
+    press(page, "Sign up")
+    return shown_code(page)
+
+
+def sign_up(page):
+    page.get_by_label("Code").fill(ask_for_the_code(page))
+    press(page, "Confirm")
+
+
 def sign_in(page, title, player):
     page.goto("/accounts/login/?next=/accounts/connections/")
     approve(page, f"Sign in with {title}", player)
+    sign_up(page)
     expect(page.get_by_role("heading", name="Connected accounts")).to_be_visible()
 
 
-def admin_page(new_page, site="example", **options):
-    page = new_page(site, **options)
-    page.goto("/admin/django_gameauth/gameaccount/")
-    page.get_by_label("Username").fill("boss")
-    page.get_by_label("Password").first.fill("secret")
-    press(page, "Log in")
+def admin_page(new_page):
+    page = new_page()
+    page.goto("/")
+    press(page, "Look at the admin")
     return page
 
 
@@ -99,11 +90,6 @@ def admin_action(page, player, action):
     page.locator("select[name=action]").first.select_option(action)
     page.locator("button[name=index]").first.click()
     expect(page.locator(".messagelist")).to_be_visible()
-
-
-def screenshot(page, name):
-    if folder := os.environ.get("SCREENSHOTS"):
-        page.screenshot(path=Path(folder, f"{name}.png"), full_page=True)
 
 
 @pytest.mark.parametrize("title", TITLES)
@@ -117,6 +103,7 @@ def test_cancel_then_approve(new_page, title):
     press(page, f"Sign in with {title}")
     page.get_by_role("radio").last.check()
     press(page, "Approve")
+    sign_up(page)
     expect(page.get_by_role("heading", name=f"Live from {title}")).to_be_visible()
     expect(page.get_by_text("not answering")).to_have_count(0)
     press(page, "Sign out")
@@ -180,24 +167,63 @@ def test_the_inline_on_the_user_admin(new_page):
     expect(inline).not_to_contain_text("Second")
 
 
-@pytest.mark.parametrize("site", ["stock", "example"])
-@pytest.mark.parametrize("scheme", ["light", "dark"])
-def test_accessibility(new_page, site, scheme):
-    page, admin = (
-        new_page(site, color_scheme=scheme),
-        admin_page(new_page, site, color_scheme=scheme),
-    )
+def assert_tidy_on_a_phone(page):
+    """The buttons are of one height, and each account has its actions beside it."""
+    page.set_viewport_size({"width": 360, "height": 640})
+    buttons = page.locator(".gameauth-buttons button").all()
+    assert len({round(button.bounding_box()["height"]) for button in buttons}) == 1
+    for account in page.locator(".gameauth-connection").all():
+        who, actions = (
+            account.locator(f".gameauth-{n}").bounding_box() for n in ("who", "actions")
+        )
+        assert actions["x"] >= who["x"] + who["width"]
 
-    def inspect(page, name, audit=True):
-        for device, width in WIDTHS.items():
-            page.set_viewport_size({"width": width, "height": 640})
-            page.mouse.move(0, 0)
-            screenshot(page, f"{site}-{name}-{scheme}-{device}")
-            if audit:
-                results = Axe().run(page)
-                assert results.violations_count == 0, results.generate_report()
-                assert page.evaluate("document.documentElement.scrollWidth") <= width
 
+def test_every_page(new_page):
+    page, admin, twin = new_page(), admin_page(new_page), new_page()
+    page.goto("/")
+    inspect(page, "example-home")
+    assert_tidy_on_a_phone(page)
+    press(page, "Sign in with ManiaPlanet")
+    press(page, "Cancel")
+    inspect(page, "example-login")
+    page.goto("/auth/complete/elyby/?code=stale&state=stale")
+    inspect(page, "example-login-error")
+    approve(page, "Sign in with Trackmania", "Apex_Otter")
+    inspect(page, "example-signup")
+    code = ask_for_the_code(page)
+    inspect(page, "example-code")
+    page.get_by_label("Code").fill(code)
+    press(page, "Confirm")
+    page.goto("/accounts/connections/")
+    inspect(page, "example-connections-single")
+    assert_tidy_on_a_phone(page)
+    approve(page, "Connect Ely.by", "Сова")
+    approve(page, "Connect Toornament", "W" * 30)
+    sign_in(twin, "ManiaPlanet", "$o$f80Night$00fOwl")
+    approve(page, "Connect ManiaPlanet", "$o$f80Night$00fOwl")
+    press(page, "Move it here")
+    admin_action(admin, "Сова", "forget_tokens")
+    screenshot(admin, "example-admin")
+    admin.get_by_role("link", name="Сова").click()
+    screenshot(admin, "example-admin-detail")
+    page.reload()
+    inspect(page, "example-connections")
+    assert_tidy_on_a_phone(page)
+    page.goto("/profile/")
+    inspect(page, "example-profile")
+    page.goto("/leaderboard/")
+    inspect(page, "example-leaderboard")
+    page.get_by_role("link", name="Member: Apex_Otter").first.click()
+    expect(page.get_by_role("main")).to_contain_text("NightOwl")
+    screenshot(page, "example-member")
+    page.goto("/admin/")
+    expect(page.get_by_role("button", name="Sign in with Ely.by")).to_be_visible()
+    screenshot(page, "example-admin-login")
+
+
+def test_our_own_pages(new_page):
+    page, admin, twin = new_page("stock"), admin_page(new_page), new_page()
     page.goto("/accounts/login/")
     press(page, "Sign in with ManiaPlanet")
     inspect(page, "consent")
@@ -205,17 +231,28 @@ def test_accessibility(new_page, site, scheme):
     inspect(page, "login")
     page.goto("/auth/complete/elyby/?code=stale&state=stale")
     inspect(page, "login-error")
-    page.goto("/")
-    inspect(page, "home")
-    player = f"Owl_{site}_{scheme}"
-    sign_in(page, "Trackmania", player)
+    page.goto("/accounts/login/?next=/accounts/connections/")
+    approve(page, "Sign in with ManiaPlanet", "$fffSnow$000Owl")
+    page.get_by_label("Username").fill("admin")
+    page.get_by_label("Email address").fill("owl@example.org")
+    press(page, "Sign up")
+    inspect(page, "signup-error")
+    page.get_by_label("Username").fill("Snow_Owl_" + "W" * 20)
+    press(page, "Sign up")
+    page.get_by_label("Code").fill("12")
+    press(page, "Confirm")
+    inspect(page, "code-error")
+    page.get_by_label("Code").fill(shown_code(page))
+    press(page, "Confirm")
     inspect(page, "connections-single")
-    approve(page, "Connect Ely.by", f"Сова_{site}_{scheme}")
-    approve(page, "Connect Toornament", f"{'W' * 20}{site}{scheme}")
-    admin_action(admin, f"Сова_{site}_{scheme}", "forget_tokens")
+    sign_in(twin, "Ely.by", "Филин")
+    approve(page, "Connect Ely.by", "Филин")
+    inspect(page, "move")
+    press(page, "Move it here")
+    approve(page, "Connect Toornament", "W" * 40)
+    admin_action(admin, "Филин", "forget_tokens")
     page.reload()
     inspect(page, "connections")
-    page.goto("/profile/")
-    inspect(page, "profile")
-    admin.goto("/admin/django_gameauth/gameaccount/")
-    inspect(admin, "admin", audit=False)
+    assert_tidy_on_a_phone(page)
+    page.goto("/accounts/login/")
+    inspect(page, "login-signed-in")

@@ -1,0 +1,91 @@
+"""``make bench``: a leaderboard's names from ``player_names()`` and from ``display_names()``."""
+
+import os
+import statistics
+import sys
+import tempfile
+import time
+from functools import partial
+from uuid import uuid4
+
+import django
+from django.test import override_settings
+
+from tests.support import programs
+from tests.support.loopback import free_port
+
+from . import provider
+
+ROWS, SAMPLES, ROUND_TRIP = (500, 5000), 30, 0.04
+MIN_SPEED_UP, MAX_GROWTH = 20, 15
+
+
+def median_ms(call, samples):
+    times = []
+    for _ in range(samples):
+        started = time.perf_counter()
+        call()
+        times.append((time.perf_counter() - started) * 1000)
+    return statistics.median(times)
+
+
+def measure(ids, calls):
+    from django_gameauth.api.trackmania import player_names
+
+    times = []
+    for rows in ROWS:
+        assert len(player_names(ids[:rows])) == rows
+        calls.clear()
+        times.append(median_ms(partial(player_names, ids[:rows]), SAMPLES))
+        assert not calls
+    # A page of a large site: the cache knows many more players than are shown.
+    return [*times, median_ms(partial(player_names, ids[: ROWS[0]]), SAMPLES)]
+
+
+def main():
+    ids, port, calls = [str(uuid4()) for _ in range(max(ROWS))], free_port(), []
+    redis = [
+        programs.find("redis-server"),
+        "--port",
+        str(port),
+        "--bind",
+        "127.0.0.1",
+        "--save",
+        "",
+    ]
+    caches = {
+        "LocMemCache": {"BACKEND": "django.core.cache.backends.locmem.LocMemCache"},
+        "Redis": {
+            "BACKEND": "django.core.cache.backends.redis.RedisCache",
+            "LOCATION": f"redis://127.0.0.1:{port}",
+        },
+    }
+    with (
+        provider.serving(ROUND_TRIP) as (server, env),
+        tempfile.TemporaryDirectory() as folder,
+        programs.running(redis, port, cwd=folder),
+    ):
+        os.environ.update(env, DJANGO_SETTINGS_MODULE="benchmarks.sites.gameauth")
+        django.setup()
+        from django_gameauth.api import app_client
+
+        handle = server.handler
+        handle.__self__.names |= {uid: f"Player.{uid[:8]}" for uid in ids}
+        server.handler = lambda call: calls.append(call) or handle(call)
+        direct = median_ms(partial(app_client("trackmania").display_names, ids[: ROWS[0]]), 5)
+        print(f"\ndisplay_names, {ROWS[0]} rows: {direct:.0f} ms")
+        missed = False
+        for name, cache in caches.items():
+            with override_settings(CACHES={"default": cache}):
+                small, large, among_many = measure(ids, calls)
+            print(
+                f"player_names, {name}: {ROWS[0]} rows {small:.1f} ms ({direct / small:.0f}x), "
+                f"{ROWS[1]} rows {large:.1f} ms ({large / small:.1f}x the cost), "
+                f"{ROWS[0]} of {ROWS[1]} {among_many:.1f} ms ({direct / among_many:.0f}x)"
+            )
+            missed |= direct / among_many < MIN_SPEED_UP or large / small > MAX_GROWTH
+    return missed
+
+
+if __name__ == "__main__":
+    sys.exit(main())

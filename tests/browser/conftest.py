@@ -1,0 +1,46 @@
+import pytest
+from playwright.sync_api import sync_playwright
+
+from ..support import programs
+
+
+@pytest.fixture(scope="module")
+def browser():
+    chromium = programs.find(
+        "chromium-headless-shell", "chromium", "chromium-browser", "google-chrome"
+    )
+    offline = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost"
+    with pytest.MonkeyPatch.context() as patch, sync_playwright() as playwright:
+        patch.setenv("DJANGO_ALLOW_ASYNC_UNSAFE", "1")  # Playwright keeps an event loop running.
+        browser = playwright.chromium.launch(
+            executable_path=chromium, args=[offline, "--disable-gpu"]
+        )
+        yield browser
+        browser.close()
+
+
+@pytest.fixture
+def open_page(browser):
+    """``open_page(url)`` is a new visitor. Errors and requests to other sites fail the test."""
+    problems, contexts = [], []
+
+    def open_page(url, *other_origins, **options):
+        def check_request(request):
+            if not request.url.startswith((url, *other_origins)):
+                problems.append(request.url)
+
+        def check_reply(reply):
+            if reply.status >= 400 and "favicon" not in reply.url:
+                problems.append(reply.url)
+
+        contexts.append(browser.new_context(base_url=url, **options))
+        contexts[-1].set_default_timeout(15_000)
+        page = contexts[-1].new_page()
+        page.on("request", check_request)
+        page.on("response", check_reply)
+        return page
+
+    yield open_page
+    for context in contexts:
+        context.close()
+    assert not problems

@@ -1,0 +1,42 @@
+"""Set SCREENSHOTS to a folder to keep a picture of each page that is inspected."""
+
+import os
+from itertools import product
+from pathlib import Path
+
+from axe_playwright_python.base import AXE_SCRIPT
+
+WIDTHS = {"desktop": 1200, "phone": 320}
+# The markup stays the same, so only these of axe's rules can change with colours and width.
+VISUAL_RULES = [
+    "color-contrast",
+    "link-in-text-block",
+    "scrollable-region-focusable",
+    "target-size",
+]
+VIOLATIONS = """options => axe.run({...options, resultTypes: ["violations"]}).then(
+    results => results.violations.map(rule => [rule.id, rule.nodes.map(node => node.html)]))"""
+
+
+def press(page, name):
+    page.get_by_role("button", name=name, exact=True).click()
+    page.wait_for_load_state()
+
+
+def screenshot(page, name):
+    if folder := os.environ.get("SCREENSHOTS"):
+        page.screenshot(path=Path(folder, f"{name}.png"), full_page=True)
+
+
+def inspect(page, name):
+    """The page passes axe-core and fits the screen: light and dark, on a desktop and a phone."""
+    page.mouse.move(0, 0)
+    page.evaluate(AXE_SCRIPT)
+    options = {}
+    for device, scheme in product(reversed(WIDTHS), ("dark", "light")):
+        page.set_viewport_size({"width": WIDTHS[device], "height": 640})
+        page.emulate_media(color_scheme=scheme)
+        screenshot(page, f"{name}-{scheme}-{device}")
+        assert page.evaluate(VIOLATIONS, options) == [], (name, scheme, device)
+        assert page.evaluate("document.documentElement.scrollWidth") <= WIDTHS[device]
+        options = {"runOnly": VISUAL_RULES}
