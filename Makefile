@@ -13,11 +13,13 @@ plugin: .venv/has-package
 	$(BIN)/python example_project/play_plugin.py --site http://127.0.0.1:$(PORT)
 
 test: .venv/has-test tests/node_modules
+	@# Many tests start processes, and each would compile these anew where Python may not cache.
+	@$(BIN)/python -m compileall -q django_gameauth example_project tests/support
 	$(BIN)/python -m pytest -n auto --dist loadgroup -m "not repeats"
 
-# Parts of the suite again, on PostgreSQL and MariaDB and with other user models.
+# The repeats: PostgreSQL, MariaDB, other user models, more providers and more generated input.
 test-setups: .venv/has-test
-	$(BIN)/python -m pytest -n auto -m repeats
+	$(BIN)/python -m pytest -n auto --dist loadgroup -m repeats
 
 lint: .venv/has-test .venv/has-dev
 	$(BIN)/ruff check .

@@ -15,7 +15,7 @@ SQLITE = {
     "NAME": ":memory:",
     # A file, so that other processes can open it.
     "TEST": {"NAME": os.path.join(tempfile.gettempdir(), f"gameauth-{os.getpid()}.sqlite3")},
-    "OPTIONS": {"init_command": "PRAGMA synchronous=OFF"},
+    "OPTIONS": {"init_command": "PRAGMA synchronous=OFF; PRAGMA journal_mode=MEMORY"},
 }
 DATABASES = {"default": json.loads(os.environ.get("GAMEAUTH_TEST_DATABASE", "null")) or SQLITE}
 if "mysql" in DATABASES["default"]["ENGINE"]:

@@ -1,4 +1,4 @@
-"""Runs parts of the suite again, on database servers and with other user models."""
+"""Runs parts of the suite again, on database servers, with other user models and at length."""
 
 import json
 import os
@@ -78,3 +78,7 @@ def test_user_model(model):
     in_a_browser = ["tests/browser/test_sites.py::test_joining_through_the_form_and_the_code"]
     tests = ["tests/_signin/test_user_models.py", *(in_a_browser if model == "EmailUser" else [])]
     run_pytest(tests, GAMEAUTH_TEST_USER_MODEL=f"user_models.{model}")
+
+
+def test_a_hundred_generated_replies_each():
+    run_pytest(["tests/backends/test_faults.py", "-k", "test_any_"], GAMEAUTH_TEST_EXAMPLES="100")

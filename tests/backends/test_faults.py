@@ -1,9 +1,11 @@
 """No reply, from any provider to any call, ends in a 500, a half-made user or a changed token."""
 
 import json
+import os
 from contextlib import suppress
 from urllib.parse import urlsplit
 
+import hypothesis
 import pytest
 from django.contrib.auth.models import User
 from django.core.cache import cache
@@ -22,6 +24,9 @@ from ..support import steps
 from ..support.loopback import Raw
 from ..support.scripted import Script, begin, messages_of, signed_in
 from ..support.sheets import PAIR, ROTATING, SHEETS
+
+# Each example is a whole login, so the full hundred are left to test_other_setups.py.
+examples = hypothesis.settings(max_examples=int(os.environ.get("GAMEAUTH_TEST_EXAMPLES", 15)))
 
 BROKEN = {
     "html": Reply.html("<h1>Maintenance</h1>", 200),
@@ -115,7 +120,7 @@ def login_faults(provider):
     )
 
 
-@pytest.mark.parametrize("returning", [False, True])
+@pytest.mark.parametrize("returning", [False, pytest.param(True, marks=pytest.mark.repeats)])
 def test_login(served, returning):
     if returning:
         served.login(Client())
@@ -225,6 +230,7 @@ def is_all_or_nothing(client, response):
     return signed_in(client) or len(messages_of(response)) == 1
 
 
+@examples
 @given(data=st.data())
 def test_any_reply_to_a_login(provider, data):
     sheet, client = provider.sheet, Client()
@@ -243,6 +249,7 @@ def signed_up(provider):
     provider.account(Client())
 
 
+@examples
 @given(data=st.data())
 def test_any_reply_to_an_api_call_or_its_refresh(provider, signed_up, data):
     with transaction.atomic():
@@ -272,6 +279,7 @@ PARAMETERS = [
 ]
 
 
+@examples
 @given(data=st.data())
 def test_any_callback(provider, data):
     client = Client()

@@ -18,7 +18,10 @@ from .helpers import inspect, press, screenshot
 
 pytestmark = pytest.mark.xdist_group("example")
 
-TITLES = [sheet.title for sheet in SHEETS.values()]
+TITLES = [
+    pytest.param(sheet.title, marks=() if name == "trackmania" else pytest.mark.repeats)
+    for name, sheet in SHEETS.items()
+]
 
 
 @pytest.fixture(scope="module")
@@ -179,6 +182,7 @@ def assert_tidy_on_a_phone(page):
         assert actions["x"] >= who["x"] + who["width"]
 
 
+@pytest.mark.repeats  # The audit below, again in the example's layout.
 def test_every_page(new_page):
     page, admin, twin = new_page(), admin_page(new_page), new_page()
     page.goto("/")
