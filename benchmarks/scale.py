@@ -43,7 +43,8 @@ def fill(size):
         tokens = Tokens(
             reply["access_token"], reply["refresh_token"], int(time.time()) - 20 * 86400, 3600, []
         )
-        extra_data = Record({}).with_new_tokens(tokens, "encrypted").data
+        # The tokens are the imitation's, but it plays the real provider here.
+        extra_data = Record({}).with_new_tokens(tokens, "encrypted").with_facts(sandbox=False).data
         return UserSocialAuth(
             user=user,
             provider="trackmania",

@@ -48,7 +48,7 @@ def validate(backend: "GameOAuth2", link: Any) -> None:
 def adoptable(backend: "GameOAuth2", link: Any, id_key: str) -> Any:
     """Return a row that the site's earlier backend stored under another name for the same id."""
     if link is None or link.id_key == id_key:
-        return link
+        return None  # An overlapping login has just made it, and migrating it would race with that.
     a_nickname = link.id_key in backend.MUTABLE_ID_KEYS
     if a_nickname or not backend.allow_unverified_legacy_uid_migration("", id_key):
         raise AuthAssociationError(backend, code="identifier_migration_conflict", stage="pipeline")

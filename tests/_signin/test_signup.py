@@ -12,6 +12,7 @@ from django.db.models.signals import post_save
 from django.test import Client
 from social_django.models import UserSocialAuth
 
+from django_gameauth import providers
 from django_gameauth._signin import usernames
 from django_gameauth.models import GameAccount
 
@@ -59,6 +60,11 @@ def test_two_players_of_one_name(scripted, client, settings, moment):
     steps.meanwhile.append(lambda: User.objects.create_user("Swift_Hare"))
     username = provider.account(client).user.username
     assert (username[:10], len(username)) == ("Swift_Hare", 14)
+
+
+def test_a_link_that_an_overlapping_login_has_just_made_is_no_earlier_row(provider, client):
+    link = provider.account(client)
+    assert providers.load(provider.name).get_legacy_social_auth(link.uid, link.id_key, {}) is None
 
 
 def test_a_failing_step_leaves_no_user_without_a_link(provider, client, settings):
