@@ -114,6 +114,8 @@ class Columns:
 
 @admin.register(GameAccount)
 class GameAccountAdmin(Columns, ModelAdmin):
+    """The *Game accounts* pages. They are already registered on the default admin site."""
+
     list_display = ("provider_name", "player", "tokens", "site_user", "game_id")
     list_display_links = ("player",)
     list_filter = (ProviderFilter, TokenFilter, SandboxFilter)

@@ -16,14 +16,19 @@ __all__ = ["Profile"]
 class Profile:
     """Give it the provider's values as they came: it drops whatever is unfit to keep."""
 
+    #: The player's name, without formatting codes.
     display_name: Any = ""
+    #: The player's address. The backend's ``EMAIL_VERIFIED`` says whether it can be trusted.
     email: Any = ""
+    #: The URL of the player's picture.
     avatar_url: Any = ""
+    #: The URL of the player's page at the provider.
     profile_url: Any = ""
+    #: Further strings and whole numbers, which become ``account.profile``.
     facts: dict[str, Any] = field(default_factory=dict)
-    # Names to make a username of, best first. The default is the display name.
+    #: Names to make a username of, best first. The default is the display name.
     usernames: tuple[Any, ...] = ()
-    # False if an optional call failed: what an earlier login stored is then kept.
+    #: False if an optional call failed: what an earlier login stored is then kept.
     complete: bool = True
 
     def __post_init__(self) -> None:

@@ -45,7 +45,11 @@ def _rendered(response: Any, name: str) -> Any:
 
 
 class Sandbox:
-    """A context manager that swaps the providers for fresh imitations, whatever ``DEBUG`` is."""
+    """A context manager that swaps the providers for fresh imitations, whatever ``DEBUG`` is.
+
+    Wherever a method takes a ``player``, that is a name or a :class:`Player`. The default is the
+    first name on the provider's consent page.
+    """
 
     def __enter__(self) -> Self:
         reset()
@@ -109,7 +113,10 @@ class Sandbox:
         return self._visit(client, provider, next, self.imitation(provider).cancel)
 
     def expire_token(self, account: GameAccount) -> None:
-        """Let the access token run out, here and at the provider. The refresh token stays good."""
+        """Let the access token run out, here and at the provider. The refresh token stays good.
+
+        The next call refreshes the token. Without a refresh token, the grant is dead.
+        """
         self.imitation(account.provider).expire(account.uid)
         with locked(account):
             record = Record(account.extra_data)

@@ -4,7 +4,15 @@ import json
 import subprocess
 import sys
 
+from django.apps import apps
+from django.contrib.auth.models import User
+from django.db import connection
 from django.template import engines
+
+from django_gameauth._signin.usernames import holders
+from docs.examples import rename_provider, username_index
+from docs.examples.api_calls import describe_favourites
+from docs.examples.site_tests import test_a_player_signs_in  # noqa: F401  (pytest runs it here)
 
 from .support.programs import ROOT
 
@@ -33,3 +41,27 @@ def test_jinja2(settings, rf):
     page = engines["jinja2"].from_string(source).render({"name": "$o<b>"}, rf.get("/?next=/a/"))
     assert page.count('name="csrfmiddlewaretoken"') == page.count('name="next" value="/a/"') == 5
     assert page.endswith('<span class="gameauth-bold">&lt;b&gt;</span></bdi>|&lt;b&gt;')
+
+
+def test_calling_an_api(gameauth, client, settings, admin_user):
+    settings.SOCIAL_AUTH_TRACKMANIA_SCOPE = "read_favorite"
+    account = gameauth.sign_in(client, "trackmania")
+    answers = [describe_favourites(admin_user), describe_favourites(account.user)]
+    with gameauth.failing("trackmania"):
+        answers.append(describe_favourites(account.user))
+    gameauth.revoke(account)
+    answers.append(describe_favourites(account.user))
+    assert [answer.split()[0] for answer in answers] == ["Connect", "You", "Trackmania", "Please"]
+
+
+def test_renaming_an_earlier_backends_links(scripted, client, admin_user):
+    provider = scripted("trackmania")
+    admin_user.social_auth.create(provider="tm2020", uid=provider.sheet.uid)
+    rename_provider.Migration.operations[0].code(apps, None)
+    assert provider.account(client).user == admin_user
+
+
+def test_the_username_index_is_the_one_that_a_sign_up_uses(db):
+    with connection.cursor() as cursor:
+        cursor.execute(username_index.Migration.operations[0].sql)
+    assert "username_upper" in holders(User, "username", "kite").explain()

@@ -20,6 +20,7 @@ VERSION = 1  # Of this layout, which workers of an earlier release must still re
 
 # Other backends write expires_on (a time) or expires (a time or a duration).
 _OTHER_EXPIRIES = ("expires_on", "expires")
+_CREDENTIAL = re.compile(r"token|secret|password|(^|[_-]|api)key$", re.IGNORECASE)
 # Columns of the table that are copied under their own names.
 _FACTS = ("revision", "granted_at", "client_id", "refused_at", "sandbox", "renamed_to")
 
@@ -269,7 +270,7 @@ class Record:
 
 def _without_credentials(value: Any, tokens: tuple[str | None, ...]) -> Any:
     if isinstance(value, dict):
-        names = (name for name in value if not re.search("token|secret|password|key", name, re.I))
+        names = (name for name in value if not _CREDENTIAL.search(name))
         return {name: _without_credentials(value[name], tokens) for name in names}
     if isinstance(value, list):
         return [_without_credentials(item, tokens) for item in value]

@@ -18,6 +18,15 @@ from . import bearer, limits
 
 MAX_BODY_BYTES = 8192
 
+_UNREADABLE = (
+    OSError,
+    ValueError,
+    RecursionError,
+    BadRequest,
+    SuspiciousOperation,
+    MultiPartParserError,
+)
+
 
 def error_reply(status: int, error: str, retry_after: object = None) -> JsonResponse:
     response = JsonResponse({"error": error}, status=status)
@@ -31,7 +40,7 @@ def error_reply(status: int, error: str, retry_after: object = None) -> JsonResp
 def _is_oversized(request: HttpRequest) -> bool:
     if length := read_seconds(request.META.get("CONTENT_LENGTH")):
         return length > MAX_BODY_BYTES
-    with suppress(RequestDataTooBig, ValueError):
+    with suppress(RequestDataTooBig, OSError, ValueError):
         return len(request.body) > MAX_BODY_BYTES
     return True
 
@@ -39,9 +48,7 @@ def _is_oversized(request: HttpRequest) -> bool:
 @sensitive_variables()
 def _posted_token(request: HttpRequest) -> str | None:
     token = None
-    with suppress(
-        ValueError, RecursionError, BadRequest, SuspiciousOperation, MultiPartParserError
-    ):
+    with suppress(*_UNREADABLE):
         # By its first character, because plugins often leave the content type at its default.
         if request.content_type != "multipart/form-data" and request.body.lstrip()[:1] == b"{":
             token = json.loads(request.body).get("token")

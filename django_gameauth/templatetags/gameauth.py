@@ -72,7 +72,10 @@ def _fields_for(request: Any, intent: str, next: Any) -> dict[str, Any]:
 
 @register.inclusion_tag("django_gameauth/buttons.html", takes_context=True)
 def gameauth_login_buttons(context: Context, next: str | None = None) -> dict[str, Any]:
-    """A button for every enabled social backend that can sign people in."""
+    """A sign-in button for every social-auth backend, ours or not, in the order of your settings.
+
+    It makes no query of its own.
+    """
     backends = providers.social_backends()
     return _buttons(
         context, [name for name in backends if not backends[name].ASSOCIATION_ONLY], next
@@ -83,7 +86,7 @@ def gameauth_login_buttons(context: Context, next: str | None = None) -> dict[st
 def gameauth_login_button(
     context: Context, provider: str, /, next: str | None = None, **fields: Any
 ) -> dict[str, Any]:
-    """One provider's button. Further arguments become hidden fields of its form."""
+    """One provider's sign-in button. Further arguments become hidden fields of its form."""
     _require_enabled("gameauth_login_button", provider)
     return _buttons(context, [provider], next, **fields)
 
@@ -150,7 +153,7 @@ def _connection(link: Any, own: list[Any], fields: dict[str, Any]) -> dict[str, 
 
 @register.filter
 def game_accounts(user: Any, provider: str | None = None) -> list[GameAccount]:
-    """The user's accounts, or those of one provider. Uses ``prefetch_related("social_auth")``."""
+    """A filter that gives a user's game accounts, or those of one provider, oldest first."""
     if not getattr(user, "pk", None):
         return []
     wanted = [name for name in providers.names() if provider in (None, name)]
@@ -160,11 +163,11 @@ def game_accounts(user: Any, provider: str | None = None) -> list[GameAccount]:
 
 @register.filter
 def strip_codes(name: object) -> str:
-    """A ManiaPlanet or Trackmania name as plain text, without its ``$`` codes."""
+    """A filter that gives a ManiaPlanet or Trackmania name without its ``$`` codes."""
     return nicknames.strip_codes("" if name is None else str(name))
 
 
 @register.filter
 def nickname_html(name: object) -> str:
-    """A ManiaPlanet or Trackmania name in its colours. The page needs our stylesheet."""
+    """A filter that draws such a name in its colours. The page needs our stylesheet."""
     return nicknames.nickname_html("" if name is None else str(name))

@@ -4,6 +4,7 @@ from django.contrib.auth.models import User
 
 from django_gameauth.admin import GameAccountInline
 
+admin.site.login_template = "django_gameauth/admin_login.html"
 admin.site.unregister(User)
 
 

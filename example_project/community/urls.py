@@ -3,8 +3,6 @@ from django.urls import include, path
 
 from . import demo, leaderboard, plugin, views
 
-admin.site.login_template = "django_gameauth/admin_login.html"
-
 urlpatterns = [
     path("", views.home, name="home"),
     path("profile/", views.profile, name="profile"),

@@ -2,10 +2,13 @@
 
 import pytest
 from django.contrib.auth.models import User
+from django.http import HttpResponse
 from django.template import engines
 from django.test import Client
+from social_core.backends.steam import SteamOpenId
 
 from django_gameauth.models import GameAccount
+from docs.examples import steam_and_discord
 
 from .. import settings as base
 from ..support.pages import Forms, approve, form_of, press
@@ -27,7 +30,7 @@ def organiser(admin_user):
 def discord(settings, requests_mock):
     settings.AUTHENTICATION_BACKENDS = [
         *settings.AUTHENTICATION_BACKENDS,
-        "social_core.backends.discord.DiscordOAuth2",
+        *steam_and_discord.AUTHENTICATION_BACKENDS,
     ]
     settings.SOCIAL_AUTH_DISCORD_KEY = settings.SOCIAL_AUTH_DISCORD_SECRET = "key"
     requests_mock.post("https://discord.com/api/oauth2/token", json={"access_token": "token"})
@@ -60,6 +63,11 @@ class TestASharedComputer:
         discord(organiser, press(organiser, organiser.get(LOGIN), "Sign in with Discord"))
         assert "You are signed in as Guest." in organiser.get(LOGIN).text
         assert not admin_user.social_auth.exists()
+
+    def test_nor_with_steam(self, discord, organiser, monkeypatch):
+        monkeypatch.setattr(SteamOpenId, "start", lambda self: HttpResponse("Off to Steam"))
+        assert press(organiser, organiser.get(LOGIN), "with Steam").text == "Off to Steam"
+        assert not signed_in(organiser)
 
     def test_nor_with_social_djangos_middleware(self, gameauth, discord, organiser, settings):
         settings.MIDDLEWARE, settings.SOCIAL_AUTH_LOGIN_ERROR_URL = STOCK_MIDDLEWARE, LOGIN
