@@ -8,6 +8,7 @@ from django.test import Client
 
 from django_gameauth.models import GameAccount
 from django_gameauth.signals import account_moved
+from django_gameauth.testing import Player, Sandbox
 
 from ..support.pages import approve, press
 from ..support.scripted import messages_of
@@ -105,3 +106,12 @@ def test_when_it_is_off_the_advice_works(gameauth, client, twin, settings):
     press(there, there.get("/accounts/connections/"), "Disconnect Ely.by")
     ask(gameauth, client)
     assert owner() == "Main"
+
+
+def test_the_sandbox_moves_no_real_account(scripted, client, settings, admin_user):
+    settings.GAMEAUTH_MOVE_ACCOUNTS = True
+    real = scripted("elyby").account(Client())
+    client.force_login(admin_user)
+    with Sandbox() as gameauth:
+        response = gameauth.approve(client, "elyby", Player("Anyone", real.uid))
+    assert "linked to another user" in messages_of(response)[0]

@@ -9,6 +9,7 @@ from django.contrib.auth.models import User
 from django.contrib.messages import INFO, get_messages
 from django.test import Client
 from social_core import exceptions
+from social_core.pipeline import DEFAULT_AUTH_PIPELINE
 from social_django.models import UserSocialAuth
 
 from django_gameauth import providers
@@ -208,6 +209,14 @@ def test_a_bare_token_is_no_login(provider):
     assert not provider.calls
 
 
+def test_a_backend_that_has_exchanged_a_code_takes_no_other_reply(provider, client):
+    backend = provider.login(client).wsgi_request.backend
+    provider.calls.clear()
+    with pytest.raises(exceptions.AuthPolicyError, match="no login"):
+        backend.do_auth("handed-over", response=dict(provider.sheet.token))
+    assert not provider.calls
+
+
 def test_a_token_in_the_callback_is_no_login(provider, client):
     state = begin(client, provider.name)["state"]
     client.get(f"/auth/complete/{provider.name}/", {"access_token": ACCESS, "state": state})
@@ -264,7 +273,7 @@ def test_only_the_providers_own_setting_moves_its_host(provider, client, setting
 
 
 def test_no_pipeline_runs_without_a_usable_id(provider, client, settings):
-    settings.SOCIAL_AUTH_PIPELINE = ["tests.support.steps.crash"]
+    settings.SOCIAL_AUTH_PIPELINE = ["tests.support.steps.crash", *DEFAULT_AUTH_PIPELINE]
     provider.user(**{provider.sheet.id_key: ""})
     assert "not answering properly" in messages_of(provider.login(client))[0]
 
