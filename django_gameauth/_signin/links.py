@@ -132,6 +132,15 @@ def has_way_in(user: Any, links: list[Any]) -> bool:
     )
 
 
+def is_locked_out(user: Any, staying: list[Any]) -> bool:
+    """Whether the password or the links that social-auth counts on are of no use.
+
+    If there are none and it lets the user disconnect all the same, the site's storage says so.
+    """
+    has_password = getattr(user, "has_usable_password", lambda: False)()
+    return bool(has_password or staying) and not has_way_in(user, staying)
+
+
 def leave_a_way_in(
     user: Any, name: str, user_storage: Any, association_id: Any = None, **context: Any
 ) -> None:
@@ -140,5 +149,5 @@ def leave_a_way_in(
     allowed_to_disconnect(user=user, **arguments, **context)
     leaving = list(user_storage.get_social_auth_for_user(user, name, association_id))
     staying = [link for link in user_storage.get_social_auth_for_user(user) if link not in leaving]
-    if not has_way_in(user, staying):
+    if is_locked_out(user, staying):
         raise AuthPolicyError(code="disconnect_disallowed", stage="disconnect")

@@ -35,7 +35,10 @@ class Tickets:
 
     def write(self, kind: str, ticket: Ticket, uid: str | None) -> str:
         self.of_player[uid].append(ticket.id)
-        return self._signer.sign_object([kind, asdict(ticket)], compress=True)
+        fields = asdict(ticket)
+        if ticket.player:  # Without what is unset, so that an earlier release can read it too.
+            fields["player"] = {k: v for k, v in fields["player"].items() if v is not None}
+        return self._signer.sign_object([kind, fields], compress=True)
 
     def read(self, kind: str, text: str, lifetime: float | None = None) -> Ticket | None:
         """The ticket, void or not. ``None`` if it is garbage or has run out."""

@@ -143,7 +143,7 @@ def _connection(link: Any, own: list[Any], fields: dict[str, Any]) -> dict[str, 
         "enabled": enabled,
         "needs_reconnect": enabled and account and account.needs_reconnect,
         "can_disconnect": link.allowed_to_disconnect(link.user, link.provider, link.pk)
-        and links.has_way_in(link.user, others),
+        and not links.is_locked_out(link.user, others),
         "disconnect_action": reverse(
             f"{NAMESPACE}:disconnect_individual", args=[link.provider, link.pk]
         ),
