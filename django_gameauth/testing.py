@@ -88,10 +88,11 @@ class Sandbox:
         filled = {field.name: field.value() for field in form if field.value() is not None}
         answers = filled | {"email": filled.get("email") or player.address} | typed
         response = _post(client, response.context["action"], answers)
-        if code := _rendered(response, "code"):
+        if "signup_code" in response.get("Location", ""):
+            code = _rendered(response, "code")  # From the mail's template.
+            if not code:
+                raise AssertionError(f"Another user has the address {answers['email']!r}.")
             response = _post(client, response["Location"], {"code": code})
-        elif "signup_code" in response.get("Location", ""):
-            raise AssertionError(f"Another user has the address {answers['email']!r}.")
         if isinstance(form := _rendered(response, "form"), SignupForm):
             raise AssertionError(f"The sign-up form was refused:\n{form.errors.as_text()}")
         return response

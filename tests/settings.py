@@ -2,11 +2,15 @@ import json
 import os
 import tempfile
 
+import django
+
 SECRET_KEY = "only-for-tests"
 ROOT_URLCONF = "tests.urls"
 STATIC_URL = "/static/"
 LOGIN_REDIRECT_URL = "/home/"
 PASSWORD_HASHERS = ["django.contrib.auth.hashers.MD5PasswordHasher"]
+if django.VERSION >= (6, 1):
+    MAILERS = {"default": {"BACKEND": "django.core.mail.backends.locmem.EmailBackend"}}
 
 # test_other_setups.py runs parts of the suite again with these two variables set.
 AUTH_USER_MODEL = os.environ.get("GAMEAUTH_TEST_USER_MODEL", "auth.User")
