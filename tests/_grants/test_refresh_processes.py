@@ -1,13 +1,9 @@
 """Separate processes, one database, and a provider with single-use tokens on a real socket."""
 
-import json
-import os
-import subprocess
-import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 
 import pytest
 from django.core.management import call_command
@@ -23,8 +19,8 @@ from django_gameauth.sandbox.wire import Reply
 
 from ..support import clock
 from ..support.loopback import Raw
-from ..support.programs import ROOT
 from ..support.scripted import begin, query_of
+from ..support.worker import Worker
 
 pytestmark = pytest.mark.django_db(transaction=True)
 
@@ -68,32 +64,21 @@ def workers(settings):
 
     def start(count, threads=1, mode="commit", **overrides):
         overrides["SOCIAL_AUTH_TRACKMANIA_BASE_URL"] = settings.SOCIAL_AUTH_TRACKMANIA_BASE_URL
-        command = [
-            sys.executable,
-            "-m",
-            "tests.support.worker",
-            json.dumps(overrides),
-            str(threads),
-            mode,
+        started = [
+            stack.enter_context(closing(Worker(threads, mode, overrides))) for _ in range(count)
         ]
-        env = os.environ | {"GAMEAUTH_TEST_DATABASE": json.dumps(connection.settings_dict)}
-        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-        processes = [
-            stack.enter_context(subprocess.Popen(command, cwd=ROOT, env=env, **pipes))
-            for _ in range(count)
-        ]
-        for process in processes:
-            assert process.stdout.readline() == "ready\n"
-        for process in processes:
-            print(file=process.stdin, flush=True)
-        return processes
+        for worker in started:
+            assert worker.pipe.recv() == "ready"
+        for worker in started:
+            worker.pipe.send("go")
+        return started
 
     with ExitStack() as stack:
         yield start
 
 
 def tokens_of(processes):
-    return [token for process in processes for token in json.loads(process.stdout.read())]
+    return [token for worker in processes for token in worker.pipe.recv()]
 
 
 @pytest.mark.parametrize("mode", ["commit", "upstream"])
@@ -125,7 +110,7 @@ def test_a_killed_worker_blocks_nobody(provider, workers):
     provider.before_refresh = lambda: killed.wait(30) and Raw()
     (victim,) = workers(1)
     assert provider.refreshing.wait(30)
-    victim.kill()
+    victim.process.kill()
     provider.before_refresh = lambda: None
     killed.set()
     assert provider.accepts(GameAccount.objects.get().get_access_token())
