@@ -1,6 +1,8 @@
 PYTHON ?= python3
 PORT ?= 8000
 BIN := .venv/bin
+# Many tests start processes, and without cached bytecode each would compile everything anew.
+PYTEST := PYTHONDONTWRITEBYTECODE= $(BIN)/python -m pytest -n auto --dist loadgroup
 
 .PHONY: demo plugin test test-setups lint docs bench scale load messages
 
@@ -13,13 +15,11 @@ plugin: .venv/has-package
 	$(BIN)/python example_project/play_plugin.py --site http://127.0.0.1:$(PORT)
 
 test: .venv/has-test tests/node_modules
-	@# Many tests start processes, and each would compile these anew where Python may not cache.
-	@$(BIN)/python -m compileall -q django_gameauth example_project tests/support
-	$(BIN)/python -m pytest -n auto --dist loadgroup -m "not repeats"
+	$(PYTEST) -m "not repeats"
 
 # The repeats: PostgreSQL, MariaDB, other user models, more providers and more generated input.
 test-setups: .venv/has-test
-	$(BIN)/python -m pytest -n auto --dist loadgroup -m repeats
+	$(PYTEST) -m repeats
 
 lint: .venv/has-test .venv/has-dev
 	$(BIN)/ruff check .

@@ -45,6 +45,7 @@ def test_a_sixth_provider_gets_everything(scripted, client, admin_client, settin
     assert provider.calls[-1].bearer == "second"
 
 
+@pytest.mark.xdist_group("oauth")  # So that the server is started once.
 class TestAgainstARealServer:
     """django-oauth-toolkit, which insists on PKCE and rotates refresh tokens."""
 

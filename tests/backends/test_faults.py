@@ -109,6 +109,11 @@ def breaking(provider, url, extra=()):
     provider.answer(url, working)
 
 
+def repeated_after_the_first(values):
+    first, *others = values
+    return [first, *(pytest.param(value, marks=pytest.mark.repeats) for value in others)]
+
+
 def login_faults(provider):
     sheet = provider.sheet
     yield from breaking(
@@ -120,7 +125,8 @@ def login_faults(provider):
     )
 
 
-@pytest.mark.parametrize("returning", [False, pytest.param(True, marks=pytest.mark.repeats)])
+@pytest.mark.parametrize("served", repeated_after_the_first(SHEETS), indirect=True)
+@pytest.mark.parametrize("returning", repeated_after_the_first([False, True]))
 def test_login(served, returning):
     if returning:
         served.login(Client())
@@ -166,7 +172,7 @@ def fails_cleanly(call):
     return list(GameAccount.objects.values()) == before
 
 
-@pytest.mark.parametrize("served", [*ROTATING, "elyby"], indirect=True)
+@pytest.mark.parametrize("served", repeated_after_the_first([*ROTATING, "elyby"]), indirect=True)
 def test_refresh(served, client):
     served.token(PAIR)
     account = served.account(client)
