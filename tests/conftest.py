@@ -22,7 +22,7 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
-gc.set_threshold(50_000)
+gc.set_threshold(50_000)  # Set before collection, whose imports would cause many sweeps.
 
 
 def pytest_collection_finish():

@@ -22,6 +22,7 @@ from django_gameauth.sandbox.wire import Reply
 
 from ..support import steps
 from ..support.loopback import Raw
+from ..support.repeats import repeats_except
 from ..support.scripted import Script, begin, messages_of, signed_in
 from ..support.sheets import PAIR, ROTATING, SHEETS
 
@@ -109,11 +110,6 @@ def breaking(provider, url, extra=()):
     provider.answer(url, working)
 
 
-def repeated_after_the_first(values):
-    first, *others = values
-    return [first, *(pytest.param(value, marks=pytest.mark.repeats) for value in others)]
-
-
 def login_faults(provider):
     sheet = provider.sheet
     yield from breaking(
@@ -125,8 +121,8 @@ def login_faults(provider):
     )
 
 
-@pytest.mark.parametrize("served", repeated_after_the_first(SHEETS), indirect=True)
-@pytest.mark.parametrize("returning", repeated_after_the_first([False, True]))
+@pytest.mark.parametrize("served", repeats_except("maniaplanet", SHEETS), indirect=True)
+@pytest.mark.parametrize("returning", repeats_except(False, [False, True]))
 def test_login(served, returning):
     if returning:
         served.login(Client())
@@ -172,7 +168,9 @@ def fails_cleanly(call):
     return list(GameAccount.objects.values()) == before
 
 
-@pytest.mark.parametrize("served", repeated_after_the_first([*ROTATING, "elyby"]), indirect=True)
+@pytest.mark.parametrize(
+    "served", repeats_except("maniaplanet", [*ROTATING, "elyby"]), indirect=True
+)
 def test_refresh(served, client):
     served.token(PAIR)
     account = served.account(client)

@@ -13,15 +13,13 @@ import django_gameauth
 
 from ..support import example, programs
 from ..support.loopback import free_port
+from ..support.repeats import repeats_except
 from ..support.sheets import SHEETS
 from .helpers import inspect, press, screenshot
 
 pytestmark = pytest.mark.xdist_group("example")
 
-TITLES = [
-    pytest.param(sheet.title, marks=() if name == "trackmania" else pytest.mark.repeats)
-    for name, sheet in SHEETS.items()
-]
+TITLES = repeats_except("Trackmania", [sheet.title for sheet in SHEETS.values()])
 
 
 @pytest.fixture(scope="module")
