@@ -150,10 +150,14 @@ def _write(link: Any, record: Record) -> None:
     _write_row(link, record)
 
 
+def _columns(link: Any, record: Record) -> dict[str, Any]:
+    return record.columns() | {"player": _player(link)}
+
+
 def _write_row(link: Any, record: Record) -> None:
     if not has_table(link):
         return
-    database, columns = database_of(link), record.columns() | {"player": _player(link)}
+    database, columns = database_of(link), _columns(link, record)
     row, features = grant_table()(link_id=link.pk, **columns), connections[database].features
     if features.supports_update_conflicts:
         target = ["link"] if features.supports_update_conflicts_with_target else None
@@ -165,9 +169,21 @@ def _write_row(link: Any, record: Record) -> None:
     link._state.fields_cache[RELATION] = row
 
 
+def _write_row_unless_ahead(link: Any, copy: Record, record: Record) -> bool:
+    """Write the row if it holds nothing newer than ``copy``, in one query. Says whether it did."""
+    if not (copy.revision and has_table(link)):
+        return False
+    columns, rows = _columns(link, record), grant_table().objects.using(database_of(link))
+    known = rows.filter(pk=link.pk, revision=copy.revision, issued_at__lte=copy.issued_at)
+    if not known.update(**columns):
+        return False
+    link._state.fields_cache[RELATION] = grant_table()(link_id=link.pk, **columns)
+    return True
+
+
 @sensitive_variables()
 def store_login(link: Any, change: Callable[[Record], Record], *, new_link: bool) -> None:
-    """Apply a login in two more queries than social-auth's own ``save()`` takes.
+    """Apply a login. It usually takes one more query than social-auth's own ``save()``.
 
     That ``save()``, which sites' signal receivers expect, comes first and takes the lock.
     """
@@ -179,6 +195,8 @@ def store_login(link: Any, change: Callable[[Record], Record], *, new_link: bool
     try:
         with transaction.atomic(database_of(link), savepoint=not new_link):
             link.save(using=database_of(link), update_fields=["extra_data", "modified"])
+            if _write_row_unless_ahead(link, copy, hoped):
+                return
             before = _resolve(link, copy.data, None if new_link else _row(link, reload=True))
             if before.data == copy.data:
                 _write_row(link, hoped)

@@ -79,13 +79,22 @@ def test_a_stale_write_brings_back_no_forgotten_token(account, write):
     assert GameAccount.objects.get().token_state == "none"
 
 
-def test_a_login_after_a_stale_write_keeps_the_newest_refresh_token(provider, account):
-    held = UserSocialAuth.objects.get()
+@pytest.mark.parametrize("ahead", ["revision", "issued_at"])
+def test_a_login_after_a_stale_write_keeps_the_newest_refresh_token(provider, account, ahead):
+    held, before = UserSocialAuth.objects.get(), Grant.objects.values().get()
     account.refresh_token()
     WRITES["update"](held)
+    marks = {name: before[name] + (name == ahead) for name in ("revision", "issued_at")}
+    Grant.objects.update(**marks)
     provider.token({"access_token": "third-access"})
     provider.account(Client()).refresh_token()
     assert provider.calls[-1].form["refresh_token"] == "second-refresh"
+
+
+def test_a_returning_players_tokens_reach_the_table(provider, account):
+    provider.login(Client())
+    UserSocialAuth.objects.update(extra_data={})
+    assert GameAccount.objects.get().get_access_token() == "second-access"
 
 
 def test_one_sealed_row_per_link_and_deleted_with_it(account):
