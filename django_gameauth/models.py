@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from django.apps import apps
 from django.db import models, router
-from django.db.models.signals import post_delete, pre_save
+from django.db.models.signals import post_delete, post_init, pre_save
 from django.templatetags.static import static
 from django.utils.translation import gettext_lazy as _
 from django.views.decorators.debug import sensitive_variables
@@ -14,7 +14,7 @@ from social_core.exceptions import AuthResponseError
 from social_django.models import AbstractUserSocialAuth, UserSocialAuth
 
 from . import providers
-from ._grants import locking
+from ._grants import locking, withheld
 from ._grants.record import Record, TokenState
 from ._grants.refreshing import AccountGrant
 from ._grants.table import Grant  # noqa: F401  (Django finds models here)
@@ -307,5 +307,6 @@ def _announce_deletion(instance: Any, origin: Any, **kwargs: Any) -> None:
 def connect_receivers() -> None:
     for model in apps.get_models():  # Each proxy sends its own signals.
         if issubclass(model, AbstractUserSocialAuth):
+            post_init.connect(withheld.watch, sender=model)
             pre_save.connect(_keep_newest_tokens, sender=model)
             post_delete.connect(_announce_deletion, sender=model)

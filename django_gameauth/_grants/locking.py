@@ -17,6 +17,7 @@ from django.views.decorators.debug import sensitive_variables
 from social_core.exceptions import AuthCredentialError, AuthProviderError
 
 from .._shared import conf
+from . import withheld
 from .record import Record
 
 RELATION = "gameauth_grant"
@@ -136,6 +137,7 @@ def locked(link: Any) -> Iterator[None]:
         yield
         if (link.uid, link.extra_data) != found or not is_settled(link):
             _write(link, _next_revision(link, before, Record(link.extra_data)))
+    withheld.watch(link)
 
 
 def _next_revision(link: Any, before: Record, after: Record) -> Record:
@@ -208,6 +210,7 @@ def store_login(link: Any, change: Callable[[Record], Record], *, new_link: bool
         raise _disconnected() from None
     finally:
         _own_save.reset(saving)
+        withheld.watch(link)
 
 
 @sensitive_variables()
@@ -221,3 +224,4 @@ def keep_newest(link: Any) -> None:
     copy = Record(link.extra_data)
     if newest.is_ours and not copy.supersedes(newest):
         link.extra_data = copy.with_grant_of(newest).data
+        withheld.watch(link)

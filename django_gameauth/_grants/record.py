@@ -49,7 +49,8 @@ class Record:
         if isinstance(extra_data, str):  # Some earlier backends encoded it twice.
             with suppress(ValueError):
                 extra_data = json.loads(extra_data)
-        self.data: dict[str, Any] = extra_data if isinstance(extra_data, dict) else {}
+        # A plain copy, so that our own reads set off no warning (see withheld.py).
+        self.data: dict[str, Any] = dict(extra_data) if isinstance(extra_data, dict) else {}
         ours = self.data.get(KEY)
         self._ours: dict[str, Any] = ours if isinstance(ours, dict) else {}
 

@@ -4,7 +4,6 @@ Its refresh asks the backend for a token, has it refreshed, and has the reply tu
 ``extra_data``. Only that last call says which link it is about, so all the work waits for it.
 """
 
-import logging
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
@@ -12,14 +11,12 @@ from django.views.decorators.debug import sensitive_variables
 from social_core.exceptions import AuthCredentialError, SocialAuthBaseException
 
 from .._shared import conf
-from . import locking
+from . import locking, withheld
 from .record import Record, TokenState
 from .refreshing import AccountGrant
 
 if TYPE_CHECKING:
     from ..backends.base import GameOAuth2
-
-logger = logging.getLogger(__name__)
 
 
 class StoredToken(str):
@@ -47,16 +44,13 @@ class PutOffRefresh(dict[str, Any]):
     """Stands in for the reply. Its items are the arguments that the refresh was asked with."""
 
     @sensitive_variables()
-    def carry_out(self, backend: "GameOAuth2", link: Any, held: Record) -> dict[str, Any]:
+    def carry_out(self, backend: "GameOAuth2", link: Any, extra_data: object) -> dict[str, Any]:
         if link is None:
             raise AuthCredentialError(backend, code="reauthentication_required", stage="refresh")
+        held = Record(extra_data)
         AccountGrant(link, lambda: backend).renew(held.tokens(), **self)
         if conf.token_storage(backend.name) != "plain":
-            logger.warning(
-                "%s: UserSocialAuth.get_access_token() returns None for an encrypted token. "
-                "Use GameAccount.from_link(link).get_access_token().",
-                backend.name,
-            )
+            withheld.warn(extra_data)
         return held.with_grant_of(Record(link.extra_data)).data
 
 

@@ -455,7 +455,7 @@ class GameOAuth2(BaseOAuth2[HttpResponse]):
         pipeline_kwargs: dict[str, Any],
     ) -> dict[str, Any]:
         if isinstance(response, upstream.PutOffRefresh):  # Then details is the row's extra_data.
-            return response.carry_out(self, self._link(uid), Record(details))
+            return response.carry_out(self, self._link(uid), details)
         if not pipeline_kwargs and not isinstance(response, LoginResponse):
             # A site that has refreshed by itself passes the reply, and the row as details.
             record = Record(details)

@@ -46,6 +46,10 @@ def pause(strategy, response, **kwargs):
     return None
 
 
+def ask_the_link(strategy, social, **kwargs):
+    social.get_access_token(strategy)
+
+
 def read_token(strategy, response, **kwargs):
     assert "access_token" in response
     strategy.session_set("token_seen", response["access_token"])
