@@ -11,9 +11,8 @@ SITES = ("gameauth", "social_auth", "allauth")
 PLAYERS = 100
 COLD_STARTS = 10
 # For each round trip in ms: how many times faster than the faster peer each case has to be.
-# An idle process needs four round trips where the peers need six, so that case is close to 1.5.
 TARGETS = {
-    40: {"warm, new": 2.5, "warm, returning": 2.5, "idle, returning": 1.45},
+    40: {"warm, new": 3.0, "warm, returning": 3.0, "idle, returning": 1.7},
     0: {"warm, new": 4.0, "warm, returning": 4.0, "idle, returning": 1.5},
 }
 

@@ -77,6 +77,8 @@ class Server(ThreadingHTTPServer):
         with suppress(OSError):  # Clients hang up on purpose in several tests.
             if self.tls:
                 request.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+                # Not before the ClientHello, or the wait would hide the client's work up to it.
+                request.recv(1, socket.MSG_PEEK)
                 time.sleep(2 * self.round_trip)
                 request = self.tls.wrap_socket(request, server_side=True)
             self.open.add(request)
