@@ -32,4 +32,4 @@ def store(
         return change(Record({})).data
     if not (sandbox and not new_link and locking.current(link).is_real(backend.name)):
         locking.store_login(link, change, new_link=new_link)
-    return dict(Record(link.extra_data).data)
+    return Record(link.extra_data).data
