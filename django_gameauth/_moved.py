@@ -14,7 +14,7 @@ MOVED = {
     "backends.configuration": "_http.configuration",
     "backends.failures": "_http.failures",
     "backends.response": "_signin.response",
-    "backends.signup": "_signin.signup",
+    "backends.signup": "_accounts.new_users",
     "conf": "_shared.conf",
     "errors": "_shared.errors",
     "locking": "_grants.locking",
@@ -28,8 +28,8 @@ MOVED = {
     "text": "_shared.text",
     "tokens": "_grants.tokens",
     "transport": "_http.transport",
-    "user_model": "_signin.user_model",
-    "usernames": "_signin.usernames",
+    "user_model": "_accounts.user_model",
+    "usernames": "_accounts.usernames",
 }
 _PREFIX = f"{__package__}."
 

@@ -5,18 +5,22 @@ from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Any
 
 from django.contrib import admin, messages
-from django.contrib.admin.utils import display_for_value
+from django.contrib.admin.utils import display_for_value, quote
 from django.contrib.auth import get_user_model
 from django.db import connections, router, transaction
 from django.db.models import Q, QuerySet
 from django.http import HttpRequest
+from django.urls import NoReverseMatch, reverse
+from django.utils.html import format_html
 from django.utils.text import Truncator
+from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 from social_core.exceptions import SocialAuthBaseException
 from social_django.models import UserSocialAuth
 
 from . import providers
-from ._grants import locking
+from ._accounts import freed_names
+from ._grants import earlier_formats, rows
 from .models import GameAccount, TokenState
 
 __all__ = ["GameAccountAdmin", "GameAccountInline"]
@@ -28,7 +32,7 @@ else:
     ModelAdmin, TabularInline = admin.ModelAdmin, admin.TabularInline
 
 STATES = {
-    TokenState.VALID: _("Valid"),
+    TokenState.VALID: _("Stored"),
     TokenState.REFRESHABLE: _("Refreshes on next use"),
     TokenState.DEAD: _("Needs reconnecting"),
     TokenState.UNREADABLE: _("Key missing"),
@@ -41,10 +45,12 @@ class ProviderFilter(admin.SimpleListFilter):
     title = _("provider")
     parameter_name = "provider"
 
-    def lookups(self, request: HttpRequest, model_admin: Any) -> list[tuple[str, str]]:
+    def lookups(self, request: HttpRequest, model_admin: object) -> list[tuple[str, str]]:
         return [(name, providers.title(name)) for name in sorted(providers.names())]
 
-    def queryset(self, request: HttpRequest, queryset: QuerySet[Any]) -> QuerySet[Any]:
+    def queryset(
+        self, request: HttpRequest, queryset: QuerySet[GameAccount]
+    ) -> QuerySet[GameAccount]:
         return queryset.filter(provider=self.value()) if self.value() else queryset
 
 
@@ -52,10 +58,12 @@ class SandboxFilter(admin.SimpleListFilter):
     title = _("origin")
     parameter_name = "origin"
 
-    def lookups(self, request: HttpRequest, model_admin: Any) -> list[tuple[str, Any]]:
-        return [("sandbox", _("Sandbox"))]
+    def lookups(self, request: HttpRequest, model_admin: object) -> list[tuple[str, str]]:
+        return [("sandbox", gettext("Sandbox"))]
 
-    def queryset(self, request: HttpRequest, queryset: QuerySet[Any]) -> QuerySet[Any]:
+    def queryset(
+        self, request: HttpRequest, queryset: QuerySet[GameAccount]
+    ) -> QuerySet[GameAccount]:
         if not self.value():
             return queryset
         # A link without a mark shows its origin only by its tokens.
@@ -70,26 +78,44 @@ class TokenFilter(admin.SimpleListFilter):
     title = _("tokens")
     parameter_name = "tokens"
 
-    def lookups(self, request: HttpRequest, model_admin: Any) -> list[tuple[str, Any]]:
+    def lookups(self, request: HttpRequest, model_admin: object) -> list[tuple[str, str]]:
         return [
-            ("stored", _("Stored")),
-            ("refused", _("Refused by the provider")),
-            ("none", STATES[TokenState.NONE]),
+            ("stored", gettext("Stored")),
+            ("refused", gettext("Refused by the provider")),
+            ("none", gettext("None stored")),
         ]
 
-    def queryset(self, request: HttpRequest, queryset: QuerySet[Any]) -> QuerySet[Any]:
-        def rows(condition: Q) -> Q:
+    def queryset(
+        self, request: HttpRequest, queryset: QuerySet[GameAccount]
+    ) -> QuerySet[GameAccount]:
+        def matching(in_table: Q, without_row: Q) -> Q:
             # A subquery, because negating a missing JSON key gives NULL and not true.
-            return Q(pk__in=GameAccount.objects.filter(condition).values("pk"))
+            found = GameAccount.objects.filter(in_table | (Q(gameauth_grant=None) & without_row))
+            return Q(pk__in=found.values("pk"))
 
-        refused = rows(Q(extra_data__gameauth__refused=True))
-        stored = rows(_is_set("extra_data__gameauth__sealed") | _is_set("extra_data__access_token"))
+        refused = matching(Q(gameauth_grant__refusal__gt=""), earlier_formats.IS_REFUSED)
+        stored = matching(Q(gameauth_grant__sealed__gt=""), earlier_formats.HAS_TOKENS)
         conditions = {"stored": stored & ~refused, "refused": refused, "none": ~stored}
         return queryset.filter(conditions.get(self.value() or "", Q()))
 
 
-def _is_set(path: str) -> Q:
-    return Q(**{f"{path}__isnull": False}) & ~Q(**{path: None})  # Neither missing nor null.
+class NameFilter(admin.SimpleListFilter):
+    title = _("name")
+    parameter_name = "name"
+
+    def lookups(self, request: HttpRequest, model_admin: object) -> list[tuple[str, str]]:
+        if not any(backend.ID_CAN_CHANGE for backend in providers.enabled().values()):
+            return []
+        return [("freed", gettext("Freed")), ("blocked", gettext("Blocked by a rename"))]
+
+    def queryset(
+        self, request: HttpRequest, queryset: QuerySet[GameAccount]
+    ) -> QuerySet[GameAccount]:
+        conditions = {
+            "freed": Q(gameauth_grant__freed_at__isnull=False),
+            "blocked": Q(gameauth_grant__renamed_to__gt=""),
+        }
+        return queryset.filter(conditions.get(self.value() or "", Q()))
 
 
 class Columns:
@@ -105,7 +131,13 @@ class Columns:
 
     @admin.display(description=_("game id"), ordering="uid")
     def game_id(self, account: GameAccount) -> str:
-        return account.uid
+        record, names = rows.current(account), {"name": freed_names.name_of(account)}
+        if record.renamed_to:
+            words = _("%(name)s (now %(new)s: remove the link that has that name)")
+            return words % (names | {"new": record.renamed_to})
+        if record.freed_at and freed_names.is_set_aside(account):
+            return _("%(name)s (freed, and set aside)") % names
+        return _("%(name)s (freed)") % names if record.freed_at else account.uid
 
     @admin.display(description=_("tokens"))
     def tokens(self, account: GameAccount) -> str:
@@ -118,13 +150,19 @@ class GameAccountAdmin(Columns, ModelAdmin):
 
     list_display = ("provider_name", "player", "tokens", "site_user", "game_id")
     list_display_links = ("player",)
-    list_filter = (ProviderFilter, TokenFilter, SandboxFilter)
+    list_filter = (ProviderFilter, TokenFilter, SandboxFilter, NameFilter)
     fields = readonly_fields = (*list_display, "linked", "facts", "scopes", "ended")
-    actions = ("sync_profiles", "forget_tokens")
+    actions = ("sync_profiles", "forget_tokens", "give_back")
 
     @admin.display(description=_("user"), ordering="user")
     def site_user(self, account: GameAccount) -> str:
-        return str(account.user.get_username())
+        user, options = account.user, account.user._meta
+        route = f"{self.admin_site.name}:{options.app_label}_{options.model_name}_change"
+        try:
+            url = reverse(route, args=[quote(user.pk)])
+        except NoReverseMatch:  # The user model is not in this admin.
+            return str(user.get_username())
+        return format_html('<a href="{}">{}</a>', url, user.get_username())
 
     @admin.display(description=_("linked"))
     def linked(self, account: GameAccount) -> str:
@@ -137,11 +175,11 @@ class GameAccountAdmin(Columns, ModelAdmin):
 
     @admin.display(description=_("scopes"))
     def scopes(self, account: GameAccount) -> str:
-        return ", ".join(locking.current(account).scopes or ()) or "-"
+        return ", ".join(rows.current(account).scopes or ()) or "-"
 
     @admin.display(description=_("why access ended"))
     def ended(self, account: GameAccount) -> str:
-        record = locking.current(account)
+        record = rows.current(account)
         if not record.refused:
             expired = record.state == TokenState.DEAD
             return str(_("The token expired, and there is no refresh token.")) if expired else "-"
@@ -170,18 +208,18 @@ class GameAccountAdmin(Columns, ModelAdmin):
 
     def get_search_fields(self, request: HttpRequest) -> list[str]:
         username = f"user__{get_user_model().USERNAME_FIELD}"
-        return ["extra_data__gameauth__profile__display_name", "uid", username]
+        profile = "extra_data__gameauth__profile"
+        return [f"{profile}__display_name", f"{profile}__facts__login", "uid", username]
 
     def lookup_allowed(self, lookup: str, value: str, request: Any = None) -> bool:
         # Or "?extra_data__access_token__startswith=" would spell out a token, letter by letter.
-        return not lookup.startswith("extra_data") and super().lookup_allowed(
-            lookup, value, request
-        )
+        secret = lookup.startswith(("extra_data", rows.RELATION))
+        return not secret and super().lookup_allowed(lookup, value, request)
 
     def has_add_permission(self, request: HttpRequest) -> bool:
         return False
 
-    def has_change_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+    def has_change_permission(self, request: HttpRequest, obj: object = None) -> bool:
         # The permission covers the actions. Saving a form would write back stale tokens.
         return obj is None and super().has_change_permission(request)
 
@@ -193,12 +231,23 @@ class GameAccountAdmin(Columns, ModelAdmin):
     def forget_tokens(self, request: HttpRequest, accounts: QuerySet[GameAccount]) -> None:
         self._apply(request, accounts, GameAccount.forget_tokens, _("Tokens forgotten"))
 
+    @admin.action(description=_("Give the selected freed links back"), permissions=["change"])
+    def give_back(self, request: HttpRequest, accounts: QuerySet[GameAccount]) -> None:
+        def give_back(account: GameAccount) -> None:
+            if newer := freed_names.give_back(providers.load(account.provider), account):
+                names = {"name": account.uid, "user": newer.user.get_username()}
+                words = _("The newer link for %(name)s, of the user %(user)s, was set aside.")
+                self.message_user(request, words % names, messages.WARNING)
+
+        freed = accounts.filter(gameauth_grant__freed_at__isnull=False)
+        self._apply(request, freed, give_back, _("Link given back"))
+
     def _apply(
         self,
         request: HttpRequest,
         accounts: QuerySet[GameAccount],
         action: Callable[[GameAccount], None],
-        outcome: Any,
+        outcome: object,
     ) -> None:
         done, failed = 0, []
         for account in accounts:
@@ -225,5 +274,5 @@ class GameAccountInline(Columns, TabularInline):
     fields = readonly_fields = ("provider_name", "player", "game_id", "tokens")
     extra = 0
 
-    def has_add_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+    def has_add_permission(self, request: HttpRequest, obj: object = None) -> bool:
         return False

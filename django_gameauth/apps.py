@@ -8,6 +8,6 @@ class GameAuthConfig(AppConfig):
     verbose_name = _("Game sign-in")
 
     def ready(self) -> None:
-        from . import checks, models  # noqa: F401  (importing checks registers them)
+        from . import _receivers, checks  # noqa: F401  (importing checks registers them)
 
-        models.connect_receivers()
+        _receivers.connect()

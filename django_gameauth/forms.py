@@ -1,18 +1,26 @@
 """The form that ``GAMEAUTH_SIGNUP_FORM`` shows to a new player."""
 
+from __future__ import annotations
+
 import unicodedata
-from typing import Any
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any, ClassVar
 
 from django import forms
+from django.conf import settings
 from django.contrib.auth import get_user_model
 from django.contrib.auth.validators import UnicodeUsernameValidator
-from django.core.validators import MaxLengthValidator
+from django.core.validators import EmailValidator, MaxLengthValidator
 from django.http import HttpRequest
+from django.utils.module_loading import import_string
 from django.utils.translation import gettext_lazy as _
 
-from ._signin import usernames
-from ._signin.messages import NAME_TAKEN
-from ._signin.user_model import email_field, name_field, needs_email
+from ._accounts import addresses, usernames
+from ._accounts.user_model import email_field, name_field, needs_email
+from ._shared.errors import misconfigured
+from ._shared.social import primary
+from ._shared.types import Answers
 from .profiles import Profile
 
 __all__ = ["SignupForm"]
@@ -23,8 +31,7 @@ class SignupForm(forms.Form):
 
     A field is left out if the user model has no use for it, and ``email`` also if the provider
     has verified an address. Subclass the form to add fields, and override :meth:`signup` to store
-    them. The answers are validated again after the mailed code, so a field that is valid only
-    once, such as a file or a captcha, does not work.
+    them. The answers are validated again after the mailed code. Files are not supported.
     """
 
     username = forms.CharField(
@@ -35,6 +42,9 @@ class SignupForm(forms.Form):
         label=_("Email address"), required=False, widget=forms.EmailInput({"autocomplete": "email"})
     )
 
+    #: The fields that are valid only once, such as a captcha. They are validated when the form is
+    #: sent, and not again after the mailed code.
+    checked_once: ClassVar[Sequence[str]] = ()
     #: The request that the form is part of.
     request: HttpRequest | None
     #: The provider's name, such as ``"trackmania"``.
@@ -78,40 +88,71 @@ class SignupForm(forms.Form):
         """
 
     def clean_username(self) -> str:
-        username = unicodedata.normalize("NFKC", self.cleaned_data["username"])
-        field: Any = name_field(self._model)
-        field.run_validators(username)
-        if all(isinstance(validator, MaxLengthValidator) for validator in field.validators):
+        field, typed = name_field(self._model), self.cleaned_data["username"]
+        limit = getattr(field, "max_length", None) or 150
+        if len(typed) > 4 * limit:  # Normalising can take seconds, and shortens by less than this.
+            MaxLengthValidator(limit)(typed)
+        username = unicodedata.normalize("NFKC", typed)
+        validators = field.validators if field else []
+        if field:
+            field.run_validators(username)
+        if all(isinstance(validator, MaxLengthValidator) for validator in validators):
             UnicodeUsernameValidator()(username)  # The model has no rule of its own.
         if "@" in username:
             raise forms.ValidationError(_("A username cannot contain “@”."), code="invalid")
+        if usernames.has_invisible_characters(username):
+            raise forms.ValidationError(_("Use only characters that can be seen."), code="invalid")
         if usernames.mixes_alphabets(username):
             raise forms.ValidationError(_("Use the letters of one alphabet only."), code="invalid")
         if not all(usernames.is_free(self._model, name) for name in usernames.readings(username)):
-            raise forms.ValidationError(NAME_TAKEN, code="taken")
+            raise forms.ValidationError(usernames.TAKEN, code="taken")
         return username
 
     def clean_email(self) -> str:
-        email: str = self.cleaned_data["email"].lower()
+        typed = self.cleaned_data["email"]
+        email = addresses.spelling(typed).lower()
         if field := email_field(self._model):
-            field.run_validators(email)
+            field.run_validators(email or typed)
+        if typed and not email:
+            raise forms.ValidationError(EmailValidator.message, code="invalid")
         return email
 
     def full_clean(self) -> None:
         super().full_clean()
-        for field, value in self._other_values().items():
+        answers = getattr(self, "cleaned_data", {})
+        if answers.get("email"):
+            try:  # A site's own clean_email() may not have called ours.
+                answers["email"] = SignupForm.clean_email(self)
+            except forms.ValidationError as error:
+                self.add_error("email", error)
+        for field in [field for field in self._others if field.name in answers]:
+            value = answers[field.name]
             try:
                 field.run_validators(value)
-                taken = self._model._base_manager.filter
+                taken = primary(self._model).filter
                 if field.unique and value is not None and taken(**{field.name: value}).exists():
                     raise self._model().unique_error_message(self._model, (field.name,))
             except forms.ValidationError as error:
                 self.add_error(field.name, error)
 
-    def _address(self) -> str:
-        return self._verified_email or self.cleaned_data.get("email") or ""
+    def _answers(self) -> Answers:
+        cleaned = self.cleaned_data
+        return {
+            "username": cleaned.get("username"),
+            "email": self._verified_email or cleaned.get("email") or "",
+            "fields": {f.name: cleaned[f.name] for f in self._others if f.name in cleaned},
+            "signup": self.signup,
+        }
 
-    def _other_values(self) -> dict[Any, Any]:
-        """The answers for ``REQUIRED_FIELDS``, by model field."""
-        answers = getattr(self, "cleaned_data", {})
-        return {field: answers[field.name] for field in self._others if field.name in answers}
+
+def configured_form() -> type[SignupForm] | None:
+    """The class of the form that new players fill in, if there is one."""
+    path = getattr(settings, "GAMEAUTH_SIGNUP_FORM", None)
+    if not path:
+        return None
+    with suppress(ImportError):
+        form = import_string(path.strip()) if isinstance(path, str) else None
+        if isinstance(form, type) and issubclass(form, SignupForm):
+            return form
+    sentence = "GAMEAUTH_SIGNUP_FORM is not the dotted path of a SignupForm that can be imported."
+    raise misconfigured(sentence, "GAMEAUTH_SIGNUP_FORM")

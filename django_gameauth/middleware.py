@@ -1,4 +1,4 @@
-"""Holds each button to its word, and turns a failed sign-in into a message."""
+"""Makes sure that a Sign in button never connects an account, and explains a failed login."""
 
 from contextlib import suppress
 from typing import Any, cast
@@ -7,7 +7,7 @@ from asgiref.sync import iscoroutinefunction, sync_to_async
 from django.contrib import messages
 from django.contrib.auth import REDIRECT_FIELD_NAME
 from django.db import DataError
-from django.http import HttpResponse
+from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 from social_core.exceptions import AuthCanceled, AuthInputError, SocialAuthBaseException
 from social_core.utils import url_add_parameters
@@ -15,9 +15,11 @@ from social_django.middleware import ErrorTransport, SocialAuthExceptionMiddlewa
 from social_django.views import NAMESPACE
 
 from . import providers
+from ._shared import rollback, urls
 from ._shared.errors import report
 from ._signin import routes
-from ._signin.messages import for_error
+from ._signin.messages import TAG, for_error
+from .backends._provider import GameBackend
 
 __all__ = ["GameAuthExceptionMiddleware"]
 
@@ -25,23 +27,24 @@ __all__ = ["GameAuthExceptionMiddleware"]
 class GameAuthExceptionMiddleware(SocialAuthExceptionMiddleware):
     """A subclass of social-django's ``SocialAuthExceptionMiddleware``, whose hooks it keeps."""
 
-    def __call__(self, request: Any) -> Any:
+    def __call__(self, request: HttpRequest) -> Any:
         if iscoroutinefunction(self.get_response):
             return self._call_async(request)
         response = self.get_response(request)
-        if routes.is_watched(request):
-            routes.announce_changes(request)
+        _finish(request)
         return response
 
-    async def _call_async(self, request: Any) -> Any:
+    async def _call_async(self, request: HttpRequest) -> object:
         response = await cast(Any, self.get_response(request))
-        if routes.is_watched(request):
-            await sync_to_async(routes.announce_changes)(request)
+        if hasattr(request, "social_strategy"):  # Other requests are spared the change of thread.
+            await sync_to_async(_finish)(request)
         return response
 
-    def process_view(self, request: Any, view: Any, args: Any, kwargs: Any) -> HttpResponse | None:
+    def process_view(
+        self, request: Any, view: object, args: object, kwargs: dict[str, str]
+    ) -> HttpResponse | None:
         namespace, _, route = request.resolver_match.view_name.rpartition(":")
-        provider = kwargs.get("backend")
+        provider = kwargs.get("backend", "")
         if namespace != NAMESPACE or provider not in providers.social_backends():
             return None
         if route == "begin":
@@ -70,7 +73,7 @@ class GameAuthExceptionMiddleware(SocialAuthExceptionMiddleware):
         ):
             # A change of mind is no error, and should not be shown in red.
             with suppress(messages.MessageFailure):
-                tags = f"social-auth {request.backend.name}"
+                tags = f"{TAG} {request.backend.name}"
                 messages.info(request, self.get_message(request, exception), extra_tags=tags)
                 return redirect(self.get_redirect_uri(request, exception))
         return super().process_exception(request, exception)
@@ -90,16 +93,23 @@ class GameAuthExceptionMiddleware(SocialAuthExceptionMiddleware):
 
     def get_redirect_uri(self, request: Any, exception: Exception) -> str:
         url = super().get_redirect_uri(request, exception)
-        if not url and request.user.is_authenticated and (page := routes.connections_url()):
+        if not url and request.user.is_authenticated and (page := urls.connections_url()):
             return page
-        url = url or routes.login_url()
+        url = url or urls.login_url()
         # social-core checked this value when the attempt began, and will again next time.
         destination = request.session.get(REDIRECT_FIELD_NAME)
         return url_add_parameters(url, {REDIRECT_FIELD_NAME: destination} if destination else None)
 
 
+def _finish(request: HttpRequest) -> None:
+    rollback.repeat_lost_writes()
+    if hasattr(request, "backend"):
+        routes.announce_changes(request)
+
+
 def _log(provider: str, error: SocialAuthBaseException) -> None:
-    if provider not in providers.enabled():  # We do not know which secrets its words may hold.
+    ours = issubclass(providers.social_backends().get(provider, object), GameBackend)
+    if not ours:  # We do not know which secrets its words may hold.
         error = (AuthCanceled if isinstance(error, AuthCanceled) else SocialAuthBaseException)(
             code=error.code, stage=error.stage, status_code=error.status_code
         )

@@ -1,30 +1,34 @@
 """``GameAccount``: a game provider's rows in social-auth's own table."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
-from django.apps import apps
 from django.db import models, router
-from django.db.models.signals import post_delete, post_init, pre_save
 from django.templatetags.static import static
 from django.utils.translation import gettext_lazy as _
 from django.views.decorators.debug import sensitive_variables
-from social_core.exceptions import AuthResponseError
+from social_core.exceptions import AuthCredentialError, AuthResponseError
+from social_core.strategy import BaseStrategy
 from social_django.models import AbstractUserSocialAuth, UserSocialAuth
+from social_django.utils import load_strategy
 
 from . import providers
-from ._grants import locking, withheld
-from ._grants.record import Record, TokenState
+from ._accounts import links
+from ._accounts.renames import Renames
+from ._grants import extra_data, locking, rows
+from ._grants.record import TokenState
 from ._grants.refreshing import AccountGrant
 from ._grants.table import Grant  # noqa: F401  (Django finds models here)
 from ._shared import conf
 from ._shared.errors import misconfigured
 from ._shared.text import web_url
-from ._signin import renames
+from ._signin import storing
 from .api.base import Client
+from .backends._provider import GameBackend
 from .profiles import nickname
-from .signals import account_disconnected
 
 __all__ = ["GameAccount", "TokenState"]
 
@@ -36,36 +40,40 @@ class GameAccountQuerySet(models.QuerySet["GameAccount"]):
         """Return the user's accounts, oldest first. An anonymous user has none."""
         return self.filter(user=user).order_by("pk") if getattr(user, "pk", None) else self.none()
 
-    def by_uid(self, provider: str, uid: object) -> "GameAccount | None":
-        """Return the account with exactly this game id, or ``None``."""
+    def by_uid(self, provider: str, uid: object) -> GameAccount | None:
+        """Return the account with this game id, or ``None``. Case matters, except in a UUID."""
         return self._exactly(provider, [uid]).get(str(uid))
 
     def user_for(self, provider: str, uid: object) -> Any:
-        """Return the user who linked exactly this game id, or ``None``."""
+        """Return the user who linked this game id, or ``None``."""
         account = self.by_uid(provider, uid)
         return account.user if account else None
 
     def users_for(self, provider: str, uids: Iterable[object]) -> dict[str, Any]:
-        """Return ``{uid: user}`` for the ids that are linked, in one query. Keys are strings."""
+        """Return ``{uid: user}`` for the ids that are linked, in one query, keyed as given."""
         if isinstance(uids, str | bytes):
             raise TypeError("Pass a list, not a single string.")
         present = (uid for uid in uids if uid is not None)
         accounts = self.all()._without_grants()._exactly(provider, present)
         return {uid: account.user for uid, account in accounts.items()}
 
-    def _exactly(self, provider: str, uids: Iterable[object]) -> dict[str, "GameAccount"]:
+    def _exactly(self, provider: str, uids: Iterable[object]) -> dict[str, GameAccount]:
         # No stored id is unprintable, and PostgreSQL refuses to compare a NUL.
-        wanted = set(filter(str.isprintable, map(str, uids)))
+        given = set(filter(str.isprintable, map(str, uids)))
+        canonical = providers.class_of(provider).canonical_uid
+        wanted = given | set(map(canonical, given))
         found = self.select_related("user").filter(provider=provider, uid__in=wanted)
-        # MySQL finds "steve" when asked for "Steve".
-        return {account.uid: account for account in found if account.uid in wanted}
+        # By the stored spelling, because MySQL finds "steve" when asked for "Steve".
+        stored = {account.uid: account for account in found}
+        matches = {uid: stored.get(uid) or stored.get(canonical(uid)) for uid in given}
+        return {uid: account for uid, account in matches.items() if account}
 
     @property
     def db(self) -> str:
         # A site's router knows social-auth's model, and not this proxy of it.
-        rows: Any = self
-        route = router.db_for_write if rows._for_write else router.db_for_read
-        return rows._db or route(UserSocialAuth, **rows._hints)
+        query: Any = self
+        route = router.db_for_write if query._for_write else router.db_for_read
+        return query._db or route(UserSocialAuth, **query._hints)
 
     # Neither of these can be combined with the join that brings each account's grant along.
 
@@ -77,22 +85,22 @@ class GameAccountQuerySet(models.QuerySet["GameAccount"]):
 
     def _without_grants(self) -> Self:
         if isinstance(joins := self.query.select_related, dict):
-            others = {name: joins[name] for name in joins if name != locking.RELATION}
+            others = {name: joins[name] for name in joins if name != rows.RELATION}
             self.query.select_related = others or False
         return self
 
 
 class GameAccountManager(models.Manager["GameAccount"]):
     def get_queryset(self) -> GameAccountQuerySet:
-        rows = GameAccountQuerySet(self.model, using=self._db)
-        return rows.filter(provider__in=providers.names()).select_related(locking.RELATION)
+        accounts = GameAccountQuerySet(self.model, using=self._db)
+        return accounts.filter(provider__in=providers.names()).select_related(rows.RELATION)
 
     # Written out, because type checkers cannot see what from_queryset() would copy.
 
     def for_user(self, user: Any) -> GameAccountQuerySet:
         return self.get_queryset().for_user(user)
 
-    def by_uid(self, provider: str, uid: object) -> "GameAccount | None":
+    def by_uid(self, provider: str, uid: object) -> GameAccount | None:
         return self.get_queryset().by_uid(provider, uid)
 
     def user_for(self, provider: str, uid: object) -> Any:
@@ -119,7 +127,7 @@ class GameAccount(UserSocialAuth):
     objects: ClassVar[GameAccountManager] = GameAccountManager()
 
     # The row that from_link() was given, if that is in a table of the site's own.
-    _foreign_link: Any = None
+    _foreign_link: AbstractUserSocialAuth | None = None
 
     class Meta:
         proxy = True
@@ -143,25 +151,21 @@ class GameAccount(UserSocialAuth):
         if self._foreign_link:  # The same primary key is someone else's here.
             sentence = "This account's row is in the site's own link model. Use that model."
             raise misconfigured(sentence, "SOCIAL_AUTH_STORAGE", "unsupported_feature")
-        return using or locking.database_of(self)
+        return using or rows.database_of(self)
 
     @classmethod
-    def from_link(cls, link: AbstractUserSocialAuth) -> "GameAccount":
+    def from_link(cls, link: AbstractUserSocialAuth) -> GameAccount:
         """View a ``UserSocialAuth``, such as a pipeline's ``social``, as an account."""
         names = [field.attname for field in cls._meta.concrete_fields]
         account = cls.from_db(link._state.db, names, [getattr(link, name) for name in names])
         account._state.fields_cache.update(link._state.fields_cache)
-        if not locking.has_table(link):
+        if not rows.has_table(rows.model_of(link)):
             account._foreign_link = getattr(link, "_foreign_link", link)
         return account
 
     @property
-    def _record(self) -> Record:
-        return locking.at_hand(self)
-
-    @property
-    def _profile(self) -> dict[str, Any]:
-        return Record(self.extra_data).profile
+    def _profile(self) -> extra_data.StoredProfile:
+        return extra_data.profile_in(self.extra_data)
 
     @property
     def provider_title(self) -> str:
@@ -171,7 +175,7 @@ class GameAccount(UserSocialAuth):
     @property
     def display_name(self) -> str:
         """The player's name as one line of plain text, or the uid if the provider gave none."""
-        return str(self._profile.get("display_name") or self.uid)
+        return links.name_of(self)
 
     @property
     def nickname(self) -> str:
@@ -199,18 +203,19 @@ class GameAccount(UserSocialAuth):
     @property
     def from_sandbox(self) -> bool:
         """Whether the sandbox made this link. A real login never enters through such a link."""
-        return self._record.from_sandbox(self.provider)
+        return links.is_from_sandbox(self)
 
     @property
     def token_state(self) -> TokenState:
         """What can be done with the stored tokens."""
-        return self._record.state
+        return rows.current(self).state
 
     @property
     def needs_reconnect(self) -> bool:
         """Whether calls for this player will fail until they sign in with the provider again."""
-        usable = self.token_state in (TokenState.VALID, TokenState.REFRESHABLE)
-        return not usable and conf.token_storage(self.provider) != "none"
+        if not conf.keeps_grants(self.provider) or conf.token_storage(self.provider) == "none":
+            return False
+        return self.token_state not in (TokenState.VALID, TokenState.REFRESHABLE)
 
     @property
     def api(self) -> Any:
@@ -219,7 +224,7 @@ class GameAccount(UserSocialAuth):
 
     def export(self) -> dict[str, Any]:
         """Return what is stored about this account, ready for JSON. It never holds a token."""
-        record = locking.current(self)
+        record = rows.current(self)
         return {
             "provider": self.provider,
             "uid": self.uid,
@@ -231,12 +236,13 @@ class GameAccount(UserSocialAuth):
             "updated_at": self.modified.isoformat(),
             "scopes": record.scopes,
             "token_state": record.state.value,
+            "groups": list(record.groups or ()),
             "from_sandbox": record.from_sandbox(self.provider),
-            "extra_data": record.sites_own_data(),
+            "extra_data": extra_data.sites_own_data(self.extra_data, record),
         }
 
     def _grant(self, strategy: object) -> AccountGrant:
-        return AccountGrant(self, partial(providers.load, self.provider, strategy))
+        return AccountGrant(self, partial(providers.load_oauth2, self.provider, strategy))
 
     @sensitive_variables()
     def get_access_token(self, strategy: object = None) -> str:
@@ -246,13 +252,20 @@ class GameAccount(UserSocialAuth):
         ``AuthResponseError`` if the provider is out of order, and ``AuthConfigurationError`` if
         your settings are at fault. Pass a ``strategy`` if your keys depend on the request.
         """
-        return self._grant(strategy).tokens().access
+        if conf.keeps_grants(self.provider):
+            return self._grant(strategy).tokens().access
+        if token := super().get_access_token(_strategy(strategy)):
+            return token
+        raise AuthCredentialError(None, "No token is stored.", code="reauthentication_required")
 
     get_access_token.alters_data = True  # type: ignore[attr-defined]  # Keeps it out of templates.
 
-    def refresh_token(self, strategy: object = None, *args: Any, **kwargs: Any) -> None:
+    def refresh_token(self, strategy: object = None, *args: object, **kwargs: object) -> None:
         """Refresh now. If the grant is marked as refused, this asks the provider once more."""
-        self._grant(strategy).refresh_now()
+        if conf.keeps_grants(self.provider):
+            self._grant(strategy).refresh_now()
+        else:
+            super().refresh_token(_strategy(strategy), *args, **kwargs)
 
     refresh_token.alters_data = True  # type: ignore[attr-defined]
 
@@ -263,50 +276,35 @@ class GameAccount(UserSocialAuth):
         It raises as ``get_access_token()`` does, and ``AuthAssociationError`` if a renamed
         player's new name is linked to another user.
         """
-        client = self.api
-        data = client.with_token(client.backend.user_data)
-        uid = client.backend.get_user_id({}, data)
-        if uid != self.uid and not client.backend.ID_CAN_CHANGE:
+        backend = providers.load(self.provider)
+        if isinstance(backend, GameBackend) and not backend.KEEPS_GRANTS:
+            if not links.is_in_reach(backend, self):
+                sentence = "The sandbox and the real provider do not know each other's players."
+                raise misconfigured(sentence, "GAMEAUTH_SANDBOX")
+            data = backend.public_data(self.uid)
+        else:
+            client = Client.of(self)
+            backend, data = client.backend, client.with_token(client.backend.user_data)
+        uid = backend.get_user_id({}, data)
+        if backend.ID_CAN_CHANGE:
+            Renames(backend).follow(self, uid)
+        elif uid != self.uid:
             sentence = "The token now belongs to another id."
-            raise AuthResponseError(
-                client.backend, sentence, code="invalid_claim", stage="user_info"
-            )
-        if uid != self.uid:
-            renames.follow(client.backend, self, uid)
-        if self.pk is None:  # The user had both names linked, and the old link is gone now.
-            return
-        with locking.locked(self):
-            record = Record(self.extra_data).with_profile(client.backend.read_profile(data))
-            self.extra_data = record.stored_as(conf.token_storage(self.provider)).data
+            raise AuthResponseError(backend, sentence, code="invalid_claim", stage="user_info")
+        if self.pk is not None:  # If the user had both names linked, the old link is gone now.
+            with locking.locked(self):
+                storing.put_profile(backend, self, data)
 
     sync_profile.alters_data = True  # type: ignore[attr-defined]
 
     def forget_tokens(self) -> None:
         """Delete the tokens. The link and the profile stay, and the provider is not told."""
-        with locking.locked(self):
-            record = Record(self.extra_data)
-            self.extra_data = record.with_tokens(None, "none").with_refusal("").data
+        with locking.locked(self) as held:
+            held.record = held.record.without_tokens()
+            self.extra_data |= {"access_token": None, "refresh_token": None}
 
     forget_tokens.alters_data = True  # type: ignore[attr-defined]
 
 
-def _keep_newest_tokens(instance: Any, raw: bool, update_fields: Any, **kwargs: Any) -> None:
-    writes_copy = update_fields is None or "extra_data" in update_fields
-    if writes_copy and instance.pk and not raw and instance.provider in providers.names():
-        locking.keep_newest(instance)
-
-
-def _announce_deletion(instance: Any, origin: Any, **kwargs: Any) -> None:
-    link_itself = issubclass(getattr(origin, "model", type(origin)), AbstractUserSocialAuth)
-    heard = account_disconnected.has_listeners(GameAccount)
-    if link_itself and heard and instance.provider in providers.names():
-        account = GameAccount.from_link(instance)
-        account_disconnected.send(GameAccount, account=account, user=account.user)
-
-
-def connect_receivers() -> None:
-    for model in apps.get_models():  # Each proxy sends its own signals.
-        if issubclass(model, AbstractUserSocialAuth):
-            post_init.connect(withheld.watch, sender=model)
-            pre_save.connect(_keep_newest_tokens, sender=model)
-            post_delete.connect(_announce_deletion, sender=model)
+def _strategy(given: object) -> BaseStrategy[object]:
+    return given if isinstance(given, BaseStrategy) else load_strategy()

@@ -12,8 +12,8 @@ from django.http import HttpRequest, JsonResponse
 from django.views.decorators.csrf import csrf_exempt
 from django.views.decorators.debug import sensitive_variables
 from social_core.exceptions import AuthCredentialError
-from social_core.utils import user_is_active
 
+from ._accounts.user_model import is_active
 from ._grants.tokens import read_token
 from ._plugins import bearer, limits, validation
 from ._plugins.exchange import error_reply
@@ -46,7 +46,7 @@ def _player(account_id: str, display_name: str) -> PluginPlayer:
     account = GameAccount.objects.by_uid("trackmania", account_id)
     if account is None or (account.from_sandbox and not conf.sandbox_active()):
         return PluginPlayer(account_id, display_name, None)
-    if not user_is_active(account.user):
+    if not is_active(account.user):
         raise _refused()
     return PluginPlayer(account_id, display_name, account.user)
 
@@ -69,7 +69,7 @@ def verify(token: str) -> PluginPlayer:
         raise _refused()
     if token.startswith(bearer.PREFIX):
         return _bearer_of(token)
-    limits.spend("total", limits.IN_TOTAL)
+    limits.spend_of_total()
     return _player(*validation.validate(token, secret))
 
 

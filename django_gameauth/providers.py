@@ -1,16 +1,15 @@
 """Finds backends by name."""
 
-from typing import Any
-
 from django.utils.module_loading import import_string
-from social_core.backends.base import BaseAuth
-from social_core.backends.utils import load_backends
 from social_core.strategy import BaseStrategy
 from social_django.utils import load_strategy
 
 from ._shared.errors import misconfigured
-from .backends.base import GameOAuth2
+from ._shared.social import backend_classes
+from .backends.base import GameLoginMixin, GameOAuth2
 
+# Their rows stay ours when the backend is turned off. That does not hold for the later providers,
+# whose rows may be from social-core's backends of the same names.
 BUILT_IN = {
     "maniaplanet": "django_gameauth.backends.maniaplanet.ManiaPlanetOAuth2",
     "trackmania": "django_gameauth.backends.trackmania.TrackmaniaOAuth2",
@@ -20,13 +19,11 @@ BUILT_IN = {
 }
 
 
-def social_backends() -> dict[str, type[BaseAuth[Any]]]:
-    """Every enabled social backend, ours or not, in the site's order."""
-    return load_backends(load_strategy().get_backends())
+social_backends = backend_classes
 
 
-def enabled() -> dict[str, type[GameOAuth2]]:
-    return {name: cls for name, cls in social_backends().items() if issubclass(cls, GameOAuth2)}
+def enabled() -> dict[str, type[GameLoginMixin]]:
+    return {name: cls for name, cls in social_backends().items() if issubclass(cls, GameLoginMixin)}
 
 
 def names() -> list[str]:
@@ -40,7 +37,14 @@ def title(name: str) -> str:
     return cls.get_title(load_strategy()) if cls else name
 
 
-def load(name: str, strategy: object = None) -> GameOAuth2:
+def class_of(name: str) -> type[GameLoginMixin]:
+    """The provider's backend, also if it is a built-in one that is turned off."""
+    return enabled().get(name) or (
+        import_string(BUILT_IN[name]) if name in BUILT_IN else GameLoginMixin
+    )
+
+
+def load(name: str, strategy: object = None) -> GameLoginMixin:
     """An enabled backend, on the given strategy or on the site's default one."""
     if cls := enabled().get(name):
         return cls(strategy if isinstance(strategy, BaseStrategy) else load_strategy())
@@ -48,5 +52,17 @@ def load(name: str, strategy: object = None) -> GameOAuth2:
     raise misconfigured(sentence, "AUTHENTICATION_BACKENDS", "backend_missing")
 
 
-def load_all() -> list[GameOAuth2]:
+def load_oauth2(name: str, strategy: object = None) -> GameOAuth2:
+    backend = load(name, strategy)
+    if not isinstance(backend, GameOAuth2):
+        sentence = f"{title(name)} has no API client, because we store no tokens for it."
+        raise misconfigured(sentence, code="unsupported_feature")
+    return backend
+
+
+def load_all() -> list[GameLoginMixin]:
     return [load(name) for name in enabled()]
+
+
+def load_all_oauth2() -> list[GameOAuth2]:
+    return [backend for backend in load_all() if isinstance(backend, GameOAuth2)]

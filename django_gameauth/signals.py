@@ -5,7 +5,8 @@ from django.dispatch import Signal
 __all__ = ["account_connected", "account_disconnected", "account_moved"]
 
 #: Sent when a login has linked an account, whether to a new user or to an existing one. Its
-#: arguments are ``account``, ``user`` and ``request``.
+#: arguments are ``account``, ``user``, ``request`` and ``proved_email``. The last is the address
+#: that the provider or a mailed code has proved in this login, in lower case, or ``""``.
 account_connected = Signal()
 
 #: Sent when an account's link has been deleted, by the player, in the admin or by code. It is not

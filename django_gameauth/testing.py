@@ -1,7 +1,7 @@
 """Helpers for a site's own tests. They run the real backends and pipeline, with no network."""
 
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -18,7 +18,6 @@ from social_django.views import NAMESPACE
 
 from . import providers
 from ._grants.locking import locked
-from ._grants.record import Record
 from ._plugins import bearer, validation
 from ._shared import conf
 from ._shared.errors import misconfigured
@@ -82,6 +81,8 @@ class Sandbox:
         return account
 
     def _sign_up(self, client: Client, response: Any, player: Player, typed: dict[str, Any]) -> Any:
+        if "signup_code" in response.get("Location", ""):  # An earlier call stopped at the code.
+            raise AssertionError("This client has an unfinished sign-up. Use a new Client.")
         form = _rendered(response, "form")
         if not isinstance(form, SignupForm):
             return response
@@ -119,14 +120,11 @@ class Sandbox:
         The next call refreshes the token. Without a refresh token, the grant is dead.
         """
         self.imitation(account.provider).expire(account.uid)
-        with locked(account):
-            record = Record(account.extra_data)
-            if tokens := record.tokens():
-                lifetime = tokens.lifetime or 1
-                tokens = replace(tokens, lifetime=lifetime, issued_at=int(time.time()) - lifetime)
-                account.extra_data = record.with_tokens(
-                    tokens, conf.token_storage(account.provider)
-                ).data
+        with locked(account) as held:
+            if held.record.pair:
+                lifetime = held.record.lifetime or 1
+                issued_at = int(time.time()) - lifetime
+                held.record = replace(held.record, lifetime=lifetime, issued_at=issued_at)
 
     def revoke(self, account: GameAccount) -> None:
         """Withdraw the grant at the provider. The site finds out on its next call."""
@@ -135,6 +133,10 @@ class Sandbox:
     def rename(self, account: GameAccount, name: str) -> None:
         """Rename a ContentDB player at the provider, which frees the old name for anyone."""
         self.imitation(account.provider).rename(account.uid, name)
+
+    def delete(self, account: GameAccount) -> None:
+        """Delete a ContentDB player at the provider, which frees their name for anyone."""
+        self.imitation(account.provider).delete(account.uid)
 
     def add_names(self, names: Mapping[Any, str]) -> None:
         """Let Trackmania know these ``{account id: name}`` pairs, for ``player_names()``."""
@@ -184,14 +186,20 @@ class Sandbox:
             player = self.imitation(provider).PLAYERS[0]
         return Player(player) if isinstance(player, str) else player
 
-    def _visit(self, client: Client, provider: str, next: str | None, answer: Any) -> Any:
+    def _visit(
+        self,
+        client: Client,
+        provider: str,
+        next: str | None,
+        answer: Callable[[dict[str, str]], str],
+    ) -> Any:
         begin = reverse(f"{NAMESPACE}:begin", args=[provider])
         response = _post(client, begin, {"next": next} if next else {})
         query = dict(parse_qsl(urlsplit(response.get("Location", "")).query))
-        if "client_id" not in query:
-            return response
         imitation = self.imitation(provider)
-        imitation.register(query["redirect_uri"])
+        if imitation.CALLBACK_PARAMETER not in query:
+            return response
+        imitation.register(query[imitation.CALLBACK_PARAMETER])
         if refusal := imitation.refuse_authorize(query):
             raise AssertionError(f"{provider} would refuse this login: {refusal.body.decode()}")
         return client.get(answer(query), secure=settings.SECURE_SSL_REDIRECT)

@@ -3,13 +3,14 @@
 from typing import Any
 
 from django.conf import global_settings, settings
-from django.contrib import messages
 from django.contrib.auth import views as auth_views
 from django.contrib.auth.decorators import login_not_required, login_required
+from django.db import connections as databases
+from django.db import transaction
 from django.http import Http404, HttpRequest, HttpResponse, JsonResponse
 from django.middleware.csrf import get_token
-from django.shortcuts import render, resolve_url
-from django.urls import reverse
+from django.shortcuts import resolve_url
+from django.urls import get_script_prefix, reverse
 from django.utils.decorators import method_decorator
 from django.views.decorators.cache import never_cache
 from django.views.decorators.csrf import csrf_exempt, csrf_protect
@@ -20,13 +21,15 @@ from social_django.utils import get_allowed_redirect_hosts
 from social_django.views import NAMESPACE
 
 from . import providers
+from ._grants import rows
+from ._pages.frame import render_page
 from ._shared import conf
+from ._signin.messages import take_ours
 from .models import GameAccount
 
 
-def _page(request: HttpRequest, name: str, **context: Any) -> HttpResponse:
-    context |= {"messages": messages.get_messages(request), "user": request.user}
-    return render(request, f"django_gameauth/{name}.html", context)
+def _safe_next(request: HttpRequest) -> str | None:
+    return sanitize_redirect(list(get_allowed_redirect_hosts(request)), request.GET.get("next"))
 
 
 @login_not_required
@@ -34,13 +37,13 @@ def _page(request: HttpRequest, name: str, **context: Any) -> HttpResponse:
 @require_safe
 def login(request: HttpRequest) -> HttpResponse:
     if not request.user.is_authenticated:
-        return _page(request, "login")
-    onward = sanitize_redirect(list(get_allowed_redirect_hosts(request)), request.GET.get("next"))
+        return render_page(request, "login")
+    onward = _safe_next(request)
     default = settings.LOGIN_REDIRECT_URL
     if default == global_settings.LOGIN_REDIRECT_URL:  # Few sites have that page.
         default = "gameauth:connections"
     default = getattr(settings, "SOCIAL_AUTH_LOGIN_REDIRECT_URL", default)
-    return _page(
+    return render_page(
         request, "login", onward=onward or resolve_url(default), here=request.get_full_path()
     )
 
@@ -58,7 +61,7 @@ class LogoutView(auth_views.LogoutView):
 @never_cache
 @require_safe
 def connections(request: HttpRequest) -> HttpResponse:
-    return _page(request, "connections")
+    return render_page(request, "connections", back=_safe_next(request) or get_script_prefix())
 
 
 @login_not_required
@@ -67,7 +70,8 @@ def connections(request: HttpRequest) -> HttpResponse:
 def session(request: HttpRequest) -> JsonResponse:
     user: Any = request.user
     backends = providers.social_backends()
-    links = user.social_auth.order_by("pk") if user.is_authenticated else []
+    links = rows.with_grants(user.social_auth.order_by("pk")) if user.is_authenticated else []
+    more = {"messages": take_ours(request)} if request.GET.get("messages") == "1" else {}
     return JsonResponse(
         {
             "user": str(user.get_username()) if user.is_authenticated else None,
@@ -82,11 +86,12 @@ def session(request: HttpRequest) -> JsonResponse:
                 if not backends[name].ASSOCIATION_ONLY
             ],
             "accounts": [_summary(GameAccount.from_link(link)) for link in links],
+            **more,
         }
     )
 
 
-def _summary(account: GameAccount) -> dict[str, Any]:
+def _summary(account: GameAccount) -> dict[str, object]:
     return {
         "provider": account.provider,
         "uid": account.uid,
@@ -109,6 +114,11 @@ def openplanet(request: HttpRequest) -> HttpResponse:
     from .openplanet import verify
 
     return exchange(request, verify)
+
+
+# In a transaction, a count in DatabaseCache would stay locked while Openplanet is asked.
+for _alias in databases:
+    transaction.non_atomic_requests(_alias)(openplanet)
 
 
 @login_not_required

@@ -78,7 +78,7 @@ def test_no_token_is_shown_or_can_be_guessed(accounts, admin_client):
         assert shown in text
     token = accounts["toornament"].get_access_token()
     assert token not in text
-    assert accounts["trackmania"].extra_data["gameauth"]["sealed"] not in text
+    assert accounts["trackmania"].gameauth_grant.sealed not in text
     assert "extra_data" not in text
     assert listed(admin_client, q=token) == set()
     for path in ("extra_data", "user__social_auth__extra_data"):

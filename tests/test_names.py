@@ -5,8 +5,8 @@ from django.contrib.auth.validators import ASCIIUsernameValidator
 from hypothesis import given
 from hypothesis import strategies as st
 
+from django_gameauth._accounts.usernames import make_username
 from django_gameauth._shared.text import one_line, web_url
-from django_gameauth._signin.usernames import make_username
 from django_gameauth.nicknames import strip_codes
 
 any_text = st.text(st.characters(exclude_categories=()))

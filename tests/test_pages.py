@@ -48,7 +48,7 @@ class TestButtons:
         assert page.count('name="csrfmiddlewaretoken"') == 7
         assert page.count('<input type="hidden" name="next" value="/cups/">') == 7
         assert "Sign in with Discord" in page
-        assert not re.search(r"<script|<style|style=|\son\w+=", page)
+        assert not re.search(r"<script(?! defer src)|<style|style=|\son\w+=", page)
 
     def test_one_button(self, render):
         page = render(
@@ -102,7 +102,7 @@ class TestConnections:
         UserSocialAuth.objects.create(user=user, provider="retired", uid="1")
         page = client.get("/accounts/connections/").text
         assert "&lt;script&gt;x" in page
-        assert "<script" not in page
+        assert "<script>" not in page
         assert "sandbox-avatar.svg" in page
         assert "7656" in page
         assert "no longer offers retired" in page

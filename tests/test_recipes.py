@@ -9,7 +9,7 @@ from django.contrib.auth.models import User
 from django.db import connection
 from django.template import engines
 
-from django_gameauth._signin.usernames import holders
+from django_gameauth._accounts.usernames import holders
 from docs.examples import rename_provider, username_index
 from docs.examples.api_calls import describe_favourites
 from docs.examples.site_tests import test_a_player_signs_in  # noqa: F401  (pytest runs it here)

@@ -1,25 +1,32 @@
 """The client credentials grant."""
 
-from typing import TYPE_CHECKING
+from typing import Any, ClassVar, Protocol
 
 from django.views.decorators.debug import sensitive_variables
-from social_core.exceptions import AuthConfigurationError, AuthCredentialError
+from social_core.exceptions import AuthConfigurationError, AuthCredentialError, ErrorStage
 
 from . import stash
 from .tokens import Tokens
 
-if TYPE_CHECKING:
-    from ..backends.base import GameOAuth2
-
 UNKNOWN_LIFETIME_SECONDS = 3600
+
+
+class TokenEndpoint(Protocol):
+    APP_SCOPE: ClassVar[tuple[str, ...]]
+    SCOPE_SEPARATOR: str
+
+    def access_token_url(self) -> str: ...
+    def credential(self, name: str) -> str: ...
+    def get_key_and_secret(self) -> tuple[str, str]: ...
+    def request_tokens(self, form: dict[str, str], stage: ErrorStage) -> dict[str, Any]: ...
 
 
 class AppGrant:
     """The site's own permission. Its token can be had again at will, so it needs no lock."""
 
-    def __init__(self, backend: "GameOAuth2", scopes: list[str]) -> None:
+    def __init__(self, backend: TokenEndpoint, scopes: list[str]) -> None:
         self.backend = backend
-        self.scopes = sorted(scopes)
+        self.scopes = sorted(scopes or backend.APP_SCOPE)
 
     @property
     def _key(self) -> str:
@@ -46,5 +53,5 @@ class AppGrant:
         try:
             reply = self.backend.request_tokens(form, "token_exchange")
         except AuthCredentialError as error:  # There is no code here that could be stale.
-            raise AuthConfigurationError(self.backend, error.detail, stage=error.stage) from None
+            raise AuthConfigurationError(error.backend, error.detail, stage=error.stage) from None
         return Tokens.from_reply(reply, self.scopes)

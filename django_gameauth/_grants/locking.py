@@ -1,115 +1,45 @@
-"""Reads and writes a grant. Every write holds the database's lock on the link's row.
+"""Writes a grant. Whatever changes one holds the database's lock on the link's row."""
 
-The table owns the grant, and ``extra_data`` has a copy. The copy counts only when it builds on
-the table's revision or has later tokens, as after a write by an earlier release.
-"""
+from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
-from django.apps import apps
-from django.db import DatabaseError, OperationalError, connections, router, transaction
-from django.db.models import F
+from django.db import DatabaseError, OperationalError, connections, transaction
+from django.db.models import QuerySet
 from django.utils import timezone
 from django.views.decorators.debug import sensitive_variables
 from social_core.exceptions import AuthCredentialError, AuthProviderError
 
 from .._shared import conf
-from . import withheld
+from .._shared.social import lock_rows
+from .._shared.types import Link
+from . import earlier_formats, extra_data, rows
 from .record import Record
+from .rows import database_of
 
-RELATION = "gameauth_grant"
+if TYPE_CHECKING:
+    from .table import Grant
 
 _own_save: ContextVar[bool] = ContextVar("own_save", default=False)
 
 
-def grant_table() -> Any:
-    # Looked up late, so that a backend can be imported before the models are loaded.
-    return apps.get_model("django_gameauth", "Grant")
+@dataclass
+class Held:
+    """A grant under its lock. Replace ``record`` to change it."""
+
+    record: Record
 
 
-def _model_of(link: Any) -> Any:
-    # Not the proxy, which a site's router does not know. A site's own link model is kept.
-    source = getattr(link, "_foreign_link", None) or link
-    return source._meta.concrete_model
+def as_stored(link: Link) -> QuerySet[Link]:
+    return rows.model_of(link)._base_manager.using(database_of(link)).filter(pk=link.pk)
 
 
-def has_table(link: Any) -> bool:
-    """Whether the link is in social-auth's own table. Any other keeps only the copy."""
-    return issubclass(_model_of(link), grant_table().link.field.related_model)
-
-
-def database_of(link: Any) -> str:
-    return router.db_for_write(_model_of(link), instance=link)
-
-
-def _player(link: Any) -> str:
-    return f"{link.provider}:{link.uid}"
-
-
-def _row(link: Any, *, reload: bool = False) -> Any:
-    if link.pk is None or not has_table(link):
-        return None
-    cached = link._state.fields_cache
-    if reload or RELATION not in cached:
-        cached[RELATION] = grant_table().objects.using(database_of(link)).filter(pk=link.pk).first()
-    row = cached[RELATION]
-    # A primary key can come back for another player, as when a fixture is loaded.
-    return row if row and row.player == _player(link) else None
-
-
-@sensitive_variables()
-def _resolve(link: Any, extra_data: object, row: Any) -> Record:
-    copy = Record(extra_data)
-    if row is None or copy.supersedes(owned := copy.with_row(row)):
-        return copy
-    return owned.stored_as("plain") if conf.token_storage(link.provider) == "plain" else owned
-
-
-def current(link: Any) -> Record:
-    """The grant. It takes one query, unless its row came with the link."""
-    return _resolve(link, link.extra_data, _row(link))
-
-
-def at_hand(link: Any) -> Record:
-    """The grant as far as it is known without a query. Good enough to show, not to use."""
-    return current(link) if RELATION in link._state.fields_cache else Record(link.extra_data)
-
-
-def is_settled(link: Any) -> bool:
-    """Whether the table has what the copy has, under the newest key."""
-    row, copy = _row(link), Record(link.extra_data)
-    if row is None:
-        return not has_table(link)
-    owned = copy.with_row(row)
-    same = (owned.revision, owned.refused, owned.tokens())
-    return same == (copy.revision, copy.refused, copy.tokens()) and (
-        owned.is_stored_as("encrypted") or copy.tokens() is None
-    )
-
-
-def renamed_to(links: Any, provider: str, name: str) -> list[Any]:
-    """The links that wait for a name, because another user's link had it."""
-    rows = links.objects.filter(provider=provider)
-    if issubclass(links, grant_table().link.field.related_model):
-        rows = rows.filter(**{f"{RELATION}__renamed_to": name})
-    else:
-        rows = rows.filter(extra_data__gameauth__renamed_to=name)
-    return [link for link in rows if current(link).renamed_to == name]  # MySQL ignores case.
-
-
-def lock_rows(rows: Any) -> Any:
-    """Make a queryset lock its rows. The lock goes with the transaction, or a killed worker."""
-    if not connections[rows.db].features.has_select_for_update:
-        pk = rows.model._meta.pk.name
-        rows.update(**{pk: F(pk)})  # SQLite: only a write takes the lock.
-    return rows.select_for_update()
-
-
-def _rows_of(link: Any) -> Any:
-    return _model_of(link)._base_manager.using(database_of(link)).filter(pk=link.pk)
+def _grants(link: Link) -> QuerySet[Grant]:
+    return rows.table().objects.using(database_of(link))
 
 
 def _disconnected() -> AuthCredentialError:
@@ -117,111 +47,155 @@ def _disconnected() -> AuthCredentialError:
     return AuthCredentialError(None, sentence, code="reauthentication_required")
 
 
+@sensitive_variables()
+def _prepared(link: Link, record: Record) -> tuple[Record, dict[str, object]]:
+    """The record and the link's ``extra_data`` as the storage mode wants them."""
+    data, is_ours = extra_data.decode(link.extra_data), conf.keeps_grants(link.provider)
+    mode = conf.token_storage(link.provider) if is_ours else "none"
+    record = record if is_ours else record.with_tokens_of(Record())
+    stored = replace(record.stored_as(mode), is_ours=True)
+    if rows.has_table(rows.model_of(link)):
+        new = extra_data.social_auths_keys(data, record, mode)
+        new |= extra_data.our_key(data, record, link.pk, rows.player_of(link))
+    else:
+        new = earlier_formats.write(data, stored, mode)
+    return stored, data | (new if is_ours else {extra_data.KEY: new[extra_data.KEY]})
+
+
+def _advance(link: Link, before: Record, after: Record) -> Record:
+    """Return the next revision, and put its ``extra_data`` into the link."""
+    if before.from_sandbox(link.provider):  # Marked now, while the tokens still show it.
+        after = replace(after, sandbox=True)
+    after = replace(after, revision=before.revision + 1)
+    record, link.extra_data = _prepared(link, after)
+    return record
+
+
+def _needs_no_write(link: Link, record: Record, stored: object, row: Grant | None) -> bool:
+    if record.unsealed and rows.has_table(rows.model_of(link)):
+        return False
+    prepared, data = _prepared(link, record)
+    in_table = row is not None and prepared == rows.record_in(row)
+    return data == stored and (in_table or not rows.has_table(rows.model_of(link)))
+
+
+def is_up_to_date(link: Link) -> bool:
+    """Whether the grant is stored in today's format and mode, and under the newest key."""
+    stored = link.extra_data
+    return _needs_no_write(link, rows.current(link), stored, rows.row_of(link, stored))
+
+
+def _write_row(link: Link, record: Record, row: Grant | None) -> bool:
+    """Replace ``row``, unless it has changed since it was read. Says whether it did."""
+    if not rows.has_table(rows.model_of(link)):
+        return True
+    columns = {name: getattr(record, name) for name in rows.COLUMNS}
+    columns["player"] = rows.player_of(link)
+    new, features = rows.table()(pk=link.pk, **columns), connections[database_of(link)].features
+    if row:
+        changed = {name: columns[name] for name in columns if columns[name] != getattr(row, name)}
+        if not _grants(link).filter(pk=link.pk, revision=row.revision).update(**changed):
+            return False
+    elif features.supports_update_conflicts:  # Another player's row may have this key.
+        target = ["link"] if features.supports_update_conflicts_with_target else None
+        _grants(link).bulk_create(
+            [new], update_conflicts=True, update_fields=list(columns), unique_fields=target
+        )
+    else:
+        new.save(using=database_of(link))
+    rows.cache_row(link, new)
+    return True
+
+
+def _write(link: Link, record: Record, row: Grant | None, **more: object) -> None:
+    link.modified = timezone.now()
+    as_stored(link).update(extra_data=link.extra_data, modified=link.modified, **more)
+    _write_row(link, record, row)
+
+
 @contextmanager
 @sensitive_variables()
-def locked(link: Any) -> Iterator[None]:
-    """Load the grant into ``link.extra_data`` under the lock, and store it on the way out."""
+def locked(link: Link) -> Iterator[Held]:
+    """Read the link and its grant afresh. The block may change its ``uid`` and ``extra_data``."""
     with transaction.atomic(database_of(link)):
         try:
-            found = lock_rows(_rows_of(link)).values_list("uid", "extra_data").first()
+            found = list(lock_rows(as_stored(link)).values_list("uid", "extra_data"))
         except OperationalError as error:
             raise AuthProviderError(
                 None, "Could not lock the account's row.", code="unavailable", source="storage"
             ) from error
-        if found is None:
+        if not found:
             raise _disconnected()
-        link.uid, stored = found
+        uid, stored = found[0]
+        link.uid, link.extra_data = uid, extra_data.decode(stored)
         # A query of its own: a join would show the row as it was before the wait for the lock.
-        before = _resolve(link, stored, _row(link, reload=True))
-        link.extra_data = before.data
-        yield
-        if (link.uid, link.extra_data) != found or not is_settled(link):
-            _write(link, _next_revision(link, before, Record(link.extra_data)))
-    withheld.watch(link)
-
-
-def _next_revision(link: Any, before: Record, after: Record) -> Record:
-    if before.from_sandbox(link.provider):  # Marked now, while the tokens still show it.
-        after = after.with_facts(sandbox=True)
-    return after.with_facts(revision=before.revision + 1)
-
-
-def _write(link: Any, record: Record) -> None:
-    link.extra_data, link.modified = record.data, timezone.now()
-    _rows_of(link).update(uid=link.uid, extra_data=link.extra_data, modified=link.modified)
-    _write_row(link, record)
-
-
-def _columns(link: Any, record: Record) -> dict[str, Any]:
-    return record.columns() | {"player": _player(link)}
-
-
-def _write_row(link: Any, record: Record) -> None:
-    if not has_table(link):
-        return
-    database, columns = database_of(link), _columns(link, record)
-    row, features = grant_table()(link_id=link.pk, **columns), connections[database].features
-    if features.supports_update_conflicts:
-        target = ["link"] if features.supports_update_conflicts_with_target else None
-        grant_table().objects.using(database).bulk_create(
-            [row], update_conflicts=True, update_fields=list(columns), unique_fields=target
-        )
-    else:
-        row.save(using=database)
-    link._state.fields_cache[RELATION] = row
-
-
-def _write_row_unless_ahead(link: Any, copy: Record, record: Record) -> bool:
-    """Write the row if it holds nothing newer than ``copy``, in one query. Says whether it did."""
-    if not (copy.revision and has_table(link)):
-        return False
-    columns, rows = _columns(link, record), grant_table().objects.using(database_of(link))
-    known = rows.filter(pk=link.pk, revision=copy.revision, issued_at__lte=copy.issued_at)
-    if not known.update(**columns):
-        return False
-    link._state.fields_cache[RELATION] = grant_table()(link_id=link.pk, **columns)
-    return True
+        row = rows.row_of(link, stored, reload=True)
+        held = Held(before := rows.resolve(stored, row))
+        yield held
+        moved = {"uid": link.uid} if link.uid != uid else {}
+        if moved or held.record != before or not _needs_no_write(link, before, stored, row):
+            _write(link, _advance(link, before, held.record), row, **moved)
 
 
 @sensitive_variables()
-def store_login(link: Any, change: Callable[[Record], Record], *, new_link: bool) -> None:
-    """Apply a login. It usually takes one more query than social-auth's own ``save()``.
+def rewrite(link: Link) -> None:
+    """Bring the link up to date. A change of key alone needs no lock and only one statement."""
+    row = rows.row_of(link, link.extra_data)
+    if row and row.sealed and rows.current(link) == rows.record_in(row):
+        record, data = _prepared(link, rows.record_in(row))
+        unchanged = _grants(link).filter(pk=link.pk, sealed=row.sealed)
+        if record.sealed and data == link.extra_data and unchanged.update(sealed=record.sealed):
+            return
+    with locked(link):
+        pass
 
-    That ``save()``, which sites' signal receivers expect, comes first and takes the lock.
+
+@sensitive_variables()
+def store_login(link: Link, change: Callable[[Record], Record], *, new_link: bool) -> None:
+    """Save the link's ``extra_data``, and apply ``change`` to its grant.
+
+    Sites' signal receivers expect a ``save()``, which also takes the lock. It is made on the
+    assumption that the row is as the login has read it, which spares reading it again.
     """
-    copy = Record(link.extra_data)
-    new_link = new_link and not copy.revision
-    hoped = _next_revision(link, copy, change(copy))
-    link.extra_data = hoped.data
+    data = extra_data.decode(link.extra_data)
+    row = rows.row_of(link, data)
+    before = rows.resolve(data, row)
+    record = _advance(link, before, change(before))
     saving = _own_save.set(True)
     try:
         with transaction.atomic(database_of(link), savepoint=not new_link):
             link.save(using=database_of(link), update_fields=["extra_data", "modified"])
-            if _write_row_unless_ahead(link, copy, hoped):
+            if (row or new_link) and _write_row(link, record, row):
                 return
-            before = _resolve(link, copy.data, None if new_link else _row(link, reload=True))
-            if before.data == copy.data:
-                _write_row(link, hoped)
-            else:
-                _write(link, _next_revision(link, before, change(before)))
+            row = rows.row_of(link, data, reload=True)
+            before = rows.resolve(data, row)
+            _write(link, _advance(link, before, change(before)), row)
     except DatabaseError:
-        if new_link or _rows_of(link).exists():
+        if new_link or as_stored(link).exists():
             raise
         raise _disconnected() from None
     finally:
         _own_save.reset(saving)
-        withheld.watch(link)
 
 
 @sensitive_variables()
-def keep_newest(link: Any) -> None:
-    """Put the newest grant into a link that other code is about to save."""
+def before_sites_save(link: Link) -> None:
+    """Take tokens that other code has put into the link, or else give it the newest ones."""
     if _own_save.get() or hasattr(link.extra_data, "resolve_expression"):
         return
     with transaction.atomic(database_of(link)):
-        stored = lock_rows(_rows_of(link)).values_list("extra_data", flat=True).first()
-        newest = _resolve(link, stored, _row(link, reload=True))
-    copy = Record(link.extra_data)
-    if newest.is_ours and not copy.supersedes(newest):
-        link.extra_data = copy.with_grant_of(newest).data
-        withheld.watch(link)
+        stored = lock_rows(as_stored(link)).values_list("extra_data", flat=True).first()
+        row, theirs = rows.row_of(link, stored, reload=True), extra_data.decode(link.extra_data)
+        before = after = rows.resolve(stored, row)
+        if not before.is_ours:
+            return
+        if not earlier_formats.wrote(theirs):
+            after = extra_data.with_sites_changes(before, theirs)
+        elif (copy := earlier_formats.read(theirs)).revision >= before.revision:
+            after = earlier_formats.newest(copy, before)
+        if not extra_data.profile_in(theirs):
+            link.extra_data = theirs | {extra_data.KEY: extra_data.ours_in(stored)}
+        if row and row.player == rows.player_of(link) and after == rows.record_in(row):
+            link.extra_data = _prepared(link, after)[1]
+        else:
+            _write_row(link, _advance(link, before, after), row)

@@ -1,9 +1,12 @@
 """Keeps a player's tokens valid, with one refresh however many workers ask."""
 
+from __future__ import annotations
+
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 from django.db import transaction
 from django.views.decorators.debug import sensitive_variables
@@ -14,16 +17,14 @@ from social_core.exceptions import (
     SocialAuthBaseException,
 )
 
-from .._shared import conf
+from .._shared import conf, rollback
 from .._shared.errors import describe, misconfigured
-from . import locking, stash
+from .._shared.types import Link
+from . import locking, rows, stash
 from .record import Record, TokenState
 from .tokens import Tokens
 
-if TYPE_CHECKING:
-    from ..backends.base import GameOAuth2
-
-# As long as any provider's refresh token is known to last.
+# Long enough for the daily command to come by, and for most refresh tokens to run out.
 RESCUE_SECONDS = 31 * 24 * 3600
 
 _REASONS = {
@@ -32,29 +33,34 @@ _REASONS = {
 }
 
 
+class Refresher(Protocol):
+    name: str
+
+    def credential(self, name: str) -> str: ...
+    def setting_name(self, name: str) -> str: ...
+    def may_refresh(self, tokens: Tokens) -> bool: ...
+    def refresh_token(self, token: str, **options: object) -> dict[str, Any]: ...
+    def user_data(self, access_token: str) -> object: ...
+
+
 class AccountGrant:
     """One player's permission to call a provider."""
 
-    def __init__(self, link: Any, load_backend: Callable[[], "GameOAuth2"]) -> None:
+    def __init__(self, link: Link, load_backend: Callable[[], Refresher]) -> None:
         self.link, self._load_backend = link, load_backend
 
     @cached_property
-    def _backend(self) -> "GameOAuth2":
+    def _backend(self) -> Refresher:
         return self._load_backend()  # Only when needed: a valid token outlives its backend.
 
     @property
     def scopes(self) -> list[str] | None:
-        tokens = locking.current(self.link).tokens()
+        tokens = rows.current(self.link).tokens()
         return tokens.scopes if tokens else None
-
-    @property
-    def _record(self) -> Record:
-        """The grant, while the lock is held or just after."""
-        return Record(self.link.extra_data)
 
     def tokens(self) -> Tokens:
         """Valid tokens. While the ones in hand are good, this takes no lock and no request."""
-        record = locking.current(self.link)
+        record = rows.current(self.link)
         held = None if record.refused else record.tokens()
         if held and not (held.expiring if held.refresh else held.expired):
             return held
@@ -67,7 +73,7 @@ class AccountGrant:
 
     def refresh_now(self) -> Tokens:
         """Refresh, and give a grant that was marked as refused another chance."""
-        record = locking.current(self.link)
+        record = rows.current(self.link)
         tokens = record.tokens()
         if tokens and (tokens.refresh or record.refused):
             return self.renew(tokens, retry=True)
@@ -75,42 +81,62 @@ class AccountGrant:
 
     @sensitive_variables()
     def renew(
-        self, stale: Tokens | None, *, revoked: bool = False, retry: bool = False, **options: Any
+        self,
+        stale: Tokens | None,
+        *,
+        revoked: bool = False,
+        retry: bool = False,
+        options: dict[str, object] | None = None,
     ) -> Tokens:
         """Replace ``stale``, unless a login or another worker already has."""
         if conf.token_storage(self.link.provider) == "none":
             raise misconfigured('Token storage is "none".', "GAMEAUTH_TOKEN_STORAGE")
-        asked_at = time.time()
-        refusal = None
-        with locking.locked(self.link):
-            self._recover()
-            current, refused = self._record.tokens(), self._record.refused
-            if current and (retry or not refused) and (current == stale or current.expired):
-                self._require_its_own_app()
+        asked_at, refusal = time.time(), None
+        with locking.locked(self.link) as held:
+            before = held.record
+            record = self._recovered(before)
+            current = record.tokens()
+            if current and (retry or not record.refused) and (current == stale or current.expired):
+                self._require_its_own_app(record)
                 try:
                     if current.refresh and not (revoked and current == stale):
-                        self._refresh(current, current.refresh, asked_at, options)
-                    elif refused and not current.expired:
-                        self._try_again(current)
+                        record = self._refreshed(record, current, asked_at, options or {})
+                    elif record.refused and not current.expired:
+                        self._backend.user_data(current.access)  # It may take the token now.
+                        record = record.with_refusal("")
                     else:
-                        self._mark_refused(_reason_for(current, revoked))
+                        record = record.with_refusal(_reason_for(current, revoked))
                 except AuthCredentialError as error:
-                    self._mark_refused(describe(refusal := error))
+                    if error.stage != "refresh" and not ends_the_grant(error):
+                        raise
+                    record = record.with_refusal(describe(refusal := error))
+            held.record = record
+        if record != before:
+            again = partial(self._store_again, before, record)
+            rollback.repeat_if_rolled_back(again, rows.database_of(self.link))
         # Raised only now, so that the mark is saved.
-        tokens = self._record.tokens()
-        if tokens and not self._record.refused:
+        tokens = record.tokens()
+        if tokens and not record.refused:
             return tokens
         raise refusal or AuthCredentialError(
             None,
-            _REASONS.get(self._record.state, "The grant has ended."),
+            _REASONS.get(record.state, "The grant has ended."),
             code="token_revoked" if revoked else "reauthentication_required",
             stage="refresh",
         )
 
-    def _require_its_own_app(self) -> None:
+    @sensitive_variables()
+    def _store_again(self, before: Record, after: Record) -> None:
+        with locking.locked(self.link) as held:
+            if held.record.pair == before.pair:
+                held.record = held.record.with_tokens_of(after)
+                if before.pair and before.pair[1]:
+                    self._forget_successor(before.pair[1])
+
+    def _require_its_own_app(self, record: Record) -> None:
         """Any other app would be refused, and that says nothing about the grant."""
-        backend, record = self._backend, self._record
-        if backend.imitation():
+        backend = self._backend
+        if conf.is_imitated(backend):
             if record.is_real(backend.name):
                 sentence = "The sandbox is on, and this grant is from the real provider."
                 raise misconfigured(sentence, "GAMEAUTH_SANDBOX")
@@ -119,56 +145,54 @@ class AccountGrant:
             sentence = f"This grant was issued to another app than the one in {setting}."
             raise misconfigured(sentence, setting)
 
-    def _refresh(
-        self, current: Tokens, refresh_token: str, asked_at: float, options: dict[str, Any]
-    ) -> None:
-        failure_key = self._key("failed", refresh_token)
+    def _refreshed(
+        self, record: Record, current: Tokens, asked_at: float, options: dict[str, object]
+    ) -> Record:
+        if not self._backend.may_refresh(current):
+            return record.with_refusal("")
+        spent = str(current.refresh)
+        failure_key = self._key("failed", spent)
         if (stash.get(failure_key) or 0) > asked_at:
             # Otherwise everyone in the queue would sit through a timeout of their own.
             raise AuthProviderError(
                 None, "Another worker's refresh just failed.", code="unavailable", stage="refresh"
             )
         try:
-            options = {"scopes": current.scopes} | options
-            reply = self._backend.refresh_token(refresh_token, **options)
+            reply = self._backend.refresh_token(spent, **{"scopes": current.scopes, **options})
         except SocialAuthBaseException as error:
             if not isinstance(error, AuthCredentialError):
                 stash.put(failure_key, time.time(), 60)
             raise
         fresh = Tokens.from_reply(reply, current.scopes)
-        if fresh.refresh not in (None, refresh_token):
+        if fresh.refresh not in (None, spent):
             # The old pair is dead now, but the caller's transaction may yet be rolled back.
-            stash.put_tokens(self._key("successor", refresh_token), fresh, RESCUE_SECONDS)
-        self._store(fresh, refresh_token)
-        self.link.extra_data = self._record.with_facts(
-            client_id=self._backend.credential("KEY")
-        ).data
+            stash.put_tokens(self._key("successor", spent), fresh, RESCUE_SECONDS)
+            self._forget_successor(spent)
+        record = replace(record.with_refusal(""), client_id=self._backend.credential("KEY"))
+        return record.with_new_tokens(replace(fresh, refresh=fresh.refresh or spent))
 
-    def _try_again(self, current: Tokens) -> None:
-        """There is nothing to refresh with, so see whether the provider takes the token now."""
-        self._backend.user_data(current.access)
-        self.link.extra_data = self._record.with_refusal("").data
-
-    def _recover(self) -> None:
+    def _recovered(self, record: Record) -> Record:
         """Catch up with refreshes whose transaction was rolled back."""
         seen = set()
-        while (tokens := self._record.tokens()) and tokens.refresh and tokens.refresh not in seen:
-            seen.add(tokens.refresh)
-            if successor := stash.get_tokens(self._key("successor", tokens.refresh)):
-                self._store(successor, tokens.refresh)
+        while record.pair and (spent := record.pair[1]) and spent not in seen:
+            seen.add(spent)
+            if successor := stash.get_tokens(self._key("successor", spent)):
+                record = record.with_new_tokens(successor)
+                self._forget_successor(spent)
+        return record
 
-    def _store(self, tokens: Tokens, spent: str) -> None:
-        mode = conf.token_storage(self.link.provider)
-        self.link.extra_data = self._record.with_new_tokens(tokens, mode).data
+    def _forget_successor(self, spent: str) -> None:
         forget = partial(stash.delete, self._key("successor", spent))
-        transaction.on_commit(forget, locking.database_of(self.link))
-
-    def _mark_refused(self, reason: str) -> None:
-        mode = conf.token_storage(self.link.provider)
-        self.link.extra_data = self._record.stored_as(mode).with_refusal(reason).data
+        transaction.on_commit(forget, rows.database_of(self.link))
 
     def _key(self, purpose: str, refresh_token: str) -> str:
         return stash.key(purpose, self.link.provider, self.link.uid, refresh_token)
+
+
+def ends_the_grant(error: AuthCredentialError) -> bool:
+    """Whether an API's refusal is for good. A ban or unaccepted rules give a 403, and may pass."""
+    final = error.status_code != 403 or error.code == "token_revoked"
+    return final and bool(error.context.get("own_refusal", True))
 
 
 def _reason_for(tokens: Tokens, revoked: bool) -> str:

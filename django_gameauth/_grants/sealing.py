@@ -2,6 +2,7 @@
 
 import base64
 import json
+from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any
 
@@ -42,7 +43,7 @@ def keys() -> list[Fernet]:
 
 
 @sensitive_variables()
-def seal(value: dict[str, Any]) -> str:
+def seal(value: Mapping[str, object]) -> str:
     return MultiFernet(keys()).encrypt(json.dumps(value).encode()).decode()
 
 

@@ -25,6 +25,9 @@ class Grant(models.Model):
     refused_at = models.BigIntegerField(null=True, blank=True)
     sandbox = models.BooleanField(null=True)
     renamed_to = models.CharField(max_length=255, blank=True, db_index=True)
+    # Nullable, because a worker of an earlier release inserts rows without them.
+    freed_at = models.BigIntegerField(null=True, blank=True)
+    groups = models.JSONField(null=True, blank=True)
 
     class Meta:
         app_label = "django_gameauth"

@@ -1,54 +1,91 @@
 """How a backend calls its provider and reports what went wrong."""
 
 import os
-from collections.abc import Mapping
-from contextlib import suppress
-from typing import TYPE_CHECKING, Any
+import re
+import time
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from typing import Any, ClassVar, Protocol, TypedDict
 
 import requests
 from django.views.decorators.debug import sensitive_variables
+from requests.structures import CaseInsensitiveDict
 from social_core.exceptions import ErrorStage, SocialAuthBaseException
-from social_core.utils import redact_request_error, user_agent
+from social_core.utils import redact_request_error
 
 from .._shared.text import one_line
 from . import failures, replies, transport
 
-if TYPE_CHECKING:
-    from ..backends.base import GameOAuth2
+
+class Settings(Protocol):
+    def setting(self, name: str, default: object = None) -> Any: ...
+
+
+class Caller(Settings, Protocol):
+    """What a backend knows about its provider's ways."""
+
+    SEND_USER_AGENT: bool
+    ERROR_CODE_KEY: ClassVar[str]
+
+    def user_agent(self) -> str: ...
+    def deliver(self, request: requests.PreparedRequest, timeout: float) -> requests.Response: ...
+    def is_own_refusal(self, body: dict[str, Any]) -> bool: ...
+    def classify(
+        self, body: dict[str, Any], stage: ErrorStage, status: int | None
+    ) -> failures.Failure: ...
+    def reported(
+        self, error: SocialAuthBaseException, secrets: Iterable[str] = ()
+    ) -> SocialAuthBaseException: ...
 
 
 class Calls:
-    def __init__(self, backend: "GameOAuth2") -> None:
+    def __init__(self, backend: Caller) -> None:
         self._backend = backend
+        self._deadline: float | None = None
+
+    @contextmanager
+    def sharing_a_deadline(self, default_seconds: float) -> Iterator[None]:
+        """Give all the calls in the block one timeout together. An enclosing block's stays."""
+        enclosing = self._deadline
+        self._deadline = enclosing or time.monotonic() + timeout_of(self._backend, default_seconds)
+        try:
+            yield
+        finally:
+            self._deadline = enclosing
 
     @sensitive_variables()
-    def send(self, request: requests.Request, timeout: Any, stage: ErrorStage) -> requests.Response:
+    def send(
+        self, request: requests.Request, timeout: float | None, stage: ErrorStage
+    ) -> requests.Response:
         """Return a successful reply, or raise one of social-core's errors."""
         backend = self._backend
-        headers: Any = requests.utils.default_headers()
+        headers = CaseInsensitiveDict[str | bytes](requests.utils.default_headers())
         headers["Accept"] = "application/json"
         if backend.SEND_USER_AGENT:
-            headers["User-Agent"] = backend.setting("USER_AGENT") or user_agent()
+            headers["User-Agent"] = backend.setting("USER_AGENT") or backend.user_agent()
         headers.update(request.headers)
         request.headers = headers
         try:
-            reply = self._deliver(request.prepare(), timeout)
+            reply = backend.deliver(request.prepare(), self._seconds(timeout))
         except requests.RequestException as cause:
             redact_request_error(cause, request_url=str(request.url))
             family, code = failures.of_transport(cause)
             context = {"stale_connection": isinstance(cause, transport.StaleConnection)}
-            error = family(backend, cause, code=code, stage=stage, context=context)
+            error = family(None, cause, code=code, stage=stage, context=context)
         else:
             if reply.ok:
                 return reply
             error = self._refusal_in(reply, stage)
         # Raised out here, so that it is not chained to an exception that holds the request.
-        raise backend.reported(error, secrets_in(headers, request.data, request.auth))
+        secrets = [*secrets_in(headers, request.data, request.auth), *_tokens_in(request.json)]
+        raise backend.reported(error, secrets)
 
-    def _deliver(self, request: requests.PreparedRequest, timeout: Any) -> requests.Response:
-        if imitation := self._backend.imitation():
-            return imitation.send(request)
-        return transport.send(request, **transport_options(self._backend, timeout))
+    def _seconds(self, timeout: float | None) -> float:
+        if self._deadline is None:
+            return _added_up(timeout) or timeout_of(self._backend)
+        if (left := self._deadline - time.monotonic()) <= 0:
+            raise requests.Timeout("The earlier calls have used up the time.")
+        return left
 
     def _refusal_in(self, reply: requests.Response, stage: ErrorStage) -> SocialAuthBaseException:
         body = None
@@ -66,33 +103,57 @@ class Calls:
         self, body: dict[str, Any], stage: ErrorStage, status: int | None, retry_after: str | None
     ) -> SocialAuthBaseException:
         family, code = failures.of_outage(status) or self._backend.classify(body, stage, status)
+        provider_code = body.get(self._backend.ERROR_CODE_KEY)
         return family(
-            self._backend,
+            None,
             failures.explanation(body),
             code=code,
             source=None if code == "invalid_setting" else "provider_response",
             stage=stage,
-            provider_code=body["error"] if isinstance(body.get("error"), str) else None,
+            provider_code=provider_code if isinstance(provider_code, str | int) else None,
             status_code=status,
             retry_after=retry_after,
         )
 
 
-def transport_options(source: Any, timeout: Any = None) -> dict[str, Any]:
+def _added_up(timeout: float | Iterable[float | None] | None) -> float:
+    if isinstance(timeout, tuple | list):  # Requests also takes a (connect, read) pair.
+        return float(sum(filter(None, timeout)))
+    return float(str(timeout or 0))
+
+
+def timeout_of(source: Settings, default: float = 5) -> float:
+    configured = source.setting("REQUESTS_TIMEOUT") or source.setting("URLOPEN_TIMEOUT")
+    return _added_up(configured) or default
+
+
+class Route(TypedDict):
+    proxies: Mapping[str, str] | None
+    verify: bool | str
+
+
+def route_of(source: Settings) -> Route:
     """social-auth's network settings, as a backend or a strategy has them."""
-    timeout = timeout or source.setting("REQUESTS_TIMEOUT") or source.setting("URLOPEN_TIMEOUT")
-    if isinstance(timeout, tuple | list):  # Requests' (connect, read) form
-        timeout = sum(filter(None, timeout))
     verify = source.setting("VERIFY_SSL", True)
     return {
-        "timeout": float(timeout or 5),
         "proxies": source.setting("PROXIES"),
         "verify": os.fspath(verify) if isinstance(verify, os.PathLike) else verify,
     }
 
 
-def secrets_in(headers: Mapping[str, Any], form: object, auth: object = None) -> list[str]:
-    values = [headers.get("Authorization"), headers.get("X-Api-Key")]
+def _tokens_in(body: object, name: str = "") -> list[str]:
+    """The tokens in a JSON body, without a prefix such as ``d=``."""
+    if isinstance(body, dict):
+        return [token for key in body for token in _tokens_in(body[key], str(key))]
+    if isinstance(body, list):
+        return [token for item in body for token in _tokens_in(item, name)]
+    if isinstance(body, str) and re.search("(tokens?|ticket)$", name, re.IGNORECASE):
+        return [re.sub(r"^(.*;|\w=)", "", body) or name]
+    return []
+
+
+def secrets_in(headers: Mapping[str, object], form: object, auth: object = None) -> list[str]:
+    values = [headers.get(name) for name in ("Authorization", "X-Api-Key", "x-webapi-key")]
     if isinstance(form, dict):
         names = ("client_secret", "refresh_token", "code", "code_verifier", "token")
         values += [form.get(name) for name in names]

@@ -1,20 +1,16 @@
 """How a backend reads its hosts and credentials."""
 
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any
 
 from django.urls import NoReverseMatch
-from django.utils.module_loading import import_string
 from django.views.decorators.debug import sensitive_variables
 from social_core.strategy import BaseStrategy
+from social_core.utils import setting_name
 
 from .._shared import conf
 from .._shared.errors import misconfigured
 from .._shared.text import PADDING, origin, web_url
-
-if TYPE_CHECKING:
-    from ..backends.base import GameOAuth2
-    from ..sandbox.base import Imitation
+from .._shared.types import Backend
 
 # social-core falls back to bare Django settings, where these names mean something else.
 OWN_SETTINGS = {
@@ -24,15 +20,15 @@ OWN_SETTINGS = {
 
 
 class Configuration:
-    def __init__(self, backend: "GameOAuth2") -> None:
+    def __init__(self, backend: Backend) -> None:
         self._backend = backend
 
     @sensitive_variables()
-    def own_setting(self, name: str, default: Any) -> Any:
+    def own_setting(self, name: str, default: object) -> object:
         """Ask the site's strategy, but take nothing that it found under a more general name."""
         backend, strategy = self._backend, self._backend.strategy
         try:
-            strategy.get_setting(backend.setting_name(name))
+            strategy.get_setting(setting_name(backend.name, name))
         except NoReverseMatch:  # social-django takes a bare word in a _URL setting for a route.
             raise self._not_a_url(name) from None
         except (AttributeError, KeyError):
@@ -45,17 +41,9 @@ class Configuration:
             return default
         return strategy.setting(name, default=default, backend=backend)
 
-    def imitation(self) -> "Imitation | None":
-        if not (self._backend.IMITATION and conf.sandbox_allowed()):
-            return None
-        imitation: Imitation = import_string(self._backend.IMITATION).shared(self._backend.name)
-        return imitation
-
     @sensitive_variables()
     def credential(self, name: str) -> str:
-        if imitation := self._backend.imitation():
-            return imitation.credential(name)
-        setting = self._backend.setting_name(name)
+        setting = setting_name(self._backend.name, name)
         value = conf.pasted(self._backend.setting(name))
         if not value:
             raise misconfigured(f"{setting} is not set.", setting, "missing_setting")
@@ -65,12 +53,12 @@ class Configuration:
 
     def url(self, url: str) -> str:
         base = str(self._backend.setting("BASE_URL") or "").strip(PADDING).rstrip("/")
-        if not base or self._backend.imitation():
+        if not base or conf.is_imitated(self._backend):
             return url
         if not web_url(base) or "?" in base or "#" in base:
             raise self._not_a_url("BASE_URL")
         return base + url.removeprefix(origin(url))
 
     def _not_a_url(self, name: str) -> Exception:
-        setting = self._backend.setting_name(name)
+        setting = setting_name(self._backend.name, name)
         return misconfigured(f"{setting} must look like https://host.example.", setting)

@@ -20,7 +20,7 @@ def decode(body: bytes) -> Any:
         raise ValueError("nested too deeply") from None
 
 
-def _storable(value: Any, depth: int) -> Any:
+def _storable(value: object, depth: int) -> object:
     if depth < 0:
         raise ValueError("nested too deeply")
     if isinstance(value, str):

@@ -64,18 +64,21 @@ def exchange(request: HttpRequest, verify: Callable[[str], Any]) -> JsonResponse
     token = _posted_token(request)
     if token is None or token.startswith(bearer.PREFIX):  # Or ours could renew itself for ever.
         return error_reply(401, "invalid_token")
+    client = limits.client_of(request.META.get("REMOTE_ADDR") or "")
     try:
-        limits.spend(limits.client_of(request.META.get("REMOTE_ADDR") or ""), limits.PER_CLIENT)
+        limits.spend_of_client(client)
         player = verify(token)
     except limits.TooOften as error:
         return error_reply(429, "rate_limited", error.retry_after)
     except AuthCredentialError:
+        limits.note(client, accepted=False)
         return error_reply(401, "invalid_token")
     except SocialAuthBaseException as error:
         report("openplanet", error)
         if isinstance(error, AuthProviderError) and error.code != "http_error":
             return error_reply(503, "unavailable", error.retry_after)
         return error_reply(502, "bad_reply")
+    limits.note(client, accepted=True)
     return JsonResponse(
         {
             "token": bearer.issue(player.account_id, player.display_name, conf.openplanet_secret()),

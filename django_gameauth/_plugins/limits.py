@@ -12,6 +12,8 @@ from .._grants import stash
 WINDOW_SECONDS = 60
 # 200 players at one venue share an address, and some of them will need a second try.
 PER_CLIENT, IN_TOTAL = 300, 1200
+# Once half of the total is spent, this is the limit of a client whose tokens are mostly refused.
+PER_REFUSED_CLIENT = 20
 
 _this_process = LocMemCache("gameauth-limits", {})
 
@@ -35,14 +37,39 @@ def _increase(counters: BaseCache, key: str) -> int:
     return counters.incr(key)
 
 
-def _count(key: str) -> int:
+def _key(subject: str) -> str:
+    return stash.key("openplanet", subject, str(int(time.time()) // WINDOW_SECONDS))
+
+
+def _count(subject: str) -> int:
     with stash.tolerating_outage():
-        return _increase(cache, key)
-    return _increase(_this_process, key)  # A cache that is down must not lift the limit.
+        return _increase(cache, _key(subject))
+    return _increase(_this_process, _key(subject))  # A cache that is down must not lift the limit.
 
 
-def spend(subject: str, limit: int) -> None:
-    window, elapsed = divmod(int(time.time()), WINDOW_SECONDS)
-    if _count(stash.key("openplanet", subject, str(window))) > limit:
-        wait = str(WINDOW_SECONDS - elapsed)
-        raise TooOften(None, code="rate_limited", source="local_policy", retry_after=wait)
+def _so_far(subject: str) -> int:
+    return int(stash.get(_key(subject)) or _this_process.get(_key(subject), 0))
+
+
+def _too_often() -> TooOften:
+    wait = str(WINDOW_SECONDS - int(time.time()) % WINDOW_SECONDS)
+    return TooOften(None, code="rate_limited", source="local_policy", retry_after=wait)
+
+
+def spend_of_total() -> None:
+    if _count("total") > IN_TOTAL:
+        raise _too_often()
+
+
+def spend_of_client(client: str) -> None:
+    if _count(f"client {client}") > PER_CLIENT:
+        raise _too_often()
+    refused = _so_far(f"refused {client}")
+    # Not before the total is in danger, because the players at a venue share one address.
+    in_danger = refused >= PER_REFUSED_CLIENT and _so_far("total") >= IN_TOTAL / 2
+    if in_danger and refused > _so_far(f"accepted {client}"):
+        raise _too_often()
+
+
+def note(client: str, *, accepted: bool) -> None:
+    _count(f"{'accepted' if accepted else 'refused'} {client}")

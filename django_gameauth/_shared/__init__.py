@@ -1,1 +1,1 @@
-"""Settings, errors and text cleaning, which every other part uses."""
+"""Settings, errors, types and text cleaning, which every other part uses."""

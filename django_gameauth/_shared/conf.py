@@ -3,14 +3,13 @@
 import re
 import threading
 from collections.abc import Iterable
-from contextlib import suppress
-from typing import Any, Literal, cast, get_args
+from typing import Literal, cast, get_args
 
 from django.conf import settings
-from django.utils.module_loading import import_string
 from social_core.utils import setting_name
 
 from .errors import misconfigured
+from .social import backend_classes
 from .text import PADDING
 
 StorageMode = Literal["encrypted", "plain", "none"]
@@ -40,28 +39,28 @@ def sandbox_allowed() -> bool:
     return sandbox_requested()
 
 
+def is_imitated(backend: object) -> bool:
+    """Whether the sandbox stands in for this backend's provider."""
+    return bool(getattr(backend, "IMITATION", "")) and sandbox_allowed()
+
+
+def keeps_grants(provider: str) -> bool:
+    """Whether the tokens are ours to store. They stay ours when the backend is turned off."""
+    backend = backend_classes().get(provider)
+    return backend is None or getattr(backend, "KEEPS_GRANTS", False)
+
+
 def token_storage(provider: str) -> StorageMode:
-    own = setting_name(provider, "TOKEN_STORAGE")
-    name = own if hasattr(settings, own) else "GAMEAUTH_TOKEN_STORAGE"
+    name = setting_name(provider, "TOKEN_STORAGE")
+    if not hasattr(settings, name):
+        if not getattr(backend_classes().get(provider), "STORES_TOKENS_UNASKED", True):
+            return "none"
+        name = "GAMEAUTH_TOKEN_STORAGE"
     mode = getattr(settings, name, "encrypted")
     mode = mode.strip().lower() if isinstance(mode, str) else mode
     if mode not in get_args(StorageMode):
         raise misconfigured(f'{name} must be "encrypted", "plain" or "none".', name)
     return cast(StorageMode, mode)
-
-
-def signup_form() -> Any:
-    """The class of the form that new players fill in, or ``None``."""
-    path = getattr(settings, "GAMEAUTH_SIGNUP_FORM", None)
-    if not path:
-        return None
-    with suppress(ImportError):
-        form = import_string(path.strip()) if isinstance(path, str) else None
-        base = import_string("django_gameauth.forms.SignupForm")
-        if isinstance(form, type) and issubclass(form, base):
-            return form
-    sentence = "GAMEAUTH_SIGNUP_FORM is not the dotted path of a SignupForm that can be imported."
-    raise misconfigured(sentence, "GAMEAUTH_SIGNUP_FORM")
 
 
 def verify_email() -> bool:

@@ -36,7 +36,7 @@ def misconfigured(
 
 @contextmanager
 def expecting_refusal() -> Iterator[None]:
-    """Keep a refused token out of the log, for a call to which that is the usual answer."""
+    """Keep a refused token or a 404 out of the log, for a call to which that is a usual answer."""
     expecting = _refusal_expected.set(True)
     try:
         yield
@@ -56,7 +56,8 @@ def report(name: str, error: ErrorT, secrets: Iterable[str] = ()) -> ErrorT:
     error.provider_code = one_line(provider_code, 100) or None
     error.context["logged"] = True
     level = logging.INFO if isinstance(error, AuthCanceled) else logging.WARNING
-    if isinstance(error, AuthCredentialError) and _refusal_expected.get():
+    refusal = isinstance(error, AuthCredentialError) or error.status_code == 404
+    if refusal and _refusal_expected.get():
         level = logging.DEBUG
     status = f" (HTTP {error.status_code})" if error.status_code else ""
     logger.log(level, "%s %s: %s%s %s", name, error.stage, error.code, status, error.detail)

@@ -1,1 +1,1 @@
-"""A login, from the button to the signed-in user."""
+"""A login, from the button to the pipeline."""

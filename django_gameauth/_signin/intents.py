@@ -3,52 +3,65 @@
 A form without these fields is a site's own, and does what social-auth does.
 """
 
-from typing import TYPE_CHECKING, Any
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TypedDict
 
 from social_core.exceptions import AuthAssociationError, AuthSessionError
-from social_core.utils import user_is_authenticated
 
-from .links import name_of
-
-if TYPE_CHECKING:
-    from ..backends.base import GameOAuth2
+from .._accounts import freed_names
+from .._accounts.links import name_of
+from .._shared.social import links_at, user_id
+from .._shared.types import Backend
 
 INTENT_FIELD, USER_FIELD, ACCOUNT_FIELD = "gameauth_intent", "gameauth_user", "gameauth_account"
+MAX_FIELD_LENGTH = 255
 
 LOGIN, CONNECT, CONNECT_ANOTHER, RECONNECT = "login", "connect", "connect_another", "reconnect"
 
 
-def user_id(user: Any) -> str | None:
-    return str(user.pk) if user_is_authenticated(user) else None
+class Press(TypedDict, total=False):
+    """What a button asked for, and on whose behalf."""
+
+    #: ``None`` for a site's own form. If the key is missing, nothing is known of the button.
+    intent: str | None
+    user: str | None
+    account: str | None
 
 
-def read(form: Any, user: Any) -> dict[str, Any]:
-    """What a press asks for, and on whose behalf."""
-    intent = form.get(INTENT_FIELD)
-    return {
-        "intent": intent,
-        "user": None if intent == LOGIN else form.get(USER_FIELD) or user_id(user),
-        "account": form.get(ACCOUNT_FIELD),
-    }
+def read(form: Mapping[str, object], user: object) -> Press:
+    intent, named, account = (
+        str(form[name]) if form.get(name) else None
+        for name in (INTENT_FIELD, USER_FIELD, ACCOUNT_FIELD)
+    )
+    on_behalf_of = None if intent == LOGIN else named or user_id(user)
+    return {"intent": intent, "user": on_behalf_of, "account": account}
 
 
-def require_intended(
-    backend: "GameOAuth2", attempt: dict[str, Any], user: Any, uid: str, name: str
-) -> None:
+def is_oversized(press: Press) -> bool:
+    return any(len(str(value)) > MAX_FIELD_LENGTH for value in press.values())
+
+
+def require_intended(backend: Backend, press: Press, user: object, uid: str, name: str) -> None:
     """Raise unless the button that was pressed stands for linking this player to this user."""
-    intent, present = attempt.get("intent"), user_id(user)
+    intent, present = press.get("intent", LOGIN), user_id(user)
     if not intent or (intent == LOGIN and present is None):
         return
-    links: Any = backend.strategy.storage.user
-    own = list(links.get_social_auth_for_user(user, backend.name)) if present else []
+    linked = links_at(backend).filter(user__pk=present) if present else []
+    own = [link for link in linked if not freed_names.is_set_aside(link)]
     if intent == RECONNECT:
-        own = [link for link in own if str(link.pk) == attempt.get("account")]
+        own = [link for link in own if str(link.pk) == press.get("account")]
     if any(link.uid == uid for link in own):
         return
-    if present is None or present != attempt.get("user") or (intent == RECONNECT and not own):
-        sentence = "The button was pressed for another user than the one who is signed in."
+    pressed_for_this_user = intent != LOGIN and present and present == press.get("user")
+    if not pressed_for_this_user or (intent == RECONNECT and not own):
+        sentence = "The button was not pressed for the user who is signed in."
         raise AuthSessionError(backend, sentence, code="user_mismatch", stage="callback")
     if own and intent != CONNECT_ANOTHER:
+        names = {"arrived": name, "linked": name_of(own[0])}
+        if name == names["linked"]:
+            names = {"arrived": f"{name} ({uid})", "linked": f"{name} ({own[0].uid})"}
         raise AuthAssociationError(
             backend,
             "The user already has another player of this provider.",
@@ -56,5 +69,5 @@ def require_intended(
             source="local_policy",
             recovery="restart_login",
             stage="callback",
-            context={"names": {"arrived": name, "linked": name_of(own[0])}},
+            context={"names": names},
         )

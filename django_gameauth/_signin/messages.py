@@ -1,5 +1,7 @@
-"""What a player is told when something fails. It never quotes the provider."""
+"""What a player is told. It never quotes the provider."""
 
+from django.contrib import messages
+from django.http import HttpRequest
 from django.utils.translation import gettext_lazy as _
 from social_core.exceptions import (
     AuthConfigurationError,
@@ -7,20 +9,23 @@ from social_core.exceptions import (
     SocialAuthBaseException,
 )
 
-NAME_TAKEN = _("This name is taken or reserved, or looks too much like one that is.")
-ADDRESS_TAKEN = _(
-    "Another user on this site has that email address. If that is you, sign in as usual "
-    "and then connect %(provider)s."
+from .._accounts import addresses
+
+#: social-django gives its messages this tag, and we give it to ours.
+TAG = "social-auth"
+
+AWAITING_APPROVAL = _(
+    "Your account is waiting for approval. You can sign in once it has been approved."
 )
 
 _BY_CODE = {
     "authorization_declined": _("You cancelled signing in with %(provider)s. Nothing was changed."),
     "identity_in_use": _(
-        "This %(provider)s account is linked to another user on this site. To move it, sign out, "
-        "sign in with %(provider)s, connect a different account there and then disconnect this "
-        "one. If you have no other account to connect, ask the site's staff to remove the link."
+        "This %(provider)s account is already connected to another account on this site. To move "
+        "it, sign out, sign in with %(provider)s, connect a different account there and then "
+        "disconnect this one. If you have no other account to connect, ask the site's staff."
     ),
-    "email_in_use": ADDRESS_TAKEN,
+    "email_in_use": addresses.TAKEN,
     "profile_email_missing": _(
         "This site needs an email address, and %(provider)s did not give one. Sign in another "
         "way and then connect %(provider)s."
@@ -38,7 +43,7 @@ _BY_CODE = {
         "Check who is signed in, and try %(provider)s again."
     ),
     "response_expired": _(
-        "That page has expired, or was already completed. Please go through %(provider)s again."
+        "That page has expired, or was already completed. Please sign in again with %(provider)s."
     ),
     "disconnect_disallowed": _(
         "%(provider)s is your only way to sign in. Connect another account first."
@@ -55,14 +60,6 @@ _WITH_NAMES = {
         "%(linked)s here."
     ),
 }
-_BY_KIND_OF_GROUP = {
-    "rank": _("This site is only for %(provider)s users who have one of these ranks: %(groups)s."),
-    "zone": _("This site is only for %(provider)s players from these zones: %(groups)s."),
-    "club-admin": _(
-        "This site is only for the admins of certain %(provider)s clubs, and this account "
-        "administers none of them."
-    ),
-}
 _NOT_SET_UP = _(
     "Signing in with %(provider)s is not set up correctly. Please contact the site's staff."
 )
@@ -73,12 +70,33 @@ _ASK_STAFF = _(
 )
 
 
+def tell(request: HttpRequest, level: int, words: object, provider: str) -> None:
+    messages.add_message(request, level, str(words), f"{TAG} {provider}", fail_silently=True)
+
+
+def take_ours(request: HttpRequest) -> list[dict[str, str]]:
+    """Take the sign-in messages off the queue. The site's own stay."""
+    queue, taken = messages.get_messages(request), []
+    waiting = list(queue)
+    if waiting:
+        messages.set_level(request, 0)  # Each has passed the site's level once already.
+    for message in waiting:
+        if TAG in str(message.extra_tags).split():
+            level = messages.DEFAULT_TAGS.get(message.level, "info")
+            taken.append({"level": level, "text": str(message)})
+        else:
+            messages.add_message(request, message.level, message.message, message.extra_tags or "")
+    return taken
+
+
 def for_error(error: SocialAuthBaseException, provider: str) -> str:
-    names = error.context.get("names", {})
+    names, own = error.context.get("names", {}), getattr(error.backend, "MESSAGES", {})
     if names and error.code in _WITH_NAMES:
         message = _WITH_NAMES[error.code]
-    elif names.get("kind") in _BY_KIND_OF_GROUP:
-        message = _BY_KIND_OF_GROUP[names["kind"]]
+    elif "groups" in names and "not_in_groups" in own:
+        message = own["not_in_groups"]
+    elif error.code in own:
+        message = own[error.code]
     elif error.code in _BY_CODE:
         message = _BY_CODE[error.code]
     elif isinstance(error, AuthConfigurationError):

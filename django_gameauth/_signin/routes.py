@@ -1,37 +1,37 @@
 """What the middleware does around social-django's routes, for every backend and not only ours."""
 
-from contextlib import suppress
-from typing import Any
+from __future__ import annotations
 
-from django.conf import global_settings, settings
+from dataclasses import dataclass
+
+from django.conf import settings
 from django.contrib import auth, messages
-from django.http import HttpResponse
-from django.shortcuts import redirect, resolve_url
-from django.urls import NoReverseMatch, reverse
+from django.db.models import QuerySet
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect
 from django.utils.translation import gettext as _
 
+from .._accounts.links import name_of
+from .._pages.frame import refuse_forgery
+from .._shared.social import backend_classes, links_at, user_id
+from .._shared.types import Backend, Link
+from .._shared.urls import connections_url, login_url
 from . import intents
 from .attempts import refuse_prefetch
-from .links import name_of
-from .pending import refuse_forgery
+from .messages import tell
 
 _CONNECTING = "gameauth_connecting"
+_WATCHED = "gameauth_watched"
 
 
-def login_url() -> str:
-    if settings.LOGIN_URL == global_settings.LOGIN_URL:
-        with suppress(NoReverseMatch):
-            return reverse("gameauth:login")
-    return resolve_url(settings.LOGIN_URL)
+@dataclass
+class _Watched:
+    backend: Backend
+    links: QuerySet[Link]
+    before: set[Link]
 
 
-def connections_url() -> str | None:
-    with suppress(NoReverseMatch):
-        return reverse("gameauth:connections")
-    return None
-
-
-def before_begin(request: Any, provider: str) -> HttpResponse | None:
+def before_begin(request: HttpRequest, provider: str) -> HttpResponse | None:
     if request.method != "POST":
         return None
     press = intents.read(request.POST, request.user)
@@ -41,9 +41,11 @@ def before_begin(request: Any, provider: str) -> HttpResponse | None:
             return refusal
         auth.logout(request)
     connecting = press["intent"] and press["intent"] != intents.LOGIN
-    if connecting and (press["user"] is None or press["user"] != intents.user_id(request.user)):
-        message = _("Nothing was connected, because you are no longer signed in as that user.")
-        messages.error(request, message, fail_silently=True)
+    if connecting and (press["user"] is None or press["user"] != user_id(request.user)):
+        words = _(
+            "Nothing was connected, because someone has signed in or out since that page was shown."
+        )
+        tell(request, messages.ERROR, words, provider)
         return redirect(connections_url() or login_url())
     if connecting:
         request.session[_CONNECTING] = provider
@@ -52,13 +54,15 @@ def before_begin(request: Any, provider: str) -> HttpResponse | None:
     return None
 
 
-def before_complete(request: Any, provider: str) -> HttpResponse | None:
+def before_complete(request: HttpRequest, provider: str) -> HttpResponse | None:
     if request.session.get(_CONNECTING) == provider:
         _watch_links(request, provider)
     return refuse_prefetch(request)
 
 
-def before_disconnect(request: Any, provider: str, *, announce: bool) -> HttpResponse | None:
+def before_disconnect(
+    request: HttpRequest, provider: str, *, announce: bool
+) -> HttpResponse | None:
     if request.method == "GET" or not request.user.is_authenticated:
         # The session had expired. Signing in would lead back here, where only a POST will do.
         return redirect(connections_url() or settings.LOGIN_REDIRECT_URL)
@@ -67,32 +71,30 @@ def before_disconnect(request: Any, provider: str, *, announce: bool) -> HttpRes
     return None
 
 
-def _watch_links(request: Any, provider: str) -> None:
-    from social_django.utils import load_strategy
+def _watch_links(request: HttpRequest, provider: str) -> None:
+    from social_django.utils import load_strategy  # Importing it loads the models.
 
     if request.user.is_authenticated:
-        links: Any = load_strategy(request).storage.user
-        rows = links.get_social_auth_for_user(request.user, provider)
-        request.gameauth_links_before = (rows, set(rows))
+        backend = backend_classes()[provider](load_strategy(request))
+        links = links_at(backend).filter(user=request.user)
+        setattr(request, _WATCHED, _Watched(backend, links, set(links)))
 
 
-def is_watched(request: Any) -> bool:
-    return hasattr(request, "gameauth_links_before") and hasattr(request, "backend")
-
-
-def announce_changes(request: Any) -> None:
+def announce_changes(request: HttpRequest) -> None:
     """Name both the account and the user of each link that this request made or removed."""
-    rows, before = request.gameauth_links_before
-    after = set(rows.all())
-    for link in before ^ after:
+    watched: _Watched | None = getattr(request, _WATCHED, None)
+    if watched is None:
+        return
+    backend, after = watched.backend, set(watched.links.all())
+    for link in watched.before ^ after:
         if link in after:
             message = _("The %(provider)s account %(account)s is now connected to %(user)s.")
             request.session.pop(_CONNECTING, None)
         else:
             message = _("The %(provider)s account %(account)s is no longer connected to %(user)s.")
         names = {
-            "provider": request.backend.get_title(request.social_strategy),
+            "provider": backend.get_title(backend.strategy),
             "account": name_of(link),
             "user": request.user.get_username(),
         }
-        messages.success(request, message % names, fail_silently=True)
+        tell(request, messages.SUCCESS, message % names, backend.name)

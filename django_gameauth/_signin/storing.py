@@ -1,35 +1,91 @@
 """What a login leaves with its link: the profile, the grant and the site's ``EXTRA_DATA``."""
 
-from typing import TYPE_CHECKING, Any
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any, Protocol, runtime_checkable
 
 from django.views.decorators.debug import sensitive_variables
 
-from .._grants import locking
+from .._accounts import links
+from .._grants import earlier_formats, extra_data, locking, rows
 from .._grants.record import Record
 from .._shared import conf
+from .._shared.social import link_of
+from .._shared.types import Backend, Link
+from ..profiles import Profile
+from . import steps
 from .response import LoginResponse
 
-if TYPE_CHECKING:
-    from ..backends.base import GameOAuth2
+
+@runtime_checkable
+class ReadsProfiles(Protocol):
+    name: str
+
+    def read_profile(self, data: dict[str, Any]) -> Profile: ...
+    def name_changed(self, uid: str, profile: Profile) -> None: ...
+
+
+def surely_own_link(backend: Backend, uid: str) -> Link | None:
+    """The player's link, unless only the pipeline can tell whether it is theirs."""
+    link = link_of(backend, uid)
+    if link is None or link.id_key != backend.id_key() or not links.is_in_reach(backend, link):
+        return None
+    record = rows.current(link)
+    return None if record.freed_at or record.renamed_to else link
+
+
+def put_profile(backend: ReadsProfiles, link: Link, data: dict[str, Any]) -> None:
+    """Put the profile into the link, without saving it."""
+    before, profile = links.name_of(link), backend.read_profile(data)
+    link.extra_data = extra_data.with_profile(link.extra_data, profile)
+    if links.name_of(link) != before:
+        backend.name_changed(link.uid, profile)
 
 
 @sensitive_variables()
 def store(
-    backend: "GameOAuth2", link: Any, response: LoginResponse, asked: dict[str, Any], new_link: bool
-) -> dict[str, Any]:
-    """Store the login, and return the link's ``extra_data``."""
-    mode, login = conf.token_storage(backend.name), response.login(backend.name)
-    profile, sandbox = backend.read_profile(response), bool(login and login.sandbox)
-    asked = {name: asked[name] for name in asked if name not in Record.RESERVED}
+    backend: ReadsProfiles,
+    link: Link | None,
+    response: LoginResponse,
+    asked: dict[str, object],
+    *,
+    new_link: bool = False,
+    resumed: bool = False,
+) -> dict[str, object]:
+    """Store the login and the site's ``EXTRA_DATA``, and return the link's ``extra_data``."""
+    login = response.login(backend.name)
+    asked = {name: asked[name] for name in asked if name not in extra_data.RESERVED}
 
     def change(record: Record) -> Record:
-        record = Record(record.data | asked).with_profile(profile)
-        if new_link:
-            record = record.with_facts(sandbox=sandbox)
-        return record.with_login(login, response.tokens, mode) if login else record.stored_as(mode)
+        if login is None or is_overtaken(record):
+            return record
+        record = replace(record, sandbox=login.sandbox) if new_link or not link else record
+        return record.with_login(login, response.tokens)
 
-    if link is None:
-        return change(Record({})).data
-    if not (sandbox and not new_link and locking.current(link).is_real(backend.name)):
+    def is_overtaken(record: Record) -> bool:
+        """A login that was paused may have been stored already, or a later one may have."""
+        return resumed and login is not None and login.at <= (record.granted_at or 0)
+
+    if link is None:  # A step of the site's own is about to make the link.
+        data = extra_data.with_profile(asked, backend.read_profile(response))
+        return earlier_formats.write(data, change(Record()), conf.token_storage(backend.name))
+    record = rows.current(link)
+    if not (login and login.sandbox and not new_link and record.is_real(backend.name)):
+        link.extra_data = extra_data.decode(link.extra_data) | asked
+        if not is_overtaken(record):
+            put_profile(backend, link, response)
         locking.store_login(link, change, new_link=new_link)
-    return Record(link.extra_data).data
+    return extra_data.decode(link.extra_data)
+
+
+@sensitive_variables()
+def store_without_login(backend: Backend, link: Link, response: LoginResponse) -> None:
+    """Store the tokens of a login that was refused or has to wait. They may have ended the old."""
+    login, names = (
+        response.login(backend.name),
+        steps.names_of(backend.strategy.get_pipeline(backend)),
+    )
+    is_stored = login is None or login.at == rows.current(link).granted_at
+    if not is_stored and "load_extra_data" in names and isinstance(backend, ReadsProfiles):
+        store(backend, link, response, {})

@@ -11,6 +11,7 @@ from .base import client_for
 
 if TYPE_CHECKING:
     from .maniaplanet import ManiaPlanetClient
+    from .osu import OsuClient
     from .toornament import ToornamentClient
     from .trackmania import TrackmaniaClient
 
@@ -32,16 +33,20 @@ def app_client(
     name: Literal["toornament"], scopes: Scopes = (), strategy: object = None
 ) -> "ToornamentClient": ...
 @overload
+def app_client(
+    name: Literal["osu"], scopes: Scopes = (), strategy: object = None
+) -> "OsuClient": ...
+@overload
 def app_client(name: str, scopes: Scopes = (), strategy: object = None) -> Any: ...
 def app_client(name: str, scopes: Scopes = (), strategy: object = None) -> Any:
     """Return a client that acts as the site, through the client credentials grant.
 
-    ManiaPlanet, Trackmania and Toornament offer that grant. Another provider, or one that is
+    ManiaPlanet, Trackmania, Toornament and osu! offer that grant. Another provider, or one that is
     not enabled, raises ``AuthConfigurationError``. Nothing is sent until the client's first
     call. Its token is cached, encrypted, for each client id and set of scopes. Pass a
     social-auth ``strategy`` if your keys depend on the request.
     """
-    backend = providers.load(name, strategy)
+    backend = providers.load_oauth2(name, strategy)
     if not backend.CLIENT_CREDENTIALS:
         sentence = f"Client credentials are not offered by {backend.title}. Use account.api."
         raise misconfigured(sentence, code="unsupported_feature")

@@ -1,8 +1,10 @@
 """What every provider's client can do."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any, ClassVar, Protocol, Self, TypeVar
+from typing import Any, ClassVar, Protocol, Self, TypeVar
 from urllib.parse import urlsplit
 
 import requests
@@ -15,10 +17,8 @@ from .._grants.refreshing import AccountGrant
 from .._grants.tokens import Tokens
 from .._shared.errors import misconfigured, spelled_out
 from .._shared.text import origin, same_origin
+from .._shared.types import Link
 from ..backends.base import GameOAuth2
-
-if TYPE_CHECKING:
-    from ..models import GameAccount
 
 __all__ = ["Client"]
 
@@ -50,12 +50,12 @@ class Client:
         self.backend, self.grant, self.uid = backend, grant, uid
 
     @classmethod
-    def of(cls, account: "GameAccount", strategy: object = None) -> Self:
+    def of(cls, account: Link, strategy: object = None) -> Self:
         """Return ``account.api`` with its exact type. Another provider's account raises.
 
         Pass a social-auth ``strategy`` if your keys depend on the request.
         """
-        backend = providers.load(account.provider, strategy)
+        backend = providers.load_oauth2(account.provider, strategy)
         client = client_for(backend, AccountGrant(account, lambda: backend), account.uid)
         if not isinstance(client, cls):
             sentence = f"{cls.__name__} cannot act for an account at {backend.title}."

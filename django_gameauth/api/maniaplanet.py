@@ -46,7 +46,7 @@ def implicit_authorize_url(
     """
     if not state:
         raise ValueError("state must not be empty.")
-    backend = providers.load("maniaplanet")
+    backend = providers.load_oauth2("maniaplanet")
     params = {
         "response_type": "token",
         "client_id": backend.credential("KEY"),  # No secret, whatever ManiaPlanet's page lists.

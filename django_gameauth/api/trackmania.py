@@ -5,10 +5,10 @@ from typing import TypedDict
 from uuid import UUID
 
 from .. import providers
+from .._accounts.player_names import NameCache
 from .._grants.app_grant import AppGrant
 from .._shared.text import one_line
 from ..backends.trackmania import game_login
-from ._names import NameCache
 from .base import Client, client_for
 
 __all__ = [
@@ -157,10 +157,9 @@ def player_names(ids: Iterable[str | UUID]) -> dict[str, str]:
     the Trackmania backend is not enabled or has no keys.
     """
     keys = {given: given.strip().lower() for given in _distinct(ids)}
-    backend = providers.load("trackmania")
+    backend = providers.load_oauth2("trackmania")
     backend.get_key_and_secret()
-    imitation = backend.imitation()
-    names = NameCache(imitation.run_id if imitation else "trackmania").names(
+    names = NameCache.of(backend.imitation()).names(
         set(filter(_ACCOUNT_ID.fullmatch, keys.values())),  # One bad id could spoil its batch.
         client_for(backend, AppGrant(backend, [])).display_names,
         NAMES_PER_REQUEST,

@@ -1,9 +1,11 @@
 from typing import Any
 from urllib.parse import quote
 
+from django.utils.translation import gettext_lazy as _
 from django.views.decorators.debug import sensitive_variables
 from social_core.exceptions import AuthCredentialError, AuthException, ErrorStage
 
+from .._shared.errors import expecting_refusal
 from .._shared.text import one_line, web_url
 from .base import GameOAuth2, Profile, failures
 
@@ -40,6 +42,11 @@ class ContentDBOAuth2(GameOAuth2):
     GROUP_PATTERN = (
         "banned|not_joined|new_member|member|trusted_member|approver|editor|bot|moderator|admin"
     )
+    MESSAGES = {
+        "not_in_groups": _(
+            "This site is only for %(provider)s members who have one of these ranks: %(groups)s."
+        )
+    }
 
     API_CLIENT = "django_gameauth.api.contentdb.ContentDBClient"
     IMITATION = "django_gameauth.sandbox.contentdb.ContentDB"
@@ -60,7 +67,7 @@ class ContentDBOAuth2(GameOAuth2):
         return self.get_user_id({}, whoami)
 
     @sensitive_variables()
-    def user_data(self, access_token: str, *args: Any, **kwargs: Any) -> dict[str, Any]:
+    def user_data(self, access_token: str, *args: object, **kwargs: object) -> dict[str, Any]:
         username = self.current_user_id(access_token)
         try:
             return self.public_profile(username) | {"username": username}
@@ -79,6 +86,17 @@ class ContentDBOAuth2(GameOAuth2):
     def public_profile(self, username: str) -> dict[str, Any]:
         url = self.url(f"{HOST}/api/users/{quote(username, safe='')}/")
         return self.expect(self.get_json(url), dict)
+
+    def is_name_free(self, uid: str) -> bool:
+        try:
+            with expecting_refusal():
+                profile = self.public_profile(uid)
+        except AuthException as error:
+            if (error.status_code, error.provider_code) == (404, "User not found"):
+                return True
+            raise
+        self.expect(profile.get("username"), str)
+        return False
 
     def picture_url(self, profile: dict[str, Any]) -> str:
         picture = profile.get("profile_pic_url")

@@ -1,8 +1,9 @@
 from typing import Any
 from urllib.parse import quote, urlencode
 
-from social_core.exceptions import ErrorStage
+from social_core.exceptions import AuthCredentialError, ErrorStage
 
+from .._grants.tokens import Tokens
 from .._shared.conf import words
 from .._shared.text import one_line
 from .base import GameOAuth2, Profile, failures
@@ -62,6 +63,18 @@ class ElyByOAuth2(GameOAuth2):
 
     def is_own_refusal(self, body: dict[str, Any]) -> bool:
         return "name" in body and "message" in body
+
+    def may_refresh(self, tokens: Tokens) -> bool:
+        """A refresh revives a withdrawn grant, with a token that the player cannot withdraw."""
+        if tokens.expired:
+            return True
+        try:
+            self.user_data(tokens.access)
+        except AuthCredentialError as error:
+            if error.status_code == 401 and "Token expired" in error.detail:
+                return True
+            raise
+        return False
 
     def read_profile(self, data: dict[str, Any]) -> Profile:
         name = one_line(data.get("username"))

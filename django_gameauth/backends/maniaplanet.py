@@ -1,6 +1,7 @@
 from datetime import timedelta
 from typing import Any
 
+from django.utils.translation import gettext_lazy as _
 from django.views.decorators.debug import sensitive_variables
 from social_core.exceptions import AuthException
 
@@ -26,6 +27,11 @@ class ManiaPlanetOAuth2(GameOAuth2):
     EMAIL_SCOPE = "email"
     GROUP_KIND = "zone"
     GROUP_PATTERN = r"World(\|[^|]+)*"
+    MESSAGES = {
+        "not_in_groups": _(
+            "This site is only for %(provider)s players from these zones: %(groups)s."
+        )
+    }
     CLIENT_CREDENTIALS = True
     KEEP_ALIVE_AFTER = timedelta(days=7)  # The refresh token's lifetime is not published.
 
@@ -33,12 +39,12 @@ class ManiaPlanetOAuth2(GameOAuth2):
     IMITATION = "django_gameauth.sandbox.maniaplanet.ManiaPlanet"
 
     @sensitive_variables()
-    def user_data(self, access_token: str, *args: Any, **kwargs: Any) -> dict[str, Any]:
+    def user_data(self, access_token: str, *args: object, **kwargs: Any) -> dict[str, Any]:
         data = super().user_data(access_token)
         wanted = self.EMAIL_SCOPE in (kwargs.get("scopes") or ())
         return data | {"email": self._email(access_token) if wanted else None}
 
-    def _email(self, access_token: str) -> Any:
+    def _email(self, access_token: str) -> object:
         try:
             reply = self.get_json(self.url(self.EMAIL_URL), headers=self.api_headers(access_token))
         except AuthException:
@@ -59,7 +65,7 @@ class ManiaPlanetOAuth2(GameOAuth2):
         levels = [level.strip() for level in one_line(response.get("path")).split("|") if level]
         return ["zone:" + "|".join(levels[:depth]) for depth in range(1, len(levels) + 1)]
 
-    def refresh_token_params(self, token: str, *args: Any, **kwargs: Any) -> dict[str, str]:
+    def refresh_token_params(self, token: str, *args: object, **kwargs: Any) -> dict[str, str]:
         params = super().refresh_token_params(token)
         # The granted scopes, not today's setting: a refresh may not ask for more.
         if scopes := kwargs.get("scopes"):

@@ -4,8 +4,11 @@ from datetime import timedelta
 from typing import Any
 from uuid import UUID
 
+from django.utils.translation import gettext_lazy as _
 from django.views.decorators.debug import sensitive_variables
 
+from .._accounts import groups
+from .._accounts.player_names import NameCache
 from .._shared.errors import misconfigured
 from .base import GameOAuth2, Profile
 
@@ -31,6 +34,12 @@ class TrackmaniaOAuth2(GameOAuth2):
     GROUP_KIND = "club-admin"
     GROUP_SCOPE = "clubs"
     GROUP_PATTERN = "[1-9][0-9]*"
+    MESSAGES = {
+        "not_in_groups": _(
+            "This site is only for the admins of certain %(provider)s clubs, and this account "
+            "administers none of them."
+        )
+    }
     CLIENT_CREDENTIALS = True
     KEEP_ALIVE_AFTER = timedelta(days=14)  # The refresh token lasts about a month.
 
@@ -38,12 +47,12 @@ class TrackmaniaOAuth2(GameOAuth2):
     IMITATION = "django_gameauth.sandbox.trackmania.Trackmania"
 
     @sensitive_variables()
-    def user_data(self, access_token: str, *args: Any, **kwargs: Any) -> dict[str, Any]:
+    def user_data(self, access_token: str, *args: object, **kwargs: object) -> dict[str, Any]:
         data = super().user_data(access_token)
         for name, older_name in (("accountId", "account_id"), ("displayName", "display_name")):
             if data.get(name) is None:
                 data[name] = data.get(older_name)
-        if "scopes" in kwargs and self.needs_groups():  # Only a login passes its scopes.
+        if "scopes" in kwargs and self.needs_groups():  # Only who needs groups passes scopes.
             data["club_ids"] = self._club_ids(access_token)
         return data
 
@@ -64,12 +73,18 @@ class TrackmaniaOAuth2(GameOAuth2):
     def get_user_groups(self, response: dict[str, Any]) -> list[str] | None:
         if "club_ids" in response:
             return [f"club-admin:{club}" for club in response["club_ids"]]
-        # Not asked for. Settings that name only other providers' groups match none of its own.
-        in_use = self.setting("ALLOW_GROUPS") or self.setting("GROUPS_MAP")
-        return [] if in_use and not self.needs_groups() else None
+        return groups.unasked(self)
 
     def read_profile(self, data: dict[str, Any]) -> Profile:
         facts = {}
         with suppress(ValueError):
             facts["login"] = game_login(data["accountId"])
         return Profile(display_name=data.get("displayName"), facts=facts)
+
+    @classmethod
+    def canonical_uid(cls, uid: str) -> str:
+        return uid.lower()
+
+    def name_changed(self, uid: str, profile: Profile) -> None:
+        if profile.display_name:
+            NameCache.of(self.imitation()).replace(uid.lower(), profile.display_name)

@@ -1,12 +1,11 @@
 """System checks that name each set-up mistake at start-up. docs/checks.rst lists them."""
 
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
 
 from django.apps import apps
-from django.core.checks import CheckMessage, Error, register
+from django.core.checks import CheckMessage, Error, Tags, register
 
-from . import backends, browser, groups, pipeline, routes, site
+from . import backends, browser, groups, pipeline, routes, second_factor, site, upstream
 
 _CHECKS: tuple[Callable[[], Iterator[CheckMessage]], ...] = (
     routes.urls,
@@ -19,6 +18,12 @@ _CHECKS: tuple[Callable[[], Iterator[CheckMessage]], ...] = (
     groups.groups,
     pipeline.user_model,
     site.storage,
+    site.sqlite_transactions,
+    site.plugin_limits,
+    pipeline.allowlists,
+    second_factor.steps,
+    upstream.assumptions,
+    backends.mixins,
     backends.credentials,
     backends.openplanet,
     backends.unused_keys,
@@ -30,7 +35,7 @@ _CHECKS: tuple[Callable[[], Iterator[CheckMessage]], ...] = (
 
 
 @register("gameauth")
-def check(app_configs: Any = None, **kwargs: Any) -> list[CheckMessage]:
+def check(app_configs: object = None, **kwargs: object) -> list[CheckMessage]:
     if not apps.is_installed("social_django"):
         return [
             Error(
@@ -45,5 +50,10 @@ def check(app_configs: Any = None, **kwargs: Any) -> list[CheckMessage]:
 
 
 @register("gameauth", deploy=True)
-def check_deployment(app_configs: Any = None, **kwargs: Any) -> list[CheckMessage]:
+def check_deployment(app_configs: object = None, **kwargs: object) -> list[CheckMessage]:
     return list(site.rollback_cache())
+
+
+@register("gameauth", Tags.database)
+def check_database(databases: Sequence[str] | None = None, **kwargs: object) -> list[CheckMessage]:
+    return list(groups.missing(databases or ())) if apps.is_installed("social_django") else []

@@ -9,13 +9,44 @@ from social_core.utils import setting_name
 
 from .. import providers
 from .._shared import conf
+from .._signin.attempts import KeepsStates
+from ..backends._provider import GameBackend
+from ..backends.base import GameLoginMixin
+
+
+def own_backends() -> list[GameBackend]:
+    """The backends whose settings and calls are ours, and not social-core's."""
+    return [backend for backend in providers.load_all() if isinstance(backend, GameBackend)]
+
+
+def mixins() -> Iterator[CheckMessage]:
+    for backend in providers.load_all():
+        if isinstance(backend, GameBackend):
+            continue
+        bases = type(backend).__mro__
+        before = bases[: bases.index(GameLoginMixin)]
+        has_state = getattr(backend, "STATE_PARAMETER", False) or getattr(
+            backend, "REDIRECT_STATE", False
+        )
+        if any(base.__module__.startswith("social_core.") for base in before):
+            reason, hint = "it comes after social-core's class", "List GameLoginMixin first."
+        elif not (isinstance(backend, KeepsStates) and has_state):
+            reason = "it serves only OAuth 2 and OpenID Connect backends that send a state"
+            hint = "List social-core's backend itself, without the mixin."
+        else:
+            continue
+        sentence = f"GameLoginMixin cannot serve {type(backend).__name__}: {reason}."
+        yield Error(sentence, hint=hint, id="gameauth.E012")
 
 
 def credentials() -> Iterator[CheckMessage]:
-    for backend in providers.load_all():
+    for backend in own_backends():
         if backend.IMITATION and conf.sandbox_requested():
             continue
-        for name in backend.CREDENTIALS:
+        given = [
+            name for name in backend.OPTIONAL_CREDENTIALS if conf.pasted(backend.setting(name))
+        ]
+        for name in (*backend.CREDENTIALS, *given):
             try:
                 value = backend.credential(name)
             except AuthConfigurationError as error:
@@ -68,7 +99,7 @@ def unused_keys() -> Iterator[CheckMessage]:
 
 
 def scopes() -> Iterator[CheckMessage]:
-    for backend in providers.load_all():
+    for backend in providers.load_all_oauth2():
         wanted, known = backend.get_scope(), backend.KNOWN_SCOPES
         for scope in wanted:
             if known is not None and scope not in known:
@@ -88,14 +119,14 @@ def scopes() -> Iterator[CheckMessage]:
 
 
 def storage_and_host() -> Iterator[CheckMessage]:
-    for backend in providers.load_all():
+    for backend in own_backends():
         try:
             conf.token_storage(backend.name)
         except AuthConfigurationError as error:
             hint = 'Remove the setting to get the default, "encrypted".'
             yield Error(str(error), hint=hint, id="gameauth.E006")
         try:
-            backend.url(backend.ACCESS_TOKEN_URL)
+            backend.url("https://provider.example/")
         except AuthConfigurationError as error:
             hint = "Give a scheme and a host, or remove the setting to use the provider's own."
             yield Error(str(error), hint=hint, id="gameauth.E010")

@@ -3,16 +3,15 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from fnmatch import fnmatchcase
-from typing import Any
 from urllib.parse import urlsplit
 
 from django.conf import settings
 from django.core.checks import CheckMessage, Warning
 from social_core.exceptions import AuthConfigurationError
 
-from .. import providers
 from .._shared import conf
 from .._shared.text import origin
+from .backends import own_backends
 from .site import cache_is
 
 
@@ -36,7 +35,7 @@ def session() -> Iterator[CheckMessage]:
         )
 
 
-def _form_actions() -> dict[str, Any]:
+def _form_actions() -> dict[str, object]:
     """The enforced ``form-action`` of Django's own CSP support and of django-csp."""
     django_csp = getattr(settings, "CONTENT_SECURITY_POLICY", None)
     policies = {
@@ -65,7 +64,7 @@ def _allows(source: str, url: str) -> bool:
 
 def content_security_policy() -> Iterator[CheckMessage]:
     origins = []
-    for backend in providers.load_all():
+    for backend in own_backends():
         with suppress(AuthConfigurationError):  # Reported by another check.
             if not (backend.IMITATION and conf.sandbox_requested()):
                 origins.append(origin(backend.authorization_url()))

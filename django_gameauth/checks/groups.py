@@ -1,19 +1,22 @@
 """Checks of social-core's ``ALLOW_GROUPS`` and ``GROUPS_MAP``."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 
+from django.apps import apps
 from django.core.checks import CheckMessage, Warning
+from django.db import DatabaseError, router
 from social_core.exceptions import AuthConfigurationError
 from social_core.groups import group_sync_targets
 
 from .. import providers
-from .._signin.groups import named_in
-from .._signin.pipeline import AUTH_ALLOWED
-from ..backends.base import GameOAuth2
+from .._accounts.groups import SYNC_GROUPS, map_in_use, missing_django_groups, named_in, patterns_of
+from .._signin.steps import AUTH_ALLOWED
+from ..backends.base import GameLoginMixin, GameOAuth2
 from .pipeline import setting_for
 
-STEPS = {"ALLOW_GROUPS": AUTH_ALLOWED, "GROUPS_MAP": "social_core.pipeline.user.sync_groups"}
+STEPS = {"ALLOW_GROUPS": AUTH_ALLOWED, "GROUPS_MAP": SYNC_GROUPS}
 
 
 def groups() -> Iterator[CheckMessage]:
@@ -22,6 +25,8 @@ def groups() -> Iterator[CheckMessage]:
             if backend.setting(name):
                 yield from _malformed(backend, name) or _unknown_groups(backend, name)
                 yield from _missing_step(backend, name)
+        if not isinstance(backend, GameOAuth2):
+            continue
         if backend.needs_groups() and backend.GROUP_SCOPE not in (None, *backend.get_scope()):
             yield Warning(
                 f"{backend.title}'s groups are in use, but they need the scope "
@@ -31,7 +36,7 @@ def groups() -> Iterator[CheckMessage]:
             )
 
 
-def _missing_step(backend: GameOAuth2, name: str) -> Iterator[CheckMessage]:
+def _missing_step(backend: GameLoginMixin, name: str) -> Iterator[CheckMessage]:
     ending = "." + STEPS[name].rpartition(".")[2]
     if not any(step.endswith(ending) for step in backend.strategy.get_pipeline(backend)):
         place = "social_uid" if name == "ALLOW_GROUPS" else "associate_user"
@@ -42,7 +47,7 @@ def _missing_step(backend: GameOAuth2, name: str) -> Iterator[CheckMessage]:
         )
 
 
-def _malformed(backend: GameOAuth2, name: str) -> list[CheckMessage]:
+def _malformed(backend: GameLoginMixin, name: str) -> list[CheckMessage]:
     if name == "ALLOW_GROUPS":
         hint = 'Make it a list of group names, such as ["rank:editor"].'
         if isinstance(backend.setting(name), list | tuple | set):
@@ -60,10 +65,10 @@ def _malformed(backend: GameOAuth2, name: str) -> list[CheckMessage]:
     return [Warning(sentence, hint=hint, id="gameauth.W019")]
 
 
-def _unknown_groups(backend: GameOAuth2, name: str) -> Iterator[CheckMessage]:
+def _unknown_groups(backend: GameLoginMixin, name: str) -> Iterator[CheckMessage]:
     setting, own = setting_for(backend, name), backend.setting_name(name)
     if not backend.GROUP_KIND:
-        if type(backend).get_user_groups is GameOAuth2.get_user_groups:
+        if type(backend).get_user_groups is GameLoginMixin.get_user_groups:
             yield Warning(
                 f"{setting} applies to {backend.title}, which has no groups, so none of its "
                 "players can sign in.",
@@ -71,13 +76,30 @@ def _unknown_groups(backend: GameOAuth2, name: str) -> Iterator[CheckMessage]:
                 id="gameauth.W019",
             )
         return
-    prefix = f"{backend.GROUP_KIND}:"
+    patterns = patterns_of(backend)
+    sound = " or ".join(f"{kind}:({pattern})" for kind, pattern in patterns.items())
     for group in named_in(backend, name):
+        kind, _, rest = group.partition(":")
         # A setting for all providers may well name another one's groups.
-        ours = setting == own or group.startswith(prefix)
-        if ours and not re.fullmatch(f"{prefix}({backend.GROUP_PATTERN})", group):
+        ours = setting == own or kind in patterns
+        if ours and not (kind in patterns and re.fullmatch(patterns[kind], rest)):
             yield Warning(
                 f"{setting} has the unknown group {group!r}.",
-                hint=f"{backend.title}'s groups match {prefix}({backend.GROUP_PATTERN}).",
+                hint=f"{backend.title}'s groups match {sound}.",
                 id="gameauth.W019",
             )
+
+
+def missing(databases: Sequence[str]) -> Iterator[CheckMessage]:
+    for backend in providers.load_all():
+        mapping = map_in_use(backend)
+        if not mapping or router.db_for_write(apps.get_model("auth", "Group")) not in databases:
+            continue
+        with suppress(DatabaseError):  # The first "migrate" runs this before there is a table.
+            for name in sorted(missing_django_groups(mapping)):
+                yield Warning(
+                    f"{setting_for(backend, 'GROUPS_MAP')} names the Django group {name!r}, which "
+                    "does not exist, so nobody is added to it.",
+                    hint="Create the group. If it was renamed, change the setting.",
+                    id="gameauth.W020",
+                )

@@ -3,26 +3,29 @@
 from collections.abc import Iterator
 from contextlib import suppress
 
+from django import forms
 from django.conf import settings
 from django.contrib.auth import get_user_model
 from django.core.checks import CheckMessage, Error, Warning
 from django.utils.module_loading import import_string
 from social_core.exceptions import AuthConfigurationError
 from social_core.pipeline.partial import partial_step
+from social_core.utils import setting_name
 
 from .. import providers
-from .._shared import conf
-from .._signin.pipeline import signup_stretch
-from .._signin.signup import ASSOCIATE_USER, CREATE_USER
-from .._signin.user_model import needs_email
+from .._accounts.user_model import needs_email
+from .._shared.types import Backend
+from .._signin.steps import ASSOCIATE_USER, CREATE_USER, user_creation_steps
 from ..backends.base import GameOAuth2
+from ..forms import configured_form
+from .backends import own_backends
 
 SET_THE_FORM = 'GAMEAUTH_SIGNUP_FORM = "django_gameauth.forms.SignupForm"'
 
 
-def setting_for(backend: GameOAuth2, name: str) -> str:
+def setting_for(backend: Backend | type[Backend], name: str) -> str:
     """The name under which the site has set, or would set, one of social-auth's settings."""
-    own = backend.setting_name(name)
+    own = setting_name(backend.name, name)
     return own if hasattr(settings, own) else f"SOCIAL_AUTH_{name}"
 
 
@@ -40,15 +43,35 @@ def associate_by_email() -> Iterator[CheckMessage]:
             )
 
 
+def _asks_for_email(backend: Backend) -> bool:
+    return isinstance(backend, GameOAuth2) and backend.EMAIL_SCOPE in backend.get_scope()
+
+
+def allowlists() -> Iterator[CheckMessage]:
+    for backend in own_backends():
+        # A provider that names no scope for it may give the address unasked.
+        unasked = backend.EMAIL_VERIFIED and not getattr(backend, "EMAIL_SCOPE", None)
+        if unasked or (backend.EMAIL_VERIFIED and _asks_for_email(backend)):
+            continue
+        for name in filter(backend.setting, ("WHITELISTED_DOMAINS", "WHITELISTED_EMAILS")):
+            yield Warning(
+                f"{setting_for(backend, name)} applies to {backend.title}, which gives no verified "
+                "address. Its players are refused before a sign-up form could ask for one.",
+                hint=f"Set {backend.setting_name(name)} = [], and limit the address in your "
+                "sign-up form's clean_email().",
+                id="gameauth.W021",
+            )
+
+
 def user_model() -> Iterator[CheckMessage]:
     if not needs_email(get_user_model()) or getattr(settings, "GAMEAUTH_SIGNUP_FORM", None):
         return
-    for backend in providers.load_all():
+    for backend in own_backends():
         steps = backend.strategy.get_pipeline(backend)
-        if CREATE_USER not in steps or backend.EMAIL_SCOPE in backend.get_scope():
+        if CREATE_USER not in steps or _asks_for_email(backend):
             continue
         lack, hint = "gives none", f"To ask players for it, set {SET_THE_FORM}."
-        if scope := backend.EMAIL_SCOPE:
+        if scope := getattr(backend, "EMAIL_SCOPE", None):
             lack = f"gives one only with the scope {scope!r}"
             hint = f"Add {scope!r} to {backend.setting_name('SCOPE')}, or set {SET_THE_FORM}."
         yield Warning(
@@ -81,12 +104,20 @@ def pauses() -> Iterator[CheckMessage]:
 
 def signup_form() -> Iterator[CheckMessage]:
     try:
-        form = conf.signup_form()
+        form = configured_form()
     except AuthConfigurationError as error:
         yield Error(str(error), hint=f"The stock one is {SET_THE_FORM}.", id="gameauth.E011")
         return
+    for name, field in form.base_fields.items() if form else ():
+        if isinstance(field, forms.FileField):
+            yield Warning(
+                f"The field {name!r} of GAMEAUTH_SIGNUP_FORM takes a file, which a sign-up cannot "
+                "keep while it waits.",
+                hint="Ask for the file on a page of your own, once the player is signed in.",
+                id="gameauth.W022",
+            )
     for backend in providers.load_all():
-        if form and signup_stretch(list(backend.strategy.get_pipeline(backend))) is None:
+        if form and user_creation_steps(list(backend.strategy.get_pipeline(backend))) is None:
             yield Warning(
                 f"GAMEAUTH_SIGNUP_FORM is set, but {setting_for(backend, 'PIPELINE')} has no step "
                 "named create_user, so the form is never shown.",

@@ -2,23 +2,19 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from urllib.parse import unquote, urlsplit
+from inspect import unwrap
+from urllib.parse import urlsplit
 
 from django.conf import global_settings, settings
 from django.core.checks import CheckMessage, Error, Warning
 from django.shortcuts import resolve_url
-from django.urls import (
-    NoReverseMatch,
-    Resolver404,
-    ResolverMatch,
-    get_script_prefix,
-    resolve,
-    reverse,
-)
+from django.urls import NoReverseMatch, ResolverMatch, reverse
 from django.utils import translation
 from social_django.views import NAMESPACE
 
+from .. import providers
 from .._shared import conf
+from .._shared.urls import view_at
 
 
 def has_route(name: str, *arguments: str) -> bool:
@@ -26,16 +22,6 @@ def has_route(name: str, *arguments: str) -> bool:
         return bool(getattr(settings, "ROOT_URLCONF", None) and reverse(name, args=arguments))
     except NoReverseMatch:
         return False
-
-
-def _view_at(url: str) -> ResolverMatch | None:
-    path = "/" + unquote(urlsplit(url).path).removeprefix(get_script_prefix()).lstrip("/")
-    # Django's middleware redirects to the last three.
-    for prefix in ("", f"/{translation.get_language()}"):
-        for slash in ("", "/"):
-            with suppress(Resolver404):
-                return resolve(prefix + path + slash)
-    return None
 
 
 def urls() -> Iterator[CheckMessage]:
@@ -48,7 +34,7 @@ def urls() -> Iterator[CheckMessage]:
     elif has_route("gameauth:login") or not conf.sandbox_requested():  # Or E009 says it all.
         yield from _languages()
         yield from _login_url()
-        yield from _shadowed_login_page()
+        yield from _hidden_routes()
 
 
 def _languages() -> Iterator[CheckMessage]:
@@ -78,7 +64,7 @@ def _login_url() -> Iterator[CheckMessage]:
         url = resolve_url(settings.LOGIN_URL)
         if unused or urlsplit(url).netloc:
             return
-        view = _view_at(url)
+        view = view_at(url)
     if view is None:
         yield Warning(
             "LOGIN_URL leads to no page, so a player who cancels or has to sign in gets an error.",
@@ -94,12 +80,52 @@ def _login_url() -> Iterator[CheckMessage]:
         )
 
 
-def _shadowed_login_page() -> Iterator[CheckMessage]:
-    view = _view_at(reverse("gameauth:login")) if has_route("gameauth:login") else None
-    if view and view.func.__module__.startswith("allauth."):
-        yield Warning(
-            "In ROOT_URLCONF, django-allauth's login page has the same path as ours and hides it.",
-            hint='Include "django_gameauth.urls" under another prefix, such as "games/". '
-            "To show the buttons on allauth's page, add {% gameauth_login_buttons %} to it.",
-            id="gameauth.W013",
-        )
+def _needed_routes() -> Iterator[tuple[str, tuple[str, ...]]]:
+    for provider in providers.enabled():
+        for route in ("begin", "complete", "disconnect"):
+            yield f"{NAMESPACE}:{route}", (provider,)
+        yield f"{NAMESPACE}:disconnect_individual", (provider, "1")
+        if conf.sandbox_requested():
+            yield "gameauth:sandbox", (provider,)
+    for route in ("login", "logout", "connections", "session"):
+        yield f"gameauth:{route}", ()
+    if conf.openplanet_secret():
+        yield "gameauth:openplanet", ()
+
+
+def _serves(view: ResolverMatch, name: str) -> bool:
+    """A site may wrap one of these views, and any view that signs out will do."""
+    if view.view_name == name or (name == "gameauth:logout" and "logout" in view.view_name):
+        return True
+    module = getattr(unwrap(view.func), "__module__", "")
+    return module in ("social_django.views", "django_gameauth.views")
+
+
+def _hidden_routes() -> Iterator[CheckMessage]:
+    hidden: dict[tuple[str, str], dict[str, str]] = {}
+    for name, arguments in _needed_routes():
+        url = reverse(name, args=arguments) if has_route(name, *arguments) else None
+        if url and (view := view_at(url)) and not _serves(view, name):
+            ours = "django_gameauth.urls" if name.startswith("gameauth:") else "social_django.urls"
+            hidden.setdefault((_described(view), ours), {}).setdefault(name, url)
+    for (view_name, ours), urls in hidden.items():
+        if view_name.startswith("allauth.") and "gameauth:login" in urls:
+            yield Warning(
+                "In ROOT_URLCONF, django-allauth's login page has the same path as ours and hides "
+                "it.",
+                hint='Include "django_gameauth.urls" under another prefix, such as "games/". '
+                "To show the buttons on allauth's page, add {% gameauth_login_buttons %} to it.",
+                id="gameauth.W013",
+            )
+        else:
+            yield Warning(
+                f"In ROOT_URLCONF, {view_name} hides {', '.join(urls.values())}.",
+                hint=f'Move include("{ours}") above that route, or give it another prefix.',
+                id="gameauth.W025",
+            )
+
+
+def _described(view: ResolverMatch) -> str:
+    code = getattr(view.func, "view_class", view.func)
+    name = getattr(code, "__qualname__", type(code).__qualname__)
+    return f"{code.__module__}.{name} (at {view.route!r})"

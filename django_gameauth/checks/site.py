@@ -2,7 +2,6 @@
 
 import sys
 from collections.abc import Iterator
-from typing import Any
 
 from django.conf import settings
 from django.core.checks import CheckMessage, Error, Warning
@@ -13,6 +12,7 @@ from social_django.utils import load_strategy
 
 from .. import providers
 from .._grants import sealing
+from .._shared import conf
 from .routes import has_route
 
 
@@ -72,7 +72,7 @@ def encryption_keys() -> Iterator[CheckMessage]:
 def storage() -> Iterator[CheckMessage]:
     from social_django.models import UserSocialAuth
 
-    links: Any = load_strategy().storage.user
+    links: type = load_strategy().storage.user
     if not issubclass(links, UserSocialAuth):
         yield Warning(
             "SOCIAL_AUTH_STORAGE keeps links in a table of its own. Players can sign in, but "
@@ -91,8 +91,33 @@ def cache_is(alias: str, *kinds: str) -> bool:
     return any(_is_subclass(path, base) for base in bases)
 
 
+def sqlite_transactions() -> Iterator[CheckMessage]:
+    for alias, database in settings.DATABASES.items():
+        options = database.get("OPTIONS")
+        mode = str(options.get("transaction_mode") if isinstance(options, dict) else "").upper()
+        is_sqlite = str(database.get("ENGINE")).endswith(("sqlite3", "spatialite"))
+        if is_sqlite and database.get("ATOMIC_REQUESTS") and mode not in ("IMMEDIATE", "EXCLUSIVE"):
+            yield Warning(
+                f"DATABASES[{alias!r}] is SQLite with ATOMIC_REQUESTS, so logins that overlap "
+                'fail with "database is locked".',
+                hint='Add "transaction_mode": "IMMEDIATE" to its OPTIONS.',
+                id="gameauth.W023",
+            )
+
+
+def plugin_limits() -> Iterator[CheckMessage]:
+    loses_counts = cache_is("default", "db.DatabaseCache", "filebased.FileBasedCache")
+    if conf.openplanet_secret() and loses_counts:
+        yield Warning(
+            "CACHES['default'] loses counts when calls overlap, so the limits on the openplanet/ "
+            "route will not hold.",
+            hint="Use Redis or Memcached as the default cache.",
+            id="gameauth.W024",
+        )
+
+
 def rollback_cache() -> Iterator[CheckMessage]:
-    rotating = any(backend.KEEP_ALIVE_AFTER for backend in providers.enabled().values())
+    rotating = any(backend.KEEP_ALIVE_AFTER for backend in providers.load_all_oauth2())
     atomic = any(database.get("ATOMIC_REQUESTS") for database in settings.DATABASES.values())
     if (
         rotating
@@ -101,7 +126,7 @@ def rollback_cache() -> Iterator[CheckMessage]:
     ):
         yield Warning(
             "ATOMIC_REQUESTS is on, and CACHES['default'] cannot rescue a token: if a request "
-            "fails after refreshing a token, the new token is lost.",
+            "refreshes one and its worker then dies, the new token is lost.",
             hint="Use Redis or Memcached as the default cache.",
             id="gameauth.W008",
         )

@@ -9,6 +9,7 @@ from django.db import reset_queries
 from django.db.models import QuerySet
 
 from .. import providers
+from .._shared import conf
 from .._shared.errors import describe
 from .._shared.text import one_line
 from ..models import GameAccount
@@ -49,6 +50,9 @@ class BatchCommand(BaseCommand):
         self.process(account)
         return self.done
 
+    def finish(self, counts: Counter[str]) -> None:
+        """Do what has to wait until every account has been visited."""
+
     def add_arguments(self, parser: CommandParser) -> None:
         parser.add_argument(
             "--dry-run", action="store_true", help="Count what is due. Change nothing."
@@ -60,8 +64,9 @@ class BatchCommand(BaseCommand):
             help="Only this provider. May be repeated.",
         )
 
-    def handle(self, *args: Any, **options: Any) -> None:
-        accounts = GameAccount.objects.all()
+    def handle(self, *args: object, **options: Any) -> None:
+        with_grants = filter(conf.keeps_grants, providers.names())
+        accounts = GameAccount.objects.filter(provider__in=list(with_grants))
         if options["provider"]:
             accounts = accounts.filter(provider__in=options["provider"])
         total = accounts.count() if self.stdout.isatty() and options["verbosity"] else None
@@ -74,6 +79,7 @@ class BatchCommand(BaseCommand):
                 if total and (outcome != "not due" or number % 100 == 0 or number == total):
                     self.stdout.write(f"{number}/{total}", ending="\r")
                     self.stdout.flush()
+            self.finish(counts)
         except KeyboardInterrupt:
             raise CommandError(
                 "Interrupted. Run it again to do the rest.", returncode=130

@@ -4,7 +4,7 @@ import secrets
 import threading
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self, cast
+from typing import ClassVar, Self, cast
 from urllib.parse import urlencode
 
 import requests
@@ -42,6 +42,8 @@ class Imitation:
     SCOPES: ClassVar[tuple[str, ...]]
     PLAYERS: ClassVar[tuple[str, ...]]  # The names on the consent page.
     CAN_RENAME: ClassVar[bool] = False
+    RANKS: ClassVar[tuple[str, ...]] = ()
+    CALLBACK_PARAMETER: ClassVar[str] = "redirect_uri"
     TOKEN_TYPE: ClassVar[str] = "Bearer"
     ACCESS_LIFETIME: ClassVar[int | None] = 3600
     REFRESH_LIFETIME: ClassVar[int | None] = 30 * DAY
@@ -172,7 +174,7 @@ class Imitation:
         app = self.apps.get(form.get("client_id", ""))
         return app is not None and app.secret == form.get("client_secret")
 
-    def redeem_code(self, form: dict[str, str]) -> dict[str, Any]:
+    def redeem_code(self, form: dict[str, str]) -> dict[str, object]:
         code = self.tickets.live("code", form.get("code", ""), 600)
         if not code or code.client_id != form["client_id"]:
             raise self.stale("authorization code")
@@ -181,7 +183,7 @@ class Imitation:
         self.tickets.void.add(code.id)
         return self.issue(Ticket(code.client_id, code.player, code.scopes))
 
-    def refresh(self, form: dict[str, str]) -> dict[str, Any]:
+    def refresh(self, form: dict[str, str]) -> dict[str, object]:
         old = self.tickets.live("refresh", form.get("refresh_token", ""), self.REFRESH_LIFETIME)
         if not old or old.client_id != form["client_id"]:
             raise self.stale("refresh token")
@@ -190,11 +192,11 @@ class Imitation:
         self.tickets.void.add(old.id)  # Its access token goes with it.
         return self.issue(Ticket(old.client_id, old.player, self.scopes(form) or old.scopes))
 
-    def app_token(self, form: dict[str, str]) -> dict[str, Any]:
+    def app_token(self, form: dict[str, str]) -> dict[str, object]:
         return self.issue(Ticket(form["client_id"], None, self.scopes(form)))
 
-    def issue(self, ticket: Ticket) -> dict[str, Any]:
-        reply = {
+    def issue(self, ticket: Ticket) -> dict[str, object]:
+        reply: dict[str, object] = {
             "token_type": self.TOKEN_TYPE,
             "expires_in": self.ACCESS_LIFETIME,
             "access_token": self.write("access", ticket),
@@ -227,3 +229,6 @@ class Imitation:
 
     def rename(self, old: str, new: str) -> None:
         raise ValueError(f"A {self.name} id never changes. Sign in as Player(new_name, uid=uid).")
+
+    def delete(self, uid: str) -> None:
+        raise ValueError(f"A {self.name} id never passes to another player. Use revoke().")

@@ -20,6 +20,10 @@ class ContentDB(Imitation):
     SCOPES = ("public",)
     PLAYERS = ("Moss.Miner-7", "moss.miner-7", "old timer")
     CAN_RENAME = True
+    RANKS = (
+        *("banned", "not_joined", "new_member", "member", "trusted_member"),
+        *("approver", "editor", "bot", "moderator", "admin"),
+    )
 
     def __init__(self, name: str) -> None:
         super().__init__(name)
@@ -83,6 +87,10 @@ class ContentDB(Imitation):
         self.users[new] = replace(self.users.pop(old, Player(old)), name=new, uid=None)
         self.tickets.of_player[new] = self.tickets.of_player.pop(old, [])
         self._renames.append((old, new))
+
+    def delete(self, uid: str) -> None:
+        self.revoke(uid)
+        self.users.pop(uid, None)
 
     def write(self, kind: str, ticket: Ticket) -> str:
         self._renames_before[ticket.id] = len(self._renames)

@@ -1,6 +1,5 @@
 import time
 from collections.abc import Mapping
-from typing import Any
 from urllib.parse import unquote, urlencode
 
 from .base import App, Imitation, Routes
@@ -38,24 +37,26 @@ class ElyBy(Imitation):
     def stale(self, what: str) -> Refusal:
         return self.error(400, "invalid_grant")
 
-    def redeem_code(self, form: dict[str, str]) -> dict[str, Any]:
+    def redeem_code(self, form: dict[str, str]) -> dict[str, object]:
         if "code_verifier" in form or not form.get("code"):
             raise self.error(400, "invalid_request")
         return super().redeem_code(form)
 
-    def refresh(self, form: dict[str, str]) -> dict[str, Any]:
+    def refresh(self, form: dict[str, str]) -> dict[str, object]:
         if not form.get("refresh_token"):
             raise Refusal(Reply.html("Internal Server Error", 500))
         old = self.tickets.read("access", form["refresh_token"])  # The two are the same string.
         if not old or old.client_id != form["client_id"]:
             raise self.stale("refresh token")
+        # As on Ely.by, a withdrawn grant refreshes too, and its new token cannot be withdrawn.
         fresh = Ticket(old.client_id, old.player, old.scopes)
-        if old.id in self.tickets.void:  # A revoked grant still refreshes, to no avail.
-            self.tickets.void.add(fresh.id)
-        return {name: value for name, value in self.issue(fresh).items() if name != "refresh_token"}
+        reply = self.issue(fresh)
+        if old.player and old.id in self.tickets.void:
+            self.tickets.of_player[self.uid(old.player)].remove(fresh.id)
+        return {name: value for name, value in reply.items() if name != "refresh_token"}
 
-    def issue(self, ticket: Ticket) -> dict[str, Any]:
-        reply: dict[str, Any] = {
+    def issue(self, ticket: Ticket) -> dict[str, object]:
+        reply: dict[str, object] = {
             "token_type": "Bearer",
             "access_token": self.write("access", ticket),
         }
@@ -80,7 +81,17 @@ class ElyBy(Imitation):
         return ticket
 
     def routes(self) -> Routes:
-        return {"GET /api/account/v1/info": self.info, "GET /textures/*": self.textures}
+        return {
+            "GET /api/account/v1/info": self.info,
+            "GET /api/mojang/services/minecraft/profile": self.minecraft_profile,
+            "GET /textures/*": self.textures,
+        }
+
+    def minecraft_profile(self, call: Call) -> Reply:
+        player = self.player(call, "account_info")
+        skin = {"url": f"http://textures.example/{player.uuid.hex}/skin.png", "variant": "SLIM"}
+        skins = [skin] if player.name in self.PLAYERS else []
+        return Reply.json({"id": player.uuid.hex, "name": player.name, "skins": skins, "capes": []})
 
     def info(self, call: Call) -> Reply:
         player = self.player(call, "account_info")

@@ -22,6 +22,8 @@ class Player:
     clubs: Sequence[int] | Mapping[int, str] | None = None
     #: The ContentDB rank. The default is ``"member"``.
     rank: str | None = None
+    #: The player's Discord servers, as ``{server id: [role ids]}``.
+    servers: Mapping[int, Sequence[int]] | Mapping[str, Sequence[str]] | None = None
 
     @property
     def uuid(self) -> UUID:

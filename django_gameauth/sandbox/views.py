@@ -30,11 +30,14 @@ def consent(request: HttpRequest, provider: str) -> HttpResponse:
         if request.POST.get("action") != "approve":
             return HttpResponseRedirect(imitation.cancel(query))
         name = one_line(request.POST.get("typed"), 50) or one_line(request.POST.get("player"), 50)
-        return HttpResponseRedirect(imitation.approve(query, Player(name or imitation.PLAYERS[0])))
+        rank = request.POST.get("rank") if request.POST.get("rank") in imitation.RANKS else None
+        player = Player(name or imitation.PLAYERS[0], rank=rank)
+        return HttpResponseRedirect(imitation.approve(query, player))
     context = {
         "provider": provider,
         "title": providers.title(provider),
         "players": imitation.PLAYERS,
+        "ranks": imitation.RANKS,
         "scopes": imitation.scopes(query),
         "can_rename": imitation.CAN_RENAME,
         "rename_outcome": outcome,

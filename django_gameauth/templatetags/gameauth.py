@@ -1,5 +1,7 @@
 """``{% load gameauth %}``"""
 
+from __future__ import annotations
+
 import inspect
 from typing import Any
 
@@ -10,11 +12,16 @@ from django.core.exceptions import ImproperlyConfigured
 from django.template import Context
 from django.template.loader import select_template
 from django.urls import reverse
+from django.utils.html import format_html
 from django.utils.module_loading import import_string
 from social_django.views import NAMESPACE
 
 from .. import nicknames, providers
-from .._signin import intents, links
+from .._accounts import links
+from .._grants import rows
+from .._shared.social import user_id
+from .._shared.types import Link
+from .._signin import intents
 from ..middleware import GameAuthExceptionMiddleware
 from ..models import GameAccount
 
@@ -28,7 +35,7 @@ def _request(context: Context) -> Any:
     return request
 
 
-def _provider(name: str, fields: dict[str, Any]) -> dict[str, Any]:
+def _provider(name: str, fields: dict[str, object]) -> dict[str, object]:
     glyphs = [f"django_gameauth/glyphs/{glyph}.svg" for glyph in (name, "default")]
     return {
         "name": name,
@@ -39,11 +46,13 @@ def _provider(name: str, fields: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _buttons(context: Context, names: list[str], next: Any, **fields: Any) -> dict[str, Any]:
+def _buttons(
+    context: Context, names: list[str], next: str | None, **fields: object
+) -> dict[str, object]:
     request = _request(context)
     fields[REDIRECT_FIELD_NAME] = next or request.GET.get(REDIRECT_FIELD_NAME)
     fields[intents.INTENT_FIELD] = intents.LOGIN
-    if not _has_our_middleware() and intents.user_id(getattr(request, "user", None)):
+    if not _has_our_middleware() and user_id(getattr(request, "user", None)):
         # Only the middleware keeps another package's backend from linking.
         names = [name for name in names if name in providers.enabled()]
     return {"providers": [_provider(name, fields) for name in names]}
@@ -62,16 +71,16 @@ def _require_enabled(tag: str, provider: str) -> None:
         )
 
 
-def _fields_for(request: Any, intent: str, next: Any) -> dict[str, Any]:
+def _fields_for(request: Any, intent: str, next: str | None) -> dict[str, object]:
     return {
         REDIRECT_FIELD_NAME: next or request.get_full_path(),
         intents.INTENT_FIELD: intent,
-        intents.USER_FIELD: intents.user_id(request.user),
+        intents.USER_FIELD: user_id(request.user),
     }
 
 
 @register.inclusion_tag("django_gameauth/buttons.html", takes_context=True)
-def gameauth_login_buttons(context: Context, next: str | None = None) -> dict[str, Any]:
+def gameauth_login_buttons(context: Context, next: str | None = None) -> dict[str, object]:
     """A sign-in button for every social-auth backend, ours or not, in the order of your settings.
 
     It makes no query of its own.
@@ -84,8 +93,8 @@ def gameauth_login_buttons(context: Context, next: str | None = None) -> dict[st
 
 @register.inclusion_tag("django_gameauth/buttons.html", takes_context=True)
 def gameauth_login_button(
-    context: Context, provider: str, /, next: str | None = None, **fields: Any
-) -> dict[str, Any]:
+    context: Context, provider: str, /, next: str | None = None, **fields: object
+) -> dict[str, object]:
     """One provider's sign-in button. Further arguments become hidden fields of its form."""
     _require_enabled("gameauth_login_button", provider)
     return _buttons(context, [provider], next, **fields)
@@ -93,8 +102,8 @@ def gameauth_login_button(
 
 @register.inclusion_tag("django_gameauth/buttons.html", takes_context=True)
 def gameauth_connect_button(
-    context: Context, provider: str, /, next: str | None = None, **fields: Any
-) -> dict[str, Any]:
+    context: Context, provider: str, /, next: str | None = None, **fields: object
+) -> dict[str, object]:
     """A button that connects a provider to the signed-in user. A visitor sees nothing."""
     _require_enabled("gameauth_connect_button", provider)
     request = _request(context)
@@ -111,13 +120,13 @@ def gameauth_connect_button(
 
 
 @register.inclusion_tag("django_gameauth/connection_list.html", takes_context=True)
-def gameauth_connections(context: Context, next: str | None = None) -> dict[str, Any]:
+def gameauth_connections(context: Context, next: str | None = None) -> dict[str, object]:
     """The signed-in user's accounts, with forms to connect, reconnect and disconnect."""
     request = _request(context)
     if not request.user.is_authenticated:
         return {}
-    own = list(request.user.social_auth.order_by("pk"))
-    linked = {link.provider for link in own}
+    own = list(rows.with_grants(request.user.social_auth.order_by("pk")))
+    linked = {link.provider for link in own if not rows.current(link).freed_at}
     unlinked = [name for name in providers.social_backends() if name not in linked]
     connect, reconnect = (
         _fields_for(request, intent, next) for intent in (intents.CONNECT, intents.RECONNECT)
@@ -130,10 +139,11 @@ def gameauth_connections(context: Context, next: str | None = None) -> dict[str,
     }
 
 
-def _connection(link: Any, own: list[Any], fields: dict[str, Any]) -> dict[str, Any]:
+def _connection(link: Link, own: list[Link], fields: dict[str, object]) -> dict[str, object]:
     account = GameAccount.from_link(link) if link.provider in providers.names() else None
     # social-django can neither begin nor disconnect a backend that is turned off.
     enabled = link.provider in providers.social_backends()
+    freed = bool(rows.current(link).freed_at)
     others = [other for other in own if other != link]
     return {
         "provider": _provider(link.provider, fields | {intents.ACCOUNT_FIELD: str(link.pk)}),
@@ -141,7 +151,8 @@ def _connection(link: Any, own: list[Any], fields: dict[str, Any]) -> dict[str, 
         "nickname": account.nickname if account else link.uid.replace("$", "$$"),
         "avatar_url": account.avatar_url if account else "",
         "enabled": enabled,
-        "needs_reconnect": enabled and account and account.needs_reconnect,
+        "freed": freed,
+        "needs_reconnect": enabled and not freed and account and account.needs_reconnect,
         "can_disconnect": link.allowed_to_disconnect(link.user, link.provider, link.pk)
         and not links.is_locked_out(link.user, others),
         "disconnect_action": reverse(
@@ -149,6 +160,17 @@ def _connection(link: Any, own: list[Any], fields: dict[str, Any]) -> dict[str, 
         ),
         "id": link.pk,
     }
+
+
+@register.simple_tag(takes_context=True)
+def gameauth_nonce(context: Context) -> str:
+    """The ``nonce`` attribute for this request, under Django's own CSP or django-csp's."""
+    request = getattr(context, "request", None) or context.get("request")
+    for name in ("_csp_nonce", "csp_nonce"):
+        # The nonce is lazy, and counts as false until it is used.
+        if (nonce := getattr(request, name, None)) is not None:
+            return format_html(' nonce="{}"', str(nonce))
+    return ""
 
 
 @register.filter

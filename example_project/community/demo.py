@@ -21,7 +21,10 @@ def is_on() -> bool:
 
 class MailBackend(console.EmailBackend):
     def write_message(self, message: Any) -> None:
-        super().write_message(message)
+        # A terminal may lack the letters of a player's name, as Windows' cp1252 does.
+        text = f"To: {', '.join(message.to)}\nSubject: {message.subject}\n\n{message.body}\n"
+        encoding = getattr(self.stream, "encoding", None) or "ascii"
+        self.stream.write(text.encode(encoding, "replace").decode(encoding))
         if is_on():
             last_mail[message.to[0]] = message.body
 

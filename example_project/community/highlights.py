@@ -45,6 +45,16 @@ def toornament(api: Any) -> Highlights:
     return {"Tournaments": [item["name"] for item in islice(api.tournaments(), 3)]}
 
 
+def discord(api: Any) -> Highlights:
+    return {"Servers": [server["name"] for server in api.servers()]}
+
+
+def osu(api: Any) -> Highlights:
+    return {"Plays": [api.me()["playmode"]]}
+
+
+# Steam has no tokens, and Minecraft's are not stored.
 BY_PROVIDER = {
-    call.__name__: call for call in (maniaplanet, trackmania, contentdb, elyby, toornament)
+    call.__name__: call
+    for call in (maniaplanet, trackmania, contentdb, elyby, toornament, discord, osu)
 }

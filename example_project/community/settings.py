@@ -72,9 +72,17 @@ BACKENDS = {
     "CONTENTDB": "django_gameauth.backends.contentdb.ContentDBOAuth2",
     "ELYBY": "django_gameauth.backends.elyby.ElyByOAuth2",
     "TOORNAMENT": "django_gameauth.backends.toornament.ToornamentOAuth2",
+    "DISCORD": "django_gameauth.backends.discord.DiscordOAuth2",
+    "STEAM": "django_gameauth.backends.steam.SteamOpenId",
+    "OSU": "django_gameauth.backends.osu.OsuOAuth2",
+    "MINECRAFT": "django_gameauth.backends.minecraft.MinecraftOAuth2",
 }
 # With any key in the environment, the site offers those providers only, and for real.
-_real = [name for name in BACKENDS if os.environ.get(f"{name}_KEY")]
+_real = [
+    name
+    for name in BACKENDS
+    if os.environ.get("STEAM_API_KEY" if name == "STEAM" else f"{name}_KEY")
+]
 GAMEAUTH_SANDBOX = not _real
 AUTHENTICATION_BACKENDS = [
     *(BACKENDS[name] for name in _real or BACKENDS),
@@ -116,5 +124,17 @@ SOCIAL_AUTH_TOORNAMENT_KEY = os.environ.get("TOORNAMENT_KEY")
 SOCIAL_AUTH_TOORNAMENT_SECRET = os.environ.get("TOORNAMENT_SECRET")
 SOCIAL_AUTH_TOORNAMENT_API_KEY = os.environ.get("TOORNAMENT_API_KEY")
 SOCIAL_AUTH_TOORNAMENT_SCOPE = ["organizer:view"]
+
+SOCIAL_AUTH_DISCORD_KEY = os.environ.get("DISCORD_KEY")
+SOCIAL_AUTH_DISCORD_SECRET = os.environ.get("DISCORD_SECRET")
+SOCIAL_AUTH_DISCORD_SCOPE = ["email", "guilds"]
+
+SOCIAL_AUTH_STEAM_API_KEY = os.environ.get("STEAM_API_KEY")
+
+SOCIAL_AUTH_OSU_KEY = os.environ.get("OSU_KEY")
+SOCIAL_AUTH_OSU_SECRET = os.environ.get("OSU_SECRET")
+
+SOCIAL_AUTH_MINECRAFT_KEY = os.environ.get("MINECRAFT_KEY")
+SOCIAL_AUTH_MINECRAFT_SECRET = os.environ.get("MINECRAFT_SECRET")
 
 SOCIAL_AUTH_REVOKE_TOKENS_ON_DISCONNECT = True

@@ -30,6 +30,8 @@ def _card(account: GameAccount) -> dict[str, Any]:
     # "World|Europe|France" reads better as "France, Europe".
     home = ", ".join(reversed(account.profile.get("zone", "").split("|")[1:]))
     card = {"account": account, "home": home}
+    if account.provider not in BY_PROVIDER:
+        return card | {"no_api": True}
     try:
         found = BY_PROVIDER[account.provider](account.api)
     except AuthCredentialError:

@@ -1,4 +1,4 @@
-"""Every stored format opens. ``v1-dump.json`` is ``dumpdata`` output of a version 1 site."""
+"""Every stored format opens. Each dump is ``dumpdata`` output of that release's own code."""
 
 import io
 import json
@@ -9,11 +9,11 @@ import pytest
 from django.core.management import call_command
 from social_django.models import UserSocialAuth
 
-from django_gameauth._grants import locking, sealing
-from django_gameauth._grants.record import Record
+from django_gameauth._grants import rows, sealing
 from django_gameauth._grants.table import Grant
 from django_gameauth.models import GameAccount
 
+from ..support.grants import stored
 from ..support.sheets import PAIR
 
 SAMPLES = Path(__file__).parents[1] / "stored_formats"
@@ -24,7 +24,7 @@ def test_the_sample_row_of_version_1_opens(settings):
     sample = json.loads((SAMPLES / "v1.json").read_text())
     settings.SECRET_KEY = sample["SECRET_KEY"]
     account = GameAccount(**sample["row"])
-    tokens = Record(account.extra_data).tokens()
+    tokens = rows.current(account).tokens()
     assert (tokens.access, tokens.refresh) == ("sample-access-token", "sample-refresh-token")
     assert (tokens.issued_at, tokens.lifetime, tokens.scopes) == (1_790_000_000, 3600, ["clubs"])
     assert (account.display_name, account.profile) == (
@@ -41,7 +41,7 @@ def test_the_sample_of_version_2_opens(settings, admin_user, with_copy):
     Grant.objects.create(link=link, **sample["grant"])
     if not with_copy:
         UserSocialAuth.objects.update(extra_data={})
-    record = locking.current(GameAccount.objects.get())
+    record = rows.current(GameAccount.objects.get())
     tokens = record.tokens()
     assert (tokens.access, tokens.refresh) == ("sample-access-token", "sample-refresh-token")
     assert (tokens.issued_at, tokens.lifetime, tokens.scopes) == (1_790_000_000, 3600, ["clubs"])
@@ -55,11 +55,22 @@ def seen():
     }
 
 
-class TestADumpOfVersion1:
-    @pytest.fixture
-    def provider(self, scripted, settings):
+def test_the_sample_of_version_3_is_what_a_login_stores(scripted, client, monkeypatch):
+    sample = json.loads((SAMPLES / "v3.json").read_text())
+    monkeypatch.setattr(time, "time", lambda: sample["grant"]["granted_at"])
+    account = scripted("trackmania").account(client)
+    sample["link"]["extra_data"]["gameauth"]["link"] = account.pk
+    assert UserSocialAuth.objects.values(*sample["link"]).get() == sample["link"]
+    assert Grant.objects.values(*sample["grant"]).get() | {"sealed": "gAAAAAB…"} == sample["grant"]
+
+
+class TestADump:
+    @pytest.fixture(params=["v1", "v2", "v2 of social_django alone"])
+    def provider(self, request, scripted, settings):
         settings.SECRET_KEY = "sample-secret-key"
-        call_command("loaddata", SAMPLES / "v1-dump.json", verbosity=0)
+        without = ["django_gameauth"] if "alone" in request.param else []
+        dump = SAMPLES / f"{request.param[:2]}-dump.json"
+        call_command("loaddata", dump, exclude=without, verbosity=0)
         return scripted("trackmania")
 
     def test_it_opens_before_and_after_the_rewrite(self, provider):
@@ -78,13 +89,25 @@ class TestADumpOfVersion1:
             out.getvalue() == "4 rewritten, 0 not due, 0 failed\n0 rewritten, 4 not due, 0 failed\n"
         )
         assert (Grant.objects.count(), seen()) == (4, before)
+        assert stored(user__username="encrypted").refresh == "encrypted-refresh"
+        left = repr(list(UserSocialAuth.objects.values()))
+        assert not [word for word in ("revision", "gAAAA", "-access") if word in left]
 
     @pytest.mark.parametrize("mode", MODES[:2])
     def test_its_grants_refresh(self, provider, settings, mode):
         settings.GAMEAUTH_TOKEN_STORAGE = mode
         GameAccount.objects.get(user__username=mode).get_access_token()
         assert provider.calls[0].form["refresh_token"] == f"{mode}-refresh"
-        assert Grant.objects.get().client_id == "sandbox-client"
+        assert Grant.objects.get(link__user__username=mode).client_id == "sandbox-client"
+
+    @pytest.mark.parametrize("clock_behind", [0, 10**9])
+    def test_a_link_that_was_held_while_its_grant_moved(self, provider, monkeypatch, clock_behind):
+        held, now = UserSocialAuth.objects.get(user__username="encrypted"), time.time()
+        with monkeypatch.context() as patch:
+            patch.setattr(time, "time", lambda: now - clock_behind)
+            GameAccount.objects.get(pk=held.pk).refresh_token()
+        held.set_extra_data({"seat": 4})
+        assert stored(pk=held.pk).refresh == PAIR["refresh_token"]
 
     def test_loaded_over_another_players_link(self, provider):
         call_command("gameauth_reencrypt", verbosity=0)
@@ -95,25 +118,25 @@ class TestADumpOfVersion1:
 
 
 @pytest.mark.django_db(transaction=True)
-def test_migrating_back_and_forth_needs_no_key_and_loses_nothing(scripted, client, settings):
+def test_the_migration_needs_no_key_and_loses_nothing(scripted, client, settings):
     token = scripted("trackmania").account(client).get_access_token()
     key, settings.SECRET_KEY = settings.SECRET_KEY, "not the key"
-    call_command("migrate", "django_gameauth", "0001", verbosity=0)
+    call_command("migrate", "django_gameauth", "0002", verbosity=0)
     call_command("migrate", "django_gameauth", verbosity=0)
     settings.SECRET_KEY = key
-    assert (Grant.objects.count(), GameAccount.objects.get().get_access_token()) == (0, token)
+    assert GameAccount.objects.get().get_access_token() == token
 
 
 @pytest.mark.parametrize("mode", MODES[:2])
 class TestBesideAWorkerOfVersion1:
-    """It knows ``extra_data`` alone, and keeps the keys there that it does not know."""
+    """It knows ``extra_data`` alone, and has written last to a link in format 2."""
 
     @pytest.fixture
-    def provider(self, scripted, client, settings, mode):
-        settings.GAMEAUTH_TOKEN_STORAGE = mode
-        provider = scripted("trackmania")
-        provider.account(client)
-        return provider
+    def provider(self, scripted, settings, mode):
+        settings.GAMEAUTH_TOKEN_STORAGE, settings.SECRET_KEY = mode, "sample-secret-key"
+        call_command("loaddata", SAMPLES / "v2-dump.json", verbosity=0)
+        UserSocialAuth.objects.exclude(user__username=mode).delete()
+        return scripted("trackmania")
 
     def old_write(self, mode, pair, **ours):
         data = UserSocialAuth.objects.get().extra_data
@@ -123,15 +146,13 @@ class TestBesideAWorkerOfVersion1:
         data["gameauth"] |= {"sealed": sealed, **ours}
         UserSocialAuth.objects.update(extra_data=data)
 
-    def test_its_refresh_is_taken_over_and_ours_is_left_for_it(self, provider, mode):
+    def test_its_refresh_is_taken_over(self, provider, mode):
         self.old_write(mode, {"access_token": "old-access", "refresh_token": "old-refresh"})
         assert GameAccount.objects.get().get_access_token() == "old-access"
         provider.token(PAIR | {"access_token": "new-access"})
         GameAccount.objects.get().refresh_token()
         assert provider.calls[0].form["refresh_token"] == "old-refresh"
-        data = UserSocialAuth.objects.get().extra_data
-        assert data["gameauth"]["version"] == 1
-        assert (sealing.unseal(data["gameauth"]["sealed"]) or data)["access_token"] == "new-access"
+        assert stored().access == "new-access"
 
     def test_its_forgetting_counts(self, provider, mode):
         self.old_write(mode, {})

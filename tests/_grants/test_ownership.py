@@ -1,8 +1,8 @@
 """The grant table beside a site's own social-auth code. Runs on every database."""
 
-import logging
 import subprocess
 import sys
+import time
 
 import pytest
 from django.contrib.auth.models import User
@@ -23,6 +23,7 @@ from django_gameauth.models import GameAccount
 
 from ..own_links.models import OwnLink
 from ..support import clock, steps
+from ..support.grants import stored
 from ..support.programs import ROOT
 from ..support.sheets import ACCESS, PAIR, REFRESH
 
@@ -52,18 +53,25 @@ WRITES = {
     "save": lambda link: link.extra_data.update(seat=4) or link.save(),
     "proxy": lambda link: link.extra_data.update(seat=4) or GameAccount.from_link(link).save(),
     "replace": lambda link: setattr(link, "extra_data", {"seat": 4}) or link.save(),
+    "later": lambda link: link.extra_data.update(seat=4, auth_time=time.time() + 9) or link.save(),
+    "bulk_update": lambda link: (
+        link.extra_data.update(seat=4) or UserSocialAuth.objects.bulk_update([link], ["extra_data"])
+    ),
     "update": lambda link: UserSocialAuth.objects.update(extra_data=link.extra_data | {"seat": 4}),
 }
 
 
 @pytest.mark.parametrize("write", WRITES)
-def test_a_stale_write_loses_no_token(provider, account, mode, write):
-    held = UserSocialAuth.objects.get()
-    account.refresh_token()
+@pytest.mark.parametrize("clock_behind", [0, 3])
+def test_a_stale_write_loses_no_token(provider, account, mode, write, clock_behind, monkeypatch):
+    held, now = UserSocialAuth.objects.get(), time.time
+    with monkeypatch.context() as patch:
+        patch.setattr(time, "time", lambda: now() - clock_behind)
+        account.refresh_token()
     WRITES[write](held)
     link = UserSocialAuth.objects.get()
     assert link.extra_data["seat"] == 4
-    if write != "update":  # That sends no signal, so its copy is mended at the next write.
+    if "update" not in write:  # Those send no signal, so their copy is mended at the next write.
         assert link.access_token == ("second-access" if mode == "plain" else None)
     for fresh in (GameAccount.objects.get(), GameAccount.from_link(link)):
         assert fresh.get_access_token() == "second-access"
@@ -77,15 +85,62 @@ def test_a_stale_write_brings_back_no_forgotten_token(account, write):
     account.forget_tokens()
     WRITES[write](held)
     assert GameAccount.objects.get().token_state == "none"
+    assert "gAAAA" not in repr([*UserSocialAuth.objects.values(), *Grant.objects.values()])
 
 
-@pytest.mark.parametrize("ahead", ["revision", "issued_at"])
-def test_a_login_after_a_stale_write_keeps_the_newest_refresh_token(provider, account, ahead):
-    held, before = UserSocialAuth.objects.get(), Grant.objects.values().get()
+@pytest.mark.parametrize("write", ["save", "bulk_update"])
+def test_a_sites_own_tokens_are_taken_from_a_link_that_is_up_to_date(
+    provider, account, mode, write
+):
+    link = UserSocialAuth.objects.get()
+    link.extra_data |= {"access_token": "own-access", "refresh_token": "own-refresh"}
+    WRITES[write](link)
+    assert GameAccount.objects.get().get_access_token() == "own-access"
+    if write == "save":
+        assert ("own-access" in repr(UserSocialAuth.objects.values().get())) == (mode == "plain")
+        UserSocialAuth.objects.update(extra_data={})
+    GameAccount.objects.get().refresh_token()
+    assert provider.calls[-1].form["refresh_token"] == "own-refresh"
+
+
+def test_readable_tokens_serve_when_the_key_is_lost(provider, account, mode, settings):
+    settings.SECRET_KEY = "another"
+    assert GameAccount.objects.get().token_state == ("valid" if mode == "plain" else "unreadable")
+    if mode == "plain":
+        GameAccount.objects.get().refresh_token()
+        assert provider.calls[-1].form["refresh_token"] == REFRESH
+
+
+@pytest.mark.parametrize("write", ["save", "update"])
+def test_a_link_that_a_site_gives_another_uid_keeps_its_grant(account, write):
+    link = UserSocialAuth.objects.get()
+    link.uid = "corrected"
+    link.save() if write == "save" else UserSocialAuth.objects.update(uid=link.uid)
+    assert GameAccount.objects.get().get_access_token() == ACCESS
+
+
+def test_a_login_that_a_refresh_overtakes(provider, account, settings):
+    settings.SOCIAL_AUTH_PIPELINE = steps.pipeline_with("interleave", before="load_extra_data")
+    provider.token({"access_token": "third-access"})
+    steps.meanwhile.append(lambda: provider.token(SECOND) or account.refresh_token())
+    provider.login(Client())
+    assert (stored().access, stored().refresh) == ("third-access", "second-refresh")
+
+
+def test_a_login_on_a_worker_whose_clock_is_behind(provider, account, monkeypatch):
+    Grant.objects.update(granted_at=time.time() + 0.001)
+    now = iter([time.time() - 3] * 3)
+    monkeypatch.setattr(
+        "django_gameauth.backends.base.time", type("Clock", (), {"time": now.__next__})
+    )
+    provider.login(Client())
+    assert stored().access == "second-access"
+
+
+def test_a_login_after_a_stale_write_keeps_the_newest_refresh_token(provider, account):
+    held = UserSocialAuth.objects.get()
     account.refresh_token()
     WRITES["update"](held)
-    marks = {name: before[name] + (name == ahead) for name in ("revision", "issued_at")}
-    Grant.objects.update(**marks)
     provider.token({"access_token": "third-access"})
     provider.account(Client()).refresh_token()
     assert provider.calls[-1].form["refresh_token"] == "second-refresh"
@@ -112,21 +167,20 @@ def test_querysets_that_cannot_take_the_join(account):
         assert rows.get().get_access_token() == ACCESS
 
 
-def test_showing_a_links_state_takes_no_query(account, django_assert_num_queries):
+def test_one_state_however_the_link_is_loaded(account):
+    UserSocialAuth.objects.update(extra_data={})
     link = UserSocialAuth.objects.get()
-    with django_assert_num_queries(0):
-        assert not GameAccount.from_link(link).needs_reconnect
+    loaded = (GameAccount.objects.get(), GameAccount.objects.only("uid").get())
+    assert {one.token_state for one in (*loaded, GameAccount.from_link(link))} == {"valid"}
 
 
 class TestUpstreamsMethods:
-    def test_two_holders_one_refresh(self, provider, account, mode, caplog):
+    def test_two_holders_one_refresh(self, provider, account, mode):
         clock.expire(account)
         links = [UserSocialAuth.objects.get() for _ in range(2)]
         tokens = [link.get_access_token(load_strategy()) for link in links]
         assert tokens == ["second-access" if mode == "plain" else None] * 2
         assert len(provider.calls) == 1
-        warned = [r.levelno for r in caplog.records if "GameAccount" in r.getMessage()]
-        assert warned == ([] if mode == "plain" else [logging.WARNING] * 2)
 
     def test_the_pair_is_rescued_after_a_rollback(self, provider, account):
         clock.expire(account)

@@ -7,20 +7,16 @@ from django.db import connection, transaction
 from django.test import Client
 from social_core import exceptions
 
-from django_gameauth._grants.record import Record
 from django_gameauth.models import GameAccount
 from django_gameauth.sandbox.wire import Reply
 
 from ..support import clock
+from ..support.grants import stored
 from ..support.sheets import ACCESS, PAIR, REFRESH, ROTATING
 
 
 def pair(name):
     return PAIR | {"access_token": f"{name}-access", "refresh_token": f"{name}-refresh"}
-
-
-def stored():
-    return Record(GameAccount.objects.get().extra_data).tokens()
 
 
 @pytest.fixture(params=ROTATING)
@@ -104,8 +100,45 @@ def test_elyby_with_offline_access(gameauth, client, settings):
     first = stored()
     assert (first.lifetime, first.refresh) == (None, first.access)
     account.refresh_token()
-    assert (stored().access != first.access, stored().refresh) == (True, first.refresh)
+    assert stored() == first
+    gameauth.expire_token(account)
     account.sync_profile()
+    assert (stored().access != first.access, stored().refresh) == (True, first.refresh)
+
+
+@pytest.mark.parametrize("way", ["ours", "upstream's", "the hooks"])
+def test_a_withdrawn_elyby_grant_is_never_revived(gameauth, client, settings, way):
+    settings.SOCIAL_AUTH_ELYBY_SCOPE = "offline_access"
+    account = gameauth.sign_in(client, "elyby")
+    backend, first = account.api.backend, stored()
+    gameauth.revoke(account)
+    calls = {
+        "ours": account.refresh_token,
+        "upstream's": lambda: account.user.social_auth.get().refresh_token(backend.strategy),
+        "the hooks": lambda: backend.refresh_token(backend.get_refresh_token(account.extra_data)),
+    }
+    for _ in range(2):
+        with pytest.raises(exceptions.AuthCredentialError):
+            calls[way]()
+    assert stored().access == first.access
+    # What the real server would have done, and the sandbox does too.
+    revived = backend.refresh_token(first.refresh)["access_token"]
+    gameauth.revoke(account)
+    assert backend.user_data(revived)
+
+
+def test_elyby_refreshes_a_token_that_it_calls_expired(scripted, client):
+    provider = scripted("elyby")
+    provider.token(PAIR)
+    account = provider.account(client)
+    provider.token(pair("second"))
+    refusal = Reply.json({"name": "Unauthorized", "status": 401, "message": "Token expired"}, 401)
+    provider.answer(
+        provider.sheet.user_url,
+        lambda call: refusal if call.bearer == ACCESS else Reply.json(provider.sheet.user),
+    )
+    account.sync_profile()
+    assert stored().access == "second-access"
 
 
 @pytest.mark.parametrize(
@@ -162,10 +195,27 @@ def test_a_disconnected_account(expired):
 
 
 @pytest.mark.django_db(transaction=True)
-def test_a_view_that_refreshes_and_fails(provider, expired, client, monkeypatch):
+def test_a_view_that_refreshes_and_fails(provider, expired, client, monkeypatch, settings):
+    settings.CACHES = {"default": {"BACKEND": "django.core.cache.backends.dummy.DummyCache"}}
     monkeypatch.setitem(connection.settings_dict, "ATOMIC_REQUESTS", True)
     with pytest.raises(RuntimeError):
         client.get("/refresh-then-fail/")
+    assert (len(provider.calls), stored().refresh) == (1, "second-refresh")
+
+
+def test_a_view_whose_refresh_is_refused(provider, expired, client, monkeypatch):
+    monkeypatch.setitem(connection.settings_dict, "ATOMIC_REQUESTS", True)
+    provider.token({"error": "invalid_grant"}, 400)
+    with pytest.raises(exceptions.AuthCredentialError):
+        client.get("/refresh-then-fail/")
+    assert GameAccount.objects.get().needs_reconnect
+
+
+@pytest.mark.django_db(transaction=True)
+def test_a_task_that_refreshes_and_fails(provider, expired):
+    with transaction.atomic():
+        expired.get_access_token()
+        transaction.set_rollback(True)
     assert stored().access == ACCESS
     assert cache._cache
     assert "second-" not in repr(cache._cache)
@@ -273,7 +323,7 @@ class TestWithoutARefreshToken:
 
 
 @pytest.mark.parametrize("refreshable", [True, False])
-def test_elybys_403_is_followed_by_one_refresh(scripted, client, refreshable):
+def test_elybys_403_ends_no_grant_and_refreshes_nothing(scripted, client, refreshable):
     provider = scripted("elyby")
     provider.token(PAIR if refreshable else provider.sheet.token)
     account = provider.account(client)
@@ -281,7 +331,5 @@ def test_elybys_403_is_followed_by_one_refresh(scripted, client, refreshable):
     provider.answer("/x", {"name": "Forbidden", "message": "Not allowed"}, 403)
     with pytest.raises(exceptions.AuthCredentialError):
         account.api.get("/x")
-    assert [call.bearer for call in provider.calls] == [ACCESS, "", "second-access"][
-        : 1 + 2 * refreshable
-    ]
+    assert {call.bearer for call in provider.calls} == {ACCESS}
     assert not GameAccount.objects.get().needs_reconnect

@@ -11,13 +11,13 @@ from django.db import connection
 from django.test import Client
 from social_django.models import UserSocialAuth
 
-from django_gameauth._grants.record import Record
 from django_gameauth.models import GameAccount
 from django_gameauth.sandbox.players import Player
 from django_gameauth.sandbox.trackmania import Trackmania
 from django_gameauth.sandbox.wire import Reply
 
 from ..support import clock
+from ..support.grants import stored
 from ..support.loopback import Raw
 from ..support.scripted import begin, query_of
 from ..support.worker import Worker
@@ -133,7 +133,7 @@ def test_a_sites_save_during_a_refresh_keeps_the_new_pair(provider, workers):
     processes = workers(1)
     assert provider.refreshing.wait(30)
     link.set_extra_data({"seat": 4})
-    assert [Record(UserSocialAuth.objects.get().extra_data).tokens().access] == tokens_of(processes)
+    assert [stored().access] == tokens_of(processes)
 
 
 def test_reencrypting_during_a_refresh_keeps_the_new_pair(provider, workers, settings):
@@ -142,7 +142,7 @@ def test_reencrypting_during_a_refresh_keeps_the_new_pair(provider, workers, set
     settings.SECRET_KEY, settings.SECRET_KEY_FALLBACKS = "newer", [settings.SECRET_KEY]
     call_command("gameauth_reencrypt", verbosity=0)
     settings.SECRET_KEY_FALLBACKS = []
-    assert [Record(GameAccount.objects.get().extra_data).tokens().access] == tokens_of(processes)
+    assert [stored().access] == tokens_of(processes)
 
 
 def test_a_queue_does_not_repeat_a_failed_refresh(provider):

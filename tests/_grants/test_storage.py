@@ -15,10 +15,12 @@ from social_core import exceptions
 from social_django.models import Partial, UserSocialAuth
 from social_django.utils import load_strategy
 
-from django_gameauth._grants.record import Record
+from django_gameauth._grants import extra_data, rows
+from django_gameauth._grants.table import Grant
 from django_gameauth.models import GameAccount
 
 from ..support import clock, steps
+from ..support.grants import stored
 from ..support.sheets import ACCESS, PAIR, REFRESH
 
 SENTRY_OPTIONS = {"data_collection": {"stack_frame_variables": False}}
@@ -27,7 +29,14 @@ NEW_PAIR = PAIR | {"access_token": "second-access", "refresh_token": "second-ref
 
 def everything_stored():
     sessions = [session.get_decoded() for session in Session.objects.all()]
-    return repr([*UserSocialAuth.objects.values(), *Partial.objects.values(), *sessions])
+    return repr(
+        [
+            *UserSocialAuth.objects.values(),
+            *Grant.objects.values(),
+            *Partial.objects.values(),
+            *sessions,
+        ]
+    )
 
 
 def holds_no_token(text):
@@ -44,7 +53,7 @@ def test_nothing_is_in_clear_by_default(provider, client, settings, caplog):
     ]
     account = provider.account(client)
     assert holds_no_token(
-        everything_stored() + caplog.text + repr(Record(account.extra_data).tokens())
+        everything_stored() + caplog.text + repr([stored(), rows.current(account)])
     )
     assert UserSocialAuth.objects.get().access_token is None
     assert account.extra_data["kind"].lower() == "bearer"
@@ -180,7 +189,8 @@ def test_older_keys_still_open(scripted, client, settings, keys):
 
 def test_the_newest_key_seals(scripted, client, settings):
     settings.GAMEAUTH_ENCRYPTION_KEYS = keys = [Fernet.generate_key(), Fernet.generate_key()]
-    sealed = scripted("trackmania").account(client).extra_data["gameauth"]["sealed"]
+    scripted("trackmania").account(client)
+    sealed = Grant.objects.get().sealed
     assert json.loads(Fernet(keys[0]).decrypt(sealed)) == {
         "access_token": ACCESS,
         "refresh_token": REFRESH,
@@ -210,27 +220,23 @@ def test_a_plain_row_works_and_is_sealed_at_its_next_write(scripted, client, wri
         "sync": account.sync_profile,
     }[write]()
     assert holds_no_token(everything_stored())
-    record = Record(GameAccount.objects.get().extra_data)
-    assert (record.tokens().refresh, record.tokens().lifetime, record.data["own"]) == (
-        REFRESH,
-        3600,
-        1,
-    )
+    assert (stored().refresh, stored().lifetime) == (REFRESH, 3600)
+    assert GameAccount.objects.get().extra_data["own"] == 1
 
 
 @pytest.mark.parametrize("name", ["expires", "expires_on"])
 def test_a_plain_row_with_an_expiry_time(name):
     row = {"access_token": ACCESS, "auth_time": 1_700_000_000, name: 1_700_003_600}
-    assert Record(row).tokens().lifetime == 3600
+    assert extra_data.read(row).tokens().lifetime == 3600
 
 
 @pytest.mark.parametrize(
-    "extra_data",
+    "odd",
     [{}, "text", [], {"gameauth": 1}, {"gameauth": {"version": 1, "sealed": "dämaged"}}],
 )
-def test_an_odd_row_is_only_a_dead_grant(db, extra_data):
+def test_an_odd_row_is_only_a_dead_grant(db, odd):
     account = GameAccount.objects.create(
-        user=User.objects.create_user("u"), provider="elyby", uid="1", extra_data=extra_data
+        user=User.objects.create_user("u"), provider="elyby", uid="1", extra_data=odd
     )
     assert (account.display_name, account.profile, account.needs_reconnect) == ("1", {}, True)
     with pytest.raises(exceptions.AuthCredentialError):

@@ -189,10 +189,12 @@ class TestInterruptions:
         assert press(client, other, "Sign up")["Location"] == "/other/"
         assert GameAccount.objects.get().display_name == "Fox"
 
-    def test_two_browsers_of_one_player(self, gameauth, client, page):
+    @pytest.mark.parametrize("username", ["", "Vixen"])
+    def test_a_form_left_open_signs_in_as_nobody(self, gameauth, client, page, username):
         user = gameauth.sign_in(Client(), "trackmania", "Fox").user
-        assert press(client, page, "Sign up")["Location"] == "/cups/"
-        assert (client.get("/whoami/").text, User.objects.get()) == ("Fox", user)
+        response = press(client, page, "Sign up", username=username)
+        assert "Please sign in again" in messages_of(response)[0]
+        assert (signed_in(client), User.objects.get()) == (False, user)
 
     @pytest.mark.django_db(transaction=True)
     def test_two_browsers_at_the_same_moment(self, gameauth):
@@ -207,7 +209,7 @@ class TestInterruptions:
                 connection.close()
 
         with ThreadPoolExecutor(4) as pool:
-            assert set(pool.map(submit, clients, pages)) == {"/home/"}
+            assert sorted(pool.map(submit, clients, pages)) == ["/accounts/login/"] * 3 + ["/home/"]
         assert User.objects.count() == 1
 
     def test_a_name_taken_while_the_mail_travels(self, client, code_page):
@@ -291,7 +293,7 @@ class TestTheCode:
         [("Player{}", "vic.tim+{}@example.org", 5), ("Fox", "victim{}@example.org", 10)],
     )
     def test_no_flood(self, gameauth, monkeypatch, player, address, limit):
-        monkeypatch.setattr("django_gameauth._signin.codes.HOUR", 10**8)  # No new hour begins.
+        monkeypatch.setattr("django_gameauth._pages.codes.HOUR", 10**8)  # No new hour begins.
         for number in range(limit + 1):
             client = Client()
             page = gameauth.approve(client, "trackmania", player.format(number))
@@ -313,7 +315,7 @@ class TestTheCode:
         settings.GAMEAUTH_VERIFY_EMAIL = False
         User.objects.create_user("owner", "Owner@example.org")
         page = press(client, page, "Sign up", email="owner@example.org")
-        assert "Another user" in errors(page)["email"]
+        assert "already has an account" in errors(page)["email"]
         press(client, page, "Sign up", email="fox@example.org")
         assert (signed_in(client), mail.outbox) == (True, [])
 

@@ -74,7 +74,7 @@ def test_never_from_staff_or_an_inactive_user(gameauth, client, twin, change, me
     page = meanwhile and ask(gameauth, client)
     User.objects.filter(pk=twin.pk).update(**change)
     response = press(client, page, "Move it here") if page else ask(gameauth, client)
-    assert ("linked to another user" in messages_of(response)[0], owner()) == (True, "Twin")
+    assert ("connected to another account" in messages_of(response)[0], owner()) == (True, "Twin")
 
 
 @pytest.mark.parametrize("case", ["cancel", "forged", "other user", "other owner"])
@@ -114,4 +114,4 @@ def test_the_sandbox_moves_no_real_account(scripted, client, settings, admin_use
     client.force_login(admin_user)
     with Sandbox() as gameauth:
         response = gameauth.approve(client, "elyby", Player("Anyone", real.uid))
-    assert "linked to another user" in messages_of(response)[0]
+    assert "connected to another account" in messages_of(response)[0]

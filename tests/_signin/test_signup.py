@@ -13,7 +13,7 @@ from django.test import Client
 from social_django.models import UserSocialAuth
 
 from django_gameauth import providers
-from django_gameauth._signin import usernames
+from django_gameauth._accounts import usernames
 from django_gameauth.models import GameAccount
 
 from ..support import steps

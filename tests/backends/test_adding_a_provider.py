@@ -9,12 +9,12 @@ from django.core import checks
 from social_core import exceptions
 
 from django_gameauth import providers
-from django_gameauth._grants.record import Record
 from django_gameauth.api import app_client
 from django_gameauth.models import GameAccount
 from docs.examples.kartclub import KartClubOAuth2
 
 from ..support import clock
+from ..support.grants import stored
 from ..support.sheets import ACCESS, PAIR, REFRESH
 
 
@@ -72,7 +72,7 @@ class TestAgainstARealServer:
         assert account.api.get("/api/me")["nickname"] == account.display_name == "racer"
 
     def test_disconnecting_revokes_both_tokens(self, account, client):
-        tokens, backend = Record(account.extra_data).tokens(), providers.load("kartclub")
+        tokens, backend = stored(), providers.load("kartclub")
         client.post("/auth/disconnect/kartclub/")
         with pytest.raises(exceptions.AuthCredentialError):
             backend.user_data(tokens.access)

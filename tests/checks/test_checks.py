@@ -153,7 +153,9 @@ def test_each_mistake_is_named(settings, overrides, check_id, hint):
 
 def test_atomic_requests_without_a_shared_cache(settings, monkeypatch):
     monkeypatch.setitem(settings.DATABASES["default"], "ATOMIC_REQUESTS", True)
-    assert [message.id for message in found(settings, {})] == ["gameauth.W008"]
+    assert [message.id for message in checks.run_checks(tags=["gameauth"])] == ["gameauth.W023"]
+    monkeypatch.setitem(settings.DATABASES["default"]["OPTIONS"], "transaction_mode", "IMMEDIATE")
+    assert [message.id for message in found(settings, {})][-1] == "gameauth.W008"
     assert checks.run_checks(tags=["gameauth"]) == []
 
 

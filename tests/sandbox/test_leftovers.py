@@ -31,7 +31,9 @@ def test_a_real_player_gets_a_user_of_their_own(provider, client, settings, mode
     assert (account.user.is_superuser, account.from_sandbox) == (False, False)
 
 
-@pytest.mark.parametrize("case", ["format 1", "forgotten", "wiped", "own lookup", "no extra data"])
+@pytest.mark.parametrize(
+    "case", ["format 1", "forgotten", "wiped", "half a dump", "own lookup", "no extra data"]
+)
 def test_however_the_link_looks(scripted, client, settings, case):
     provider = scripted("contentdb")
     if case == "own lookup":
@@ -40,13 +42,14 @@ def test_however_the_link_looks(scripted, client, settings, case):
         settings.SOCIAL_AUTH_PIPELINE = steps.pipeline_without("load_extra_data")
     account = sandbox_boss(provider)
     if case in ("format 1", "forgotten"):
-        kept = ("version", "sealed", "scopes", "refused", "profile")
-        data = account.extra_data
-        data["gameauth"] = {name: data["gameauth"][name] for name in kept}
+        old = {"version": 1, "sealed": Grant.objects.get().sealed, "refused": False}
+        data = account.extra_data | {"gameauth": old}
         Grant.objects.all().delete()
         UserSocialAuth.objects.update(extra_data=data)
     if case == "forgotten":
         GameAccount.objects.get().forget_tokens()
+    if case == "half a dump":
+        Grant.objects.all().delete()
     if case == "wiped":
         UserSocialAuth.objects.update(extra_data={})
     assert GameAccount.objects.get().from_sandbox

@@ -2,9 +2,10 @@ from typing import Any
 
 from django.core.management.base import BaseCommand, CommandParser
 
+from ..._accounts.links import has_way_in
+from ..._accounts.user_model import is_staff
 from ..._shared.text import one_line
-from ..._signin.links import has_way_in
-from ..._signin.user_model import is_staff
+from ..._shared.types import User
 from ...models import GameAccount
 from ..batch import in_batches
 
@@ -16,7 +17,7 @@ class Command(BaseCommand):
     def add_arguments(self, parser: CommandParser) -> None:
         parser.add_argument("--dry-run", action="store_true", help="List them. Change nothing.")
 
-    def handle(self, *args: Any, **options: Any) -> None:
+    def handle(self, *args: object, **options: Any) -> None:
         everyone = in_batches(GameAccount.objects.select_related("user"))
         accounts = [account for account in everyone if account.from_sandbox]
         leaving = {account.pk for account in accounts}
@@ -25,12 +26,12 @@ class Command(BaseCommand):
             if not options["dry_run"]:
                 account.delete()
             self.stdout.write(f"{verb} {account} from {_name(account.user)}.")
-        users: dict[Any, None] = dict.fromkeys(account.user for account in accounts)
+        users = dict.fromkeys(account.user for account in accounts)
         for user in users:
             if not has_way_in(user, list(user.social_auth.exclude(pk__in=leaving))):
                 self.stdout.write(f"Left with no way in: {_name(user)}")
         self.stdout.write(f"{verb} {len(accounts)} sandbox link(s). No user was deleted.")
 
 
-def _name(user: Any) -> str:
+def _name(user: User) -> str:
     return one_line(user.get_username()) + (" (staff)" if is_staff(user) else "")

@@ -5,7 +5,6 @@ from social_core.exceptions import AuthCredentialError
 from social_django.models import UserSocialAuth
 
 from ..._grants import locking
-from ..._grants.record import Record
 from ..._grants.table import Grant
 from ..._shared import conf
 from ...models import GameAccount, TokenState
@@ -16,7 +15,7 @@ class Command(BatchCommand):
     help = "Stores every account's tokens under the newest key, in the configured storage mode."
     done = "rewritten"
 
-    def handle(self, *args: Any, **options: Any) -> None:
+    def handle(self, *args: object, **options: Any) -> None:
         if not options["dry_run"]:
             # A worker of an earlier release deletes a link without knowing of its grant.
             grants = Grant.objects.using(router.db_for_write(UserSocialAuth))
@@ -26,16 +25,12 @@ class Command(BatchCommand):
         super().handle(*args, **options)
 
     def is_due(self, account: GameAccount) -> bool:
-        record, mode = locking.current(account), conf.token_storage(account.provider)
-        if record.is_stored_as(mode):
-            return not locking.is_settled(account)
-        if mode != "none" and record.state in (TokenState.UNREADABLE, TokenState.NONE):
+        lost = account.token_state == TokenState.UNREADABLE
+        if lost and conf.token_storage(account.provider) != "none":
             raise AuthCredentialError(
                 None, "No configured key opens its tokens.", code="reauthentication_required"
             )
-        return True
+        return not locking.is_up_to_date(account)
 
     def process(self, account: GameAccount) -> None:
-        with locking.locked(account):  # Reads the row again: a refresh may have come in between.
-            mode = conf.token_storage(account.provider)
-            account.extra_data = Record(account.extra_data).stored_as(mode).data
+        locking.rewrite(account)

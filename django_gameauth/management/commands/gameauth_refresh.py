@@ -1,44 +1,30 @@
 import time
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 from django.core.management.base import CommandError, CommandParser
-from social_core.exceptions import AuthConfigurationError, AuthCredentialError, AuthProviderError
+from social_core.exceptions import AuthConfigurationError, AuthCredentialError
 
 from ... import providers
-from ..._grants import locking
-from ..._grants.tokens import read_seconds
+from ..._accounts import groups, links
+from ..._accounts.renames import Renames
+from ..._grants import rows
+from ..._grants.record import Record
+from ..._grants.refreshing import AccountGrant
 from ..._shared import conf
-from ..._signin import renames
+from ...api.base import client_for
+from ...backends.base import GameOAuth2
 from ...models import GameAccount, TokenState
 from ..batch import BatchCommand, Skipped
-
-MAX_PAUSE_SECONDS = 60
-
-
-class Pace:
-    def __init__(self, rate: float) -> None:
-        self._interval, self._next_at = 1 / rate, 0.0
-
-    def delay(self) -> float:
-        return max(0, self._next_at - time.monotonic())
-
-    @contextmanager
-    def request(self) -> Iterator[None]:
-        self._next_at = time.monotonic() + self._interval
-        try:
-            yield
-        except AuthProviderError as error:
-            if error.code == "rate_limited":
-                pause = min(read_seconds(error.retry_after) or MAX_PAUSE_SECONDS, MAX_PAUSE_SECONDS)
-                self._next_at = max(self._next_at, time.monotonic() + pause)
-            raise
+from ..freed import NameWatch
+from ..pace import Pace
 
 
 class Command(BatchCommand):
-    help = "Refreshes idle grants before they run out, and follows renames. Run it daily."
+    help = "Refreshes idle grants, and follows renames, freed names and groups. Run it daily."
     done = "refreshed"
 
     def add_arguments(self, parser: CommandParser) -> None:
@@ -53,50 +39,94 @@ class Command(BatchCommand):
             help="Leave a provider after this many refusals in a row. 0: never. Default: 5.",
         )
 
-    def handle(self, *args: Any, **options: Any) -> None:
+    def handle(self, *args: object, **options: Any) -> None:
         if not options["rate"] > 0:
             raise CommandError("--rate must be more than 0.")
         self.refreshes, self.lookups = Pace(options["rate"]), Pace(options["rate"])
         self.max_refusals = options["max_refusals"]
         self.refusals: Counter[str] = Counter()
-        self.due_after = {name: cls.KEEP_ALIVE_AFTER for name, cls in providers.enabled().items()}
+        self.backends = {backend.name: backend for backend in providers.load_all_oauth2()}
+        self.with_groups = {name for name, b in self.backends.items() if groups.map_in_use(b)}
+        # For each provider, the links whose names a token has vouched for, and the others.
+        self.held: defaultdict[str, list[int]] = defaultdict(list)
+        self.unsure: defaultdict[str, list[int]] = defaultdict(list)
         super().handle(*args, **options)
 
     def visit(self, account: GameAccount, dry_run: bool) -> str:
-        backend = providers.enabled().get(account.provider)
-        usable = account.token_state == TokenState.VALID or locking.current(account).renamed_to
-        if backend and backend.ID_CAN_CHANGE and usable and not dry_run:
-            if delay := self.lookups.delay():
-                time.sleep(delay)
-            with self.lookups.request():
-                if renames.check(providers.load(account.provider), account):
-                    return "renamed"
-        return super().visit(account, dry_run)
+        backend = self.backends.get(account.provider)
+        if dry_run or backend is None:
+            return super().visit(account, dry_run)
+        renamed = backend.ID_CAN_CHANGE and self._follow_rename(backend, account)
+        if account.pk is None:  # The user had both names linked, and the old link is gone now.
+            return "renamed"
+        try:
+            outcome = super().visit(account, dry_run)
+            if backend.name in self.with_groups and self._ask_for_groups(backend, account):
+                outcome = "checked" if outcome == "not due" else outcome
+        finally:
+            if backend.name in self.with_groups and rows.current(account).refused:
+                groups.follow(backend, account, None)
+        return "renamed" if renamed else outcome
+
+    def _follow_rename(self, backend: GameOAuth2, account: GameAccount) -> bool:
+        account.refresh_from_db()  # It may have moved along with an earlier link.
+        if not links.is_in_reach(backend, account):
+            return False
+        record, renames, renamed = rows.current(account), Renames(backend), False
+        if record.pair or record.renamed_to:
+            with self.lookups.request(backend.MAX_RATE):
+                renamed = renames.check(account)
+        pile = self.held if account.pk in renames.vouched_for else self.unsure
+        pile[backend.name].append(account.pk)
+        return renamed
+
+    def _ask_for_groups(self, backend: GameOAuth2, account: GameAccount) -> bool:
+        record = rows.current(account)
+        if not _can_ask_for_groups(backend, record) or not links.is_in_reach(backend, account):
+            return False
+        client = client_for(backend, AccountGrant(account, lambda: backend), account.uid)
+        with self._asking(backend):
+            data = client.with_token(partial(backend.user_data, scopes=[]))
+        told = backend.get_user_groups(data)
+        if told is not None and backend.get_user_id({}, data) == account.uid:
+            groups.follow(backend, account, told)
+        return True
+
+    def finish(self, counts: Counter[str]) -> None:
+        """Names are looked up only now, so that no renamed player's link is taken for freed."""
+        for name, unsure in self.unsure.items():
+            watch = NameWatch(self, self.backends[name], self.lookups, self.max_refusals)
+            counts.update(watch.look(unsure, self.held[name]))
 
     def is_due(self, account: GameAccount) -> bool:
-        record, due_after = locking.current(account), self.due_after.get(account.provider)
-        if due_after is None or record.refused:
+        backend, record = self.backends.get(account.provider), rows.current(account)
+        if backend is None or backend.KEEP_ALIVE_AFTER is None or record.refused:
             return False
-        if account.from_sandbox and not conf.sandbox_active():
+        if record.from_sandbox(account.provider) and not conf.sandbox_active():
             return False  # The provider would refuse it, and that would count towards a stop.
         tokens = record.tokens()
         if tokens is None:
             return record.state == TokenState.UNREADABLE  # So that a lost key is reported.
-        return bool(tokens.refresh) and tokens.age >= due_after.total_seconds()
+        return bool(tokens.refresh) and tokens.age >= backend.KEEP_ALIVE_AFTER.total_seconds()
 
     def process(self, account: GameAccount) -> None:
-        provider = account.provider
-        if 0 < self.max_refusals <= self.refusals[provider]:
+        backend = self.backends[account.provider]
+        with self._asking(backend):
+            AccountGrant(account, lambda: backend).refresh_now()
+
+    @contextmanager
+    def _asking(self, backend: GameOAuth2) -> Iterator[None]:
+        if 0 < self.max_refusals <= self.refusals[backend.name]:
             raise Skipped
         time.sleep(self.refreshes.delay())
         try:
-            with self.refreshes.request():
-                account.refresh_token()
+            with self.refreshes.request(backend.MAX_RATE):
+                yield
         except (AuthCredentialError, AuthConfigurationError) as error:
-            if error.backend:  # Otherwise the provider was never asked.
-                self._count_refusal(provider)
+            if error.backend or error.code == "token_revoked":  # Or the provider was never asked.
+                self._count_refusal(backend.name)
             raise
-        self.refusals[provider] = 0
+        self.refusals[backend.name] = 0
 
     def _count_refusal(self, provider: str) -> None:
         self.refusals[provider] += 1
@@ -106,3 +136,9 @@ class Command(BatchCommand):
                 "points to wrong keys or a fault at the provider. If these grants really have "
                 "ended, run it again with --max-refusals=0."
             )
+
+
+def _can_ask_for_groups(backend: GameOAuth2, record: Record) -> bool:
+    if record.pair is None or record.refused or record.renamed_to or record.groups == {}:
+        return False  # An account that gives nothing has nothing to lose.
+    return record.scopes is None or backend.GROUP_SCOPE in (None, *record.scopes)

@@ -7,14 +7,16 @@ from django.urls import NoReverseMatch, reverse
 from social_core.exceptions import SocialAuthBaseException
 from social_django.views import NAMESPACE
 
-from ... import providers
-from ..._grants import locking
+from ... import __version__, providers
+from ..._accounts import freed_names
+from ..._accounts.user_model import is_staff
+from ..._grants import rows as grants
 from ..._grants.app_grant import AppGrant
 from ..._shared import conf
 from ..._shared.errors import describe
 from ..._shared.text import one_line, origin, web_url
-from ..._signin.user_model import is_staff
-from ...backends.base import GameOAuth2
+from ...backends._provider import GameBackend
+from ...backends.base import GameLoginMixin, GameOAuth2
 from ...models import GameAccount
 from ..batch import in_batches
 
@@ -33,30 +35,39 @@ class Command(BaseCommand):
             "--probe", action="store_true", help="Try the client credentials at the provider."
         )
 
-    def handle(self, *args: Any, **options: Any) -> None:
+    def handle(self, *args: object, **options: Any) -> None:
         if not web_url(options["base_url"].strip()):
             raise CommandError("--base-url must look like https://site.example.")
         site = options["base_url"].strip()
         self.failed = False
         if not providers.enabled():
             raise CommandError("No game backend is in AUTHENTICATION_BACKENDS.")
+        self.stdout.write(f"django-gameauth {__version__}")
         for backend in providers.load_all():
             rows = {
                 "Configured": self._configured(backend),
                 "Callback URL": self._callback(backend, site),
-                "Register at": backend.REGISTRATION_URL or "-",
-                "Scopes": " ".join(backend.get_scope()) or "none",
+                "Register at": getattr(backend, "REGISTRATION_URL", "") or "-",
+                "Scopes": " ".join(getattr(backend, "get_scope", list)()) or "none",
                 **self._accounts(backend),
             }
             if options["probe"]:
                 rows["Probe"] = self._probe(backend)
-            self.stdout.write(self.style.MIGRATE_HEADING(f"{backend.title} ({backend.name})"))
+            self.stdout.write(
+                self.style.MIGRATE_HEADING(f"{providers.title(backend.name)} ({backend.name})")
+            )
             for label, value in rows.items():
                 self.stdout.write(f"  {label + ':':<14}{value}")
         if self.failed:
             raise CommandError("A probe failed.")
 
-    def _configured(self, backend: GameOAuth2) -> str:
+    def _configured(self, backend: GameLoginMixin) -> str:
+        if not isinstance(backend, GameBackend):
+            return (
+                "yes"
+                if backend.setting("KEY")
+                else f"no. {backend.setting_name('KEY')} is not set."
+            )
         problems = []
         for name in backend.CREDENTIALS:
             try:
@@ -65,9 +76,12 @@ class Command(BaseCommand):
                 problems.append(str(error))
         if problems:
             return "no. " + " ".join(dict.fromkeys(problems))
-        return "sandbox, no keys needed" if backend.IMITATION and conf.sandbox_active() else "yes"
+        if backend.IMITATION and conf.sandbox_active():
+            return "sandbox, no keys needed"
+        unset = [name for name in backend.OPTIONAL_CREDENTIALS if not backend.setting(name)]
+        return "yes" + "".join(f", without the optional {backend.setting_name(n)}" for n in unset)
 
-    def _callback(self, backend: GameOAuth2, site: str) -> str:
+    def _callback(self, backend: GameLoginMixin, site: str) -> str:
         try:
             path = reverse(f"{NAMESPACE}:complete", args=[backend.name])
         except NoReverseMatch:
@@ -77,9 +91,9 @@ class Command(BaseCommand):
             prefix = ""
         return backend.strategy.absolute_uri(origin(site) + prefix + path)
 
-    def _accounts(self, backend: GameOAuth2) -> dict[str, str]:
+    def _accounts(self, backend: GameLoginMixin) -> dict[str, str]:
         total = dead = sandbox = 0
-        staff, blocked = [], []
+        staff, blocked, freed = [], [], []
         accounts = GameAccount.objects.filter(provider=backend.name).select_related("user")
         try:
             for account in in_batches(accounts):
@@ -88,8 +102,11 @@ class Command(BaseCommand):
                 sandbox += account.from_sandbox
                 if backend.ID_CAN_CHANGE and is_staff(account.user):
                     staff.append(f"{one_line(account.user.get_username())} (as {account.uid})")
-                if name := locking.current(account).renamed_to:
-                    blocked.append(f"{account.uid} is now {name}")
+                record = grants.current(account)
+                if name := record.renamed_to:
+                    blocked.append(f"{account.uid} is now {name}. Remove the link named {name}.")
+                if record.freed_at:
+                    freed.append(_freed(account))
         except DatabaseError:
             return {"Accounts": 'unknown: cannot read the table. Has "manage.py migrate" run?'}
         except SocialAuthBaseException as error:
@@ -100,11 +117,13 @@ class Command(BaseCommand):
         if staff:
             rows["Staff"] = f"{', '.join(staff)}. Whoever gets such a name may get that user."
         if blocked:
-            rows["Blocked"] = f"{', '.join(blocked)}. Remove one of each pair's two links."
+            rows["Blocked"] = " ".join(blocked)
+        if freed:
+            rows["Freed"] = f"{', '.join(freed)}. The admin can give such a link back."
         return rows
 
-    def _probe(self, backend: GameOAuth2) -> str:
-        if not backend.CLIENT_CREDENTIALS:
+    def _probe(self, backend: GameLoginMixin) -> str:
+        if not (isinstance(backend, GameOAuth2) and backend.CLIENT_CREDENTIALS):
             return "not possible: no client credentials grant"
         try:
             AppGrant(backend, []).fetch()
@@ -112,3 +131,8 @@ class Command(BaseCommand):
             self.failed = True
             return f"failed. {describe(error)}"
         return "client id and secret accepted"
+
+
+def _freed(account: GameAccount) -> str:
+    fate = ", set aside" if freed_names.is_set_aside(account) else ""
+    return f"{freed_names.name_of(account)} (user {one_line(account.user.get_username())}{fate})"

@@ -1,0 +1,1 @@
+"""Users and links: usernames, addresses, renames and groups."""

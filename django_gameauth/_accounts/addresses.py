@@ -1,0 +1,125 @@
+"""Which email address a user gets. One that nobody has proved never selects a user."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from email.errors import HeaderParseError
+from email.headerregistry import Address
+from typing import Unpack
+
+import idna
+from django.db import IntegrityError, router, transaction
+from django.db.models import QuerySet
+from django.utils.translation import gettext_lazy as _
+from social_core.pipeline.mail import mail_validation
+from social_core.pipeline.social_auth import associate_by_email
+
+from .._shared.social import primary, user_model
+from .._shared.types import Arguments, Backend, User
+from . import usernames
+from .user_model import email_field
+
+MAX_LENGTH = 254
+
+TAKEN = _(
+    "This email address already has an account on this site. If it is yours, sign in as usual "
+    "and then connect %(provider)s."
+)
+
+
+class Taken(Exception):
+    """The address in a sign-up form is another user's."""
+
+
+def spelling(address: object) -> str:
+    """The address with no quotes and an ASCII domain, or ``""`` if it cannot be written so."""
+    if not isinstance(address, str) or len(address) > MAX_LENGTH:
+        return ""
+    local, _at, domain = address.strip().rpartition("@")
+    if not local.isascii() or "=?" in local:  # Mail software decodes "=?" as an encoded word.
+        return ""
+    try:
+        parsed = Address(addr_spec=f"{local}@{idna.encode(domain, uts46=True).decode()}")
+    except (ValueError, HeaderParseError, IndexError):
+        return ""
+    plain = f"{parsed.username}@{parsed.domain}"
+    is_sound = parsed.addr_spec == plain and "" not in parsed.username.split(".")
+    return plain if is_sound and "=?" not in plain else ""
+
+
+def owners(model: type[User], address: str) -> QuerySet[User]:
+    """The users who have this address. Other code may have stored its domain in Unicode."""
+    field, plain = email_field(model), spelling(address) or address
+    if field is None or not plain:
+        return primary(model).none()
+    found = usernames.holders(model, field.name, plain)
+    local, _at, domain = plain.rpartition("@")
+    if "xn--" in domain:
+        with suppress(ValueError):
+            found |= usernames.holders(model, field.name, f"{local}@{idna.decode(domain)}")
+    return found
+
+
+def is_taken(model: type[User], address: str) -> bool:
+    return owners(model, address).exists()
+
+
+def fitting(model: type[User], address: object) -> str:
+    plain = spelling(address)
+    return plain if len(plain) <= (getattr(email_field(model), "max_length", 0) or 254) else ""
+
+
+def proved(context: Arguments) -> str:
+    """The address that the provider or a mailed code vouches for, whatever ``details`` says."""
+    provider = context["gameauth_player"]["verified_email"]
+    return spelling(context.get("gameauth_proved_email") or provider).lower()
+
+
+def _must_be_proved(backend: Backend) -> bool:
+    return bool(backend.REQUIRES_EMAIL_VALIDATION or backend.setting("FORCE_EMAIL_VALIDATION"))
+
+
+def validate_by_mail(**context: Unpack[Arguments]) -> object:
+    """``mail_validation``, shown the unverified address. Later steps see it once it is proved."""
+    backend, details = context["backend"], context["details"]
+    mails = _must_be_proved(backend) and (context.get("is_new") or backend.setting("PASSWORDLESS"))
+    if mails and not details.get("email"):
+        context["details"] = details = details | {"email": details.get("unverified_email")}
+    result = mail_validation(**context)
+    return result or ({"gameauth_proved_email": details["email"]} if mails else None)
+
+
+def find_user_by_email(**context: Unpack[Arguments]) -> object:
+    """``associate_by_email``, unless the address is the provider's and it has not verified it."""
+    address = spelling(context["details"].get("email")).lower()
+    claimed = spelling(context["gameauth_player"]["profile"]["email"]).lower()
+    return None if address == claimed != proved(context) else associate_by_email(**context)
+
+
+def for_new_user(context: Arguments) -> str:
+    """An unverified address comes in only now, after every lookup."""
+    backend, details = context["backend"], context["details"]
+    email = context.get("email") or details.get("email")
+    if not email and not _must_be_proved(backend):
+        email = details.get("unverified_email")
+    return fitting(user_model(backend), email)
+
+
+def fill_in(user: User, context: Arguments) -> None:
+    """Give a user who has no address the one that the provider has verified."""
+    backend, verified = context["backend"], context["gameauth_player"]["verified_email"]
+    if not verified or context["details"].get("email") != verified or backend.ASSOCIATION_ONLY:
+        return
+    model = user_model(backend)
+    field, address = email_field(model), fitting(model, verified)
+    if not (field and address) or getattr(user, field.name):
+        return
+    if field.name in (backend.setting("PROTECTED_USER_FIELDS") or ()):
+        return
+    database = router.db_for_write(model)
+    with suppress(IntegrityError), transaction.atomic(database):
+        usernames.hold_names(model)
+        user.refresh_from_db(database, [field.name])
+        if not getattr(user, field.name) and not is_taken(model, address):
+            setattr(user, field.name, address)
+            user.save(update_fields=[field.name])

@@ -1,0 +1,77 @@
+"""Links whose name nobody holds any more, so that its next holder is someone else.
+
+Such a link is marked. When the name is needed, the link is set aside under a uid that no player
+can have. It is never deleted, so staff can give it back.
+"""
+
+from __future__ import annotations
+
+import logging
+import time
+from dataclasses import replace
+from functools import partial
+
+from django.db import transaction
+from social_core.exceptions import AuthCredentialError
+
+from .._grants import locking, rows
+from .._shared import rollback
+from .._shared.social import link_of
+from .._shared.types import Backend, Link
+from . import groups
+
+logger = logging.getLogger(__name__)
+
+
+def uid_aside(link: Link) -> str:
+    return f"{name_of(link)}#{link.pk}"
+
+
+def name_of(link: Link) -> str:
+    """The link's name, also while it is set aside."""
+    return link.uid.removesuffix(f"#{link.pk}")
+
+
+def is_set_aside(link: Link) -> bool:
+    return link.uid != name_of(link)
+
+
+def mark(backend: Backend, link: Link) -> bool:
+    """Says whether it did. The link may have followed its player since the name was looked up."""
+    name = link.uid
+    try:
+        with locking.locked(link) as held:
+            if link.uid != name:
+                return False
+            held.record = replace(held.record, freed_at=int(time.time()))
+    except AuthCredentialError:  # It was disconnected.
+        return False
+    groups.follow(backend, link, None)
+    sentence = "%s: nobody holds the name %r, so link %s no longer signs in as user %s."
+    logger.warning(sentence, link.provider, name, link.pk, link.user_id)
+    return True
+
+
+def set_aside(link: Link) -> None:
+    rollback.write_lastingly(partial(_set_aside, link), rows.database_of(link))
+    sentence = "%s: the name %r has a new holder, so link %s of user %s was set aside."
+    logger.warning(sentence, link.provider, name_of(link), link.pk, link.user_id)
+
+
+def _set_aside(link: Link) -> None:
+    with locking.locked(link) as held:
+        if held.record.freed_at:
+            link.uid = uid_aside(link)
+
+
+def give_back(backend: Backend, link: Link) -> Link | None:
+    """Lift the mark. Returns the newer link that had the name, which is set aside in turn."""
+    with transaction.atomic(rows.database_of(link)):
+        newer = link_of(backend, name_of(link)) if is_set_aside(link) else None
+        if newer:
+            mark(backend, newer)
+            set_aside(newer)
+        with locking.locked(link) as held:
+            link.uid = name_of(link)
+            held.record = replace(held.record, freed_at=None)
+    return newer

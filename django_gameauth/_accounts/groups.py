@@ -1,0 +1,202 @@
+"""Makes a user's Django groups follow the accounts that they hold now.
+
+Each link records what its account gives, as the part of ``GROUPS_MAP`` that applies to it. Only a
+successful login adds a group. Anything else only removes one, and only one that was recorded.
+"""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Collection, Iterable, Mapping
+from contextlib import suppress
+from contextvars import ContextVar
+from dataclasses import replace
+from typing import Unpack
+
+from django.apps import apps
+from django.db import transaction
+from social_core.exceptions import AuthConfigurationError, AuthPolicyError
+from social_core.groups import group_sync_targets, validate_group_mapping
+from social_core.pipeline.social_auth import auth_allowed
+from social_core.pipeline.user import sync_groups
+
+from .._grants import locking, rows
+from .._shared import conf
+from .._shared.social import links_at, primary
+from .._shared.types import Arguments, Backend, Link, User
+
+logger = logging.getLogger(__name__)
+
+SETTINGS = ("ALLOW_GROUPS", "GROUPS_MAP")
+SYNC_GROUPS = "social_core.pipeline.user.sync_groups"
+
+GroupsMap = dict[str, list[str]]
+
+#: While this is set, social-core's step sees it in place of the site's ``GROUPS_MAP``.
+narrowed_map: ContextVar[GroupsMap | None] = ContextVar("narrowed_map", default=None)
+
+
+def patterns_of(backend: Backend) -> Mapping[str, str]:
+    """Each kind of group that the provider has, and what can follow its colon."""
+    kind = getattr(backend, "GROUP_KIND", "")
+    first = {kind: getattr(backend, "GROUP_PATTERN", ".+")} if kind else {}
+    return first | dict(getattr(backend, "FURTHER_GROUP_KINDS", {}))
+
+
+def named_in(backend: Backend, setting: str) -> list[str]:
+    value = backend.setting(setting)
+    return list(map(str, value)) if isinstance(value, Collection) else []
+
+
+def named(backend: Backend, settings: Iterable[str] = SETTINGS) -> list[str]:
+    """The provider's own groups that the settings name. A global one may name others' too."""
+    groups = (group for setting in settings for group in named_in(backend, setting))
+    return [group for group in groups if group.partition(":")[0] in patterns_of(backend)]
+
+
+def unasked(backend: Backend) -> list[str] | None:
+    """The groups of a provider that was not asked. Settings that name only others' match none."""
+    in_use = any(map(backend.setting, SETTINGS))
+    return [] if in_use and not named(backend) else None
+
+
+def map_in_use(backend: Backend) -> GroupsMap:
+    mapping = backend.setting("GROUPS_MAP")
+    if mapping and SYNC_GROUPS in backend.strategy.get_pipeline(backend):
+        with suppress(AuthConfigurationError):  # A login and a check report it.
+            validate_group_mapping(backend, mapping)
+            return {} if backend.ASSOCIATION_ONLY else dict(mapping)
+    return {}
+
+
+def missing_django_groups(mapping: GroupsMap) -> set[str]:
+    wanted = _targets(mapping)
+    found = primary(apps.get_model("auth", "Group")).filter(name__in=wanted)
+    return wanted - set(found.values_list("name", flat=True))
+
+
+def _targets(mapping: GroupsMap) -> set[str]:
+    return {target for targets in mapping.values() for target in targets}
+
+
+def _part(mapping: GroupsMap, groups: Iterable[str]) -> GroupsMap:
+    return {group: list(mapping[group]) for group in groups if group in mapping}
+
+
+def _from_sites_steps(backend: Backend, groups: Iterable[str]) -> list[str]:
+    """The groups that a step of the site's has added, on which the provider has nothing to say."""
+    kinds = patterns_of(backend)
+    return [group for group in groups if kinds and group.partition(":")[0] not in kinds]
+
+
+def _groups_of(backend: Backend, link: Link) -> list[str] | None:
+    """What the account was last seen with, or ``None`` if that is not known."""
+    record = rows.current(link)
+    made_up = record.from_sandbox(link.provider) and not conf.is_imitated(backend)
+    if record.refused or record.freed_at or made_up:
+        return []
+    return None if record.groups is None else list(record.groups)
+
+
+def _other_links(backend: Backend, user: User, link: Link | None) -> list[Link]:
+    own = rows.with_grants(links_at(backend)).filter(user=user)
+    return list(own.exclude(pk=link.pk) if link else own)
+
+
+def _record(link: Link, gives: GroupsMap) -> None:
+    if rows.current(link).groups != gives:
+        with locking.locked(link) as held:
+            held.record = replace(held.record, groups=gives)
+
+
+def admit(**context: Unpack[Arguments]) -> None:
+    """``auth_allowed``, with the reason where it is the player's groups."""
+    backend = context["backend"]
+    try:
+        auth_allowed(**context)
+    except AuthPolicyError as error:
+        wanted = named(backend, ["ALLOW_GROUPS"])
+        if wanted and not set(wanted) & set(backend.get_user_groups(context["response"]) or ()):
+            error.detail = "The player is in none of ALLOW_GROUPS."
+            names = (group.partition(":")[2].rpartition("|")[2] for group in wanted)
+            error.context["names"] = {"groups": ", ".join(names).replace("_", " ")}
+        raise
+
+
+def sync(**context: Unpack[Arguments]) -> None:
+    """``sync_groups``, for all of the user's accounts at this provider together."""
+    backend, user, link = context["backend"], context.get("user"), context.get("social")
+    groups, mapping = context.get("groups"), map_in_use(backend)
+    if not mapping or user is None or groups is None:
+        sync_groups(**context)
+        return
+    group_sync_targets(backend, groups, context["response"])  # It refuses a shared Django group.
+    if (
+        link
+        and context.get("gameauth_resumed")
+        and (since := _groups_of(backend, link)) is not None
+    ):
+        groups = [*since, *_from_sites_steps(backend, groups)]  # The pause may have been long.
+    counted, all_known = list(groups), True
+    if link:
+        _record(link, _part(mapping, groups))
+    for other in _other_links(backend, user, link):
+        theirs = _groups_of(backend, other)
+        if theirs:
+            _record(other, _part(mapping, theirs))  # The map may have changed since.
+        counted, all_known = counted + (theirs or []), all_known and theirs is not None
+    context["groups"] = list(dict.fromkeys(counted))
+    # An account whose groups are not known yet may be giving any of them.
+    managed = _targets(mapping if all_known else _part(mapping, counted))
+    try:
+        _sync_only(managed, mapping, context)
+    except AuthConfigurationError:
+        if not (missing := missing_django_groups(mapping)):
+            raise
+        sentence = "%s: GROUPS_MAP names Django groups that do not exist, and are skipped: %s"
+        logger.warning(sentence, backend.name, ", ".join(sorted(map(repr, missing))))
+        _sync_only(managed - missing, mapping, context)
+
+
+def _sync_only(managed: set[str], mapping: GroupsMap, context: Arguments) -> None:
+    narrowed = {group: [name for name in mapping[group] if name in managed] for group in mapping}
+    token = narrowed_map.set(narrowed)
+    try:
+        sync_groups(**context)
+    finally:
+        narrowed_map.reset(token)
+
+
+def record_first(link: Link, context: Arguments) -> None:
+    """Record a new link's groups if the pipeline had synced them before it made the link."""
+    mapping, groups = map_in_use(context["backend"]), context.get("groups")
+    if mapping and groups is not None and rows.current(link).groups is None:
+        _record(link, _part(mapping, groups))
+
+
+def follow(backend: Backend, link: Link, groups: list[str] | None) -> None:
+    """Record the account's groups, and take away what it has lost. ``None``: it has ended."""
+    if not (mapping := map_in_use(backend)):
+        return
+    with locking.locked(link) as held:
+        before = held.record.groups or {}
+        staying = [] if groups is None else [*groups, *_from_sites_steps(backend, before)]
+        held.record = replace(held.record, groups=_part(mapping, staying))
+        lost = _targets(before) - _targets(_part(mapping, staying))
+        _take_away(backend, link, link.user, lost)
+
+
+def leave(backend: Backend, link: Link, user: User) -> None:
+    """Take away what an account gave to a user who no longer holds it."""
+    _take_away(backend, link, user, _targets(rows.current(link).groups or {}))
+
+
+def _take_away(backend: Backend, link: Link, user: User, lost: set[str]) -> None:
+    mapping, memberships = map_in_use(backend), getattr(user, "groups", None)
+    lost &= _targets(mapping)  # A group that has left the map is the site's own again.
+    if not lost or memberships is None:
+        return
+    with transaction.atomic(rows.database_of(link)):
+        for other in _other_links(backend, user, link):
+            lost -= _targets(_part(mapping, _groups_of(backend, other) or ()))
+        memberships.remove(*primary(memberships.model).filter(name__in=lost))

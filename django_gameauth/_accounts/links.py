@@ -1,0 +1,155 @@
+"""Finds and makes the link between a player and a user."""
+
+from __future__ import annotations
+
+import logging
+from dataclasses import replace
+from typing import Unpack
+
+from django.apps import apps
+from django.conf import settings
+from django.dispatch import Signal
+from django.utils.module_loading import import_string
+from social_core.backends.base import BaseAuth
+from social_core.exceptions import AuthAssociationError, AuthPolicyError
+from social_core.pipeline.disconnect import allowed_to_disconnect
+from social_core.pipeline.social_auth import associate_user, social_user
+
+from .._grants import extra_data, locking, rows
+from .._shared import conf
+from .._shared.social import backend_classes, link_model, link_of
+from .._shared.types import Arguments, Backend, Link, User
+
+logger = logging.getLogger(__name__)
+
+
+def name_of(link: Link) -> str:
+    return extra_data.profile_in(link.extra_data).get("display_name") or link.uid
+
+
+def announce(signal: Signal, link: Link, **arguments: object) -> None:
+    model = apps.get_model("django_gameauth", "GameAccount")  # The models are built on this module.
+    signal.send(model, account=model.from_link(link), **arguments)
+
+
+def is_from_sandbox(link: Link) -> bool:
+    return rows.current(link).from_sandbox(link.provider)
+
+
+def is_in_reach(backend: Backend, link: Link) -> bool:
+    """The sandbox knows nothing of real players, nor the provider of the sandbox's."""
+    if conf.is_imitated(backend):
+        return not rows.current(link).is_real(link.provider)
+    return not is_from_sandbox(link)
+
+
+def validate(backend: Backend, link: Link) -> None:
+    if not conf.is_imitated(backend) and is_from_sandbox(link):
+        raise AuthAssociationError(backend, "The sandbox made this link.", code="sandbox_link")
+    # social-core once stored a missing id as "None". A player of that name does not own it.
+    if link.uid == "None" and link.id_key != backend.id_key():
+        raise AuthAssociationError(backend, code="identifier_migration_conflict", stage="pipeline")
+
+
+def adoptable(backend: Backend, link: Link | None, id_key: str) -> Link | None:
+    """Return a row that the site's earlier backend stored under another name for the same id."""
+    if link is None or link.id_key == id_key:
+        return None  # An overlapping login has just made it, and migrating it would race with that.
+    a_nickname = link.id_key in backend.MUTABLE_ID_KEYS
+    if a_nickname or not backend.allow_unverified_legacy_uid_migration("", id_key):
+        raise AuthAssociationError(backend, code="identifier_migration_conflict", stage="pipeline")
+    return link
+
+
+def remove_sandbox_link(backend: Backend, link: Link) -> bool:
+    """Make room for a real player who has the id of a made-up one. Says whether it did."""
+    if conf.is_imitated(backend) or not is_from_sandbox(link):
+        return False
+    logger.warning(
+        "%s: a real player has the id of a sandbox link. Removed that link from user %s.",
+        backend.name,
+        link.user_id,
+    )
+    link.delete()
+    return True
+
+
+def decode_extra_data(link: Link) -> bool:
+    """social-core fails on ``extra_data`` that is a JSON string. Says whether it was one."""
+    if isinstance(link.extra_data, dict):
+        return False
+    link.extra_data = extra_data.decode(link.extra_data)
+    link.save(update_fields=["extra_data"])
+    return True
+
+
+def repair(backend: Backend, uid: str) -> bool:
+    link = link_of(backend, uid)
+    return link is not None and (remove_sandbox_link(backend, link) or decode_extra_data(link))
+
+
+def find_link(**context: Unpack[Arguments]) -> Arguments:
+    """``social_user``. The link is repaired only once that fails, which spares a query."""
+    try:
+        found: Arguments = social_user(**context)
+    except (AuthAssociationError, AttributeError, TypeError):
+        if not repair(context["backend"], context["uid"]):
+            raise
+        found = social_user(**context)
+    return context | found
+
+
+def make_link(**context: Unpack[Arguments]) -> object:
+    """``associate_user``, and the sandbox's mark before any later step can pause."""
+    result = associate_user(**context)
+    if result and result["new_association"]:
+        link = result["social"]
+        rows.cache_row(link, None)  # There is no need to look: it has no grant yet.
+        if conf.is_imitated(context["backend"]):
+            with locking.locked(link) as held:
+                held.record = replace(held.record, sandbox=True)
+    return result
+
+
+def is_way_in(link: Link) -> bool:
+    backend = backend_classes().get(link.provider)
+    if backend is None or backend.ASSOCIATION_ONLY:
+        return False
+    record = rows.current(link)
+    return not record.freed_at and (conf.sandbox_active() or not record.from_sandbox(link.provider))
+
+
+def has_password(user: User) -> bool:
+    """Whether the user has a password, and the site a backend that takes one."""
+    backends = map(import_string, settings.AUTHENTICATION_BACKENDS)
+    # A backend that only answers for permissions has no get_user().
+    takes_passwords = any(
+        hasattr(backend, "get_user") and not issubclass(backend, BaseAuth) for backend in backends
+    )
+    return takes_passwords and bool(getattr(user, "password", None)) and user.has_usable_password()
+
+
+def has_way_in(user: User, links: list[Link]) -> bool:
+    return has_password(user) or any(map(is_way_in, links))
+
+
+def is_locked_out(user: User, staying: list[Link]) -> bool:
+    """Whether the password or the links that social-auth counts on are of no use.
+
+    If there are none and it lets the user disconnect all the same, the site's storage says so.
+    """
+    counts_password = getattr(user, "has_usable_password", lambda: False)()
+    return bool(counts_password or staying) and not has_way_in(user, staying)
+
+
+def leave_a_way_in(
+    user: User, backend: Backend, association_id: int | None = None, **context: object
+) -> None:
+    """``allowed_to_disconnect``, which counts a password even where no backend takes one."""
+    arguments = {"user": user, "backend": backend, "association_id": association_id}
+    allowed_to_disconnect(**arguments, **context)  # type: ignore[arg-type]
+    links = link_model(backend)
+    leaving = list(links.get_social_auth_for_user(user, backend.name, association_id))
+    staying = [link for link in links.get_social_auth_for_user(user) if link not in leaving]
+    if is_locked_out(user, staying):
+        raise AuthPolicyError(code="disconnect_disallowed", stage="disconnect")

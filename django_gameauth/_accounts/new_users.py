@@ -1,0 +1,122 @@
+"""Chooses a new user's name and address, and sorts out a sign-up that loses a race."""
+
+from __future__ import annotations
+
+from typing import Unpack, cast
+
+from django.core.exceptions import ValidationError
+from social_core.exceptions import AuthAssociationError, AuthResponseError
+from social_core.pipeline.user import get_username
+
+from .._shared.errors import report
+from .._shared.social import links_at, user_model
+from .._shared.types import Answers, Arguments, Link, User
+from . import addresses, usernames
+from .user_model import accepts, email_field, field_named, needs_email, signs_in_by_email
+
+
+def existing_link(context: Arguments) -> Link | None:
+    """The link that the database takes for this player's, which on MySQL may differ in case."""
+    return links_at(context["backend"]).filter(uid=context["uid"]).first()
+
+
+def pick_username(**context: Unpack[Arguments]) -> object:
+    """``get_username`` for a pipeline that makes its users with a step of its own."""
+    found, model = suggest_username(**context), user_model(context["backend"])
+    if found and not context.get("user") and not usernames.is_free(model, found["username"]):
+        digits = context["backend"].setting("UUID_LENGTH")
+        return {"username": usernames.with_suffix(model, found["username"], digits)}
+    return found
+
+
+def suggest_username(**context: Unpack[Arguments]) -> dict[str, str] | None:
+    """``get_username``, which would drop the letters of a name that is not in ASCII."""
+    backend, name = context["backend"], context["details"].get("username")
+    if isinstance(name, str) and not getattr(backend, "MAKES_USERNAMES", False):
+        name = usernames.make_username(name, f"{backend.name}-{context.get('uid', '')}")
+        context["details"] = context["details"] | {"username": name}
+    found: dict[str, str] | None = get_username(**context)
+    return found
+
+
+def new_user_arguments(context: Arguments, answers: Answers | None) -> Arguments:
+    """The arguments for ``create_user``. Call it while no other sign-up can take a name."""
+    backend, model = context["backend"], user_model(context["backend"])
+    email = answers["email"] if answers else addresses.for_new_user(context)
+    typed_name = answers["username"] if answers else None
+    name = typed_name or context.get("username") or context["details"].get("username")
+    if not email and needs_email(model):
+        raise AuthResponseError(backend, code="profile_email_missing", stage="pipeline")
+    address_taken = (answers or signs_in_by_email(model)) and addresses.is_taken(model, email)
+    name_taken = name and not usernames.is_free(model, name)
+    if (address_taken or name_taken) and existing_link(context):  # This very player was quicker.
+        raise AuthAssociationError(backend, code="identity_in_use", stage="pipeline")
+    if address_taken and answers:
+        raise addresses.Taken
+    if address_taken:
+        raise AuthAssociationError(backend, code="email_in_use", stage="pipeline")
+    if name_taken and typed_name:
+        raise ValidationError({"username": usernames.TAKEN})
+    if name and name_taken:
+        name = usernames.with_suffix(model, name, backend.setting("UUID_LENGTH"))
+    field = email_field(model)
+    values = {"username": name, "email": email, field.name if field else "email": email}
+    if answers:
+        values |= {key: value for key, value in answers["fields"].items() if key not in context}
+        # A site's own create_user is as likely to read the details as the arguments.
+        values["details"] = context["details"] | {"username": name, "email": email or None}
+    return cast(Arguments, {**context, **values})
+
+
+def fields_for_manager(context: Arguments, answers: Answers) -> list[str]:
+    """The answers that ``create_user`` can pass on to the user model's manager."""
+    model = user_model(context["backend"])
+    plain = [name for name in answers["fields"] if not _is_many(model, name)]
+    return [name for name in plain if name not in context and accepts(model, name)]
+
+
+def _is_many(model: type[User], name: str) -> bool:
+    return bool(getattr(field_named(model, name), "many_to_many", False))
+
+
+def store_answers(user: User, answers: Answers) -> None:
+    """Store what the manager or the site's own ``create_user`` did not take from the form."""
+    model, values, missed = type(user), dict(answers["fields"]), []
+    if answers["email"] and (email := email_field(model)):
+        values[email.name] = answers["email"]
+    for name, value in values.items():
+        field = field_named(model, name)
+        if field is None or value is None:
+            continue
+        if field.many_to_many:
+            getattr(user, name).set(value)
+        elif getattr(user, field.attname) in (None, "", field.get_default()):
+            setattr(user, name, value)
+            missed.append(name)
+    user.save(update_fields=missed)
+
+
+def store_no_address_as_null(user: User) -> None:
+    """Django's manager turns ``None`` into ``""``, which a unique column takes only once."""
+    field = email_field(type(user))
+    if field and field.null and getattr(user, field.name) == "":
+        setattr(user, field.name, None)
+        user.save(update_fields=[field.name])
+
+
+def lost_to_same_player(conflict: Exception, context: Arguments) -> bool:
+    """Whether this player's other login won. False if other code took the name. Or it raises."""
+    backend, existing = context["backend"], existing_link(context)
+    if existing is None:
+        if getattr(conflict, "code", None) != "username_in_use":
+            raise conflict
+        if signs_in_by_email(user_model(backend)):
+            raise AuthAssociationError(backend, code="email_in_use", stage="pipeline") from None
+        return False
+    if existing.uid != context["uid"]:
+        sentence = "The database takes this id for another player's: its uid column ignores case."
+        collision = AuthAssociationError(
+            backend, sentence, code="uid_collision", source="storage", stage="pipeline"
+        )
+        raise report(backend.name, collision) from None
+    return True

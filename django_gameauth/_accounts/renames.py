@@ -1,0 +1,172 @@
+"""Keeps a link with its player where the id is a name that can pass to someone else.
+
+A stored token follows a rename, so it can prove that the holder of a name has changed. It can
+never prove the opposite, because the same player's new login has already ended it.
+"""
+
+from __future__ import annotations
+
+import logging
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from typing import Any, Protocol, runtime_checkable
+
+from django.db import IntegrityError, transaction
+from django.views.decorators.debug import sensitive_variables
+from social_core.exceptions import (
+    AuthAssociationError,
+    AuthCredentialError,
+    AuthProviderError,
+    SocialAuthBaseException,
+)
+
+from .._grants import extra_data, locking, rows
+from .._shared import rollback
+from .._shared.errors import expecting_refusal, report
+from .._shared.social import link_of, links_at
+from .._shared.types import Backend, Link
+from ..profiles import Profile
+from . import freed_names, links
+
+logger = logging.getLogger(__name__)
+
+
+@runtime_checkable
+class KnowsPlayers(Protocol):
+    def current_user_id(self, access_token: str) -> str: ...
+    def user_data(self, access_token: str) -> dict[str, Any]: ...
+    def read_profile(self, data: dict[str, Any]) -> Profile: ...
+
+
+class Renames:
+    def __init__(self, backend: Backend) -> None:
+        if not isinstance(backend, KnowsPlayers):
+            raise TypeError(f"{backend.name} cannot say whose a token is.")
+        self._backend: Backend = backend
+        self._provider: KnowsPlayers = backend
+        #: The links whose tokens have answered, by primary key.
+        self.vouched_for: set[object] = set()
+
+    def before_login(self, uid: str) -> None:
+        """Leave the name's link with whoever holds the name now, or raise if that is in doubt."""
+        link = link_of(self._backend, uid)
+        if link and not self.check(link) and self._is_freed(link):
+            freed_names.set_aside(link)
+        for waiting in rows.waiting_for(links_at(self._backend), uid):
+            self.check(waiting)
+
+    def check(self, link: Link) -> bool:
+        """Ask who the link's player is now. Says whether the link has followed a rename."""
+        name = self._ask(link)
+        if name:
+            self._follow(link, name)
+        return bool(name)
+
+    def follow(self, link: Link, name: str) -> None:
+        """Act on the name that the link's own token has just answered with."""
+        if new_name := self._note(link, name):
+            self._follow(link, new_name)
+
+    def _is_freed(self, link: Link) -> bool:
+        return bool(rows.current(link).freed_at) and links.is_in_reach(self._backend, link)
+
+    @sensitive_variables()
+    def _ask(self, link: Link) -> str:
+        """The name that the link should have in place of its own, or ``""``."""
+        if not links.is_in_reach(self._backend, link):
+            return ""
+        record = rows.current(link)
+        name = self._holder_of(record.pair[0]) if record.pair else None
+        return self._note(link, name) if name else record.renamed_to
+
+    @sensitive_variables()
+    def _holder_of(self, access_token: str) -> str | None:
+        try:
+            with expecting_refusal():
+                return self._provider.current_user_id(access_token)
+        except AuthCredentialError as error:
+            if error.context.get("own_refusal"):
+                return None
+        sentence = "Something other than the provider answered when asked about a rename."
+        outage = AuthProviderError(self._backend, sentence, code="unavailable", stage="user_info")
+        raise report(self._backend.name, outage)
+
+    def _note(self, link: Link, name: str) -> str:
+        """Store the answer at once, since the player's next login ends the token that gave it."""
+        self.vouched_for.add(link.pk)
+        record, renamed_to = rows.current(link), "" if name == link.uid else name
+        if record.renamed_to != renamed_to or (record.freed_at and not renamed_to):
+            write = partial(_write_note, link, link.uid, renamed_to)
+            rollback.write_lastingly(write, rows.database_of(link))
+        return renamed_to
+
+    def _follow(self, link: Link, name: str) -> None:
+        """Rename the link. Whoever has its new name moves first, if they were renamed too."""
+        moves = {link: name}
+        while (holder := link_of(self._backend, name)) and holder not in moves:
+            if onward := self._ask(holder):
+                moves[holder] = name = onward
+                continue
+            last = next(reversed(moves))
+            if self._is_freed(holder):
+                freed_names.set_aside(holder)
+            elif holder.user_id == last.user_id:
+                del moves[last]  # The player has already connected under the new name.
+                rollback.write_lastingly(locking.as_stored(last).delete, rows.database_of(last))
+                last.pk = None
+            else:
+                raise self._conflict(last, name)
+            break
+        try:
+            rollback.write_lastingly(partial(_rename, moves), rows.database_of(link))
+        except IntegrityError:  # The name was linked just now, or the column ignores case.
+            raise self._conflict(link, moves[link]) from None
+        for moved in moves:
+            logger.info("%s: link %s followed a rename.", moved.provider, moved.pk)
+            self._update_profile(moved)
+
+    @sensitive_variables()
+    def _update_profile(self, link: Link) -> None:
+        """The old profile URL leads to the name's next holder."""
+        if link.pk in self.vouched_for and (pair := rows.current(link).pair):
+            with suppress(SocialAuthBaseException):
+                profile = self._provider.read_profile(self._provider.user_data(pair[0]))
+                write = partial(_write_profile, link, profile)
+                rollback.write_lastingly(write, rows.database_of(link))
+
+    def _conflict(self, link: Link, name: str) -> SocialAuthBaseException:
+        sentence = (
+            f"{link.uid!r} was renamed to {name!r}, which is linked to another user. Neither name "
+            f"can sign in until staff remove the link that has the name {name!r}. Keep the other."
+        )
+        conflict = AuthAssociationError(
+            self._backend, sentence, code="rename_conflict", source="storage", stage="user_info"
+        )
+        return report(self._backend.name, conflict)
+
+
+def _write_note(link: Link, uid: str, renamed_to: str) -> None:
+    with locking.locked(link) as held:
+        if link.uid == uid:
+            freed_at = held.record.freed_at if renamed_to else None
+            held.record = replace(held.record, renamed_to=renamed_to, freed_at=freed_at)
+
+
+def _rename(moves: dict[Link, str]) -> None:
+    """All together, and by way of unused uids if there are several: two may be swapping."""
+    if not moves:
+        return
+    with transaction.atomic(rows.database_of(next(iter(moves)))):
+        for link in moves if len(moves) > 1 else ():
+            with locking.locked(link):
+                link.uid = freed_names.uid_aside(link)
+        for link, name in moves.items():
+            with locking.locked(link) as held:
+                link.uid = name
+                held.record = replace(held.record, renamed_to="", freed_at=None)
+
+
+def _write_profile(link: Link, profile: Profile) -> None:
+    with locking.locked(link):
+        link.extra_data = extra_data.with_profile(link.extra_data, profile)

@@ -1,0 +1,81 @@
+"""What the site's user model asks of a username and an email address, and who may sign in."""
+
+from __future__ import annotations
+
+import inspect
+
+from django.conf import settings
+from django.core.exceptions import FieldDoesNotExist
+from django.db.models import CharField, Field, TextField, UniqueConstraint
+
+from .._shared.social import primary
+from .._shared.types import User
+
+
+def field_named(model: type[User], name: str) -> Field[object, object] | None:
+    try:
+        field = model._meta.get_field(name)
+    except FieldDoesNotExist:
+        return None
+    return field if isinstance(field, Field) else None
+
+
+def _email_name(model: type[User]) -> str:
+    return getattr(model, "EMAIL_FIELD", "email")
+
+
+def _username_name(model: type[User]) -> str:
+    return getattr(model, "USERNAME_FIELD", "username")
+
+
+def email_field(model: type[User]) -> Field[object, object] | None:
+    return field_named(model, _email_name(model))
+
+
+def signs_in_by_email(model: type[User]) -> bool:
+    return _email_name(model) == _username_name(model)
+
+
+def name_field(model: type[User]) -> Field[object, object] | None:
+    """The field that takes a player's name, if there is one."""
+    field = field_named(model, "username" if signs_in_by_email(model) else _username_name(model))
+    return field if isinstance(field, CharField | TextField) else None
+
+
+def accepts(model: type[User], argument: str) -> bool:
+    """Whether the manager's ``create_user()`` can be given this argument."""
+    create_user = getattr(model._default_manager, "create_user", lambda **fields: None)
+    parameters = inspect.signature(create_user).parameters
+    takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
+    return argument in parameters or (takes_any and field_named(model, argument) is not None)
+
+
+def user_fields(model: type[User]) -> list[str]:
+    """The default of social-core's ``USER_FIELDS``, whose own has an ``email`` for any model."""
+    names = ("email", _email_name(model))
+    return ["username", *[name for name in names if accepts(model, name)][:1]]
+
+
+def needs_email(model: type[User]) -> bool:
+    """Whether a user without an address would be invalid, or clash with the next one."""
+    field = email_field(model)
+    if field is None:
+        return False
+    unique = field.unique or any(
+        isinstance(rule, UniqueConstraint) and rule.fields == (field.name,) and not rule.condition
+        for rule in model._meta.constraints
+    )
+    return signs_in_by_email(model) or not field.blank or (unique and not field.null)
+
+
+def is_staff(user: User) -> bool:
+    return bool(getattr(user, "is_staff", False) or getattr(user, "is_superuser", False))
+
+
+def is_active(user: User) -> bool:
+    """Whether the user is active, and is not banned by social-auth's own filter either."""
+    active = getattr(user, "is_active", True)
+    if not (active() if callable(active) else active):
+        return False
+    wanted = getattr(settings, "SOCIAL_AUTH_ACTIVE_USERS_FILTER", None)
+    return not wanted or primary(user._meta.model).filter(pk=user.pk).filter(**wanted).exists()

@@ -1,0 +1,99 @@
+"""Turns a player's name into a username that is nobody else's in any letter case."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from uuid import uuid4
+
+from anyascii import anyascii
+from django.db import connections, router
+from django.db.models import QuerySet, Value
+from django.db.models.functions import Upper
+from django.utils.translation import gettext_lazy as _
+
+from .._shared import conf
+from .._shared.social import primary
+from .._shared.types import User
+from .user_model import name_field
+
+TAKEN = _("This name is taken or reserved, or looks too much like one that is.")
+
+# Letters, marks and symbols that draw nothing. Unicode's other invisible characters are controls.
+_BLANKS = re.compile(
+    r"[\u034f\u115f\u1160\u17b4\u17b5\u180b-\u180f\u2800\u3164\ufe00-\ufe0f\uffa0"
+    r"\U000e0100-\U000e01ef]"
+)
+_LOCK_NUMBER = int.from_bytes(b"gameauth")
+# Cyrillic and Greek letters, and the Latin ones that they pass for.
+_TWINS = str.maketrans(
+    "АВЕКМНОРСТУХЅІЈаеорсухѕіјһԁԛԝӏΑΒΕΖΗΙΚΜΝΟΡΤΥΧοινρυ",
+    "ABEKMHOPCTYXSIJaeopcyxsijhdqwlABEZHIKMNOPTYXoivpu",
+)
+
+
+def make_username(*names: str) -> str:
+    """Transliterate the first name that leaves a letter or digit. The pipeline makes it unique."""
+    for name in names:
+        # No "@": a nickname must not pass for somebody's email address.
+        username = re.sub(r"[^A-Za-z0-9_.-]", "", "_".join(anyascii(name).split()))
+        if re.search(r"[A-Za-z0-9]", username):
+            return username.lstrip(".-")
+    return "player"
+
+
+def mixes_alphabets(username: str) -> bool:
+    alphabets = {unicodedata.name(letter, "").partition(" ")[0] for letter in username}
+    return len(alphabets & {"LATIN", "CYRILLIC", "GREEK"}) > 1
+
+
+def has_invisible_characters(username: str) -> bool:
+    controls = (unicodedata.category(character).startswith("C") for character in username)
+    return bool(_BLANKS.search(username)) or any(controls)
+
+
+def readings(username: str) -> set[str]:
+    """The name itself, and the ASCII names that a reader could take it for."""
+    return {username, anyascii(username), anyascii(username.translate(_TWINS))}
+
+
+def holders(model: type[User], field: str, value: str) -> QuerySet[User]:
+    """The users whose ``field`` is ``value`` in any letter case."""
+    users = primary(model)
+    vendor = connections[users.db].vendor
+    if vendor == "mysql":  # Its columns ignore case, so their own index serves.
+        return users.filter(**{f"{field}__iexact": value})
+    if vendor == "sqlite" and not value.isascii():  # Its UPPER() knows ASCII only.
+        return users.filter(**{f"{field}__iregex": f"^{re.escape(value)}$"})
+    return users.alias(gameauth_upper=Upper(field)).filter(gameauth_upper=Upper(Value(value)))
+
+
+def is_reserved(username: str) -> bool:
+    return username.casefold() in {name.casefold() for name in conf.reserved_usernames()}
+
+
+def is_free(model: type[User], username: str) -> bool:
+    field = name_field(model)
+    return field is None or not (
+        is_reserved(username) or holders(model, field.name, username).exists()
+    )
+
+
+def with_suffix(model: type[User], username: str, digits: int) -> str:
+    """Add hex digits to a name that is not free."""
+    digits, limit = max(digits, 1), getattr(name_field(model), "max_length", None)
+    stem = username[: max(limit - digits, 0)] if limit else username
+    while not is_free(model, candidate := (stem + uuid4().hex[:digits])[:limit]):
+        pass
+    return candidate
+
+
+def hold_names(model: type[User]) -> None:
+    """Make other sign-ups wait for this transaction: no index stops ``kite`` beside ``Kite``."""
+    connection = connections[router.db_for_write(model)]
+    table, key = map(connection.ops.quote_name, (model._meta.db_table, str(model._meta.pk.column)))
+    with connection.cursor() as cursor:
+        if connection.vendor == "postgresql":
+            cursor.execute("SELECT pg_advisory_xact_lock(%s)", [_LOCK_NUMBER])
+        elif connection.vendor == "sqlite":  # Only a write takes its lock.
+            cursor.execute(f"UPDATE {table} SET {key} = {key} WHERE 0")  # noqa: S608

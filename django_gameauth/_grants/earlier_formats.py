@@ -1,0 +1,72 @@
+"""Everything that knows stored formats 1 and 2, which keep a whole grant in ``extra_data``.
+
+A site's own link model has no row in our table, so its grants are still written this way.
+"""
+
+from dataclasses import replace
+
+from django.db.models import Q
+from django.views.decorators.debug import sensitive_variables
+
+from .._shared.conf import StorageMode
+from . import extra_data
+from .record import Record
+
+# Every write by either format sets it, also in extra_data that format 3 wrote before.
+_VERSION = 1
+_SAME_NAME = ("granted_at", "refused_at", "sandbox", "freed_at", "groups")
+RENAMED_TO = f"extra_data__{extra_data.KEY}__renamed_to"
+
+
+def _is_set(path: str) -> Q:
+    return Q(**{f"{path}__isnull": False}) & ~Q(**{path: None})  # Neither missing nor null.
+
+
+IS_REFUSED = Q(extra_data__gameauth__refused=True)
+HAS_TOKENS = _is_set("extra_data__gameauth__sealed") | _is_set("extra_data__access_token")
+
+
+def wrote(stored: object) -> bool:
+    return bool(extra_data.ours_in(stored).get("version") == _VERSION)
+
+
+@sensitive_variables()
+def read(stored: object) -> Record:
+    ours, record = extra_data.ours_in(stored), extra_data.read(stored)
+    sealed = ours.get("sealed")
+    return replace(
+        record,
+        revision=ours.get("revision") or 0,
+        sealed=sealed if isinstance(sealed, str) else "",
+        scopes=ours.get("scopes", record.scopes),
+        client_id=ours.get("client_id") or "",
+        refusal=(ours.get("refusal") or "unknown") if ours.get("refused") else "",
+        renamed_to=ours.get("renamed_to") or "",
+        **{name: ours[name] for name in _SAME_NAME if name in ours},
+    )
+
+
+@sensitive_variables()
+def newest(copy: Record, known: Record) -> Record:
+    """Format 2's rule. A format 1 worker writes only the copy, so that can be ahead of the row."""
+    if (copy.issued_at or 0) > (known.issued_at or 0):
+        return known.with_tokens_of(copy)
+    if copy.revision < known.revision:
+        return known
+    same_access = (copy.pair or ("",))[0] == (known.pair or ("",))[0]
+    is_a_change = copy.issued_at == known.issued_at or same_access
+    return known.with_tokens_of(copy) if is_a_change else known
+
+
+@sensitive_variables()
+def write(stored: object, record: Record, mode: StorageMode) -> dict[str, object]:
+    """Return ``extra_data`` with the whole grant in it."""
+    record = record.stored_as(mode)
+    names = (*_SAME_NAME, "revision", "scopes", "client_id", "refusal", "refused", "renamed_to")
+    ours = {name: getattr(record, name) for name in names} | {
+        "version": _VERSION,
+        "profile": extra_data.profile_in(stored),
+        "sealed": None if mode == "plain" and record.pair else record.sealed or None,
+    }
+    theirs = extra_data.social_auths_keys(stored, record, mode)
+    return extra_data.decode(stored) | theirs | {extra_data.KEY: ours}

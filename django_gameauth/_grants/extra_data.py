@@ -1,0 +1,132 @@
+"""A link's ``extra_data``: the profile, the site's own keys, and what social-auth reads there."""
+
+import json
+import re
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any, TypedDict
+
+from django.views.decorators.debug import sensitive_variables
+
+from .._shared.conf import StorageMode, words
+from ..profiles import Profile
+from .record import Record, pair_in
+from .tokens import Tokens, read_lifetime, read_seconds
+
+KEY = "gameauth"
+VERSION = 3
+
+# Other backends write expires_on (a time) or expires (a time or a duration).
+_OTHER_EXPIRIES = ("expires_on", "expires")
+RESERVED = (KEY, "access_token", "refresh_token", "auth_time", "expires_in", *_OTHER_EXPIRIES)
+_CREDENTIAL = re.compile(r"token|secret|password|(^|[_-]|api)key$", re.IGNORECASE)
+
+
+class StoredProfile(TypedDict, total=False):
+    display_name: str
+    avatar_url: str
+    profile_url: str
+    facts: dict[str, str | int]
+
+
+def decode(stored: object) -> dict[str, object]:
+    if isinstance(stored, str):  # Some earlier backends encoded it twice.
+        with suppress(ValueError):
+            stored = json.loads(stored)
+    return dict(stored) if isinstance(stored, dict) else {}
+
+
+def ours_in(stored: object) -> dict[str, Any]:
+    ours = decode(stored).get(KEY)
+    return ours if isinstance(ours, dict) else {}
+
+
+def profile_in(stored: object) -> StoredProfile:
+    profile: StoredProfile | None = ours_in(stored).get("profile")
+    return profile or {}
+
+
+def with_profile(stored: object, profile: Profile) -> dict[str, object]:
+    if profile_in(stored) and not profile.complete:
+        return decode(stored)
+    fields = {name: getattr(profile, name) for name in StoredProfile.__annotations__}
+    return decode(stored) | {KEY: ours_in(stored) | {"profile": fields}}
+
+
+@sensitive_variables()
+def read(stored: object) -> Record:
+    """What social-auth's own keys say, which is all there is for a link without a row."""
+    data, ours = decode(stored), ours_in(stored)
+    issued_at = read_seconds(data.get("auth_time"))
+    return Record(
+        revision=ours.get("counter") or 0,
+        unsealed=pair_in(data),
+        issued_at=issued_at,
+        lifetime=_lifetime(data, issued_at) if issued_at else None,
+        scopes=words(data.get("scope")) or None,
+        sandbox=ours.get("sandbox"),
+        is_ours=bool(ours),
+    )
+
+
+def _lifetime(data: dict[str, object], issued_at: int) -> int | None:
+    for name in ("expires_in", *_OTHER_EXPIRIES):
+        if seconds := read_seconds(data.get(name)):
+            return read_lifetime(seconds) or read_lifetime(seconds - issued_at)
+    return None
+
+
+@sensitive_variables()
+def with_sites_changes(record: Record, stored: object) -> Record:
+    """Take the tokens and times that a site has put into a link that was up to date.
+
+    A link with any other counter was loaded before the last write, and has nothing to add.
+    """
+    if ours_in(stored).get("counter") != record.revision:
+        return record
+    theirs = read(stored)
+    if theirs.issued_at:
+        record = replace(record, issued_at=theirs.issued_at, lifetime=theirs.lifetime)
+    if theirs.unsealed is None or theirs.unsealed == record.pair:
+        return record
+    if record.sealed and record.pair is None:  # The key is lost, and the readable copy serves.
+        return replace(record, unsealed=theirs.unsealed)
+    tokens = Tokens(*theirs.unsealed, record.issued_at or 0, record.lifetime, record.scopes)
+    return record.with_new_tokens(tokens)
+
+
+@sensitive_variables()
+def social_auths_keys(stored: object, record: Record, mode: StorageMode) -> dict[str, object]:
+    # None rather than absent: social-core merges this into the row and cannot remove keys,
+    # and it revokes on disconnect only where "access_token" is a key.
+    access, refresh = (record.pair if mode == "plain" else None) or (None, None)
+    return {name: None for name in _OTHER_EXPIRIES if name in decode(stored)} | {
+        "access_token": access,
+        "refresh_token": refresh,
+        "auth_time": record.issued_at,
+        "expires_in": record.lifetime,
+    }
+
+
+def our_key(stored: object, record: Record, pk: object, player: str) -> dict[str, object]:
+    """The profile, and which row this ``extra_data`` was written with."""
+    ours = {"version": VERSION, "link": pk, "player": player, "counter": record.revision}
+    # A dump of social_django alone must not turn a made-up account into a real one.
+    mark = {"sandbox": True} if record.sandbox else {}
+    return {KEY: ours | mark | {"profile": profile_in(stored)}}
+
+
+@sensitive_variables()
+def sites_own_data(stored: object, record: Record) -> object:
+    """The other keys, without whatever an earlier backend may have kept a credential under."""
+    own = {name: value for name, value in decode(stored).items() if name not in RESERVED}
+    return _without_credentials(own, record.pair or ())
+
+
+def _without_credentials(value: object, tokens: tuple[str | None, ...]) -> object:
+    if isinstance(value, dict):
+        names = (name for name in value if not _CREDENTIAL.search(name))
+        return {name: _without_credentials(value[name], tokens) for name in names}
+    if isinstance(value, list):
+        return [_without_credentials(item, tokens) for item in value]
+    return None if any(token and token in str(value) for token in tokens) else value

@@ -1,0 +1,94 @@
+"""Leads a request to the page at which its login waits."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+from django.contrib.sessions.backends.signed_cookies import SessionStore
+from django.utils.module_loading import import_string
+from django.views.decorators.debug import sensitive_variables
+from social_core.exceptions import AuthSessionError
+
+from .._shared.social import link_of, request_of, strategy_of, user_id
+from .._shared.types import Backend, Introduction, Outcome
+from .frame import PAGE_PARAMETER, Page, refuse_forgery
+from .paused import PausedLogin, expired, session_entry
+
+# By name, so that a site loads only the pages that it uses.
+_PAGES = {
+    "signup": f"{__package__}.signup.SignupPage",
+    "move": f"{__package__}.moving.MovePage",
+    "otp": f"{__package__}.second_factor.TokenPage",
+}
+
+
+def state_of_page(backend: Backend) -> str | None:
+    """The state of the waiting login that this request is for, or ``None`` if it is for none.
+
+    Only the query string counts, because a site's form can have fields of any name.
+    """
+    query = getattr(strategy_of(backend).request, "GET", {})
+    state: str = query.get("state", "")
+    return state if PAGE_PARAMETER in query or session_entry(backend, state) else None
+
+
+@sensitive_variables()
+def answer(
+    backend: Backend, state: str, introduce: Callable[[dict[str, Any]], Introduction]
+) -> Outcome:
+    request = request_of(backend)
+    # An answer may be a password. Django's reports need the names for the frames' variables.
+    request.sensitive_post_parameters = list(request.POST)  # type: ignore[attr-defined]
+    page = _find(backend, state)
+    if page is None:
+        if user_id(request.user) and not _is_a_late_move(backend, state):
+            return None  # social-core sends the player on.
+        raise _too_late(backend)
+    if refusal := refuse_forgery(request):
+        return refusal
+    arguments = page.login.arguments
+    if "gameauth_player" not in arguments:  # An earlier release paused it.
+        arguments["gameauth_player"] = introduce(arguments["response"])
+    try:
+        outcome = page.answer()
+    except AuthSessionError:
+        if page.login.ended_here or page.login.exists():
+            raise
+        raise _too_late(backend) from None
+    if not (page.login.ended_here or page.login.exists()):
+        raise _too_late(backend)
+    return outcome
+
+
+def _find(backend: Backend, state: str) -> Page | None:
+    login = PausedLogin.find(backend, state)
+    if login is None:
+        return None
+    path = _PAGES.get(login.notes.get("kind", ""))
+    page: Page | None = import_string(path)(login) if path else None
+    # If someone has signed in or out meanwhile, the answer would be theirs.
+    same_visitor = login.notes.get("mover") == user_id(request_of(backend).user)
+    if page and login.age < page.SECONDS and same_visitor:
+        return page
+    login.end()
+    return None
+
+
+def _is_a_late_move(backend: Backend, state: str) -> bool:
+    request = request_of(backend)
+    if request.GET.get(PAGE_PARAMETER) != "move":
+        return False
+    link = link_of(backend, (session_entry(backend, state) or {}).get("uid") or "")
+    return link is None or link.user != request.user
+
+
+def _too_late(backend: Backend) -> AuthSessionError:
+    """The first half of a double click may be replacing the session, so this one must not save it.
+
+    social-django writes to its strategy's session after every callback, so that gets a copy.
+    """
+    session, copy = request_of(backend).session, SessionStore()
+    copy.update(dict(session.items()))
+    strategy_of(backend).session, session.modified = copy, False
+    return expired(backend)

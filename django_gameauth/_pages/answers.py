@@ -1,0 +1,88 @@
+"""What is kept of a sign-up form while its mail travels."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from django import forms
+from django.db import DatabaseError
+from django.http import QueryDict
+from django.utils.translation import gettext as _
+from django.views.decorators.debug import sensitive_variables
+
+from ..forms import SignupForm
+
+MAX_BYTES = 32 * 1024
+# MySQL's errors for text that a column's character set cannot hold, or be compared with.
+_UNSTORABLE_TEXT = (1267, 1270, 1271, 1366, 3988)
+
+
+def _field_of(form: SignupForm, key: str) -> str | None:
+    """A widget with several inputs names them ``field_0`` or ``field_year``."""
+    names = [name for name in form.fields if f"{key}_".startswith(f"{form.add_prefix(name)}_")]
+    return max(names, key=len, default=None)
+
+
+@sensitive_variables()
+def own_fields(form: SignupForm, posted: QueryDict) -> tuple[QueryDict, list[str]]:
+    """The form's own answers, and the fields whose answers were too long to be among them."""
+    by_field: dict[str, dict[str, list[str]]] = {}
+    for key, values in posted.lists():
+        if name := _field_of(form, key):
+            by_field.setdefault(name, {})[key] = values
+    sizes = {
+        name: sum(len(f"{key}={value}".encode()) for key in inputs for value in inputs[key])
+        for name, inputs in by_field.items()
+    }
+    kept, too_long, room = QueryDict(mutable=True), [], MAX_BYTES
+    for name in sorted(sizes, key=sizes.__getitem__):
+        room -= sizes[name]
+        if room < 0:
+            too_long.append(name)
+        for key, values in by_field[name].items() if room >= 0 else ():
+            kept.setlist(key, values)
+    return kept, too_long
+
+
+def refuse_as_too_long(form: SignupForm, names: list[str]) -> None:
+    for name in names:
+        form.errors.pop(name, None)
+        form.add_error(name, _("This answer is too long."))
+
+
+@sensitive_variables()
+def checked_values(form: SignupForm) -> dict[str, object]:
+    """The values of the ``checked_once`` fields that are valid. What JSON lacks becomes text."""
+    valid = {
+        name: form.cleaned_data[name] for name in form.checked_once if name in form.cleaned_data
+    }
+    text = json.dumps(valid, default=str)
+    values: dict[str, object] = json.loads(text) if len(text) < MAX_BYTES else dict.fromkeys(valid)
+    return values
+
+
+@sensitive_variables()
+def validate_again(form: SignupForm, checked: dict[str, object]) -> None:
+    """Validate stored answers, and take the ``checked_once`` fields as they were found before."""
+    fields = {name: form.fields[name] for name in form.checked_once if name in form.fields}
+    for name in fields:
+        form.fields[name] = forms.Field(required=name not in checked, disabled=True)
+        setattr(form, f"clean_{name}", lambda name=name: checked.get(name))
+    form.full_clean()
+    form.fields.update(fields)  # The page shows the real ones.
+
+
+@contextmanager
+def blaming_unstorable_text(form: SignupForm) -> Iterator[None]:
+    """MySQL's ``utf8mb3`` has no room for an emoji, and only the database can say so."""
+    try:
+        yield
+    except DatabaseError as error:
+        wide = (key for key in form.data if max(str(form.data[key]), default="") > "\uffff")
+        names = {name for key in wide if (name := _field_of(form, key))}
+        if not (names and error.args and error.args[0] in _UNSTORABLE_TEXT):
+            raise
+        words = _("This site cannot store emoji or other rare characters here.")
+        raise forms.ValidationError(dict.fromkeys(names, words)) from None

@@ -1,0 +1,99 @@
+"""What every waiting page has in common. It is served at the provider's callback URL."""
+
+from __future__ import annotations
+
+from typing import ClassVar, Self
+from urllib.parse import urlencode, urlsplit
+
+from django.contrib import messages
+from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
+from django.middleware.csrf import CsrfViewMiddleware
+from django.shortcuts import render
+from django.views.decorators.csrf import csrf_protect
+from django.views.decorators.debug import sensitive_variables
+from social_core.exceptions import AuthCanceled
+
+from .._shared.social import request_of, user_id
+from .._shared.types import Arguments, Outcome
+from ..profiles import Profile, nickname
+from .paused import PausedLogin
+
+PAGE_PARAMETER = "gameauth_page"
+
+
+def refuse_forgery(request: HttpRequest) -> HttpResponse | None:
+    """Django's CSRF check, for code that runs before it or in a view that is exempt."""
+    middleware = CsrfViewMiddleware(lambda request: HttpResponse())
+    return middleware.process_view(request, lambda request: HttpResponse(), (), {})
+
+
+class Page:
+    """A subclass asks one thing in ``show()``, and resumes the login in ``submit()``."""
+
+    #: The page's name in its URL, and its template's.
+    KIND: ClassVar[str]
+    SECONDS: ClassVar[int]
+
+    def __init__(self, login: PausedLogin) -> None:
+        self.login, self.backend = login, login.backend
+        self.request = request_of(login.backend)
+        self.uid = login.arguments.get("uid", "")
+
+    @classmethod
+    def start(cls, step: int, context: Arguments, **notes: object) -> Self:
+        """Pause before that step. Only who is signed in now, or else a visitor, can answer."""
+        mover = user_id(request_of(context["backend"]).user)
+        return cls(PausedLogin.start(step, context, kind=cls.KIND, mover=mover, **notes))
+
+    def show(self) -> HttpResponse:
+        raise NotImplementedError
+
+    def submit(self) -> Outcome:
+        raise NotImplementedError
+
+    def first_response(self) -> HttpResponse:
+        at_its_url = self.request.GET.get("state") == self.login.state
+        return self.show() if at_its_url else HttpResponseRedirect(self.url())
+
+    def is_pressed(self, button: str) -> bool:
+        return f"gameauth_{button}" in self.request.POST or button in self.request.POST
+
+    @sensitive_variables()
+    def answer(self) -> Outcome:
+        if self.request.method != "POST":
+            return self.show()
+        if self.is_pressed("cancel"):
+            self.login.end()
+            raise AuthCanceled(self.backend, f"Cancelled at {self.KIND}.", stage="pipeline")
+        return self.submit()
+
+    @property
+    def profile(self) -> Profile:
+        return Profile(**self.login.arguments["gameauth_player"]["profile"])
+
+    @property
+    def player(self) -> str:
+        return str(self.profile.display_name or self.uid)
+
+    @property
+    def provider_title(self) -> str:
+        return self.backend.get_title(self.backend.strategy)
+
+    def url(self, page: str = "") -> str:
+        query = urlencode({"state": self.login.state, PAGE_PARAMETER: page or self.KIND})
+        return f"{urlsplit(self.backend.redirect_uri).path!s}?{query}"
+
+    def render(self, page: str = "", **context: object) -> HttpResponse:
+        context |= {
+            "player": self.player,
+            "nickname": nickname(self.player, self.profile.facts),
+            "provider": self.backend.name,
+            "provider_title": self.provider_title,
+        }
+        return render_page(self.request, page or self.KIND, action=self.url(page), **context)
+
+
+def render_page(request: HttpRequest, name: str, **context: object) -> HttpResponse:
+    """Render one of our templates, on a site with or without the usual context processors."""
+    context |= {"messages": messages.get_messages(request), "user": request.user}
+    return csrf_protect(render)(request, f"django_gameauth/{name}.html", context)

@@ -1,0 +1,58 @@
+"""Writes and sends the sign-up mails."""
+
+from __future__ import annotations
+
+import logging
+
+from django.core import mail
+from django.db.models import QuerySet
+from django.template.loader import render_to_string
+from django.views.decorators.debug import sensitive_variables
+
+from .._accounts import links
+from .._shared.social import backend_classes, link_model
+from .._shared.text import one_line
+from .._shared.types import User
+from .._shared.urls import login_url
+from .frame import Page
+
+logger = logging.getLogger(__name__)
+
+TIMEOUT_SECONDS = 10
+
+
+def ways_in(page: Page, owners: QuerySet[User]) -> dict[str, object]:
+    """How the owner of a taken address signs in."""
+    owner, classes = owners.first(), backend_classes()
+    own = link_model(page.backend).get_social_auth_for_user(owner) if owner else []
+    titles = (
+        classes[link.provider].get_title(page.backend.strategy)
+        for link in own
+        if links.is_way_in(link)
+    )
+    return {
+        "providers": ", ".join(dict.fromkeys(titles)),
+        "has_password": bool(owner and links.has_password(owner)),
+    }
+
+
+@sensitive_variables()
+def send(page: Page, address: str, template: str, **context: object) -> bool:
+    """Says whether the mail went out."""
+    context |= {
+        "site": page.request.get_host(),
+        "login_url": page.request.build_absolute_uri(login_url()),
+        "provider": page.provider_title,
+        "player": one_line(page.player, 50),
+    }
+    subject = one_line(render_to_string("django_gameauth/mail/subject.txt", context))
+    body = render_to_string(f"django_gameauth/mail/{template}.txt", context).strip() + "\n"
+    try:
+        mailers = getattr(mail, "mailers", None)  # From Django 6.1 on.
+        connection = mailers.default if mailers else mail.get_connection()
+        if getattr(connection, "timeout", 0) is None:  # By default, SMTP waits for ever.
+            connection.timeout = TIMEOUT_SECONDS  # type: ignore[union-attr]
+        return bool(connection.send_messages([mail.EmailMessage(subject, body, None, [address])]))
+    except Exception as error:  # Each mail backend has exceptions of its own.
+        logger.warning("A sign-up mail could not be sent: %s", type(error).__name__)
+        return False

@@ -1,0 +1,93 @@
+"""Moves an account between the two users of a player who signed up twice."""
+
+from __future__ import annotations
+
+from typing import Unpack
+
+from django.apps import apps
+from django.contrib.auth import get_user
+from django.db import transaction
+from django.http import HttpResponse
+from social_core.exceptions import AuthAssociationError
+from social_core.utils import PARTIAL_TOKEN_SESSION_NAME
+
+from .._accounts import links
+from .._accounts.user_model import is_active, is_staff
+from .._grants import locking, rows
+from .._shared.social import link_model, link_of, lock_rows, user_id
+from .._shared.types import Arguments, Backend, Link, Outcome, User
+from ..signals import account_moved
+from .frame import Page
+from .paused import expired
+
+
+def _has_second_factor(user: User) -> bool:
+    if not apps.is_installed("django_otp"):
+        return False
+    from django_otp import user_has_device
+
+    return bool(user_has_device(user))
+
+
+def _may_move(backend: Backend, link: Link) -> bool:
+    owner = link.user
+    if is_staff(owner) or not is_active(owner) or _has_second_factor(owner):
+        return False
+    return links.is_in_reach(backend, link) and not rows.current(link).freed_at
+
+
+def find_link_or_ask(**context: Unpack[Arguments]) -> object:
+    try:
+        return links.find_link(**context)
+    except AuthAssociationError as error:
+        backend, began_by = context["backend"], context.get("gameauth_attempt", {}).get("user")
+        if error.code != "identity_in_use" or began_by != user_id(context.get("user")):
+            raise
+        link = link_of(backend, context["uid"])
+        if link is None or not _may_move(backend, link):
+            raise
+    notes = {"owner": str(link.user_id), "link": str(link.pk)}
+    return MovePage.start(context["pipeline_index"], context, **notes).first_response()
+
+
+class MovePage(Page):
+    KIND, SECONDS = "move", 600
+
+    def show(self) -> HttpResponse:
+        link = self._unchanged(link_of(self.backend, self.uid))
+        owned = link_model(self.backend).get_social_auth_for_user(link.user)
+        keeps_way_in = links.has_way_in(link.user, [other for other in owned if other != link])
+        return self.render(owner=link.user.get_username(), keeps_way_in=keeps_way_in)
+
+    def submit(self) -> Outcome:
+        """The move is undone if a later step refuses, whether by an error or by a page."""
+        link, user = link_of(self.backend, self.uid), get_user(self.request)
+        if link is None or not user.is_authenticated:
+            raise expired(self.backend)
+        database, session = rows.database_of(link), self.request.session
+        earlier_pause = session.get(PARTIAL_TOKEN_SESSION_NAME)
+        with transaction.atomic(database):
+            link = lock_rows(locking.as_stored(link)).first()
+            if link is None or link.user != user:
+                self._move(self._unchanged(link), user)
+            outcome = self.login.resume(user=user)
+            paused = session.get(PARTIAL_TOKEN_SESSION_NAME) != earlier_pause
+            if outcome != user and not paused:
+                transaction.set_rollback(True, database)
+        return outcome
+
+    def _unchanged(self, link: Link | None) -> Link:
+        """The link, if the question that was asked still holds."""
+        notes = self.login.notes
+        if link is None or (link.uid, str(link.user_id)) != (self.uid, notes["owner"]):
+            raise expired(self.backend)
+        if notes.get("link", str(link.pk)) != str(link.pk):
+            raise expired(self.backend)
+        if not _may_move(self.backend, link):
+            raise AuthAssociationError(self.backend, code="identity_in_use", stage="pipeline")
+        return link
+
+    def _move(self, link: Link, user: User) -> None:
+        owner, link.user = link.user, user
+        link.save(update_fields=["user", "modified"])  # This takes the owner's groups away.
+        links.announce(account_moved, link, from_user=owner, to_user=user, request=self.request)

@@ -1,0 +1,163 @@
+"""A login that waits for the player to answer one of our pages.
+
+It is one of social-core's ``Partial`` rows, but not the one that a session may have: each is found
+by its attempt's ``state``. So tabs keep apart, and a reloaded callback shows the page again.
+"""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import timedelta
+from typing import TYPE_CHECKING, Any, Self, cast
+
+from django.contrib.auth import REDIRECT_FIELD_NAME as NEXT
+from django.db import router, transaction
+from django.db.models import QuerySet
+from django.utils import timezone
+from django.views.decorators.debug import sensitive_variables
+from social_core.exceptions import AuthSessionError
+from social_core.pipeline.utils import partial_prepare
+
+from .._grants import sealing
+from .._shared import rollback
+from .._shared.social import lock_rows, partial_model, primary, session_keys, strategy_of
+from .._shared.types import Arguments, Backend, Outcome
+
+if TYPE_CHECKING:
+    from social_django.models import Partial
+
+LONGEST_WAIT_SECONDS = 3600
+
+_NOTES = "gameauth"
+_PREFIX = "gameauth_pending_"
+_KEPT_PER_SESSION = 5  # A session may have to fit in a cookie.
+# The last is when an earlier pause began, by which social-core would expire this one.
+_NOT_STORED = ("strategy", "backend", "pipeline_index", "partial_pipeline_timestamp")
+
+
+def _session_key(backend: Backend, state: object) -> str:
+    return f"{_PREFIX}{backend.name}_{state}"
+
+
+def session_entry(backend: Backend, state: object) -> dict[str, Any] | None:
+    entry: dict[str, Any] | None = backend.strategy.session_get(_session_key(backend, state))
+    return entry
+
+
+def expired(backend: Backend) -> AuthSessionError:
+    sentence = "The page that the player answered has expired, or was already completed."
+    return AuthSessionError(
+        backend, sentence, code="response_expired", source="session", stage="pipeline"
+    )
+
+
+class PausedLogin:
+    def __init__(self, backend: Backend, state: str, row: Partial) -> None:
+        self.backend, self.state, self._row = backend, state, row
+        #: What the page remembers. It is stored encrypted, as a form may ask for a password.
+        self.notes = sealing.unseal(row.data.get(_NOTES)) or {}
+        #: Whether this request has ended the login, or has taken it up again.
+        self.ended_here = False
+
+    @classmethod
+    @sensitive_variables()
+    def start(cls, step: int, context: Arguments, **notes: object) -> Self:
+        backend, strategy = context["backend"], context["strategy"]
+        arguments: dict[str, Any] = {k: v for k, v in context.items() if k not in _NOT_STORED}
+        row = cast("Partial", partial_prepare(strategy, backend, step, **arguments))
+        row.request_data = {}
+        row.data[_NOTES] = sealing.seal({"since": time.time(), **notes})
+        rows = primary(partial_model(backend))
+        long_ago = timezone.now() - timedelta(seconds=LONGEST_WAIT_SECONDS)
+        abandoned = rows.filter(timestamp__lt=long_ago, data__has_key=_NOTES)
+        rows.filter(pk__in=list(abandoned.values_list("pk", flat=True)[:500])).delete()
+        partial_model(backend).store(row)
+        state = context.get("gameauth_attempt", {}).get("state") or strategy.random_string(32)
+        for key in session_keys(backend, _PREFIX)[:-_KEPT_PER_SESSION]:
+            strategy.session_pop(key)
+        entry = {"token": row.token, "uid": context.get("uid"), NEXT: strategy.session_get(NEXT)}
+        strategy.session_set(_session_key(backend, state), entry)
+        return cls(backend, state, row)
+
+    @classmethod
+    def find(cls, backend: Backend, state: str) -> Self | None:
+        entry = session_entry(backend, state)
+        row = (
+            primary(partial_model(backend)).filter(token=entry["token"]).first() if entry else None
+        )
+        return cls(backend, state, row) if row else None
+
+    @classmethod
+    def of_player(cls, backend: Backend, uid: str) -> list[Self]:
+        """This browser's waiting logins of one player, oldest first."""
+        session, prefix = strategy_of(backend).session, _session_key(backend, "")
+        states = [
+            key.removeprefix(prefix)
+            for key, entry in session.items()
+            if key.startswith(prefix) and entry.get("uid") == uid
+        ]
+        return [login for state in states if (login := cls.find(backend, state))]
+
+    @property
+    def arguments(self) -> Arguments:
+        """The pipeline's arguments, as they were stored. A user or a link is only its key here."""
+        return cast(Arguments, self._row.kwargs)
+
+    @property
+    def age(self) -> float:
+        return time.time() - float(self.notes.get("since", 0))
+
+    @property
+    def _database(self) -> str:
+        return router.db_for_write(type(self._row))
+
+    @property
+    def _rows(self) -> QuerySet[Partial]:
+        return primary(type(self._row)).filter(pk=self._row.pk, token=self._row.token)
+
+    def exists(self) -> bool:
+        return self._rows.exists()
+
+    @contextmanager
+    @sensitive_variables()
+    def editing_notes(self) -> Iterator[dict[str, Any]]:
+        """Read the notes afresh, and store them. The other half of a double click waits."""
+        with transaction.atomic(self._database):
+            row = lock_rows(self._rows).first()
+            if row is None:
+                raise expired(self.backend)
+            self.notes = sealing.unseal(row.data.get(_NOTES)) or {}
+            yield self.notes
+            self._row.data[_NOTES] = row.data[_NOTES] = sealing.seal(self.notes)
+            self._rows.update(data=row.data)
+
+    def end(self) -> bool:
+        """Says whether it was still waiting. The session keeps ``next`` for a late tab."""
+        deleted, _ = self._rows.delete()
+        rollback.repeat_if_rolled_back(self._rows.delete, self._database)
+        self.ended_here = bool(deleted)
+        return self.ended_here
+
+    def hand_over_to(self, newer: PausedLogin) -> None:
+        """End this login, and let its tab show the newer one."""
+        entry = session_entry(self.backend, self.state) or {}
+        key = _session_key(self.backend, self.state)
+        if entry:
+            self.backend.strategy.session_set(key, entry | {"token": newer._row.token})
+        self.end()
+
+    def reopen(self) -> None:
+        """Wait again after ``resume()``, for the player to correct a mistake."""
+        self._row.save(force_insert=True, using=self._database)
+        self.ended_here = False
+
+    @sensitive_variables()
+    def resume(self, **arguments: object) -> Outcome:
+        """Go on with the pipeline. Of several requests, only the one that ends the wait does."""
+        partial = self.backend.strategy.partial_load(self._row.token)
+        if not self.end() or partial is None:
+            raise expired(self.backend)
+        partial.extend_kwargs(arguments)
+        return cast(Outcome, self.backend.continue_pipeline(partial))

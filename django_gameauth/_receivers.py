@@ -1,0 +1,66 @@
+"""Follows what other code does to links: saving, deleting, and giving one to another user."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+
+from django.apps import apps
+from django.core.signals import request_finished, request_started
+from django.db.models.signals import post_delete, pre_delete, pre_save
+from social_django.models import AbstractUserSocialAuth
+
+from . import providers
+from ._accounts import groups, links
+from ._grants import locking, rows
+from ._shared import conf, rollback
+from ._shared.types import Backend, Link
+from .models import GameAccount
+from .signals import account_disconnected
+
+
+def _backend_with_groups(link: Link) -> Backend | None:
+    backend = providers.load(link.provider) if link.provider in providers.enabled() else None
+    return backend if backend and groups.map_in_use(backend) else None
+
+
+def _before_save(
+    instance: Link, raw: bool, update_fields: Collection[str] | None, **kwargs: object
+) -> None:
+    if raw or not instance.pk or instance.provider not in providers.names():
+        return
+    written = {"extra_data", "user"} if update_fields is None else set(update_fields)
+    if written & {"user", "user_id"} and (backend := _backend_with_groups(instance)):
+        stored = locking.as_stored(instance).first()
+        if stored and stored.user_id != instance.user_id:
+            groups.leave(backend, stored, stored.user)
+    if "extra_data" in written and conf.keeps_grants(instance.provider):
+        locking.before_sites_save(instance)
+
+
+def _user_stays(origin: object) -> bool:
+    return issubclass(getattr(origin, "model", type(origin)), AbstractUserSocialAuth)
+
+
+def _before_delete(instance: Link, origin: object, **kwargs: object) -> None:
+    heard = account_disconnected.has_listeners(GameAccount)
+    if _user_stays(origin) and (heard or _backend_with_groups(instance)):
+        rows.row_of(instance, instance.extra_data, reload=True)  # The row goes before the link.
+
+
+def _after_delete(instance: Link, origin: object, **kwargs: object) -> None:
+    if not _user_stays(origin) or instance.provider not in providers.names():
+        return
+    if backend := _backend_with_groups(instance):
+        groups.leave(backend, instance, instance.user)
+    if account_disconnected.has_listeners(GameAccount):
+        links.announce(account_disconnected, instance, user=instance.user)
+
+
+def connect() -> None:
+    request_started.connect(rollback.request_started)
+    request_finished.connect(rollback.request_finished)
+    for model in apps.get_models():  # Each proxy sends its own signals.
+        if issubclass(model, AbstractUserSocialAuth):
+            pre_save.connect(_before_save, sender=model)
+            pre_delete.connect(_before_delete, sender=model)
+            post_delete.connect(_after_delete, sender=model)

@@ -1,0 +1,78 @@
+"""Keeps what a provider has told us when the request's transaction is rolled back.
+
+A rename or a new token is true even if the login is then refused. Under ``ATOMIC_REQUESTS`` that
+refusal undoes every write, as it must for the site's own. So ours are made again afterwards.
+"""
+
+import logging
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from django.db import connections, transaction
+
+from .errors import describe
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass(eq=False)
+class _Write:
+    run: Callable[[], object]
+    database: str
+    committed: bool = False
+
+    def __call__(self) -> None:
+        self.committed = True
+
+    @property
+    def rolled_back(self) -> bool:
+        # Django has no hook for a rollback, but it drops the callbacks that waited for the commit.
+        waiting = connections[self.database].run_on_commit
+        return not self.committed and not any(entry[1] is self for entry in waiting)
+
+
+class _Request(threading.local):  # A transaction belongs to a thread too, also under ASGI.
+    writes: list[_Write] | None = None
+
+
+_request = _Request()
+
+
+def repeat_if_rolled_back(write: Callable[[], object], database: str) -> None:
+    """Run ``write`` before the request ends, if the transaction that is open now is rolled back.
+
+    It has to read the database afresh, since other requests may come in between.
+    """
+    if _request.writes is not None and connections[database].in_atomic_block:
+        _request.writes.append(_Write(write, database))
+        transaction.on_commit(_request.writes[-1], database)
+
+
+def write_lastingly(write: Callable[[], object], database: str) -> None:
+    write()
+    repeat_if_rolled_back(write, database)
+
+
+def repeat_lost_writes() -> None:
+    writes = _request.writes or []
+    for write in [write for write in writes if write.rolled_back]:
+        writes.remove(write)
+        try:
+            write.run()
+        except Exception as error:  # The response is settled, and the other writes still matter.
+            logger.warning("A write could not be repeated after a rollback: %s", describe(error))
+
+
+def request_started(**kwargs: object) -> None:
+    _request.writes = []
+
+
+def request_finished(**kwargs: object) -> None:
+    """Our middleware repeats the writes before the response leaves. This serves any other site."""
+    if _request.writes:
+        closed = [db for db in connections.all(initialized_only=True) if db.connection is None]
+        repeat_lost_writes()
+        for database in closed:  # Django has already done its closing for this request.
+            database.close()
+    _request.writes = None

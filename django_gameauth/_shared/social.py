@@ -1,0 +1,90 @@
+"""Typed access to social-auth's strategy and tables. Reads go to the primary database."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, TypeVar, cast
+
+from django.db import connections, router
+from django.db.models import F, Model, QuerySet
+from django.http import HttpRequest
+from social_core.backends.utils import load_backends
+
+from .types import Backend, Link, User
+
+if TYPE_CHECKING:
+    from social_django.models import Nonce, Partial
+    from social_django.strategy import DjangoStrategy
+
+ModelT = TypeVar("ModelT", bound=Model)
+
+
+def backend_classes() -> dict[str, type[Backend]]:
+    """Every enabled social backend, ours or not, in the site's order."""
+    from social_django.utils import load_strategy  # Importing it loads the models.
+
+    return load_backends(load_strategy().get_backends())
+
+
+def strategy_of(backend: Backend) -> DjangoStrategy:
+    return cast("DjangoStrategy", backend.strategy)
+
+
+def request_of(backend: Backend) -> HttpRequest:
+    request = strategy_of(backend).request
+    if request is None:
+        raise RuntimeError("This part of a login needs a request.")
+    return request
+
+
+def session_keys(backend: Backend, prefix: str) -> list[str]:
+    """The session's keys with that prefix, oldest first."""
+    return [key for key, _ in strategy_of(backend).session.items() if key.startswith(prefix)]
+
+
+def link_model(backend: Backend) -> type[Link]:
+    return cast("type[Link]", backend.strategy.storage.user)
+
+
+def user_model(backend: Backend) -> type[User]:
+    return cast("type[User]", backend.strategy.storage.user.user_model())
+
+
+def nonce_model(backend: Backend) -> type[Nonce]:
+    return cast("type[Nonce]", backend.strategy.storage.nonce)
+
+
+def partial_model(backend: Backend) -> type[Partial]:
+    return cast("type[Partial]", backend.strategy.storage.partial)
+
+
+def primary(model: type[ModelT]) -> QuerySet[ModelT]:
+    """A replica may not have the rows that a login has just written."""
+    return model._base_manager.using(router.db_for_write(model))
+
+
+def lock_rows(rows: QuerySet[ModelT]) -> QuerySet[ModelT]:
+    """Make a queryset lock its rows. The lock goes with the transaction, or a killed worker."""
+    if not connections[rows.db].features.has_select_for_update:
+        pk = rows.model._meta.pk.name
+        rows.update(**{pk: F(pk)})  # On SQLite only a write takes the lock.
+    return rows.select_for_update()
+
+
+def links_at(backend: Backend) -> QuerySet[Link]:
+    model = link_model(backend)
+    return model._default_manager.using(router.db_for_write(model)).filter(provider=backend.name)
+
+
+def link_of(backend: Backend, uid: str) -> Link | None:
+    found = links_at(backend).select_related("user").filter(uid=uid)
+    return next((link for link in found if link.uid == uid), None)  # MySQL ignores case.
+
+
+def user_id(user: object) -> str | None:
+    """The primary key of a signed-in user, as text."""
+    return str(getattr(user, "pk", None)) if getattr(user, "is_authenticated", False) else None
+
+
+def path_of(step: Callable[..., Any]) -> str:
+    return f"{step.__module__}.{step.__name__}"

@@ -1,0 +1,78 @@
+"""The types of what social-auth hands us.
+
+The aliases are strings, because a backend can be imported before the models are loaded.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, Required, TypeAlias, TypedDict
+
+from django.http import HttpResponse
+from social_core.backends.base import BaseAuth
+
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from django.contrib.auth.models import _User
+    from social_django.models import AbstractUserSocialAuth
+    from social_django.strategy import DjangoStrategy
+
+Backend: TypeAlias = BaseAuth[HttpResponse]
+Link: TypeAlias = "AbstractUserSocialAuth"
+User: TypeAlias = "_User"  # django-stubs' name for the site's user model.
+#: What a login ends with: the user to sign in, a page to show, or nobody.
+Outcome: TypeAlias = "User | HttpResponse | None"
+
+
+class Origin(TypedDict, total=False):
+    """Where a login comes from. It stays with the login through every pause."""
+
+    state: str | None
+    #: The primary key of the user for whom the button was pressed.
+    user: str | None
+    sandbox: bool
+
+
+class Introduction(TypedDict):
+    """The provider's own word on the player, which no step of the site's has changed."""
+
+    profile: dict[str, Any]
+    verified_email: str
+
+
+class Answers(TypedDict):
+    """A valid sign-up form."""
+
+    username: str | None
+    email: str
+    #: The user model's ``REQUIRED_FIELDS``, by name.
+    fields: dict[str, object]
+    signup: Callable[[User], None]
+
+
+class Arguments(TypedDict, total=False):
+    """The keyword arguments of a pipeline step. A site's own steps may add more."""
+
+    strategy: Required[DjangoStrategy]
+    backend: Required[Backend]
+    details: Required[dict[str, Any]]
+    response: Required[dict[str, Any]]
+    pipeline_index: int
+    uid: str
+    user: User | None
+    social: Link | None
+    is_new: bool
+    new_association: bool
+    username: str | None
+    email: str | None
+    groups: list[str] | None
+
+    gameauth_attempt: Origin
+    gameauth_player: Introduction
+    gameauth_resumed: bool
+    #: An address that a mailed code has proved.
+    gameauth_proved_email: str
+    #: A function, because a pause would store a dict.
+    gameauth_answers: Callable[[], Answers]
+    #: The user who has passed the second factor, and the device that they used, if any.
+    gameauth_second_factor: list[str]

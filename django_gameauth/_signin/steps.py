@@ -1,0 +1,62 @@
+"""social-core's steps that we stand in for, and where a pipeline makes its users."""
+
+from collections.abc import Callable, Sequence
+
+from .._accounts import addresses, groups, links, new_users
+from .._shared.social import path_of
+from ..forms import configured_form
+
+AUTH_ALLOWED = "social_core.pipeline.social_auth.auth_allowed"
+SOCIAL_USER = "social_core.pipeline.social_auth.social_user"
+GET_USERNAME = "social_core.pipeline.user.get_username"
+CREATE_USER = "social_core.pipeline.user.create_user"
+ASSOCIATE_USER = "social_core.pipeline.social_auth.associate_user"
+LOAD_EXTRA_DATA = "social_core.pipeline.social_auth.load_extra_data"
+ALLOWED_TO_DISCONNECT = "social_core.pipeline.disconnect.allowed_to_disconnect"
+REQUIRE_TOKEN = "django_gameauth.contrib.otp.require_token"
+
+#: We count on finding these in social-core's default pipelines.
+IN_DEFAULT_PIPELINES = (
+    *(AUTH_ALLOWED, SOCIAL_USER, GET_USERNAME, CREATE_USER, ASSOCIATE_USER, LOAD_EXTRA_DATA),
+    ALLOWED_TO_DISCONNECT,
+)
+
+# Each of ours calls the step that it stands in for. A paused pipeline stores the step's index.
+_STAND_INS: dict[str, Callable[..., object]] = {
+    AUTH_ALLOWED: groups.admit,
+    SOCIAL_USER: links.find_link,
+    GET_USERNAME: new_users.suggest_username,
+    ASSOCIATE_USER: links.make_link,
+    ALLOWED_TO_DISCONNECT: links.leave_a_way_in,
+    groups.SYNC_GROUPS: groups.sync,
+    "social_core.pipeline.mail.mail_validation": addresses.validate_by_mail,
+    "social_core.pipeline.social_auth.associate_by_email": addresses.find_user_by_email,
+}
+STAND_INS = {step: path_of(ours) for step, ours in _STAND_INS.items()}
+
+
+def names_of(steps: Sequence[str]) -> list[str]:
+    """The last part of each path, which a site's own version of a step tends to keep."""
+    return [step.rpartition(".")[2] for step in steps]
+
+
+def user_creation_steps(steps: Sequence[str]) -> range | None:
+    """The steps that make the user, link the account and store its tokens."""
+    if configured_form():  # It has to work with a site's own versions of the two steps.
+        names = names_of(steps)
+        if "create_user" not in names:
+            return None
+        create = names.index("create_user")
+        link = names.index("associate_user") if "associate_user" in names[create:] else create
+    elif CREATE_USER in steps and ASSOCIATE_USER in steps[steps.index(CREATE_USER) :]:
+        create, link = steps.index(CREATE_USER), steps.index(ASSOCIATE_USER)
+    else:
+        return None
+    return range(create, link + (2 if LOAD_EXTRA_DATA in steps[link + 1 : link + 2] else 1))
+
+
+def asks_after_finding_the_user(steps: Sequence[str]) -> bool:
+    """Whether ``require_token`` follows every step that can find an existing user."""
+    names = names_of(steps)
+    after = names[::-1][: steps[::-1].index(REQUIRE_TOKEN)] if REQUIRE_TOKEN in steps else []
+    return not {"social_user", "associate_by_email"} & set(after)

@@ -1,0 +1,253 @@
+"""The login side of a backend, which does not depend on how the provider identifies a player."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Mapping, Sequence
+from functools import cached_property, partial
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any, ClassVar, cast
+
+from asgiref.sync import sync_to_async
+from django.contrib import messages
+from django.db import DatabaseError, router
+from django.db.models import Model
+from django.http import HttpResponse
+from django.utils.module_loading import import_string
+from django.views.decorators.debug import sensitive_variables
+from social_core.backends.base import BaseAuth
+from social_core.exceptions import AuthPolicyError, AuthSessionError, SocialAuthBaseException
+from social_core.utils import setting_name, user_is_active
+
+from .._accounts import groups, links
+from .._accounts.user_model import is_active, user_fields
+from .._grants import extra_data
+from .._pages import answering
+from .._shared import conf, rollback
+from .._shared.errors import describe, report
+from .._shared.social import link_model, link_of, request_of, strategy_of, user_model
+from .._shared.types import Arguments, Introduction, Link, Origin, User
+from .._signin import intents, steps, storing
+from .._signin.attempts import Attempts, refuse_prefetch
+from .._signin.messages import AWAITING_APPROVAL, tell
+from .._signin.pipeline import Run
+from ..profiles import Profile
+
+if TYPE_CHECKING:
+    from django.utils.functional import _StrOrPromise
+
+    from ..sandbox.base import Imitation
+
+logger = logging.getLogger(__name__)
+
+_PLANS_FOR_THE_INACTIVE = ("INACTIVE_USER_URL", "INACTIVE_USER_LOGIN", "ALLOW_INACTIVE_USERS_LOGIN")
+
+
+class GameLoginMixin(BaseAuth[HttpResponse]):
+    """Put it before one of social-core's OAuth 2 or OpenID Connect backends.
+
+    The backend gets separate acts for signing in and connecting, the sign-up form, the rules for
+    usernames, groups, signals and a ``GameAccount``. Its tokens stay where social-core puts them.
+    """
+
+    #: What the names that ``get_user_groups()`` returns have before their colon, if it has any.
+    GROUP_KIND: ClassVar[str] = ""
+    #: A regular expression for what can follow that colon. Anything else is a typo.
+    GROUP_PATTERN: ClassVar[str] = ".+"
+    #: More kinds of group, each with its pattern.
+    FURTHER_GROUP_KINDS: ClassVar[Mapping[str, str]] = {}
+    #: What a player is told for an error's ``code``. ``not_in_groups`` is for ``ALLOW_GROUPS``.
+    MESSAGES: ClassVar[Mapping[str, _StrOrPromise]] = {}
+    #: Whether the id is a name that can change, and that a stored token follows.
+    ID_CAN_CHANGE: ClassVar[bool] = False
+    #: The dotted path of the sandbox's stand-in. Without one, the provider stays real.
+    IMITATION: ClassVar[str] = ""
+
+    # Whether our table holds the backend's tokens.
+    KEEPS_GRANTS: ClassVar[bool] = False
+    # What the sign-up form adds to USER_FIELDS, set for one sign-up.
+    further_user_fields: Sequence[str] = ()
+
+    @cached_property
+    def _attempts(self) -> Attempts:
+        return Attempts(self)
+
+    @property
+    def attempt(self) -> Mapping[str, Any]:
+        """The session's record of the attempt that this request completes. It is read-only."""
+        return MappingProxyType(self._attempts.current)
+
+    # Settings.
+
+    def setting(self, name: str, default: object = None) -> Any:
+        if name == "UUID_LENGTH":
+            default = 4  # This is the suffix of a taken username. Sixteen digits would bury it.
+        elif name == "USER_FIELDS":
+            fields = super().setting(name, user_fields(user_model(self)))
+            return [*fields, *self.further_user_fields]
+        elif name == "PARTIAL_PIPELINE_TOKEN_NAME" and answering.state_of_page(self):
+            return "gameauth_no_token"  # A field of the sign-up form may have the usual name.
+        return super().setting(name, default)
+
+    def setting_name(self, name: str) -> str:
+        """Return the full name of one of this provider's settings."""
+        return setting_name(self.name, name)
+
+    def get_group_setting(self, name: str, response: object, default: object = None) -> object:
+        if name == "GROUPS_MAP" and (narrowed := groups.narrowed_map.get()) is not None:
+            return narrowed
+        return super().get_group_setting(name, response, default)
+
+    def needs_groups(self) -> bool:
+        """Whether ``ALLOW_GROUPS`` or ``GROUPS_MAP`` names a group of this provider's kind."""
+        return bool(groups.named(self))
+
+    def imitation(self) -> Imitation | None:
+        """Return the provider's stand-in while the sandbox is on."""
+        return import_string(self.IMITATION).shared(self.name) if conf.is_imitated(self) else None
+
+    # The player.
+
+    @classmethod
+    def canonical_uid(cls, uid: str) -> str:
+        """Return an id as links store it, for a provider whose ids have several spellings."""
+        return uid
+
+    def read_profile(self, data: dict[str, Any]) -> Profile:
+        """Map what ``user_data()`` returned. The default takes the backend's own details."""
+        details = self.get_user_details(data)
+        name = details.get("username") or details.get("fullname")
+        return Profile(display_name=name, email=details.get("email"))
+
+    def _uid_in(self, response: dict[str, Any]) -> str:
+        return str(self.get_user_id(self.get_user_details(response), response))  # type: ignore[no-untyped-call]
+
+    def _introduce(self, response: dict[str, Any]) -> Introduction:
+        profile = self.read_profile(response)
+        address = self.get_email_verified(response) and self.get_user_details(response).get("email")
+        return {"profile": vars(profile), "verified_email": address or ""}
+
+    # From the button to the callback.
+
+    def get_or_create_state(self) -> str | None:
+        # Every auth_url() needs a state, so a subclass's own cannot skip the record.
+        attempt = self._attempts.read_button()
+        state: str | None = super().get_or_create_state()  # type: ignore[misc]
+        if state:
+            self._attempts.record(state, attempt)
+        return state
+
+    def answers_pending_request(self, data: dict[str, Any]) -> bool:
+        return bool(answering.state_of_page(self)) or super().answers_pending_request(data)
+
+    @sensitive_variables()
+    def auth_complete(self, *args: object, **kwargs: object) -> Any:
+        if refusal := refuse_prefetch(strategy_of(self).request):
+            return refusal
+        if (state := answering.state_of_page(self)) is not None:
+            self._attempts.return_to_page(state)
+            return answering.answer(self, state, self._introduce)
+        finish = partial(super().auth_complete, *args, **kwargs)
+        return self._attempts.complete(finish, kwargs.get("user"))  # type: ignore[arg-type]
+
+    # The pipeline.
+
+    @sensitive_variables()
+    def run_authentication(self, *args: object, **kwargs: Any) -> Any:
+        if "pipeline_index" in kwargs:
+            return super().run_authentication(*args, **kwargs | {"gameauth_resumed": True})
+        response, attempt = kwargs["response"], self._attempts.current
+        uid, player = self._uid_in(response), self._introduce(response)
+        self._before_login(uid)
+        origin = Origin(
+            state=attempt.get("state"), user=attempt.get("user"), sandbox=conf.is_imitated(self)
+        )
+        kwargs |= {"gameauth_attempt": origin, "gameauth_player": player}
+        keep, outcome = partial(self._keep_without_login, uid, response), None
+        rollback.repeat_if_rolled_back(keep, router.db_for_write(link_model(self)))
+        try:
+            name = player["profile"]["display_name"] or uid
+            intents.require_intended(self, attempt, kwargs.get("user"), uid, name)
+            outcome = super().run_authentication(*args, **kwargs)
+        finally:
+            if not isinstance(outcome, Model):
+                keep()
+        return outcome
+
+    def _before_login(self, uid: str) -> None:
+        """Settle whose link this id has. Only an id that can change needs it."""
+
+    @sensitive_variables()
+    def _keep_without_login(self, uid: str, response: dict[str, Any]) -> None:
+        """What the provider has said holds, although the login was refused or has to wait."""
+        try:
+            if link := storing.surely_own_link(self, uid):
+                self._keep_grant(link, response)
+                if groups.map_in_use(self) and (told := self.get_user_groups(response)) is not None:
+                    groups.follow(self, link, told)
+        except (DatabaseError, SocialAuthBaseException) as error:  # The login's own error goes on.
+            logger.info("%s: nothing was kept of a failed login: %s", self.name, describe(error))
+
+    def _keep_grant(self, link: Link, response: dict[str, Any]) -> None:
+        """Only a backend whose tokens we store has one."""
+
+    def _began_in_sandbox(self, context: Arguments) -> bool | None:
+        return context.get("gameauth_attempt", {}).get("sandbox")
+
+    @sensitive_variables()
+    def run_pipeline(
+        self, pipeline: list[str], pipeline_index: int = 0, *args: object, **kwargs: Any
+    ) -> Any:
+        if self.pipeline_type != "authentication":
+            replaced = [steps.STAND_INS.get(step, step) for step in pipeline]
+            return super().run_pipeline(replaced, pipeline_index, *args, **kwargs)
+        context = cast(Arguments, {"strategy": self.strategy, "backend": self} | kwargs)
+        if self._began_in_sandbox(context) not in (None, conf.is_imitated(self)):
+            sentence = "The sandbox was turned on or off while this login was paused."
+            raise AuthSessionError(self, sentence, stage="pipeline")
+        if "gameauth_player" not in context:
+            context["gameauth_player"] = self._introduce(context["response"])
+        run = Run(super().run_pipeline, list(pipeline), pipeline_index)  # type: ignore[arg-type]
+        return run(context, partial(self._uid_in, context["response"]))
+
+    def pipeline(self, *args: Any, **kwargs: Any) -> Any:
+        user: Any = super().pipeline(*args, **kwargs)
+        if user is None:
+            sentence = "No step found or made a user."
+            report(self.name, AuthPolicyError(self, sentence, stage="pipeline"))
+        # Unless the site has a plan for them, social-core turns inactive users away without a word.
+        if not isinstance(user, Model) or is_active(cast("User", user)):
+            return user
+        if any(map(self.setting, _PLANS_FOR_THE_INACTIVE)):
+            return user
+        if not getattr(user, "is_new", False):
+            raise AuthPolicyError(self, "The user is inactive.", stage="pipeline")
+        # This is no error, because under ATOMIC_REQUESTS that would undo the new user.
+        if not user_is_active(user):  # type: ignore[arg-type]
+            tell(request_of(self), messages.INFO, AWAITING_APPROVAL, self.name)
+        return user
+
+    @sensitive_variables()
+    def extra_data(
+        self,
+        user: Any,
+        uid: str,
+        response: dict[str, Any],
+        details: dict[str, Any],
+        pipeline_kwargs: dict[str, Any],
+    ) -> dict[str, Any]:
+        data = super().extra_data(user, uid, response, details, pipeline_kwargs)
+        if self.KEEPS_GRANTS or not pipeline_kwargs:  # Without the pipeline, this is a refresh.
+            return data
+        link = pipeline_kwargs.get("social") or link_of(self, uid)
+        if link and self.IMITATION and not links.is_in_reach(self, link):
+            return {}
+        stored = extra_data.with_profile(link and link.extra_data, self.read_profile(response))
+        return data | {extra_data.KEY: stored[extra_data.KEY]}
+
+    async def aget_user(self, user_id: object) -> Any:
+        return await sync_to_async(self.get_user)(user_id)
+
+    @sensitive_variables()
+    async def aauthenticate(self, *args: object, **kwargs: object) -> Any:
+        return await sync_to_async(self.authenticate)(*args, **kwargs)

@@ -1,0 +1,185 @@
+"""OpenID 2.0 with one fixed provider, so that no other server is ever asked."""
+
+from __future__ import annotations
+
+import hashlib
+import re
+import time
+from datetime import UTC, datetime
+from functools import partial
+from typing import Any, ClassVar
+from urllib.parse import urlencode
+
+from django.db import router
+from django.http import HttpResponse
+from social_core.backends.base import BaseAuth
+from social_core.exceptions import (
+    AuthCanceled,
+    AuthProviderError,
+    AuthResponseError,
+    AuthSessionError,
+    SocialAuthBaseException,
+)
+
+from .._shared import rollback
+from .._shared.social import nonce_model, request_of, session_keys
+from .._shared.text import origin
+from ..forms import configured_form
+from ._provider import GameBackend
+
+NS = "http://specs.openid.net/auth/2.0"
+SIGNED = "signed,op_endpoint,claimed_id,identity,return_to,response_nonce,assoc_handle"
+FIELDS = ("ns", "mode", "sig", *SIGNED.split(","))
+NONCE_SECONDS, STATE_SECONDS, STATES_PER_SESSION = 300, 1800, 10
+
+
+class _States(BaseAuth[HttpResponse]):
+    """OpenID has no ``state``, so ours travels in ``return_to``, which the provider signs."""
+
+    def transaction_key(self, state: str) -> str:
+        return f"{self.name}_openid_state_{state}"
+
+    def get_request_state(self) -> str | None:
+        return request_of(self).GET.get("state")
+
+    def get_or_create_state(self) -> str | None:
+        strategy, state = self.strategy, self.strategy.random_string(32)
+        for key in session_keys(self, self.transaction_key(""))[: 1 - STATES_PER_SESSION]:
+            strategy.session_pop(key)
+        strategy.session_set(self.transaction_key(state), {"state": state, "at": int(time.time())})
+        return state
+
+    def answers_pending_request(self, data: dict[str, Any]) -> bool:
+        return "openid.mode" in data
+
+    def auth_complete(self, *args: object, **kwargs: object) -> Any:
+        return self.strategy.authenticate(self, *args, response=self.verified_player(), **kwargs)
+
+    def verified_player(self) -> dict[str, Any]:
+        raise NotImplementedError
+
+
+class GameOpenId(GameBackend, _States):
+    #: The provider's one address, for the player's browser and for our question.
+    ENDPOINT: ClassVar[str]
+
+    CREDENTIALS = ()
+
+    def uid_in_claim(self, claimed_id: str) -> str | None:
+        """Return the player's id, if the whole claim is one that this provider makes."""
+        raise NotImplementedError
+
+    def authorization_url(self) -> str:
+        imitation = self.imitation()
+        return imitation.consent_url() if imitation else self.url(self.ENDPOINT)
+
+    def _return_to(self, state: str | None) -> str:
+        return f"{self.redirect_uri}?{urlencode({'state': state})}"
+
+    def auth_url(self) -> str:
+        configured_form()  # Fail now, and not after the player has approved.
+        fields = {
+            "ns": NS,
+            "mode": "checkid_setup",
+            "claimed_id": f"{NS}/identifier_select",
+            "identity": f"{NS}/identifier_select",
+            "return_to": self._return_to(self.get_or_create_state()),
+            "realm": origin(str(self.redirect_uri)) + "/",
+        }
+        return f"{self.authorization_url()}?{urlencode(_prefixed(fields))}"
+
+    def verified_player(self) -> dict[str, Any]:
+        """The provider's "valid" is not enough, so every other check comes before we ask it."""
+        fields = self._read_reply()
+        if fields["ns"] != NS or fields["mode"] != "id_res":
+            raise self._forged("ns or mode")
+        if fields["op_endpoint"] not in (self.ENDPOINT, self.url(self.ENDPOINT)):
+            raise self._forged("op_endpoint")
+        uid = self.uid_in_claim(fields["claimed_id"])
+        if uid is None or fields["identity"] != fields["claimed_id"]:
+            raise self._forged("claimed_id")
+        if fields["signed"] != SIGNED:
+            raise self._forged("signed")
+        if fields["return_to"] != self._return_to(self._take_state()):
+            raise self._forged("return_to")
+        self._use_nonce(fields["response_nonce"])
+        self._ask_provider(fields)
+        return self.public_data(uid)
+
+    def _read_reply(self) -> dict[str, str]:
+        request = request_of(self)
+        mode = request.GET.get("openid.mode")
+        if mode == "cancel":
+            raise AuthCanceled(self, stage="callback")
+        if mode == "error":
+            words = request.GET.get("openid.error")
+            raise AuthProviderError(self, words, code="http_error", stage="callback")
+        given = {
+            key: values for key, values in request.GET.lists() if key.lower().startswith("openid")
+        }
+        if request.method != "GET" or given.keys() != _prefixed(dict.fromkeys(FIELDS, "")).keys():
+            raise self._forged("set of fields")
+        if any(len(values) > 1 for _key, values in request.GET.lists()):
+            raise self._forged("set of fields")
+        fields = {name: str(request.GET[f"openid.{name}"]) for name in FIELDS}
+        for name in ("sig", "response_nonce"):  # A "+" that was not escaped arrives as a space.
+            fields[name] = fields[name].replace(" ", "+")
+        if not all(re.fullmatch(r"[!-~]{1,2000}", value) for value in fields.values()):
+            raise self._forged("text")
+        return fields
+
+    def _take_state(self) -> str:
+        state = self.get_request_state() or ""
+        entry = self.strategy.session_pop(self.transaction_key(state))
+        if not entry:
+            raise AuthSessionError(self, "state", code="session_context_missing", stage="callback")
+        if time.time() - entry["at"] > STATE_SECONDS:
+            raise AuthSessionError(self, code="state_mismatch", stage="callback")
+        return state
+
+    def _use_nonce(self, nonce: str) -> None:
+        try:
+            made = datetime.strptime(nonce[:20], "%Y-%m-%dT%H:%M:%SZ").replace(tzinfo=UTC)
+        except ValueError:
+            raise self._forged("response_nonce") from None
+        if abs(time.time() - made.timestamp()) > NONCE_SECONDS:
+            raise self._forged("response_nonce, or this server's clock,")
+        nonces, scope = nonce_model(self), f"gameauth.openid.{self.name}"
+        nonces.objects.filter(server_url=scope, timestamp__lt=time.time() - 3600).delete()
+        salt = hashlib.sha256(nonce.encode()).hexdigest()
+        use = partial(nonces.use, scope, int(made.timestamp()), salt)
+        if not use():
+            raise self._forged("response_nonce")
+        rollback.repeat_if_rolled_back(use, router.db_for_write(nonces))
+
+    def _ask_provider(self, fields: dict[str, str]) -> None:
+        # Steam has at times refused this call without the two headers.
+        headers = {"Accept": "text/plain"} | dict.fromkeys(
+            ("Origin", "Referer"), origin(self.ENDPOINT)
+        )
+        form = _prefixed(fields | {"mode": "check_authentication"})
+        reply = self.request(
+            self.url(self.ENDPOINT),
+            method="POST",
+            data=form,
+            headers=headers,
+            stage="token_exchange",
+        )
+        lines = reply.content.decode(errors="replace").replace("\r\n", "\n").split("\n")
+        verdicts = [line for line in lines if line.startswith("is_valid:")]
+        if reply.status_code != 200 or f"ns:{NS}" not in lines or len(verdicts) != 1:
+            raise self.malformed(
+                "The reply to check_authentication is not OpenID.", "token_exchange"
+            )
+        if verdicts != ["is_valid:true"]:
+            raise self._forged("signature", "invalid_signature")
+
+    def _forged(self, part: str, code: str = "invalid_claim") -> SocialAuthBaseException:
+        sentence = f"The OpenID reply's {part} is not right."
+        return AuthResponseError(
+            self, sentence, code=code, recovery="restart_login", stage="callback"
+        )
+
+
+def _prefixed(fields: dict[str, str]) -> dict[str, str]:
+    return {f"openid.{name}": value for name, value in fields.items()}

@@ -1,0 +1,102 @@
+import re
+from typing import Any
+from uuid import UUID
+
+from django.utils.translation import gettext_lazy as _
+from django.views.decorators.debug import sensitive_variables
+from social_core.backends.oauth import BaseOAuth2PKCE
+from social_core.exceptions import (
+    AuthConfigurationError,
+    AuthPolicyError,
+    AuthProviderError,
+    ErrorStage,
+)
+
+from .._grants.tokens import read_token
+from .._shared.text import web_url
+from . import _xbox
+from .base import GameOAuth2, Profile, failures
+
+MICROSOFT = "https://login.microsoftonline.com/consumers/oauth2/v2.0"
+SERVICES = "https://api.minecraftservices.com"
+DEADLINE_SECONDS = 10  # This is for all five calls, which go to four hosts.
+
+
+class MinecraftOAuth2(GameOAuth2, BaseOAuth2PKCE):  # type: ignore[type-arg]
+    name = "minecraft"
+    title = "Minecraft"
+
+    AUTHORIZATION_URL = f"{MICROSOFT}/authorize"
+    ACCESS_TOKEN_URL = f"{MICROSOFT}/token"
+    GAME_LOGIN_URL = f"{SERVICES}/authentication/login_with_xbox"
+    USER_DATA_URL = f"{SERVICES}/minecraft/profile"
+    REGISTRATION_URL = "https://go.microsoft.com/fwlink/?linkid=2083908"
+
+    ID_KEY = "id"
+    MUTABLE_ID_KEYS = ("name",)
+    DEFAULT_SCOPE = ["XboxLive.signin"]
+    KNOWN_SCOPES = ("XboxLive.signin", "offline_access")
+    STORES_TOKENS_UNASKED = False  # Microsoft's token can mint one that plays as the person.
+    MESSAGES = {
+        **_xbox.MESSAGES,
+        "java_edition_missing": _(
+            "This Microsoft account has no Minecraft: Java Edition, or has not chosen a player "
+            "name yet. If you own the game, start it once and try again."
+        ),
+        "app_not_approved": _(
+            "Mojang has not approved this site for Minecraft sign-ins yet. "
+            "Please contact the site's staff."
+        ),
+    }
+
+    IMITATION = "django_gameauth.sandbox.minecraft.Minecraft"
+
+    def classify(
+        self, body: dict[str, Any], stage: ErrorStage, status: int | None
+    ) -> failures.Failure:
+        if "XErr" in body:
+            return AuthPolicyError, _xbox.REFUSALS.get(str(body["XErr"]), "xbox_refused")
+        if status == 403 and str(body.get("errorMessage")).startswith("Invalid app registration"):
+            return AuthConfigurationError, "app_not_approved"
+        return super().classify(body, stage, status)
+
+    @sensitive_variables()
+    def auth_complete(self, *args: object, **kwargs: object) -> Any:
+        with self.one_deadline(DEADLINE_SECONDS):
+            return super().auth_complete(*args, **kwargs)
+
+    @sensitive_variables()
+    def user_data(self, access_token: str, *args: object, **kwargs: object) -> dict[str, Any]:
+        """The game's token plays as the person, so it never leaves this method."""
+        with self.one_deadline(DEADLINE_SECONDS):
+            identity = _xbox.identity_token(self, access_token, "rp://api.minecraftservices.com/")
+            url, body = self.url(self.GAME_LOGIN_URL), {"identityToken": identity}
+            reply = self.expect(self.get_json(url, "POST", json=body), dict)
+            if not (game_token := read_token(reply.get("access_token"))):
+                raise self.malformed("Minecraft's reply has no usable token.")
+            try:
+                data = super().user_data(game_token)
+            except AuthProviderError as error:
+                if error.status_code != 404:
+                    raise
+                raise AuthPolicyError(
+                    self, code="java_edition_missing", stage="user_info"
+                ) from None
+        uid = data.get("id")
+        is_uuid = isinstance(uid, str) and _UUID.fullmatch(uid)
+        kept = {name: data.get(name) for name in ("name", "skins", "capes")}
+        return kept | {"id": self.canonical_uid(str(uid)) if is_uuid else None}
+
+    @classmethod
+    def canonical_uid(cls, uid: str) -> str:
+        return str(UUID(uid)) if _UUID.fullmatch(uid) else uid
+
+    def read_profile(self, data: dict[str, Any]) -> Profile:
+        skins = data["skins"] if isinstance(data.get("skins"), list) else []
+        worn = (skin for skin in skins if isinstance(skin, dict) and skin.get("state") == "ACTIVE")
+        skin = next(worn, {})
+        url = re.sub(r"^http://(?=textures\.minecraft\.net/)", "https://", web_url(skin.get("url")))
+        return Profile(data.get("name"), facts={"skin_url": url, "skin_model": skin.get("variant")})
+
+
+_UUID = re.compile(r"[0-9a-f]{8}(-?[0-9a-f]{4}){3}-?[0-9a-f]{12}", re.IGNORECASE)

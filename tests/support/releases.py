@@ -1,0 +1,29 @@
+"""Runs code with an earlier release of the package, which is taken from git."""
+
+import io
+import os
+import subprocess
+import tarfile
+from pathlib import Path
+
+from .programs import ROOT, missing
+
+RELEASES = {1: "2982776", 2: "b333eba"}  # by stored format
+
+
+def unpack(commit, folder):
+    repository = os.environ.get("GAMEAUTH_TEST_REPOSITORY", ROOT)
+    command = ["git", "-C", repository, "archive", commit, "django_gameauth"]
+    try:
+        archive = subprocess.run(command, capture_output=True, check=True).stdout
+    except (OSError, subprocess.CalledProcessError):
+        return missing(f"git has no commit {commit}")
+    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(folder, filter="data")
+    return Path(folder)
+
+
+def environment(folder, **variables):
+    """For a process that imports that release, and everything else from this checkout."""
+    paths = os.pathsep.join([str(folder), str(ROOT)])
+    return os.environ | {"PYTHONPATH": paths, "PYTHONSAFEPATH": "1"} | variables
