@@ -30,13 +30,15 @@ def fill(size):
     from django.contrib.auth.models import User
     from social_django.models import UserSocialAuth
 
+    from django_gameauth._grants import extra_data, rows
     from django_gameauth._grants.record import Record
     from django_gameauth._grants.tokens import Tokens
+    from django_gameauth.models import Grant
     from django_gameauth.sandbox.players import Player
     from django_gameauth.sandbox.tickets import Ticket
     from django_gameauth.sandbox.trackmania import Trackmania
 
-    def link(user):
+    def link_and_grant(user):
         player = Player(user.username)
         reply = Trackmania("trackmania").issue(Ticket("sandbox-client", player, []))
         # Twenty days old, so that every account is due for a refresh.
@@ -44,21 +46,23 @@ def fill(size):
             reply["access_token"], reply["refresh_token"], int(time.time()) - 20 * 86400, 3600, []
         )
         # The tokens are the imitation's, but it plays the real provider here.
-        extra_data = Record({}).with_new_tokens(tokens, "encrypted").with_facts(sandbox=False).data
-        return UserSocialAuth(
-            user=user,
-            provider="trackmania",
-            uid=player.uuid,
-            id_key="accountId",
-            extra_data=extra_data,
+        record = Record(sandbox=False).with_new_tokens(tokens).stored_as("encrypted")
+        link = UserSocialAuth(
+            pk=user.pk, user=user, provider="trackmania", uid=player.uuid, id_key="accountId"
         )
+        link.extra_data = extra_data.social_auths_keys({}, record, "encrypted")
+        link.extra_data |= extra_data.our_key({}, record, link.pk, rows.player_of(link))
+        columns = {name: getattr(record, name) for name in rows.COLUMNS}
+        return link, Grant(link=link, player=rows.player_of(link), **columns)
 
     call_command("migrate", verbosity=0)
     for start in range(0, size, 1000):
         users = User.objects.bulk_create(
             User(username=f"Player{n}") for n in range(start, start + 1000)
         )
-        UserSocialAuth.objects.bulk_create(map(link, users))
+        links, grants = zip(*map(link_and_grant, users), strict=True)
+        UserSocialAuth.objects.bulk_create(links)
+        Grant.objects.bulk_create(grants)
     with connection.cursor() as cursor:
         cursor.execute("ANALYZE")
     return {}

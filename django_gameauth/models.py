@@ -45,17 +45,18 @@ class GameAccountQuerySet(models.QuerySet["GameAccount"]):
         return self._exactly(provider, [uid]).get(str(uid))
 
     def user_for(self, provider: str, uid: object) -> Any:
-        """Return the user who linked this game id, or ``None``."""
-        account = self.by_uid(provider, uid)
-        return account.user if account else None
+        """Return the user who linked this game id, or ``None``. A freed name is nobody's."""
+        return self.users_for(provider, [uid]).get(str(uid))
 
     def users_for(self, provider: str, uids: Iterable[object]) -> dict[str, Any]:
         """Return ``{uid: user}`` for the ids that are linked, in one query, keyed as given."""
         if isinstance(uids, str | bytes):
             raise TypeError("Pass a list, not a single string.")
         present = (uid for uid in uids if uid is not None)
-        accounts = self.all()._without_grants()._exactly(provider, present)
-        return {uid: account.user for uid, account in accounts.items()}
+        held = self.all()._without_grants()
+        if providers.class_of(provider).ID_CAN_CHANGE:
+            held = held.filter(gameauth_grant__freed_at__isnull=True)
+        return {uid: account.user for uid, account in held._exactly(provider, present).items()}
 
     def _exactly(self, provider: str, uids: Iterable[object]) -> dict[str, GameAccount]:
         # No stored id is unprintable, and PostgreSQL refuses to compare a NUL.

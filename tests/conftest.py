@@ -1,10 +1,13 @@
 import gc
 import ipaddress
+import os
 import socket
 import sys
+import time
 
 import pytest
 from django.core.cache import cache
+from django.db import connection
 from hypothesis import HealthCheck, settings
 
 from django_gameauth._http import pooling, transport
@@ -13,6 +16,13 @@ from .support import programs
 from .support.loopback import Server, free_port
 from .support.scripted import Script
 from .support.sheets import SHEETS
+
+FURTHER_BACKENDS = {
+    "discord": "django_gameauth.backends.discord.DiscordOAuth2",
+    "steam": "django_gameauth.backends.steam.SteamOpenId",
+    "osu": "django_gameauth.backends.osu.OsuOAuth2",
+    "minecraft": "django_gameauth.backends.minecraft.MinecraftOAuth2",
+}
 
 settings.register_profile(
     "seeded",
@@ -23,6 +33,17 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 gc.set_threshold(50_000)  # Set before collection, whose imports would cause many sweeps.
+
+
+# test_other_setups.py runs parts of the suite again as "atomic" and as "cookies".
+SITE = os.environ.get("GAMEAUTH_TEST_SITE")
+REAL_TRANSACTIONS = pytest.mark.django_db(transaction=True)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items if SITE == "atomic" else ():
+        item.add_marker(REAL_TRANSACTIONS)
 
 
 def pytest_collection_finish():
@@ -52,11 +73,69 @@ def _loopback_only(monkeypatch):
     cache.clear()
 
 
+@pytest.fixture(autouse=True)
+def _kind_of_site(request):
+    if SITE == "atomic":
+        request.getfixturevalue("atomic_requests")
+    elif SITE == "cookies":
+        request.getfixturevalue("cookie_sessions")
+
+
 @pytest.fixture
-def scripted(db, monkeypatch):
+def atomic_requests(monkeypatch):
+    monkeypatch.setitem(connection.settings_dict, "ATOMIC_REQUESTS", True)
+    if connection.vendor == "sqlite":
+        monkeypatch.setitem(connection.settings_dict["OPTIONS"], "transaction_mode", "IMMEDIATE")
+
+
+@pytest.fixture
+def cookie_sessions(settings):
+    settings.SESSION_ENGINE = "django.contrib.sessions.backends.signed_cookies"
+
+
+@pytest.fixture(params=["autocommit", pytest.param("atomic", marks=REAL_TRANSACTIONS)])
+def either_transactions(request):
+    if request.param == "atomic":
+        request.getfixturevalue("atomic_requests")
+
+
+@pytest.fixture
+def later(monkeypatch):
+    """``later(seconds)`` puts the clock forward."""
+
+    def later(seconds):
+        now = time.time
+        monkeypatch.setattr(time, "time", lambda: now() + seconds)
+
+    return later
+
+
+@pytest.fixture
+def offer(settings):
+    """``offer(name)`` adds a provider that tests/settings.py leaves out, as most sites do."""
+
+    def add(*names):
+        for name in filter(FURTHER_BACKENDS.__contains__, names):
+            paths = [*settings.AUTHENTICATION_BACKENDS, FURTHER_BACKENDS[name]]
+            settings.AUTHENTICATION_BACKENDS = list(dict.fromkeys(paths))
+            setattr(settings, f"SOCIAL_AUTH_{name.upper()}_KEY", "sandbox-client")
+            setattr(settings, f"SOCIAL_AUTH_{name.upper()}_SECRET", "sandbox-secret")
+
+    return add
+
+
+@pytest.fixture
+def all_providers(offer, settings):
+    offer(*FURTHER_BACKENDS)
+    settings.SOCIAL_AUTH_MINECRAFT_TOKEN_STORAGE = "encrypted"
+
+
+@pytest.fixture
+def scripted(db, monkeypatch, offer):
     """``scripted(name)`` answers that provider's real URLs from its sheet, without a socket."""
 
     def start(name):
+        offer(name)
         script = Script(SHEETS[name])
         monkeypatch.setattr(transport, "send", script.send)
         return script
@@ -65,7 +144,9 @@ def scripted(db, monkeypatch):
 
 
 @pytest.fixture(params=SHEETS)
-def provider(request, scripted):
+def provider(request, scripted, settings):
+    if request.param == "minecraft":  # It stores tokens only if its own setting asks.
+        settings.SOCIAL_AUTH_MINECRAFT_TOKEN_STORAGE = "encrypted"
     return scripted(request.param)
 
 

@@ -1,14 +1,17 @@
 import json
 import time
+from types import SimpleNamespace
 
 import pytest
 from django.contrib.auth.models import User
+from django.db import connection
 from django.http import JsonResponse
 from django.test import Client
 from django.urls import path
 from social_core.exceptions import AuthConfigurationError, AuthCredentialError
 
 from django_gameauth._plugins import limits
+from django_gameauth.contrib.drf import IsPlayer
 from django_gameauth.openplanet import player_required, verify
 from django_gameauth.sandbox.wire import Reply
 from django_gameauth.testing import Player, Sandbox
@@ -234,6 +237,57 @@ class TestLimits:
         responses = [exchange(client, REMOTE_ADDR=address) for address in addresses]
         assert [response.status_code for response in responses] == [200, 200, 429, 200, 429]
         assert (responses[-1]["Retry-After"], len(openplanet.calls)) == ("45", 3)
+
+
+class TestMadeUpTokens:
+    @pytest.fixture(autouse=True)
+    def _small_limits(self, monkeypatch):
+        monkeypatch.setattr(time, "time", lambda: 1_800_000_015)
+        monkeypatch.setattr(limits, "IN_TOTAL", 40)
+        monkeypatch.setattr(limits, "PER_REFUSED_CLIENT", 2)
+
+    def test_four_addresses_leave_half_for_the_players(self, gameauth, client):
+        flood = [
+            exchange(client, "x", REMOTE_ADDR=f"192.0.2.{n % 4}").status_code for n in range(60)
+        ]
+        assert flood == [401] * 20 + [429] * 40
+        assert exchange(client, gameauth.openplanet_token()).status_code == 200
+
+    def test_a_venue_whose_tokens_mostly_pass_is_not_held_back(self, gameauth, client):
+        tokens = ["x"] * 3 + [gameauth.openplanet_token(f"P{number}") for number in range(30)]
+        assert [exchange(client, token).status_code for token in tokens][3:] == [200] * 30
+
+
+@pytest.mark.django_db(transaction=True)
+def test_the_route_runs_outside_the_requests_transaction(client, atomic_requests, monkeypatch):
+    seen = []
+    monkeypatch.setattr(limits, "spend_of_total", lambda: seen.append(connection.in_atomic_block))
+    assert (exchange(client).status_code, seen) == (200, [False])
+
+
+def test_a_user_whom_the_sites_filter_bans(gameauth, client, settings):
+    gameauth.sign_in(Client(), "trackmania")
+    headers = gameauth.plugin_headers()
+    settings.SOCIAL_AUTH_ACTIVE_USERS_FILTER = {"last_name": ""}
+    assert client.get("/sync/", headers=headers).status_code == 200
+    User.objects.update(last_name="Banned")
+    assert {client.get(view, headers=headers).status_code for view in VIEWS} == {401}
+
+
+def test_a_new_secret_ends_every_token(client, settings):
+    headers = {"Authorization": f"Bearer {exchange(client).json()['token']}"}
+    settings.GAMEAUTH_OPENPLANET_SECRET = "another"
+    assert client.get("/sync/", headers=headers).status_code == 401
+
+
+def test_an_async_view_never_sees_the_browsers_user(gameauth, client):
+    client.force_login(User.objects.create_user("boss"))
+    assert client.get("/async/", headers=gameauth.plugin_headers()).status_code == 200
+
+
+def test_another_drf_token_is_no_player():
+    request = SimpleNamespace(auth="a token of another kind", user=User(username="boss"))
+    assert not IsPlayer().has_permission(request, None)
 
 
 def test_the_test_helpers(gameauth, client, openplanet):

@@ -15,10 +15,15 @@ ON_EVERY_DATABASE = [
     "tests/_grants/test_ownership.py",
     "tests/_grants/test_formats.py",
     "tests/_signin/test_signup.py",
-    "tests/_signin/test_renames.py",
-    "tests/_signin/test_form.py",
+    "tests/_accounts/test_renames.py",
+    "tests/_accounts/test_freed_names.py",
+    "tests/_accounts/test_groups_follow.py",
+    "tests/_signin/test_refused_logins.py",
+    "tests/_pages/test_form.py",
+    "tests/_pages/test_waiting.py",
+    "tests/_pages/test_input.py",
     "tests/api/test_player_names.py::test_users_for",
-    "tests/_signin/test_moving.py",
+    "tests/_pages/test_moving.py",
     "tests/_grants/test_refresh_processes.py",
     "tests/test_admin.py",
 ]
@@ -49,6 +54,7 @@ def run_pytest(arguments, **variables):
 def test_postgresql():
     also = [
         "tests/test_models.py",
+        "tests/_grants/test_rolling_deploy.py",
         "tests/_grants/test_refresh.py::test_a_view_that_refreshes_and_fails",
         "tests/backends/test_faults.py::test_login",
         "tests/backends/test_faults.py::test_an_odd_name_is_a_clean_login",
@@ -76,9 +82,24 @@ def test_mariadb():
 )
 def test_user_model(model):
     in_a_browser = ["tests/browser/test_sites.py::test_joining_through_the_form_and_the_code"]
-    tests = ["tests/_signin/test_user_models.py", *(in_a_browser if model == "EmailUser" else [])]
+    tests = ["tests/_accounts/test_user_models.py", *(in_a_browser if model == "EmailUser" else [])]
     run_pytest(tests, GAMEAUTH_TEST_USER_MODEL=f"user_models.{model}")
 
 
 def test_a_hundred_generated_replies_each():
     run_pytest(["tests/backends/test_faults.py", "-k", "test_any_"], GAMEAUTH_TEST_EXAMPLES="100")
+
+
+@pytest.mark.parametrize("site", ["atomic", "cookies"])
+def test_kind_of_site(site):
+    """With ATOMIC_REQUESTS and real transactions, and with sessions in a signed cookie."""
+    flows = [
+        *("tests/_signin/test_signup.py", "tests/_signin/test_intents.py", "tests/_pages"),
+        *("tests/_accounts/test_groups.py", "tests/_accounts/test_renames.py"),
+        *("tests/backends/test_steam.py", "tests/backends/test_contract.py::test_login"),
+    ]
+    run_pytest([*flows, "-k", "not autocommit"], GAMEAUTH_TEST_SITE=site)
+
+
+def test_many_more_people_and_browsers():
+    run_pytest(["tests/test_state_machine.py"], GAMEAUTH_TEST_EXAMPLES="150")

@@ -62,7 +62,7 @@ def test_nothing_is_in_clear_by_default(provider, client, settings, caplog):
 
 @pytest.mark.parametrize("mode", ["encrypted", "plain", "none"])
 def test_a_paused_pipeline_stores_no_token(provider, client, settings, mode):
-    settings.GAMEAUTH_TOKEN_STORAGE = mode
+    settings.GAMEAUTH_TOKEN_STORAGE = settings.SOCIAL_AUTH_MINECRAFT_TOKEN_STORAGE = mode
     settings.SOCIAL_AUTH_PIPELINE = steps.pipeline_with("pause", before="create_user")
     provider.login(client)
     assert Partial.objects.exists()
@@ -154,7 +154,7 @@ def test_upstreams_refresh_keeps_a_sealed_row_sealed(scripted, client):
 
 def test_storage_none_drops_what_was_stored(provider, client, settings):
     provider.login(client)
-    settings.GAMEAUTH_TOKEN_STORAGE = "none"
+    settings.GAMEAUTH_TOKEN_STORAGE = settings.SOCIAL_AUTH_MINECRAFT_TOKEN_STORAGE = "none"
     account = provider.account(client)
     assert (account.token_state, account.needs_reconnect) == ("none", False)
     with pytest.raises(exceptions.AuthConfigurationError, match="none"):

@@ -51,6 +51,7 @@ def tag(client, source):
 
 
 class TestASharedComputer:
+    @pytest.mark.usefixtures("all_providers")
     @pytest.mark.parametrize("provider", SHEETS)
     def test_sign_in_never_links(self, gameauth, organiser, admin_user, provider):
         page = organiser.get(LOGIN + "?next=/cups/")
@@ -154,6 +155,7 @@ class TestConnecting:
         assert {gameauth.sign_in(organiser, "elyby", name).user for name in "ab"} == {admin_user}
 
 
+@pytest.mark.usefixtures("all_providers")
 @pytest.mark.parametrize("provider", SHEETS)
 def test_reconnect_takes_only_the_same_player(gameauth, client, provider):
     gameauth.sign_in(client, provider, "Elder").forget_tokens()

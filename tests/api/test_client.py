@@ -11,7 +11,7 @@ from django_gameauth.api.trackmania import TrackmaniaClient
 from django_gameauth.models import GameAccount
 from django_gameauth.sandbox.wire import Reply
 
-from ..support.sheets import ACCESS, PAIR, ROTATING
+from ..support.sheets import ACCESS, PAIR, ROTATING, WITH_APP_TOKENS
 
 
 @pytest.mark.parametrize("method", ["get", "post", "put", "patch", "delete"])
@@ -64,7 +64,7 @@ def test_one_refresh_and_retry_on_401(scripted, client, name):
 
 
 def test_a_revoked_grant_is_recorded(provider, gameauth, client, settings):
-    settings.SOCIAL_AUTH_ELYBY_SCOPE = "offline_access"
+    settings.SOCIAL_AUTH_ELYBY_SCOPE = settings.SOCIAL_AUTH_MINECRAFT_SCOPE = "offline_access"
     account = gameauth.sign_in(client, provider.name)
     gameauth.revoke(account)
     with pytest.raises(exceptions.AuthCredentialError):
@@ -103,7 +103,7 @@ def test_a_missing_scope_is_named_before_any_request(scripted, client, settings)
 
 
 class TestAppClient:
-    @pytest.fixture(params=ROTATING)
+    @pytest.fixture(params=WITH_APP_TOKENS)
     def provider(self, request, scripted):
         provider = scripted(request.param)
         provider.token({"access_token": "app-token", "expires_in": 3600})
@@ -123,10 +123,11 @@ class TestAppClient:
             "client_id": "sandbox-client",
             "client_secret": "sandbox-secret",
         }
+        unasked = {"scope": "public"} if provider.name == "osu" else {}
         assert self.grants(provider) == [
             form | {"scope": "a b"},
-            form,
-            form | {"client_id": "other"},
+            form | unasked,
+            form | unasked | {"client_id": "other"},
         ]
         assert provider.calls[-1].bearer == "app-token"
         assert "app-token" not in repr(cache._cache)

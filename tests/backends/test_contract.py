@@ -30,6 +30,11 @@ def test_authorize_request(provider, client):
     assert url.partition("?")[0] == provider.sheet.authorize_url
     assert len(query.pop("state")) >= 32
     assert query.pop("scope", None) == provider.sheet.scope
+    if provider.sheet.pkce:
+        assert (query.pop("code_challenge_method"), len(query.pop("code_challenge"))) == (
+            "S256",
+            43,
+        )
     assert query == {
         "client_id": "sandbox-client",
         "redirect_uri": f"http://testserver/auth/complete/{provider.name}/",
@@ -40,17 +45,19 @@ def test_authorize_request(provider, client):
 def test_login(provider, client):
     sheet = provider.sheet
     assert provider.login(client)["Location"] == "/home/"
-    assert provider.urls[:2] == [sheet.token_url, sheet.user_url]
-    exchange, whoami = provider.calls[:2]
+    assert provider.urls[0] == sheet.token_url
+    exchange, whoami = provider.calls[0], provider.calls[provider.urls.index(sheet.user_url)]
+    form = dict(exchange.form)
+    assert bool(form.pop("code_verifier", None)) == sheet.pkce
     assert exchange.method == "POST"
-    assert exchange.form == {
+    assert form == {
         "grant_type": "authorization_code",
         "code": "the-code",
         "redirect_uri": f"http://testserver/auth/complete/{sheet.name}/",
         "client_id": "sandbox-client",
         "client_secret": "sandbox-secret",
     }
-    assert whoami.headers["Authorization"] == f"Bearer {ACCESS}"
+    assert whoami.headers["Authorization"] == f"Bearer {sheet.user_token}"
     assert whoami.headers["Accept"] == "application/json"
     account = GameAccount.objects.get()
     assert (account.uid, account.display_name) == (sheet.uid, sheet.display_name)

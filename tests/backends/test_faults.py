@@ -24,7 +24,7 @@ from ..support import steps
 from ..support.loopback import Raw
 from ..support.repeats import repeats_except
 from ..support.scripted import Script, begin, messages_of, signed_in
-from ..support.sheets import PAIR, ROTATING, SHEETS
+from ..support.sheets import PAIR, ROTATING, SHEETS, WITH_APP_TOKENS
 
 # Each example is a whole login, so the full hundred are left to test_other_setups.py.
 examples = hypothesis.settings(max_examples=int(os.environ.get("GAMEAUTH_TEST_EXAMPLES", 15)))
@@ -70,6 +70,13 @@ HELPERS = {
     "contentdb": {"/api/users/Swift.Hare-7/": lambda api: api.profile()},
     "elyby": {"/textures/Swift_Hare": lambda api: api.skin()},
     "toornament": {"/organizer/v2/tournaments": lambda api: list(api.tournaments())},
+    "discord": {
+        "/api/v10/users/@me/guilds": lambda api: api.servers(),
+        "/api/v10/users/@me/guilds/7/member": lambda api: api.membership(7),
+        "/api/v10/users/@me/connections": lambda api: api.connections(),
+    },
+    "osu": {"/api/v2/users/7": lambda api: api.user(7)},
+    "minecraft": {"/minecraft/profile": lambda api: GameAccount.objects.get().sync_profile()},
 }
 
 
@@ -80,6 +87,8 @@ def _scopes(settings):
     settings.SOCIAL_AUTH_MANIAPLANET_SCOPE = "email dedicated"
     settings.SOCIAL_AUTH_TRACKMANIA_SCOPE = "clubs read_favorite"
     settings.SOCIAL_AUTH_TOORNAMENT_SCOPE = "organizer:view"
+    settings.SOCIAL_AUTH_DISCORD_SCOPE = "guilds guilds.members.read connections"
+    settings.SOCIAL_AUTH_OSU_SCOPE = "public"
 
 
 @pytest.fixture(autouse=True)
@@ -93,7 +102,7 @@ def _logs_are_single_lines(caplog):
 
 
 @pytest.fixture(params=SHEETS)
-def served(request, db, serve, settings):
+def served(request, db, serve, settings, all_providers):
     script = Script(SHEETS[request.param])
     setattr(settings, f"SOCIAL_AUTH_{script.name.upper()}_BASE_URL", serve(script.handle).url)
     return script
@@ -179,7 +188,7 @@ def test_refresh(served, client):
         assert fails_cleanly(account.refresh_token)
 
 
-@pytest.mark.parametrize("served", ROTATING, indirect=True)
+@pytest.mark.parametrize("served", WITH_APP_TOKENS, indirect=True)
 def test_client_credentials(served):
     for _ in breaking(served, served.sheet.token_url, [{}]):
         assert fails_cleanly(lambda: app_client(served.name).get("/anything"))

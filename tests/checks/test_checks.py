@@ -1,3 +1,4 @@
+import re
 import subprocess
 import sys
 
@@ -34,6 +35,10 @@ allauth_login.__module__ = "allauth.account.views"
 SOCIAL = path("auth/", include("social_django.urls"))
 OURS = path("accounts/", include("django_gameauth.urls"))
 ALLAUTH_LOGIN = path("accounts/login/", allauth_login)
+PASSWORDS = path("accounts/", include("django.contrib.auth.urls"))
+CATCH_ALL = path("<path:page>/", lambda request, page: None)
+DATABASE_CACHE = "django.core.cache.backends.db.DatabaseCache"
+OTP = "django_gameauth.contrib.otp.require_token"
 
 
 def urls_of(*patterns):
@@ -140,6 +145,18 @@ def test_a_sound_site_gets_no_message(settings, overrides):
             "W006",
             ": https://content.luanti.org https://account.ely.by",
         ),
+        ({"SOCIAL_AUTH_TRACKMANIA_WHITELISTED_DOMAINS": ["a.example"]}, "W021", "clean_email()"),
+        (
+            {
+                "CACHES": {"default": {"BACKEND": DATABASE_CACHE, "LOCATION": "cache"}},
+                "GAMEAUTH_OPENPLANET_SECRET": "hush",
+            },
+            "W024",
+            "Redis",
+        ),
+        ({"ROOT_URLCONF": urls_of(SOCIAL, PASSWORDS, OURS)}, "W025", "django_gameauth.urls"),
+        ({"ROOT_URLCONF": urls_of(OURS, CATCH_ALL, SOCIAL)}, "W025", "social_django.urls"),
+        ({"SOCIAL_AUTH_PIPELINE": pipeline_with(OTP, "get_username")}, "W027", "django_otp"),
     ],
 )
 def test_each_mistake_is_named(settings, overrides, check_id, hint):
@@ -148,7 +165,12 @@ def test_each_mistake_is_named(settings, overrides, check_id, hint):
     assert next(iter(overrides)) in message.msg + message.hint
     assert hint in message.hint
     assert "hush" not in str(message)
-    assert f"``{check_id}``" in (ROOT / "docs" / "checks.rst").read_text()
+
+
+def test_the_manual_lists_every_check():
+    source = "".join(file.read_text() for file in (ROOT / "django_gameauth/checks").glob("*.py"))
+    listed = re.findall(r"``([EW]\d{3})``", (ROOT / "docs/checks.rst").read_text())
+    assert set(listed) == set(re.findall(r"gameauth\.([EW]\d{3})", source))
 
 
 def test_atomic_requests_without_a_shared_cache(settings, monkeypatch):

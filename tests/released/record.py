@@ -87,7 +87,7 @@ def dump():
             patch.setattr("time.time", lambda: 1_790_000_000.25)
             account = provider.account(Client())
     provider.token({"error": "invalid_grant"}, 400)
-    with pytest.raises(ValueError, match="."):
+    with pytest.raises(ValueError, match=r"."):
         account.refresh_token()
     models = ("auth.User", "social_django.UserSocialAuth", "django_gameauth.Grant")
     call_command("dumpdata", *models, indent=1)

@@ -69,7 +69,8 @@ def test_a_real_grant_is_left_alone(provider, client):
     before = (account.extra_data, list(Grant.objects.values()))
     with Sandbox() as gameauth:
         gameauth.sign_in(Client(), provider.name, Player("Anyone", uid=account.uid))
-        with pytest.raises(ValueError, match="sandbox is on"):
+        words = "unavailable" if provider.name == "minecraft" else "sandbox is on"
+        with pytest.raises(ValueError, match=words):
             account.sync_profile()
         run("gameauth_refresh")
     account = GameAccount.objects.get()

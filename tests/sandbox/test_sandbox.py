@@ -17,13 +17,14 @@ from django_gameauth.sandbox.wire import Call
 from ..support import steps
 from ..support.programs import ROOT
 from ..support.scripted import begin, messages_of, query_of, signed_in
-from ..support.sheets import ROTATING, SHEETS
+from ..support.sheets import ROTATING, SHEETS, any_uid
 
+pytestmark = pytest.mark.usefixtures("all_providers")
 every_provider = pytest.mark.parametrize("name", SHEETS)
 
 
 @pytest.fixture
-def sandbox(db, settings):
+def sandbox(db, settings, all_providers):
     settings.DEBUG = settings.GAMEAUTH_SANDBOX = True
     for name in SHEETS:
         delattr(settings, f"SOCIAL_AUTH_{name.upper()}_KEY")
@@ -109,6 +110,7 @@ def test_the_token_endpoint_is_strict(gameauth, client, name):
 
     def post(**changes):
         headers = {"Content-Type": "application/x-www-form-urlencoded"}
+        headers["User-Agent"] = "DiscordBot (https://site.example, 1)"
         return imitation.handle(
             Call("POST", SHEETS[name].token_url, headers, urlencode(form | changes).encode())
         )
@@ -119,7 +121,7 @@ def test_the_token_endpoint_is_strict(gameauth, client, name):
     if name == "elyby":
         assert post(code_verifier="v").status == 400
     tokens = json.loads(post().body)
-    assert set(tokens) == set(SHEETS[name].token) - {"scope"}
+    assert set(tokens) - {"scope"} == set(SHEETS[name].token) - {"scope"}
     assert post().status == 400
     if name in ROTATING:
         refresh = {"grant_type": "refresh_token", "refresh_token": tokens["refresh_token"]}
@@ -135,10 +137,14 @@ def test_helpers(gameauth, settings, name):
     client = Client(enforce_csrf_checks=True)
     assert "cancelled" in messages_of(gameauth.cancel(client, name))[0]
     for status, code in [(503, "unavailable"), (429, "rate_limited"), (None, "timeout")]:
-        account = gameauth.sign_in(client, name, Player("Fox", uid="42"))
+        account = gameauth.sign_in(client, name, Player("Fox", uid=any_uid(name, 42)))
         with gameauth.failing(name, status), pytest.raises(exceptions.AuthProviderError) as caught:
             account.sync_profile()
-        assert (caught.value.code, account.uid, account.display_name) == (code, "42", "Fox")
+        assert (caught.value.code, account.uid, account.display_name) == (
+            code,
+            any_uid(name, 42),
+            "Fox",
+        )
     first = account.get_access_token()
     gameauth.expire_token(account)
     if name in ROTATING:

@@ -42,5 +42,5 @@ def press(client, page, label, **typed):
 def approve(gameauth, client, provider, redirect, name):
     """Come back from the provider to which ``redirect`` leads."""
     query, imitation = query_of(redirect["Location"]), gameauth.imitation(provider)
-    imitation.register(query["redirect_uri"])
-    return client.get(imitation.approve(query, Player(name)))
+    imitation.register(query[imitation.CALLBACK_PARAMETER])
+    return client.get(imitation.approve(query, Player(name) if isinstance(name, str) else name))

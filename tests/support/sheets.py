@@ -1,6 +1,7 @@
 """Each provider's wire facts, written down apart from both the backends and the sandbox."""
 
 from dataclasses import dataclass
+from uuid import UUID
 
 ACCESS, REFRESH = "first-access-token", "first-refresh-token"
 PAIR = {
@@ -31,6 +32,9 @@ class Sheet:
     stale_codes: list[tuple[int, dict]]
     bad_clients: list[tuple[int, dict]]
     extras: dict | None = None  # URL: body
+    pkce: bool = False
+    # The token for user_url, where it is not the one from token_url.
+    user_token: str = ACCESS
 
 
 DENIED = "error=access_denied&state={state}"
@@ -39,6 +43,10 @@ LEAGUE_STALE = (
     {"error": "invalid_request", "message": "Bad request", "hint": "Code has expired"},
 )
 LEAGUE_CLIENT = (401, {"error": "invalid_client", "message": "Client authentication failed"})
+XBOX_USER = "https://user.auth.xboxlive.com/user/authenticate"
+XSTS = "https://xsts.auth.xboxlive.com/xsts/authorize"
+GAME_LOGIN = "https://api.minecraftservices.com/authentication/login_with_xbox"
+XBOX_CLAIMS = {"DisplayClaims": {"xui": [{"uhs": "77"}]}}
 
 _ALL = [
     Sheet(
@@ -170,6 +178,94 @@ _ALL = [
         stale_codes=[LEAGUE_STALE, (400, {"error": "invalid_grant", "error_description": "Spent"})],
         bad_clients=[LEAGUE_CLIENT],
     ),
+    Sheet(
+        name="discord",
+        title="Discord",
+        authorize_url="https://discord.com/oauth2/authorize",
+        token_url="https://discord.com/api/v10/oauth2/token",
+        user_url="https://discord.com/api/v10/users/@me",
+        scope="identify",
+        token=PAIR | {"expires_in": 604800},
+        user={
+            "id": "1180000000000000042",
+            "username": "swift.hare",
+            "global_name": "Swift Hare",
+            "discriminator": "0",
+            "avatar": None,
+            "locale": "fr",
+        },
+        id_key="id",
+        name_key="global_name",
+        uid="1180000000000000042",
+        username="swift.hare",
+        display_name="Swift Hare",
+        facts={"username": "swift.hare", "locale": "fr"},
+        cancels=[DENIED + "&error_description=Denied"],
+        stale_codes=[
+            (400, {"error": "invalid_grant", "error_description": "Invalid code"}),
+            (400, {"error": "invalid_request", "error_description": "Invalid code"}),
+        ],
+        bad_clients=[(401, {"error": "invalid_client"}), (400, {"error": "invalid_client"})],
+    ),
+    Sheet(
+        name="osu",
+        title="osu!",
+        authorize_url="https://osu.ppy.sh/oauth/authorize",
+        token_url="https://osu.ppy.sh/oauth/token",
+        user_url="https://osu.ppy.sh/api/v2/me",
+        scope="identify",
+        token=PAIR | {"expires_in": 86400},
+        user={
+            "id": 90210417,
+            "username": "Swift Hare",
+            "country_code": "FR",
+            "is_restricted": True,
+        },
+        id_key="id",
+        name_key="username",
+        uid="90210417",
+        username="Swift_Hare",
+        display_name="Swift Hare",
+        facts={"country": "FR", "is_restricted": True},
+        cancels=[DENIED + "&error_description=Denied&hint=Denied&message=Denied"],
+        stale_codes=[LEAGUE_STALE, (400, {"error": "invalid_grant", "hint": "Wrong verifier"})],
+        bad_clients=[LEAGUE_CLIENT],
+    ),
+    Sheet(
+        name="minecraft",
+        title="Minecraft",
+        authorize_url="https://login.microsoftonline.com/consumers/oauth2/v2.0/authorize",
+        token_url="https://login.microsoftonline.com/consumers/oauth2/v2.0/token",
+        user_url="https://api.minecraftservices.com/minecraft/profile",
+        scope="XboxLive.signin",
+        token={"token_type": "Bearer", "expires_in": 3600, "access_token": ACCESS},
+        user={
+            "id": "7C1E9A40D3B54F6E8A2C05B9E47D1F38",
+            "name": "Swift_Hare",
+            "skins": [{"state": "ACTIVE", "url": "http://textures.minecraft.net/texture/ab"}],
+        },
+        id_key="id",
+        name_key="name",
+        uid="7c1e9a40-d3b5-4f6e-8a2c-05b9e47d1f38",
+        username="Swift_Hare",
+        display_name="Swift_Hare",
+        facts={"skin_url": "https://textures.minecraft.net/texture/ab"},
+        cancels=["error=access_denied&error_description=Denied", DENIED],
+        stale_codes=[(400, {"error": "invalid_grant", "error_description": "Spent"})],
+        bad_clients=[(401, {"error": "invalid_client", "error_description": "Who are you"})],
+        extras={
+            XBOX_USER: {"Token": "xbox-user-token", **XBOX_CLAIMS},
+            XSTS: {"Token": "xsts-token", **XBOX_CLAIMS},
+            GAME_LOGIN: {"username": "not-the-uuid", "access_token": "game-token"},
+        },
+        pkce=True,
+        user_token="game-token",
+    ),
 ]
 SHEETS = {sheet.name: sheet for sheet in _ALL}
-ROTATING = ("maniaplanet", "trackmania", "toornament")
+ROTATING = ("maniaplanet", "trackmania", "toornament", "discord", "osu")
+WITH_APP_TOKENS = ("maniaplanet", "trackmania", "toornament", "osu")
+
+
+def any_uid(provider, number):
+    return str(UUID(int=number)) if provider == "minecraft" else str(number)

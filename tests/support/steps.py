@@ -1,7 +1,9 @@
 """Pipeline steps of the kind that sites write."""
 
+from django.apps import apps
 from django.core.mail import send_mail
 from django.http import HttpResponse
+from social_core.exceptions import AuthPolicyError
 from social_core.pipeline import DEFAULT_AUTH_PIPELINE
 from social_core.pipeline.partial import partial
 from social_core.pipeline.user import create_user
@@ -59,6 +61,23 @@ def copy_response(response, **kwargs):
     return {"response": {**response, "own": 1}}
 
 
+def refuse(backend, **kwargs):
+    raise AuthPolicyError(backend, stage="pipeline")
+
+
+def refuse_with_a_page(**kwargs):
+    return HttpResponse("No entry", status=403)
+
+
+def write_and_refuse(backend, **kwargs):
+    apps.get_model("auth", "Group").objects.create(name="Half done")
+    refuse(backend)
+
+
+def claim_an_address(details, **kwargs):
+    return {"details": details | {"email": "claimed@example.org"}}
+
+
 def crash(**kwargs):
     raise RuntimeError("A step failed.")
 
@@ -70,3 +89,6 @@ def interleave(**kwargs):
     """Runs what a test queued in ``meanwhile``, as if another request had got there first."""
     if meanwhile:
         meanwhile.pop()()
+
+
+WITH_GROUPS = pipeline_with("social_core.pipeline.user.sync_groups", before="user_details")

@@ -4,7 +4,6 @@ import copy
 import re
 import smtplib
 import threading
-import time
 from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
 
@@ -52,15 +51,6 @@ def page(gameauth, client):
 
 
 @pytest.fixture
-def later(monkeypatch):
-    def later(seconds):
-        now = time.time
-        monkeypatch.setattr(time, "time", lambda: now() + seconds)
-
-    return later
-
-
-@pytest.fixture
 def code_page(client, page):
     return to_code_page(client, page)
 
@@ -86,6 +76,7 @@ def nobody_exists():
 
 
 @pytest.mark.parametrize("own_steps", [False, True])
+@pytest.mark.usefixtures("all_providers")
 @pytest.mark.parametrize("provider", SHEETS)
 def test_form_then_code(gameauth, client, settings, provider, own_steps):
     if own_steps:

@@ -5,8 +5,9 @@ from django.contrib.auth.models import User
 from django.test import Client
 from social_core.exceptions import AuthAssociationError
 
-from django_gameauth.models import GameAccount
+from django_gameauth.models import GameAccount, Grant
 from django_gameauth.sandbox.wire import Reply
+from django_gameauth.testing import Sandbox
 
 from ..management.test_commands import run
 from ..support.scripted import messages_of, signed_in
@@ -126,3 +127,12 @@ def test_renaming_on_the_consent_page(gameauth, client):
     assert "a new one that no player has" in client.post(consent, form).text
     account.sync_profile()
     assert account.uid == "Bracken"
+
+
+def test_a_sandbox_login_leaves_a_real_link_alone(scripted, client):
+    account = scripted("contentdb").account(client)
+    Grant.objects.update(renamed_to="Bracken")
+    with Sandbox() as gameauth:
+        gameauth.approve(Client(), "contentdb", account.uid)
+        gameauth.approve(Client(), "contentdb", "Bracken")
+    assert GameAccount.objects.get(pk=account.pk).uid == account.uid

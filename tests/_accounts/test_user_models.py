@@ -10,7 +10,7 @@ from django_gameauth.models import GameAccount
 from django_gameauth.testing import Player
 
 from ..support.scripted import messages_of
-from ..support.sheets import SHEETS
+from ..support.sheets import SHEETS, any_uid
 
 User = get_user_model()
 BY_EMAIL = User.USERNAME_FIELD == "email"
@@ -72,12 +72,13 @@ def test_a_missing_email_scope_is_named(settings):
     )
 
 
+@pytest.mark.usefixtures("all_providers")
 @pytest.mark.parametrize("provider", SHEETS)
 def test_the_form(gameauth, settings, provider):
     settings.GAMEAUTH_SIGNUP_FORM = "django_gameauth.forms.SignupForm"
     assert checks.run_checks(tags=["gameauth"]) == []
     for number in (1, 2):
-        player = Player("VeryLongPlayerName", str(number), f"{number}@example.org")
+        player = Player("VeryLongPlayerName", any_uid(provider, number), f"{number}@example.org")
         user = gameauth.sign_in(Client(), provider, player, born="2001-02-03", number=number).user
         user.full_clean()
         assert not HAS_EMAIL or user.email == player.email

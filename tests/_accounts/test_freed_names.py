@@ -1,0 +1,120 @@
+"""A ContentDB name that nobody holds any more, and its next holder."""
+
+import pytest
+from django.test import Client
+
+from django_gameauth.models import GameAccount
+from django_gameauth.sandbox.wire import Reply
+from django_gameauth.testing import Sandbox
+
+from ..management.test_commands import run
+from ..support.scripted import signed_in
+
+ADMIN = "/admin/django_gameauth/gameaccount/"
+NOT_FOUND = Reply.json({"success": False, "error": "User not found"}, 404)
+
+
+def daily(*arguments):
+    return run("gameauth_refresh", "--rate=1e6", *arguments)
+
+
+def is_marked():
+    return "Freed:" in run("gameauth_status")[0]
+
+
+@pytest.fixture
+def fern(gameauth):
+    return gameauth.sign_in(Client(), "contentdb", "Fern")
+
+
+@pytest.mark.parametrize("fate", ["deleted", "deleted without a token", "renamed without a token"])
+def test_the_next_holder_is_a_new_player(gameauth, fern, either_transactions, caplog, fate):
+    if "without" in fate:
+        fern.forget_tokens()
+    gameauth.rename(fern, "Bracken") if "renamed" in fate else gameauth.delete(fern)
+    assert daily() == ("0 refreshed, 1 not due, 0 failed, 1 freed\n", True)
+    assert "nobody holds the name 'Fern'" in caplog.text
+    assert "Fern (user Fern)" in run("gameauth_status")[0]
+    assert gameauth.sign_in(Client(), "contentdb", "Fern").user != fern.user
+    assert GameAccount.objects.get(pk=fern.pk).user == fern.user
+    assert "Fern (user Fern, set aside)" in run("gameauth_status")[0]
+
+
+def test_a_marked_link_gives_no_user(gameauth, fern):
+    gameauth.delete(fern)
+    daily()
+    assert GameAccount.objects.user_for("contentdb", "Fern") is None
+
+
+@pytest.mark.parametrize("taken_meanwhile", [False, True])
+def test_staff_give_it_back(gameauth, fern, admin_client, taken_meanwhile):
+    gameauth.delete(fern)
+    daily()
+    if taken_meanwhile:
+        gameauth.sign_in(Client(), "contentdb", "Fern")
+    assert "Fern (freed" in admin_client.get(ADMIN).text
+    admin_client.post(ADMIN, {"action": "give_back", "_selected_action": fern.pk})
+    assert gameauth.sign_in(Client(), "contentdb", "Fern").user == fern.user
+    assert GameAccount.objects.count() == 1 + taken_meanwhile
+
+
+@pytest.fixture
+def tokenless(scripted):
+    """Six links without a token, at a provider whose profiles a test scripts."""
+    provider = scripted("contentdb")
+    for number in range(6):
+        provider.user(username=f"P{number}")
+        provider.account(Client()).forget_tokens()
+    return provider
+
+
+def answer_all(provider, reply):
+    for number in range(6):
+        provider.answer(f"/api/users/P{number}/", reply)
+
+
+@pytest.mark.parametrize(
+    "reply",
+    [Reply.html("Not found", 404), Reply.html("Down", 503), Reply.json({}, 404), NOT_FOUND],
+    ids=["HTML 404", "outage", "other 404", "every name is missing"],
+)
+def test_nothing_is_marked_in_doubt(tokenless, reply):
+    answer_all(tokenless, reply)
+    assert not daily()[1]
+    assert not is_marked()
+
+
+@pytest.mark.parametrize("present", [0, 5])
+def test_many_missing_names_count_if_another_answers(tokenless, present):
+    answer_all(tokenless, NOT_FOUND)
+    tokenless.answer(f"/api/users/P{present}/", {"username": f"P{present}"})
+    assert "5 freed" in daily()[0]
+
+
+def test_a_dry_run_marks_nothing(gameauth, fern):
+    gameauth.delete(fern)
+    daily("--dry-run")
+    assert not is_marked()
+
+
+def test_the_sandbox_and_the_provider_judge_only_their_own(scripted):
+    provider = scripted("contentdb")
+    provider.account(Client()).forget_tokens()
+    with Sandbox() as gameauth:
+        gameauth.sign_in(Client(), "contentdb", "Fern").forget_tokens()
+        daily()
+    provider.answer("/api/users/Fern/", NOT_FOUND)
+    daily()
+    assert not is_marked()
+
+
+def test_an_earlier_token_that_answers_to_the_name_lifts_the_mark(scripted, client):
+    provider = scripted("contentdb")
+    account = provider.account(Client())
+    provider.answer(provider.sheet.user_url, {"error": "Unknown API token"}, 403)
+    provider.answer(f"/api/users/{account.uid}/", NOT_FOUND)
+    daily()
+    assert is_marked()
+    provider.user()
+    provider.login(client)
+    assert (signed_in(client), GameAccount.objects.get(), is_marked()) == (True, account, False)

@@ -1,0 +1,138 @@
+"""A user's groups follow the accounts that they hold now."""
+
+import pytest
+from django.contrib.auth.models import Group
+from django.core import checks
+from django.db import connection
+from django.test import Client
+from django.test.utils import CaptureQueriesContext
+
+from django_gameauth.models import Grant
+from django_gameauth.testing import Player
+
+from ..management.test_commands import run
+from ..support import steps
+from ..support.pages import approve, press
+from ..support.scripted import signed_in
+
+ADMIN, PLAIN = Player("Fox", clubs=[7]), Player("Second", clubs=[])
+
+
+@pytest.fixture(autouse=True)
+def organisers(db, settings, either_transactions):
+    settings.SOCIAL_AUTH_PIPELINE = steps.WITH_GROUPS
+    settings.SOCIAL_AUTH_TRACKMANIA_SCOPE = ["clubs"]
+    settings.SOCIAL_AUTH_TRACKMANIA_GROUPS_MAP = {"club-admin:7": ["Organisers"]}
+    return Group.objects.create(name="Organisers")
+
+
+@pytest.fixture
+def account(gameauth, client):
+    """The user's second account, which gives the group."""
+    gameauth.sign_in(client, "elyby")
+    account = gameauth.sign_in(client, "trackmania", ADMIN)
+    assert account.user.groups.exists()
+    return account
+
+
+def disconnect(client, account):
+    client.post(f"/auth/disconnect/{account.provider}/{account.pk}/")
+    assert not account.user.social_auth.filter(pk=account.pk).exists()
+
+
+def daily():
+    return run("gameauth_refresh", "--rate=1e6")
+
+
+def test_disconnecting_takes_it_and_leaves_the_sites_own(client, account):
+    account.user.groups.create(name="Own")
+    disconnect(client, account)
+    assert account.user.groups.get().name == "Own"
+
+
+def test_deleting_the_link_takes_it(account):
+    account.user.social_auth.filter(provider="trackmania").delete()
+    assert not account.user.groups.exists()
+
+
+def test_it_stays_while_another_account_gives_it(gameauth, client, account):
+    second = gameauth.sign_in(client, "trackmania", Player("Second", clubs=[7]))
+    disconnect(client, account)
+    assert account.user.groups.exists()
+    disconnect(client, second)
+    assert not account.user.groups.exists()
+
+
+def test_it_moves_with_the_account(gameauth, account, settings):
+    settings.GAMEAUTH_MOVE_ACCOUNTS = True
+    browser = Client()
+    user = gameauth.sign_in(browser, "toornament").user
+    redirect = press(browser, browser.get("/accounts/connections/"), "Connect Trackmania")
+    press(browser, approve(gameauth, browser, "trackmania", redirect, ADMIN), "Move it here")
+    assert (user.groups.exists(), account.user.groups.exists()) == (True, False)
+
+
+@pytest.mark.parametrize("first_is_known", [True, False])
+def test_a_second_account_without_clubs_takes_nothing(gameauth, client, account, first_is_known):
+    if not first_is_known:  # As after an upgrade.
+        Grant.objects.update(groups=None)
+    gameauth.sign_in(client, "trackmania", PLAIN)
+    assert account.user.groups.exists()
+
+
+def test_a_member_added_by_hand_is_safe(gameauth, client, settings, organisers):
+    user = gameauth.sign_in(client, "elyby").user
+    account = gameauth.sign_in(client, "trackmania", PLAIN)
+    user.groups.add(organisers)
+    settings.SOCIAL_AUTH_TRACKMANIA_ALLOW_GROUPS = ["club-admin:7"]
+    gameauth.approve(Client(), "trackmania", PLAIN)
+    daily()
+    disconnect(client, account)
+    assert user.groups.exists()
+
+
+def test_the_daily_run_only_removes(gameauth, settings):
+    settings.SOCIAL_AUTH_CONTENTDB_GROUPS_MAP = {"rank:editor": ["Editors"], "rank:bot": ["Bots"]}
+    Group.objects.bulk_create([Group(name="Editors"), Group(name="Bots")])
+    user = gameauth.sign_in(Client(), "contentdb", Player("Fern", rank="editor")).user
+    daily()
+    assert user.groups.exists()
+    gameauth.imitation("contentdb").users["Fern"] = Player("Fern", rank="bot")
+    assert daily()[1]
+    assert not user.groups.exists()
+
+
+def test_an_ended_grant_gives_nothing(gameauth, account):
+    gameauth.revoke(account)
+    daily()
+    assert not account.user.groups.exists()
+
+
+@pytest.mark.parametrize("status", [503, 429, 403, None])
+def test_an_outage_removes_nothing(gameauth, account, status):
+    with gameauth.failing("trackmania", status):
+        assert not daily()[1]
+    assert account.user.groups.exists()
+
+
+def test_nothing_happens_without_the_step(gameauth, client, account, settings):
+    del settings.SOCIAL_AUTH_PIPELINE
+    gameauth.revoke(account)
+    daily()
+    disconnect(client, account)
+    assert account.user.groups.exists()
+
+
+def test_a_renamed_django_group_stops_no_login(gameauth, client, caplog):
+    Group.objects.update(name="Staff")
+    gameauth.approve(client, "trackmania", ADMIN)
+    assert signed_in(client)
+    assert "'Organisers'" in caplog.text
+    (message,) = checks.run_checks(tags=["gameauth"], databases=["default"])
+    assert (message.id, "'Organisers'" in message.msg) == ("gameauth.W020", True)
+
+
+def test_a_provider_without_a_map_asks_for_no_group(gameauth, client):
+    with CaptureQueriesContext(connection) as queries:
+        gameauth.sign_in(client, "elyby")
+    assert not [query for query in queries if "auth_group" in query["sql"]]

@@ -1,0 +1,113 @@
+import base64
+import hashlib
+import time
+
+import pytest
+from django.contrib.auth.models import User
+from django.test import Client
+from social_django.models import Partial
+
+from django_gameauth._http import transport
+from django_gameauth.models import GameAccount
+from django_gameauth.sandbox.wire import Reply
+from django_gameauth.testing import Player
+
+from .._grants.test_storage import everything_stored
+from ..support import steps
+from ..support.scripted import begin, complete, messages_of, signed_in
+from ..support.sheets import ACCESS, GAME_LOGIN, PAIR, SHEETS, XBOX_USER, XSTS
+
+PROFILE = SHEETS["minecraft"].user_url
+
+
+@pytest.fixture
+def minecraft(scripted):
+    return scripted("minecraft")
+
+
+def test_the_five_steps(minecraft, client):
+    query = begin(client, "minecraft")
+    complete(client, "minecraft", query)
+    assert minecraft.urls[1:] == [XBOX_USER, XSTS, GAME_LOGIN, PROFILE]
+    exchange, user, xsts, game, _ = minecraft.calls
+    digest = hashlib.sha256(exchange.form["code_verifier"].encode()).digest()
+    assert base64.urlsafe_b64encode(digest).decode().rstrip("=") == query["code_challenge"]
+    assert user.json["Properties"]["RpsTicket"] == f"d={ACCESS}"
+    assert xsts.json["Properties"] == {"SandboxId": "RETAIL", "UserTokens": ["xbox-user-token"]}
+    assert xsts.json["RelyingParty"] == "rp://api.minecraftservices.com/"
+    assert {call.headers["x-xbl-contract-version"] for call in (user, xsts)} == {"1"}
+    assert game.json == {"identityToken": "XBL3.0 x=77;xsts-token"}
+
+
+def test_they_share_one_deadline(minecraft, client, monkeypatch):
+    timeouts, now = [], time.monotonic
+
+    def send_slowly(request, timeout, **options):
+        timeouts.append(round(timeout))
+        return minecraft.send(request)
+
+    monkeypatch.setattr(transport, "send", send_slowly)
+    monkeypatch.setattr(time, "monotonic", lambda: now() + 3 * len(timeouts))
+    assert "few minutes" in messages_of(minecraft.login(client))[0]
+    assert (len(timeouts), timeouts[-1], signed_in(client)) == (4, 1, False)
+
+
+def xerr(number):
+    return XSTS, Reply.json({"Identity": "0", "XErr": 2148916200 + number, "Message": ""}, 401)
+
+
+@pytest.mark.parametrize(
+    ("fault", "words"),
+    [
+        (xerr(27), "banned from Xbox"),
+        (xerr(29), "turned off online play"),
+        (xerr(33), "has no Xbox profile"),
+        (xerr(34), "accept the Xbox terms"),
+        (xerr(35), "country"),
+        (xerr(36), "proof of age"),
+        (xerr(37), "play time"),
+        (xerr(38), "a child's Microsoft account"),
+        (xerr(99), "contact the site's staff"),
+        (
+            (GAME_LOGIN, Reply.json({"errorMessage": "Invalid app registration, see"}, 403)),
+            "Mojang has not approved",
+        ),
+        ((PROFILE, Reply.json({"error": "NOT_FOUND"}, 404)), "no Minecraft: Java Edition"),
+        ((GAME_LOGIN, Reply.json({"path": "/"}, 429)), "few minutes"),
+        ((PROFILE, Reply.html("Slow down", 429)), "few minutes"),
+        *(
+            ((url, Reply.json(body)), "few minutes")
+            for url in (XBOX_USER, XSTS, GAME_LOGIN)
+            for body in ({}, [], {"Token": "a b", "DisplayClaims": {"xui": []}})
+        ),
+    ],
+)
+def test_each_refusal_has_its_words(minecraft, client, caplog, fault, words):
+    minecraft.answer(*fault)
+    assert words in messages_of(minecraft.login(client))[0]
+    assert not User.objects.exists()
+    assert "-token" not in caplog.text
+
+
+@pytest.mark.parametrize("own_setting", [None, "plain"])
+def test_only_its_own_setting_stores_microsofts_token(minecraft, client, settings, own_setting):
+    settings.GAMEAUTH_TOKEN_STORAGE, settings.SOCIAL_AUTH_GET_ALL_EXTRA_DATA = "plain", True
+    if own_setting:
+        settings.SOCIAL_AUTH_MINECRAFT_TOKEN_STORAGE = own_setting
+    settings.SOCIAL_AUTH_PIPELINE = steps.pipeline_with("pause", before="create_user")
+    minecraft.token(PAIR)
+    minecraft.login(client)
+    assert ("gAAAA" in repr(Partial.objects.get().data)) == bool(own_setting)
+    client.get("/auth/complete/minecraft/")
+    assert GameAccount.objects.get().token_state == ("valid" if own_setting else "none")
+    for token in ("game-token", "xsts-token", "xbox-user-token"):
+        assert token not in everything_stored()
+
+
+def test_its_uuids_are_not_elybys(gameauth, offer):
+    offer("minecraft")
+    uuid = SHEETS["minecraft"].uid
+    theirs = gameauth.sign_in(Client(), "elyby", Player("Fox", fields={"uuid": uuid}))
+    ours = gameauth.sign_in(Client(), "minecraft", Player("Fox", uuid))
+    assert ours.user != theirs.user
+    assert GameAccount.objects.user_for("minecraft", uuid.replace("-", "").upper()) == ours.user
