@@ -6,8 +6,6 @@ Its refresh asks the backend for a token, has it refreshed, and has the reply tu
 
 from __future__ import annotations
 
-from typing import Any
-
 from django.views.decorators.debug import sensitive_variables
 from social_core.exceptions import AuthCredentialError
 
@@ -58,7 +56,7 @@ class PutOffRefresh(dict[str, object]):
 
 @sensitive_variables()
 def store_sites_refresh(
-    link: Link | None, reply: dict[str, Any], held: object
+    link: Link | None, reply: dict[str, object], held: object
 ) -> dict[str, object]:
     """A site that has refreshed by itself passes the reply. The old pair is spent by now."""
     if link is None:

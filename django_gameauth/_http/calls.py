@@ -29,9 +29,9 @@ class Caller(Settings, Protocol):
 
     def user_agent(self) -> str: ...
     def deliver(self, request: requests.PreparedRequest, timeout: float) -> requests.Response: ...
-    def is_own_refusal(self, body: dict[str, Any]) -> bool: ...
+    def is_own_refusal(self, body: dict[str, object]) -> bool: ...
     def classify(
-        self, body: dict[str, Any], stage: ErrorStage, status: int | None
+        self, body: dict[str, object], stage: ErrorStage, status: int | None
     ) -> failures.Failure: ...
     def reported(
         self, error: SocialAuthBaseException, secrets: Iterable[str] = ()
@@ -100,7 +100,11 @@ class Calls:
         return error
 
     def refusal(
-        self, body: dict[str, Any], stage: ErrorStage, status: int | None, retry_after: str | None
+        self,
+        body: dict[str, object],
+        stage: ErrorStage,
+        status: int | None,
+        retry_after: str | None,
     ) -> SocialAuthBaseException:
         family, code = failures.of_outage(status) or self._backend.classify(body, stage, status)
         provider_code = body.get(self._backend.ERROR_CODE_KEY)

@@ -1,7 +1,6 @@
 """Sorts a failed call into social-core's error families."""
 
 import re
-from typing import Any
 
 import requests
 from social_core.exceptions import (
@@ -46,7 +45,7 @@ def of_outage(status: int | None) -> Failure | None:
     return UNAVAILABLE if status and status >= 500 else None
 
 
-def of_refusal(body: dict[str, Any], stage: ErrorStage, status: int | None) -> Failure:
+def of_refusal(body: dict[str, object], stage: ErrorStage, status: int | None) -> Failure:
     error = body.get("error")
     if error in ("server_error", "temporarily_unavailable"):
         return UNAVAILABLE
@@ -81,7 +80,7 @@ def of_transport(error: requests.RequestException) -> Failure:
     return next(found, (AuthProviderError, "connection_failed"))
 
 
-def explanation(body: dict[str, Any]) -> str:
+def explanation(body: dict[str, object]) -> str:
     """The provider's own words, from every field in which one of them puts some."""
     names = ("error", "error_description", "error_message", "message", "hint")
     parts = [body.get(name) for name in names]

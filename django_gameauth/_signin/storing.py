@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any, Protocol, runtime_checkable
+from typing import Protocol, runtime_checkable
 
 from django.views.decorators.debug import sensitive_variables
 
@@ -22,7 +22,7 @@ from .response import LoginResponse
 class ReadsProfiles(Protocol):
     name: str
 
-    def read_profile(self, data: dict[str, Any]) -> Profile: ...
+    def read_profile(self, data: dict[str, object]) -> Profile: ...
     def name_changed(self, uid: str, profile: Profile) -> None: ...
 
 
@@ -35,7 +35,7 @@ def surely_own_link(backend: Backend, uid: str) -> Link | None:
     return None if record.freed_at or record.renamed_to else link
 
 
-def put_profile(backend: ReadsProfiles, link: Link, data: dict[str, Any]) -> None:
+def put_profile(backend: ReadsProfiles, link: Link, data: dict[str, object]) -> None:
     """Put the profile into the link, without saving it."""
     before, profile = links.name_of(link), backend.read_profile(data)
     link.extra_data = extra_data.with_profile(link.extra_data, profile)

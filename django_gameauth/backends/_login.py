@@ -113,16 +113,16 @@ class GameLoginMixin(BaseAuth[HttpResponse]):
         """Return an id as links store it, for a provider whose ids have several spellings."""
         return uid
 
-    def read_profile(self, data: dict[str, Any]) -> Profile:
+    def read_profile(self, data: dict[str, object]) -> Profile:
         """Map what ``user_data()`` returned. The default takes the backend's own details."""
         details = self.get_user_details(data)
         name = details.get("username") or details.get("fullname")
         return Profile(display_name=name, email=details.get("email"))
 
-    def _uid_in(self, response: dict[str, Any]) -> str:
+    def _uid_in(self, response: dict[str, object]) -> str:
         return str(self.get_user_id(self.get_user_details(response), response))  # type: ignore[no-untyped-call]
 
-    def _introduce(self, response: dict[str, Any]) -> Introduction:
+    def _introduce(self, response: dict[str, object]) -> Introduction:
         profile = self.read_profile(response)
         address = self.get_email_verified(response) and self.get_user_details(response).get("email")
         return {"profile": vars(profile), "verified_email": address or ""}
@@ -137,7 +137,7 @@ class GameLoginMixin(BaseAuth[HttpResponse]):
             self._attempts.record(state, attempt)
         return state
 
-    def answers_pending_request(self, data: dict[str, Any]) -> bool:
+    def answers_pending_request(self, data: dict[str, object]) -> bool:
         return bool(answering.state_of_page(self)) or super().answers_pending_request(data)
 
     @sensitive_variables()
@@ -178,7 +178,7 @@ class GameLoginMixin(BaseAuth[HttpResponse]):
         """Settle whose link this id has. Only an id that can change needs it."""
 
     @sensitive_variables()
-    def _keep_without_login(self, uid: str, response: dict[str, Any]) -> None:
+    def _keep_without_login(self, uid: str, response: dict[str, object]) -> None:
         """What the provider has said holds, although the login was refused or has to wait."""
         try:
             if link := storing.surely_own_link(self, uid):
@@ -188,7 +188,7 @@ class GameLoginMixin(BaseAuth[HttpResponse]):
         except (DatabaseError, SocialAuthBaseException) as error:  # The login's own error goes on.
             logger.info("%s: nothing was kept of a failed login: %s", self.name, describe(error))
 
-    def _keep_grant(self, link: Link, response: dict[str, Any]) -> None:
+    def _keep_grant(self, link: Link, response: dict[str, object]) -> None:
         """Only a backend whose tokens we store has one."""
 
     def _began_in_sandbox(self, context: Arguments) -> bool | None:
@@ -232,8 +232,8 @@ class GameLoginMixin(BaseAuth[HttpResponse]):
         self,
         user: Any,
         uid: str,
-        response: dict[str, Any],
-        details: dict[str, Any],
+        response: dict[str, object],
+        details: dict[str, object],
         pipeline_kwargs: dict[str, Any],
     ) -> dict[str, Any]:
         data = super().extra_data(user, uid, response, details, pipeline_kwargs)

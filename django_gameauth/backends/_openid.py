@@ -49,7 +49,7 @@ class _States(BaseAuth[HttpResponse]):
         strategy.session_set(self.transaction_key(state), {"state": state, "at": int(time.time())})
         return state
 
-    def answers_pending_request(self, data: dict[str, Any]) -> bool:
+    def answers_pending_request(self, data: dict[str, object]) -> bool:
         return "openid.mode" in data
 
     def auth_complete(self, *args: object, **kwargs: object) -> Any:

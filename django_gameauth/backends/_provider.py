@@ -86,12 +86,12 @@ class GameBackend(GameLoginMixin):
         return transport.send(request, timeout=timeout, **route_of(self))
 
     def classify(
-        self, body: dict[str, Any], stage: ErrorStage, status: int | None
+        self, body: dict[str, object], stage: ErrorStage, status: int | None
     ) -> failures.Failure:
         """Name the family and code of a refusal. Override it for a provider's own dialect."""
         return failures.of_refusal(body, stage, status)
 
-    def is_own_refusal(self, body: dict[str, Any]) -> bool:
+    def is_own_refusal(self, body: dict[str, object]) -> bool:
         """Tell the provider's error body from a proxy's. Only the provider can end a grant."""
         return bool(body)
 
@@ -157,7 +157,7 @@ class GameBackend(GameLoginMixin):
 
     # The player.
 
-    def read_profile(self, data: dict[str, Any]) -> Profile:
+    def read_profile(self, data: dict[str, object]) -> Profile:
         """Map what ``user_data()`` returned. Any field but the id may be missing or odd."""
         raise NotImplementedError
 
@@ -168,10 +168,10 @@ class GameBackend(GameLoginMixin):
     def name_changed(self, uid: str, profile: Profile) -> None:
         """Called when a login or a sync stores a name that the link did not have."""
 
-    def _uid_in(self, response: dict[str, Any]) -> str:
+    def _uid_in(self, response: dict[str, object]) -> str:
         return self.get_user_id({}, response)
 
-    def get_user_id(self, details: object, response: dict[str, Any]) -> str:
+    def get_user_id(self, details: object, response: dict[str, object]) -> str:
         key = self.id_key()
         uid = response.get(key)
         numeric = self.NUMERIC_ID and key == self.ID_KEY
@@ -192,7 +192,7 @@ class GameBackend(GameLoginMixin):
             AuthResponseError(self, f"No usable {key}.", code=code, claim=key, stage="user_info")
         )
 
-    def get_user_details(self, response: dict[str, Any]) -> dict[str, Any]:
+    def get_user_details(self, response: dict[str, object]) -> dict[str, Any]:
         """Nicknames are no real names, so there is no ``fullname`` to split.
 
         An unverified address goes under a key of its own, where no step that looks users up
@@ -206,7 +206,7 @@ class GameBackend(GameLoginMixin):
             email_key: profile.email or None,
         }
 
-    def get_email_verified(self, response: dict[str, Any]) -> bool:
+    def get_email_verified(self, response: dict[str, object]) -> bool:
         return self.EMAIL_VERIFIED
 
     def allow_unverified_legacy_uid_migration(self, old_id_key: str, id_key: str) -> bool:

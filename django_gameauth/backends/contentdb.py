@@ -52,11 +52,11 @@ class ContentDBOAuth2(GameOAuth2):
     IMITATION = "django_gameauth.sandbox.contentdb.ContentDB"
 
     def classify(
-        self, body: dict[str, Any], stage: ErrorStage, status: int | None
+        self, body: dict[str, object], stage: ErrorStage, status: int | None
     ) -> failures.Failure:
         return _SENTENCES.get(one_line(body.get("error"))) or super().classify(body, stage, status)
 
-    def is_own_refusal(self, body: dict[str, Any]) -> bool:
+    def is_own_refusal(self, body: dict[str, object]) -> bool:
         return one_line(body.get("error")) in _SENTENCES
 
     @sensitive_variables()

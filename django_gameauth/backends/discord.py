@@ -58,11 +58,11 @@ class DiscordOAuth2(GameOAuth2):
         site = origin(str(self.redirect_uri)) if web_url(self.redirect_uri) else "django-gameauth"
         return f"DiscordBot ({site}, {__version__})"
 
-    def is_own_refusal(self, body: dict[str, Any]) -> bool:
+    def is_own_refusal(self, body: dict[str, object]) -> bool:
         return "error" in body or body.get("code", _BLOCKED_BY_CLOUDFLARE) != _BLOCKED_BY_CLOUDFLARE
 
     def classify(
-        self, body: dict[str, Any], stage: ErrorStage, status: int | None
+        self, body: dict[str, object], stage: ErrorStage, status: int | None
     ) -> failures.Failure:
         if status in (403, 404) and not self.is_own_refusal(body):
             return failures.UNAVAILABLE

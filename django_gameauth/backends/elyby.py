@@ -53,7 +53,7 @@ class ElyByOAuth2(GameOAuth2):
         return data | {"state": state, "error": error} if glued else data
 
     def classify(
-        self, body: dict[str, Any], stage: ErrorStage, status: int | None
+        self, body: dict[str, object], stage: ErrorStage, status: int | None
     ) -> failures.Failure:
         if status == 401 and body.get("message") == "Token has been revoked":
             return failures.REVOKED
@@ -61,7 +61,7 @@ class ElyByOAuth2(GameOAuth2):
             return failures.BAD_TOKEN  # Expired, banned, deleted: Ely.by does not say which.
         return super().classify(body, stage, status)
 
-    def is_own_refusal(self, body: dict[str, Any]) -> bool:
+    def is_own_refusal(self, body: dict[str, object]) -> bool:
         return "name" in body and "message" in body
 
     def may_refresh(self, tokens: Tokens) -> bool:

@@ -52,7 +52,7 @@ class MinecraftOAuth2(GameOAuth2, BaseOAuth2PKCE):  # type: ignore[type-arg]
     IMITATION = "django_gameauth.sandbox.minecraft.Minecraft"
 
     def classify(
-        self, body: dict[str, Any], stage: ErrorStage, status: int | None
+        self, body: dict[str, object], stage: ErrorStage, status: int | None
     ) -> failures.Failure:
         if "XErr" in body:
             return AuthPolicyError, _xbox.REFUSALS.get(str(body["XErr"]), "xbox_refused")

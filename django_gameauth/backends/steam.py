@@ -32,7 +32,7 @@ class SteamOpenId(GameOpenId):
         return match[1] if match and 0 <= int(match[1]) - FIRST_ID < 2**32 else None
 
     def classify(
-        self, body: dict[str, Any], stage: ErrorStage, status: int | None
+        self, body: dict[str, object], stage: ErrorStage, status: int | None
     ) -> failures.Failure:
         if stage == "token_exchange":  # Steam throttles with a 403 too.
             return (AuthProviderError, "rate_limited") if status == 403 else failures.UNAVAILABLE
