@@ -4,7 +4,7 @@ BIN := .venv/bin
 # Many tests start processes, and without cached bytecode each would compile everything anew.
 PYTEST := PYTHONDONTWRITEBYTECODE= $(BIN)/python -m pytest -n auto --dist loadgroup
 
-.PHONY: demo plugin test test-setups lint docs bench compare scale load messages
+.PHONY: demo plugin test test-setups lint docs bench compare scale load pictures messages
 
 demo: .venv/has-package
 	$(BIN)/python example_project/manage.py migrate --verbosity 0
@@ -46,6 +46,9 @@ scale: .venv/has-test
 
 load: .venv/has-test .venv/has-bench
 	$(BIN)/python -m benchmarks.load
+
+pictures: .venv/has-test
+	$(BIN)/python -m pytest -q tests/browser/pictures.py
 
 # Needs GNU gettext.
 messages: .venv/has-package

@@ -15,9 +15,9 @@ from django_gameauth.contrib.drf import IsPlayer
 from django_gameauth.openplanet import player_required, verify
 from django_gameauth.sandbox.wire import Reply
 from django_gameauth.testing import Player, Sandbox
-from docs.examples.plugin_drf import Greeting
 
 from . import urls
+from .support import manual
 from .support.loopback import free_port
 
 ROUTE, SECRET = "/accounts/openplanet/", "plugin-secret"
@@ -42,7 +42,7 @@ urlpatterns = [
     *urls.urlpatterns,
     path("sync/", greeting),
     path("async/", async_greeting),
-    path("drf/", Greeting.as_view()),
+    path("drf/", manual.module("howto/plugin", "league/plugin_drf.py").Greeting.as_view()),
 ]
 
 

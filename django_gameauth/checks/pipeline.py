@@ -58,7 +58,7 @@ def allowlists() -> Iterator[CheckMessage]:
                 f"{setting_for(backend, name)} applies to {backend.title}, which gives no verified "
                 "address. Its players are refused before a sign-up form could ask for one.",
                 hint=f"Set {backend.setting_name(name)} = [], and limit the address in your "
-                "sign-up form's clean_email().",
+                "sign-up form instead.",
                 id="gameauth.W021",
             )
 

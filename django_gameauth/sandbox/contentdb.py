@@ -71,10 +71,10 @@ class ContentDB(Imitation):
         if not self.knows_client(form):
             raise _error(400, "client_id and/or client_secret is incorrect")
         code = self.tickets.live("code", form["code"])
-        if not code or code.client_id != form["client_id"]:
+        if not code or not code.player or code.client_id != form["client_id"]:
             raise _error(400, "Incorrect code. It may have already been redeemed")
         self.tickets.void.add(code.id)
-        token = self.write("access", Ticket(code.client_id, code.player, []))
+        token = self.write("access", Ticket(code.client_id, self._now(code.id, code.player), []))
         return Reply.json({"success": True, "access_token": token, "token_type": "Bearer"})
 
     def expire(self, uid: str) -> None:
@@ -120,11 +120,15 @@ class ContentDB(Imitation):
         ticket = self.tickets.live("access", call.bearer)
         if not ticket or not ticket.player:
             raise _error(403, "Unknown API token")
-        username = self.uid(ticket.player)
-        for old, new in self._renames[self._renames_before.get(ticket.id, 0) :]:
-            username = new if username == old else username
+        username = self.uid(self._now(ticket.id, ticket.player))
         self.users.setdefault(username, ticket.player)  # Known again after a restart.
         return username
+
+    def _now(self, ticket_id: str, player: Player) -> Player:
+        """A ticket's player, after the renames since it was written."""
+        for old, new in self._renames[self._renames_before.get(ticket_id, 0) :]:
+            player = replace(player, name=new, uid=None) if self.uid(player) == old else player
+        return player
 
     def whoami(self, call: Call) -> Reply:
         username = self._username(call)

@@ -5,9 +5,8 @@ from django.test import Client
 
 from django_gameauth.sandbox.wire import Reply
 from django_gameauth.testing import Player
-from docs.examples import groups_settings
 
-from ..support import steps
+from ..support import manual, steps
 from ..support.scripted import messages_of, signed_in
 
 CLUBS = "/api/user/clubs/admin"
@@ -15,8 +14,11 @@ CLUBS = "/api/user/clubs/admin"
 
 @pytest.fixture
 def organisers(db, settings):
-    for name in filter(str.isupper, dir(groups_settings)):
-        setattr(settings, name, getattr(groups_settings, name))
+    settings.SOCIAL_AUTH_CONTENTDB_ALLOW_GROUPS = ["rank:approver", "rank:editor"]
+    settings.SOCIAL_AUTH_MANIAPLANET_ALLOW_GROUPS = ["zone:World|Europe"]
+    settings.SOCIAL_AUTH_TRACKMANIA_SCOPE = ["clubs"]
+    settings.SOCIAL_AUTH_TRACKMANIA_GROUPS_MAP = {"club-admin:40417": ["Organisers"]}
+    settings.SOCIAL_AUTH_PIPELINE = steps.WITH_GROUPS
     return Group.objects.create(name="Organisers")
 
 
@@ -87,7 +89,7 @@ def test_no_request_unless_a_setting_asks(scripted, client, settings):
 
 
 def test_a_site_refuses_in_its_own_words(gameauth, client, settings):
-    step = "docs.examples.refusing.refuse_the_banned"
+    step = f"{manual.module('howto/groups', 'league/pipeline.py').__name__}.refuse_the_banned"
     settings.SOCIAL_AUTH_PIPELINE = steps.pipeline_with(step, before="social_user")
     response = gameauth.approve(client, "contentdb", Player("Fox", rank="banned"))
     assert messages_of(response) == ["You are banned on ContentDB, so you cannot join this server."]

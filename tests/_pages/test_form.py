@@ -23,7 +23,7 @@ from django_gameauth.forms import SignupForm
 from django_gameauth.models import GameAccount
 from django_gameauth.testing import Player
 
-from ..support import steps
+from ..support import manual, steps
 from ..support.pages import form_of, press
 from ..support.scripted import messages_of, signed_in
 from ..support.sheets import ACCESS, REFRESH, SHEETS
@@ -132,7 +132,8 @@ def test_the_suggested_name_is_free(gameauth, client):
 
 
 def test_a_sites_own_fields(gameauth, client, settings):
-    settings.GAMEAUTH_SIGNUP_FORM = "docs.examples.signup_form.LeagueSignupForm"
+    module = manual.module("howto/signup-form", "league/forms.py")
+    settings.GAMEAUTH_SIGNUP_FORM = f"{module.__name__}.LeagueSignupForm"
     with pytest.raises(AssertionError, match="terms"):
         gameauth.sign_in(client, "elyby")
     user = gameauth.sign_in(client, "elyby", terms=True, newsletter=True).user

@@ -1,7 +1,5 @@
 """A player who signed up twice. Runs on SQLite, PostgreSQL and MariaDB."""
 
-import importlib
-
 import pytest
 from django.contrib.auth.models import User
 from django.test import Client
@@ -10,6 +8,7 @@ from django_gameauth.models import GameAccount
 from django_gameauth.signals import account_moved
 from django_gameauth.testing import Player, Sandbox
 
+from ..support import manual
 from ..support.pages import approve, press
 from ..support.scripted import messages_of
 
@@ -31,8 +30,9 @@ def owner():
 
 
 def test_it_asks_and_then_moves(gameauth, client, twin):
-    receiver = importlib.import_module("docs.examples.merging").bring_the_groups_along
-    twin.groups.create(name="Team")
+    receiver = manual.module("howto/signed-up-twice", "league/models.py").bring_the_name_along
+    account_moved.connect(receiver)
+    User.objects.filter(pk=twin.pk).update(first_name="Tam")
     page = ask(gameauth, client)
     assert "Nobody will be able to sign in as Twin any more." in page.text
     assert "Move this account" in client.get(page.wsgi_request.get_full_path()).text
@@ -43,7 +43,7 @@ def test_it_asks_and_then_moves(gameauth, client, twin):
     account_moved.disconnect(receiver)
     assert messages_of(response) == ["The Ely.by account Twin is now connected to Main."]
     assert (owner(), User.objects.count()) == ("Main", 2)
-    assert User.objects.get(username="Main").groups.get().name == "Team"
+    assert User.objects.get(username="Main").first_name == "Tam"
     GameAccount.objects.get(provider="elyby").sync_profile()
 
 

@@ -8,7 +8,6 @@ from django.test import Client
 from social_core.backends.steam import SteamOpenId
 
 from django_gameauth.models import GameAccount
-from docs.examples import steam_and_discord
 
 from .. import settings as base
 from ..support.pages import Forms, approve, form_of, press
@@ -30,7 +29,8 @@ def organiser(admin_user):
 def discord(settings, requests_mock):
     settings.AUTHENTICATION_BACKENDS = [
         *settings.AUTHENTICATION_BACKENDS,
-        *steam_and_discord.AUTHENTICATION_BACKENDS,
+        "social_core.backends.steam.SteamOpenId",
+        "social_core.backends.discord.DiscordOAuth2",
     ]
     settings.SOCIAL_AUTH_DISCORD_KEY = settings.SOCIAL_AUTH_DISCORD_SECRET = "key"
     requests_mock.post("https://discord.com/api/oauth2/token", json={"access_token": "token"})

@@ -11,17 +11,18 @@ from social_core import exceptions
 from django_gameauth import providers
 from django_gameauth.api import app_client
 from django_gameauth.models import GameAccount
-from docs.examples.kartclub import KartClubOAuth2
 
-from ..support import clock
+from ..support import clock, manual
 from ..support.grants import stored
 from ..support.sheets import ACCESS, PAIR, REFRESH
 
+kartclub = manual.module("howto/adding-a-provider", "league/kartclub.py")
 
-def test_a_sixth_provider_gets_everything(scripted, client, admin_client, settings):
+
+def test_an_added_provider_gets_everything(scripted, client, admin_client, settings):
     settings.AUTHENTICATION_BACKENDS = [
         *settings.AUTHENTICATION_BACKENDS,
-        "docs.examples.kartclub.KartClubOAuth2",
+        f"{kartclub.__name__}.KartClubOAuth2",
     ]
     assert "SOCIAL_AUTH_KARTCLUB_KEY" in checks.run_checks(tags=["gameauth"])[0].msg
     settings.SOCIAL_AUTH_KARTCLUB_KEY, settings.SOCIAL_AUTH_KARTCLUB_SECRET = "key", "secret"
@@ -51,7 +52,7 @@ class TestAgainstARealServer:
 
     @pytest.fixture
     def account(self, oauth_server, db, client, settings):
-        backend = "docs.examples.strict_provider.StrictKartClubOAuth2"
+        backend = f"{kartclub.__name__}.StrictKartClubOAuth2"
         settings.AUTHENTICATION_BACKENDS = [backend, *settings.AUTHENTICATION_BACKENDS]
         settings.SOCIAL_AUTH_KARTCLUB_BASE_URL = oauth_server
         settings.SOCIAL_AUTH_KARTCLUB_KEY = "kart id"
@@ -80,7 +81,7 @@ class TestAgainstARealServer:
             backend.refresh_token(tokens.refresh)
 
 
-class WithHooks(KartClubOAuth2):
+class WithHooks(kartclub.KartClubOAuth2):
     CLIENT_CREDENTIALS = USE_BASIC_AUTH = True
     REVOKE_TOKEN_URL = "https://kartclub.example/revoke"
 

@@ -19,7 +19,7 @@ from .helpers import inspect, press, screenshot
 
 pytestmark = pytest.mark.xdist_group("example")
 
-TITLES = repeats_except("Trackmania", [sheet.title for sheet in SHEETS.values()])
+TITLES = repeats_except("Trackmania", [*(sheet.title for sheet in SHEETS.values()), "Steam"])
 
 
 @pytest.fixture(scope="module")
@@ -67,6 +67,9 @@ def ask_for_the_code(page):
 
 
 def sign_up(page):
+    if not page.get_by_label("Email address").count():  # Discord has verified one.
+        press(page, "Sign up")
+        return
     page.get_by_label("Code").fill(ask_for_the_code(page))
     press(page, "Confirm")
 
@@ -104,8 +107,13 @@ def test_cancel_then_approve(new_page, title):
     press(page, f"Sign in with {title}")
     page.get_by_role("radio").last.check()
     press(page, "Approve")
+    if title == "Minecraft":
+        expect(page.get_by_role("alert")).to_contain_text("a child's Microsoft account")
+        approve(page, "Sign in with Minecraft", "Grown_Up")
     sign_up(page)
-    expect(page.get_by_role("heading", name=f"Live from {title}")).to_be_visible()
+    screenshot(page, f"example-profile-{title}")
+    has_api = title not in ("Steam", "Minecraft")
+    expect(page.get_by_role("heading", name=f"Live from {title}")).to_have_count(int(has_api))
     expect(page.get_by_text("not answering")).to_have_count(0)
     press(page, "Sign out")
     expect(page.get_by_role("heading", name="Join in")).to_be_visible()
@@ -130,6 +138,11 @@ def test_connect_and_disconnect(new_page):
     approve(page, "Connect Ely.by", "<i>Linker</i>")
     expect(page.get_by_role("listitem").last).to_contain_text("<i>Linker</i>")
     press(page, "Disconnect Trackmania")
+    press(page, "Keep it")
+    expect(page.get_by_role("listitem")).to_have_count(2)
+    press(page, "Disconnect Trackmania")
+    inspect(page, "disconnect")
+    press(page, "Yes, disconnect")
     expect(page.get_by_role("listitem")).to_have_count(1)
     expect(page.get_by_role("button", name="Connect Trackmania")).to_be_visible()
 
@@ -149,7 +162,7 @@ def test_a_dead_grant_in_the_admin_and_reconnecting(new_page):
     approve(page, "Reconnect ContentDB", "Wanderer")
     expect(page.get_by_role("listitem")).not_to_contain_text("Reconnect")
     admin.reload()
-    expect(admin.locator("#result_list")).to_contain_text("Valid")
+    expect(admin.locator("#result_list")).to_contain_text("Stored")
 
 
 def test_the_inline_on_the_user_admin(new_page):
@@ -164,7 +177,7 @@ def test_the_inline_on_the_user_admin(new_page):
     inline.get_by_role("checkbox").last.check()
     press(admin, "Save and continue editing")
     expect(admin.locator(".messagelist")).to_contain_text("changed successfully")
-    expect(inline).to_contain_text("Valid")
+    expect(inline).to_contain_text("Stored")
     expect(inline).not_to_contain_text("Second")
 
 

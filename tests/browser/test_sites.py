@@ -16,12 +16,11 @@ from django_gameauth.sandbox.players import Player
 from django_gameauth.sandbox.trackmania import Trackmania
 from django_gameauth.sandbox.wire import Reply
 
-from ..support.programs import ROOT, missing
+from ..support import manual
+from ..support.programs import missing
 from .helpers import press
 
 pytestmark = [pytest.mark.django_db(transaction=True), pytest.mark.xdist_group("sites")]
-
-EXAMPLES = ROOT / "docs" / "examples"
 
 
 @pytest.fixture
@@ -76,7 +75,7 @@ def layout(settings, tmp_path):
             f"{before}{{% block content %}}{{% endblock %}}</body>"
         )
         settings.STATICFILES_DIRS = [source.parent]
-        settings.TEMPLATES = [settings.TEMPLATES[0] | {"DIRS": [tmp_path, EXAMPLES / "templates"]}]
+        settings.TEMPLATES = [settings.TEMPLATES[0] | {"DIRS": [tmp_path]}]
 
     return layout
 
@@ -131,7 +130,8 @@ def test_a_boosted_page(page, layout, script, body, name):
 
 
 def test_the_bootstrap_recipe(page, layout, provider):
-    layout("bootstrap/dist/css/bootstrap.min.css", before='{% include "bootstrap_messages.html" %}')
+    recipe = manual.files("howto/styling")["league/templates/bootstrap_messages.html"]
+    layout("bootstrap/dist/css/bootstrap.min.css", before=recipe)
     provider.player = None
     sign_in(page)
     expect(page.get_by_role("alert")).to_have_css("background-color", "rgb(207, 244, 252)")
@@ -165,16 +165,17 @@ def test_joining_through_the_form_and_the_code(page, settings):
 
 
 def test_the_single_page_app(page, provider, live_server, serve, settings):
-    html = (EXAMPLES / "spa.html").read_text().replace("http://localhost:8000", live_server.url)
+    guide = manual.files("howto/single-page-app")
+    html = guide["front-end/index.html"].replace("http://localhost:8000", live_server.url)
     port = urlsplit(serve(lambda call: Reply.html(html, 200)).url).port
-    recipe = {}
-    exec((EXAMPLES / "spa_settings.py").read_text().replace("5173", str(port)), recipe)
+    recipe = {"MIDDLEWARE": settings.MIDDLEWARE[1:]}
+    exec(guide["league/settings.py"].replace("5173", str(port)), recipe)
     for name in filter(str.isupper, recipe):
         setattr(settings, name, recipe[name])
     page.goto(f"http://localhost:{port}/")
     provider.player = None
     press(page, "Sign in with Trackmania")
-    expect(page.get_by_role("status")).to_have_text("You cancelled.")
+    expect(page.get_by_role("status")).to_contain_text("You cancelled signing in")
     provider.player = "<b>Elder"
     press(page, "Sign in with Trackmania")
     expect(page.get_by_role("listitem")).to_have_text("<b>Elder")

@@ -145,7 +145,7 @@ def test_a_sound_site_gets_no_message(settings, overrides):
             "W006",
             ": https://content.luanti.org https://account.ely.by",
         ),
-        ({"SOCIAL_AUTH_TRACKMANIA_WHITELISTED_DOMAINS": ["a.example"]}, "W021", "clean_email()"),
+        ({"SOCIAL_AUTH_TRACKMANIA_WHITELISTED_DOMAINS": ["a.example"]}, "W021", "sign-up form"),
         (
             {
                 "CACHES": {"default": {"BACKEND": DATABASE_CACHE, "LOCATION": "cache"}},

@@ -1,0 +1,73 @@
+"""Takes the manual's code from its pages. A block whose first line names a file ends that file."""
+
+import os
+import re
+import subprocess
+import sys
+from functools import cache
+from types import ModuleType
+
+from sybil import Document
+from sybil.parsers.rest.lexers import DirectiveLexer
+
+from .programs import ROOT
+
+_FILE = re.compile(r"(?:#|\{#|<!--) ([\w-]+/[\w./-]+)( #\}| -->)?\n")
+
+
+def blocks(page, until=None):
+    """Each block's language and code. ``until`` is the heading at which to stop."""
+    text = (ROOT / "docs" / f"{page}.rst").read_text(encoding="utf-8")
+    document = Document(text[: text.index(f"\n{until}\n") + 1] if until else text, page)
+    regions = DirectiveLexer("code-block")(document)
+    return [(region.lexemes["arguments"], str(region.lexemes["source"])) for region in regions]
+
+
+def files(page, until=None):
+    found = {}
+    for _language, code in blocks(page, until):
+        if named := _FILE.match(code):
+            found[named[1]] = found.get(named[1], "") + code
+    return found
+
+
+@cache
+def module(page, file):
+    """Import one of a page's files by itself. Its ``__name__`` can be used in settings."""
+    made = ModuleType(re.sub(r"\W", "_", f"manual_{page}_{file}"))
+    sys.modules[made.__name__] = made
+    exec(compile(files(page)[file], f"{page}: {file}", "exec"), vars(made))
+    return made
+
+
+class Project:
+    """A new project in a folder, to which pages are applied as a reader would."""
+
+    def __init__(self, folder, maker="django"):
+        self.folder = folder
+        self.env = os.environ | {"PYTHONPATH": os.pathsep.join([str(folder), str(ROOT)])}
+        self.env.pop("DJANGO_SETTINGS_MODULE", None)
+        if maker == "wagtail":
+            self.python("-m", "wagtail.bin.wagtail", "start", "league", ".")
+        else:
+            self.python("-m", "django", "startproject", "league", ".")
+            self.follow("tutorial", until="4. Switch to a real provider")
+
+    def follow(self, page, until=None):
+        for name, code in files(page, until).items():
+            self.append(name, code)
+        return self
+
+    def append(self, name, code):
+        (self.folder / name).parent.mkdir(parents=True, exist_ok=True)
+        with (self.folder / name).open("a", encoding="utf-8") as file:
+            file.write(f"\n{code}")
+
+    def python(self, *arguments):
+        options = {"cwd": self.folder, "env": self.env, "capture_output": True, "text": True}
+        result = subprocess.run([sys.executable, *arguments], check=False, **options)
+        assert result.returncode == 0, result.stdout + result.stderr
+        return result.stdout
+
+    def manage(self, *arguments):
+        return self.python("manage.py", *arguments)
