@@ -24,7 +24,7 @@ def open_page(browser):
     """``open_page(url)`` is a new visitor. Errors and requests to other sites fail the test."""
     problems, contexts = [], []
 
-    def open_page(url, *other_origins):
+    def open_page(url, *other_origins, **options):
         def check_request(request):
             if not request.url.startswith((url, *other_origins)):
                 problems.append(request.url)
@@ -33,7 +33,8 @@ def open_page(browser):
             if reply.status >= 400 and "favicon" not in reply.url:
                 problems.append(reply.url)
 
-        contexts.append(browser.new_context(base_url=url, viewport={"width": 1000, "height": 640}))
+        viewport = {"width": 1000, "height": 640}
+        contexts.append(browser.new_context(base_url=url, viewport=viewport, **options))
         contexts[-1].set_default_timeout(15_000)
         page = contexts[-1].new_page()
         page.on("request", check_request)

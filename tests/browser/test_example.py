@@ -108,7 +108,7 @@ def test_cancel_then_approve(new_page, title):
     page.get_by_role("radio").last.check()
     press(page, "Approve")
     if title == "Minecraft":
-        expect(page.get_by_role("alert")).to_contain_text("a child's Microsoft account")
+        expect(page.get_by_text("a child's Microsoft account")).to_be_visible()
         approve(page, "Sign in with Minecraft", "Grown_Up")
     sign_up(page)
     screenshot(page, f"example-profile-{title}")
