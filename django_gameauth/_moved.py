@@ -20,7 +20,7 @@ MOVED = {
     "locking": "_grants.locking",
     "messages": "_signin.messages",
     "pooling": "_http.pooling",
-    "record": "_grants.record",
+    "record": "_grants.record_reader",
     "refreshing": "_grants.refreshing",
     "replies": "_http.replies",
     "sealing": "_grants.sealing",

@@ -17,7 +17,7 @@ highlight_language = "python"
 default_role = "literal"
 
 autodoc_member_order = "bysource"
-autodoc_mock_imports = ["rest_framework", "django_otp"]
+autodoc_mock_imports = ["rest_framework"]
 autodoc_inherit_docstrings = False
 autodoc_class_signature = "separated"
 autodoc_default_options = {

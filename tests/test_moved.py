@@ -18,3 +18,10 @@ def test_an_old_path_gives_the_same_module_and_warns_its_importer(old):
 def test_other_names_are_still_missing():
     with pytest.raises(ModuleNotFoundError):
         import_module("django_gameauth.nothing")
+
+
+@pytest.mark.filterwarnings("ignore:django_gameauth.record has moved")
+def test_the_first_releases_record_still_reads_a_grant(scripted, client):
+    account = scripted("trackmania").account(client)
+    record = import_module("django_gameauth.record").Record(account.extra_data)
+    assert (record.tokens().access, record.state) == (account.get_access_token(), "valid")

@@ -107,6 +107,7 @@ class Site(RuleBasedStateMachine):
             person = self.person_of_user.get(user, person)
         if provider == "contentdb" and person not in self.name_of:
             self.name_of[person] = next(n for n in NAMES if n not in self.name_of.values())
+            self.contentdb.users[self.name_of[person]] = self.player(person, provider)
         form = {"gameauth_intent": intent, "gameauth_user": user or ""}
         query = query_of(self.clients[browser].post(f"/auth/login/{provider}/", form)["Location"])
         if "redirect_uri" not in query:

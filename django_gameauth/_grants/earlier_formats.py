@@ -34,9 +34,11 @@ def wrote(stored: object) -> bool:
 def read(stored: object) -> Record:
     ours, record = extra_data.ours_in(stored), extra_data.read(stored)
     sealed = ours.get("sealed")
+    # Format 1 has no revision. If it changes the tokens of a format 3 link, it keeps our counter.
+    counter = record.revision if "sealed" in ours else 0
     return replace(
         record,
-        revision=ours.get("revision") or 0,
+        revision=ours.get("revision") or counter,
         sealed=sealed if isinstance(sealed, str) else "",
         scopes=ours.get("scopes", record.scopes),
         client_id=ours.get("client_id") or "",

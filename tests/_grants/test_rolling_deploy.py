@@ -1,10 +1,11 @@
-"""A worker of the release with format 2 beside today's, on one database. Runs on PostgreSQL too."""
+"""A worker of an earlier release beside today's, on one database. Runs on PostgreSQL too."""
 
 import json
 import subprocess
 import sys
 
 import pytest
+from django.core.management import call_command
 from django.db import connection
 
 from django_gameauth.models import GameAccount
@@ -17,12 +18,13 @@ pytestmark = [pytest.mark.django_db(transaction=True), pytest.mark.repeats]
 provider = test_refresh_processes.provider
 
 
-@pytest.fixture(params=["encrypted", "plain"])
+@pytest.fixture(params=[(2, "encrypted"), (2, "plain"), (1, "plain")], ids=str)
 def old(request, provider, settings, tmp_path):
-    settings.GAMEAUTH_TOKEN_STORAGE = request.param
+    version, settings.GAMEAUTH_TOKEN_STORAGE = request.param
+    call_command("gameauth_reencrypt", verbosity=0)
     names = ("SOCIAL_AUTH_TRACKMANIA_BASE_URL", "GAMEAUTH_TOKEN_STORAGE")
     setup = [connection.settings_dict, {name: getattr(settings, name) for name in names}]
-    env = releases.environment(releases.unpack(releases.RELEASES[2], tmp_path))
+    env = releases.environment(releases.unpack(releases.RELEASES[version], tmp_path))
     command = [sys.executable, "-m", "tests.support.released_worker", json.dumps(setup)]
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     with subprocess.Popen(command, env=env, **pipes) as process:
@@ -71,3 +73,12 @@ def test_a_new_login_reaches_the_old_worker(provider, old, client):
     assert old("account.get_access_token()") == stored().access
     old("account.forget_tokens()")
     assert GameAccount.objects.get().token_state == "none"
+
+
+@pytest.mark.parametrize("old", [(1, "encrypted")], indirect=True)
+def test_a_worker_that_cannot_read_the_grant_does_not_harm_it(provider, old):
+    GameAccount.objects.get().refresh_token()
+    assert old("account.token_state") == "none"
+    old("account.set_extra_data({'seat': 5})")
+    old("call_command('gameauth_reencrypt', verbosity=0)")
+    assert provider.accepts(stored().access)

@@ -4,6 +4,7 @@ import json
 import sys
 
 import django
+from django.core.management import call_command
 from django.db import connections
 from django.test import override_settings
 
@@ -15,7 +16,11 @@ def main():
     override_settings(**overrides).enable()
     from django_gameauth.models import GameAccount
 
-    names = {"GameAccount": GameAccount, "package": sys.modules["django_gameauth"]}
+    names = {
+        "GameAccount": GameAccount,
+        "package": sys.modules["django_gameauth"],
+        "call_command": call_command,
+    }
     for line in sys.stdin:
         names["account"] = GameAccount.objects.get()
         print(json.dumps(eval(line, names), default=str), flush=True)
