@@ -90,15 +90,22 @@ def test_a_hundred_generated_replies_each():
     run_pytest(["tests/backends/test_faults.py", "-k", "test_any_"], GAMEAUTH_TEST_EXAMPLES="100")
 
 
-@pytest.mark.parametrize("site", ["atomic", "cookies"])
-def test_kind_of_site(site):
-    """With ATOMIC_REQUESTS and real transactions, and with sessions in a signed cookie."""
-    flows = [
-        *("tests/_signin/test_signup.py", "tests/_signin/test_intents.py", "tests/_pages"),
-        *("tests/_accounts/test_groups.py", "tests/_accounts/test_renames.py"),
-        *("tests/backends/test_steam.py", "tests/backends/test_contract.py::test_login"),
-    ]
-    run_pytest([*flows, "-k", "not autocommit"], GAMEAUTH_TEST_SITE=site)
+MAIN_FLOWS = [
+    *("tests/_signin/test_signup.py", "tests/_signin/test_intents.py", "tests/_pages"),
+    *("tests/_accounts/test_groups.py", "tests/_accounts/test_renames.py"),
+    *("tests/backends/test_steam.py", "tests/backends/test_contract.py::test_login"),
+]
+
+
+def test_atomic_requests():
+    """On PostgreSQL, because SQLite lets no two such requests overlap."""
+    with programs.postgresql() as database:
+        site = {"GAMEAUTH_TEST_SITE": "atomic", "GAMEAUTH_TEST_DATABASE": json.dumps(database)}
+        run_pytest([*MAIN_FLOWS, "-k", "not autocommit"], **site)
+
+
+def test_signed_cookie_sessions():
+    run_pytest(MAIN_FLOWS, GAMEAUTH_TEST_SITE="cookies")
 
 
 def test_many_more_people_and_browsers():

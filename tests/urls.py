@@ -1,10 +1,12 @@
 from django.contrib import admin
+from django.db import transaction
 from django.http import HttpResponse
 from django.urls import include, path
 
 from django_gameauth.models import GameAccount
 
 
+@transaction.non_atomic_requests
 async def whoami(request):
     return HttpResponse(str(await request.auser()))
 

@@ -189,10 +189,11 @@ def before_sites_save(link: Link) -> None:
         before = after = rows.resolve(stored, row)
         if not before.is_ours:
             return
-        if not earlier_formats.wrote(theirs):
+        if earlier_formats.wrote(theirs):
+            if (copy := earlier_formats.read(theirs)).revision >= before.revision:
+                after = earlier_formats.newest(copy, before)
+        elif not earlier_formats.wrote(stored):  # Or an old worker has written since it was loaded.
             after = extra_data.with_sites_changes(before, theirs)
-        elif (copy := earlier_formats.read(theirs)).revision >= before.revision:
-            after = earlier_formats.newest(copy, before)
         if not extra_data.profile_in(theirs):
             link.extra_data = theirs | {extra_data.KEY: extra_data.ours_in(stored)}
         if row and row.player == rows.player_of(link) and after == rows.record_in(row):
