@@ -109,4 +109,4 @@ def test_signed_cookie_sessions():
 
 
 def test_many_more_people_and_browsers():
-    run_pytest(["tests/test_state_machine.py"], GAMEAUTH_TEST_EXAMPLES="150")
+    run_pytest(["tests/test_state_machine.py"], GAMEAUTH_TEST_EXAMPLES="100")

@@ -91,6 +91,11 @@ class Site(RuleBasedStateMachine):
         if self.begin(person, browser, provider, "login", cancel=False):
             self.visit(self.callbacks.pop())
 
+    @rule(queue=st.lists(people, min_size=2, max_size=4), browser=browsers)
+    def take_turns(self, queue, browser):
+        for person in queue:
+            self.sign_in(person, browser, "contentdb")
+
     @rule(
         person=people,
         browser=browsers,
@@ -150,6 +155,12 @@ class Site(RuleBasedStateMachine):
         if name := self.name_of.pop(person, None):
             self.contentdb.revoke(name)
             del self.contentdb.users[name]
+
+    @rule(pair=st.permutations(PEOPLE))
+    def hand_a_name_over(self, pair):
+        if name := self.name_of.get(pair[0]):
+            self.delete(pair[0])
+            self.rename(pair[1], name)
 
     @rule(person=people)
     def promote_or_demote(self, person):

@@ -139,13 +139,16 @@ def locked(link: Link) -> Iterator[Held]:
 
 @sensitive_variables()
 def rewrite(link: Link) -> None:
-    """Bring the link up to date. A change of key alone needs no lock and only one statement."""
+    """Bring the link up to date. A change of key alone touches only the grant's row."""
     row = rows.row_of(link, link.extra_data)
     if row and row.sealed and rows.current(link) == rows.record_in(row):
         record, data = _prepared(link, rows.record_in(row))
         unchanged = _grants(link).filter(pk=link.pk, sealed=row.sealed)
-        if record.sealed and data == link.extra_data and unchanged.update(sealed=record.sealed):
-            return
+        if record.sealed and data == link.extra_data:
+            with transaction.atomic(database_of(link)):
+                lock_rows(as_stored(link)).exists()  # A refresh that is under way comes first.
+                if unchanged.update(sealed=record.sealed):
+                    return
     with locked(link):
         pass
 

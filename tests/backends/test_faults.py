@@ -1,5 +1,6 @@
 """No reply, from any provider to any call, ends in a 500, a half-made user or a changed token."""
 
+import gc
 import json
 import os
 from contextlib import suppress
@@ -115,7 +116,12 @@ def breaking(provider, url, extra=()):
         print(name)  # The last one printed is the one that failed.
         pooling.pool().clear()  # A hang-up on a kept connection has tests of its own.
         provider.answer(url, lambda call, fault=fault: fault)
-        yield name
+        if "deep" in name:  # A finaliser that ran at the recursion limit would fail the test.
+            gc.disable()
+        try:
+            yield name
+        finally:
+            gc.enable()
     provider.answer(url, working)
 
 
