@@ -3,6 +3,7 @@ import time
 from types import SimpleNamespace
 
 import pytest
+from asgiref.sync import async_to_sync
 from django.contrib.auth.models import User
 from django.db import connection
 from django.http import JsonResponse
@@ -280,9 +281,13 @@ def test_a_new_secret_ends_every_token(client, settings):
     assert client.get("/sync/", headers=headers).status_code == 401
 
 
-def test_an_async_view_never_sees_the_browsers_user(gameauth, client):
-    client.force_login(User.objects.create_user("boss"))
-    assert client.get("/async/", headers=gameauth.plugin_headers()).status_code == 200
+def test_an_async_view_never_sees_a_user_whom_a_middleware_has_loaded(gameauth, rf):
+    async def auser():
+        return User(username="boss")
+
+    request = rf.get("/", headers=gameauth.plugin_headers())
+    request.auser = auser
+    assert async_to_sync(async_greeting)(request).status_code == 200
 
 
 def test_another_drf_token_is_no_player():
