@@ -60,7 +60,7 @@ def test_an_unverified_address_never_opens_its_owners_account(gameauth, client):
     response = gameauth.approve(client, "maniaplanet", Player("Other", email="a@example.org"))
     assert client.get("/whoami/").text != owner.get_username()
     unique = HAS_EMAIL and User._meta.get_field("email").unique
-    assert ("has that email address" in "".join(messages_of(response))) == unique
+    assert ("address already has an account" in "".join(messages_of(response))) == unique
 
 
 def test_a_missing_email_scope_is_named(settings):
