@@ -21,7 +21,7 @@ from django_gameauth.api import app_client
 from django_gameauth.models import GameAccount
 from django_gameauth.sandbox.wire import Reply
 
-from ..support import steps
+from ..support import clock, steps
 from ..support.loopback import Raw
 from ..support.repeats import repeats_except
 from ..support.scripted import Script, begin, messages_of, signed_in
@@ -188,7 +188,7 @@ def fails_cleanly(call):
 )
 def test_refresh(served, client):
     served.token(PAIR)
-    account = served.account(client)
+    account = clock.expire(served.account(client))  # Ely.by refreshes only such a token.
     odd = [{}, *({"access_token": token, "refresh_token": "new"} for token in ODD_TOKENS)]
     for _ in breaking(served, served.sheet.token_url, odd):
         assert fails_cleanly(account.refresh_token)

@@ -16,7 +16,7 @@ from tests.support.scripted import messages_of, signed_in
 
 def test_every_site_passes_the_checks(db, settings):
     settings.DEBUG = True
-    assert checks.run_checks(tags=["gameauth", "urls", "templates"]) == []
+    assert checks.run_checks(tags=["gameauth", "urls", "templates"], databases=[]) == []
 
 
 def test_accounts(db):
