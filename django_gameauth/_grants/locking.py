@@ -129,7 +129,8 @@ def locked(link: Link) -> Iterator[Held]:
         uid, stored = found[0]
         link.uid, link.extra_data = uid, extra_data.decode(stored)
         # A query of its own: a join would show the row as it was before the wait for the lock.
-        row = rows.row_of(link, stored, reload=True)
+        # It locks that row too, so that rewrite() waits for a refresh that is under way.
+        row = rows.row_of(link, stored, reload=True, lock=True)
         held = Held(before := rows.resolve(stored, row))
         yield held
         moved = {"uid": link.uid} if link.uid != uid else {}
@@ -139,16 +140,13 @@ def locked(link: Link) -> Iterator[Held]:
 
 @sensitive_variables()
 def rewrite(link: Link) -> None:
-    """Bring the link up to date. A change of key alone touches only the grant's row."""
+    """Bring the link up to date. A change of key alone is one statement on the grant's row."""
     row = rows.row_of(link, link.extra_data)
     if row and row.sealed and rows.current(link) == rows.record_in(row):
         record, data = _prepared(link, rows.record_in(row))
         unchanged = _grants(link).filter(pk=link.pk, sealed=row.sealed)
-        if record.sealed and data == link.extra_data:
-            with transaction.atomic(database_of(link)):
-                lock_rows(as_stored(link)).exists()  # A refresh that is under way comes first.
-                if unchanged.update(sealed=record.sealed):
-                    return
+        if record.sealed and data == link.extra_data and unchanged.update(sealed=record.sealed):
+            return
     with locked(link):
         pass
 

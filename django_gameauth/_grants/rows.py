@@ -54,13 +54,13 @@ def cache_row(link: Link, row: Grant | None) -> None:
     link._state.fields_cache[RELATION] = row
 
 
-def row_of(link: Link, stored: object, *, reload: bool = False) -> Grant | None:
+def row_of(link: Link, stored: object, *, reload: bool = False, lock: bool = False) -> Grant | None:
     """It takes one query, unless the row came with the link."""
     if link.pk is None or not has_table(model_of(link)):
         return None
     if reload or RELATION not in link._state.fields_cache:
         found = table().objects.using(database_of(link)).filter(pk=link.pk)
-        cache_row(link, next(iter(found), None))
+        cache_row(link, next(iter(found.select_for_update() if lock else found), None))
     row = cast("Grant | None", link._state.fields_cache[RELATION])
     # A primary key can come back for another player, as when a fixture is loaded. A site that
     # changes a link's uid leaves the row's player in extra_data.
