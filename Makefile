@@ -4,7 +4,7 @@ BIN := .venv/bin
 # Many tests start processes, and without cached bytecode each would compile everything anew.
 PYTEST := PYTHONDONTWRITEBYTECODE= $(BIN)/python -m pytest -n auto --dist loadgroup
 
-.PHONY: demo plugin test test-setups lint docs bench compare scale load pictures messages
+.PHONY: demo plugin test test-setups lint docs bench scale load pictures messages
 
 demo: .venv/has-package
 	$(BIN)/python example_project/manage.py migrate --verbosity 0
@@ -35,10 +35,6 @@ docs: .venv/has-dev
 bench: .venv/has-test .venv/has-bench
 	$(BIN)/python -m benchmarks.login
 	$(BIN)/python -m benchmarks.names
-
-# Needs the git history, and PostgreSQL.
-compare: .venv/has-test
-	$(BIN)/python -m benchmarks.releases
 
 scale: .venv/has-test
 	$(BIN)/python -m benchmarks.scale

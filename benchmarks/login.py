@@ -10,6 +10,7 @@ from . import provider, site_process
 SITES = ("gameauth", "social_auth", "allauth")
 PLAYERS = 100
 COLD_STARTS = 10
+MAX_STATEMENTS = 24  # For a returning login.
 # For each round trip in ms: how many times faster than the faster peer each case has to be.
 TARGETS = {
     40: {"warm, new": 3.0, "warm, returning": 3.0, "idle, returning": 1.7},
@@ -75,6 +76,9 @@ def main():
             )
             print(f"{case}: {min(peers) / ours:.2f}x the faster peer (target {target}x){floor}")
             missed |= min(peers) / ours < target
+        statements = queries["warm, returning", "gameauth"]
+        print(f"warm, returning: {statements} statements (at most {MAX_STATEMENTS})")
+        missed |= statements > MAX_STATEMENTS
     return missed
 
 
