@@ -6,6 +6,7 @@ from collections.abc import Collection
 
 from django.apps import apps
 from django.core.signals import request_finished, request_started
+from django.db.models import QuerySet
 from django.db.models.signals import post_delete, pre_delete, pre_save
 from social_django.models import AbstractUserSocialAuth
 
@@ -38,7 +39,9 @@ def _before_save(
 
 
 def _user_stays(origin: object) -> bool:
-    return issubclass(getattr(origin, "model", type(origin)), AbstractUserSocialAuth)
+    """Whether links were deleted on their own, and not along with their user."""
+    model = origin.model if isinstance(origin, QuerySet) else type(origin)
+    return issubclass(model, AbstractUserSocialAuth)
 
 
 def _before_delete(instance: Link, origin: object, **kwargs: object) -> None:

@@ -44,3 +44,11 @@ def test_once_across_a_pause(gameauth, client, settings, heard):
     gameauth.approve(client, "trackmania", "Fox")
     client.get("/auth/complete/trackmania/")
     assert heard == [(True, "Fox", "Fox")]
+
+
+@pytest.mark.parametrize("value", ["T-800", None, GameAccount])
+def test_deleting_a_user_who_has_a_field_named_model(gameauth, client, heard, value):
+    user = gameauth.sign_in(client, "trackmania", "Fox").user
+    user.model = value
+    user.delete()
+    assert (GameAccount.objects.exists(), heard) == (False, [(True, "Fox", "Fox")])
