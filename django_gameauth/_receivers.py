@@ -12,7 +12,7 @@ from social_django.models import AbstractUserSocialAuth
 
 from . import providers
 from ._accounts import groups, links
-from ._grants import locking, rows
+from ._grants import locking, rows, sites_saves
 from ._shared import conf, rollback
 from ._shared.types import Backend, Link
 from .models import GameAccount
@@ -35,7 +35,7 @@ def _before_save(
         if stored and stored.user_id != instance.user_id:
             groups.leave(backend, stored, stored.user)
     if "extra_data" in written and conf.keeps_grants(instance.provider):
-        locking.before_sites_save(instance)
+        sites_saves.before_save(instance)
 
 
 def _user_stays(origin: object) -> bool:
@@ -47,7 +47,7 @@ def _user_stays(origin: object) -> bool:
 def _before_delete(instance: Link, origin: object, **kwargs: object) -> None:
     heard = account_disconnected.has_listeners(GameAccount)
     if _user_stays(origin) and (heard or _backend_with_groups(instance)):
-        rows.row_of(instance, instance.extra_data, reload=True)  # The row goes before the link.
+        rows.row_of(instance, reload=True)  # The row goes before the link.
 
 
 def _after_delete(instance: Link, origin: object, **kwargs: object) -> None:

@@ -160,7 +160,7 @@ class GameAccount(UserSocialAuth):
         names = [field.attname for field in cls._meta.concrete_fields]
         account = cls.from_db(link._state.db, names, [getattr(link, name) for name in names])
         account._state.fields_cache.update(link._state.fields_cache)
-        if not rows.has_table(rows.model_of(link)):
+        if not rows.uses_table(link):
             account._foreign_link = getattr(link, "_foreign_link", link)
         return account
 

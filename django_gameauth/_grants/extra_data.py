@@ -53,6 +53,12 @@ def with_profile(stored: object, profile: Profile) -> dict[str, object]:
     return decode(stored) | {KEY: ours_in(stored) | {"profile": fields}}
 
 
+def with_grant_of(own: object, stored: object) -> dict[str, object]:
+    """A caller's own ``extra_data``, with the keys that describe the grant as they are stored."""
+    current = decode(stored)
+    return decode(own) | {name: current[name] for name in RESERVED if name in current}
+
+
 @sensitive_variables()
 def read(stored: object) -> Record:
     """What social-auth's own keys say, which is all there is for a link without a row."""

@@ -38,6 +38,10 @@ def has_table(model: type[Link]) -> bool:
     return issubclass(model, apps.get_model("social_django", "UserSocialAuth"))
 
 
+def uses_table(link: Link) -> bool:
+    return has_table(model_of(link))
+
+
 def database_of(link: Link) -> str:
     return router.db_for_write(model_of(link), instance=link)
 
@@ -54,17 +58,17 @@ def cache_row(link: Link, row: Grant | None) -> None:
     link._state.fields_cache[RELATION] = row
 
 
-def row_of(link: Link, stored: object, *, reload: bool = False, lock: bool = False) -> Grant | None:
+def row_of(link: Link, *, reload: bool = False) -> Grant | None:
     """It takes one query, unless the row came with the link."""
-    if link.pk is None or not has_table(model_of(link)):
+    if link.pk is None or not uses_table(link):
         return None
     if reload or RELATION not in link._state.fields_cache:
         found = table().objects.using(database_of(link)).filter(pk=link.pk)
-        cache_row(link, next(iter(found.select_for_update() if lock else found), None))
+        cache_row(link, found.first())
     row = cast("Grant | None", link._state.fields_cache[RELATION])
     # A primary key can come back for another player, as when a fixture is loaded. A site that
     # changes a link's uid leaves the row's player in extra_data.
-    players = (player_of(link), extra_data.ours_in(stored).get("player"))
+    players = (player_of(link), extra_data.ours_in(link.extra_data).get("player"))
     return row if row and row.player in players else None
 
 
@@ -80,8 +84,13 @@ def resolve(stored: object, row: Grant | None) -> Record:
     return extra_data.with_sites_changes(record_in(row), stored) if row else extra_data.read(stored)
 
 
+def stored_record(link: Link) -> Record:
+    return resolve(link.extra_data, row_of(link))
+
+
 def current(link: Link) -> Record:
-    record = resolve(link.extra_data, row_of(link, link.extra_data))
+    """The stored record. A backend that has only the mixin keeps its tokens in ``extra_data``."""
+    record = stored_record(link)
     if conf.keeps_grants(link.provider):
         return record
     return record.with_tokens_of(extra_data.read(link.extra_data))

@@ -51,7 +51,7 @@ class PutOffRefresh(dict[str, object]):
         record = rows.current(link)
         stale = record.tokens() if rows.resolve(held, None).revision == record.revision else None
         AccountGrant(link, lambda: backend).renew(stale, options=dict(self))
-        return _with_grant_of(link, held)
+        return extra_data.with_grant_of(held, link.extra_data)
 
 
 @sensitive_variables()
@@ -63,9 +63,4 @@ def store_sites_refresh(
         raise _no_grant()
     with locking.locked(link) as grant:
         grant.record = grant.record.with_new_tokens(Tokens.from_reply(reply, grant.record.scopes))
-    return _with_grant_of(link, held)
-
-
-def _with_grant_of(link: Link, held: object) -> dict[str, object]:
-    stored = extra_data.decode(link.extra_data)
-    return extra_data.decode(held) | {n: stored[n] for n in extra_data.RESERVED if n in stored}
+    return extra_data.with_grant_of(held, link.extra_data)

@@ -56,26 +56,21 @@ def store(
     """Store the login and the site's ``EXTRA_DATA``, and return the link's ``extra_data``."""
     login = response.login(backend.name)
     asked = {name: asked[name] for name in asked if name not in extra_data.RESERVED}
-
-    def change(record: Record) -> Record:
-        if login is None or is_overtaken(record):
-            return record
-        record = replace(record, sandbox=login.sandbox) if new_link or not link else record
-        return record.with_login(login, response.tokens)
-
-    def is_overtaken(record: Record) -> bool:
-        """A login that was paused may have been stored already, or a later one may have."""
-        return resumed and login is not None and login.at <= (record.granted_at or 0)
-
     if link is None:  # A step of the site's own is about to make the link.
         data = extra_data.with_profile(asked, backend.read_profile(response))
-        return earlier_formats.write(data, change(Record()), conf.token_storage(backend.name))
-    record = rows.current(link)
-    if not (login and login.sandbox and not new_link and record.is_real(backend.name)):
-        link.extra_data = extra_data.decode(link.extra_data) | asked
-        if not is_overtaken(record):
+        first = Record(sandbox=login.sandbox).with_login(login, response.tokens) if login else None
+        return earlier_formats.write(data, first or Record(), conf.token_storage(backend.name))
+    in_hand = extra_data.decode(link.extra_data)  # An earlier step may have added to it.
+    if login and login.sandbox and not new_link and rows.current(link).is_real(backend.name):
+        return in_hand
+    with locking.locked(link, send_signals=True) as held:
+        link.extra_data = extra_data.with_grant_of(in_hand | asked, link.extra_data)
+        # A login that was paused may have been stored already, or a later one may have.
+        if not (resumed and login and login.at <= (held.record.granted_at or 0)):
             put_profile(backend, link, response)
-        locking.store_login(link, change, new_link=new_link)
+            if login:
+                record = replace(held.record, sandbox=login.sandbox) if new_link else held.record
+                held.record = record.with_login(login, response.tokens)
     return extra_data.decode(link.extra_data)
 
 

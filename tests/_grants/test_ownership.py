@@ -8,6 +8,7 @@ import pytest
 from django.contrib.auth.models import User
 from django.core import checks
 from django.db import transaction
+from django.db.models.signals import post_save
 from django.test import Client
 from social_core import exceptions
 from social_django import utils
@@ -150,6 +151,27 @@ def test_a_returning_players_tokens_reach_the_table(provider, account):
     provider.login(Client())
     UserSocialAuth.objects.update(extra_data={})
     assert GameAccount.objects.get().get_access_token() == "second-access"
+
+
+def test_a_sites_receiver_sees_a_login_with_its_new_tokens(provider, account):
+    seen = []
+
+    def receiver(instance, update_fields, **kwargs):
+        seen.append((update_fields, GameAccount.from_link(instance).get_access_token()))
+
+    post_save.connect(receiver, UserSocialAuth)
+    provider.login(Client())
+    assert seen == [({"extra_data", "modified"}, "second-access")]
+
+
+def note_a_seat(social, **kwargs):
+    social.extra_data["seat"] = 4
+
+
+def test_a_login_saves_what_an_earlier_step_has_put_into_the_link(provider, account, settings):
+    step = f"{__name__}.note_a_seat"
+    settings.SOCIAL_AUTH_PIPELINE = steps.pipeline_with(step, before="load_extra_data")
+    assert provider.account(Client()).extra_data["seat"] == 4
 
 
 def test_one_sealed_row_per_link_and_deleted_with_it(account):

@@ -33,4 +33,5 @@ class Command(BatchCommand):
         return not locking.is_up_to_date(account)
 
     def process(self, account: GameAccount) -> None:
-        locking.rewrite(account)
+        with locking.locked(account):
+            pass  # Whatever is out of date is written anew when the block ends.
