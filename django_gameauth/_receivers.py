@@ -31,7 +31,7 @@ def _before_save(
         return
     written = {"extra_data", "user"} if update_fields is None else set(update_fields)
     if written & {"user", "user_id"} and (backend := _backend_with_groups(instance)):
-        stored = locking.as_stored(instance).first()
+        stored = locking.lock(instance)  # Before the user's groups.
         if stored and stored.user_id != instance.user_id:
             groups.leave(backend, stored, stored.user)
     if "extra_data" in written and conf.keeps_grants(instance.provider):
@@ -45,9 +45,12 @@ def _user_stays(origin: object) -> bool:
 
 
 def _before_delete(instance: Link, origin: object, **kwargs: object) -> None:
-    heard = account_disconnected.has_listeners(GameAccount)
-    if _user_stays(origin) and (heard or _backend_with_groups(instance)):
-        rows.row_of(instance, reload=True)  # The row goes before the link.
+    if instance.provider not in providers.names():
+        return
+    # Django deletes the grant before the link, and that order would deadlock with a writer.
+    locking.lock(instance)
+    if _user_stays(origin):
+        rows.row_of(instance, reload=True)  # _after_delete() needs the grant, which is gone by then.
 
 
 def _after_delete(instance: Link, origin: object, **kwargs: object) -> None:

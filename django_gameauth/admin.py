@@ -9,6 +9,7 @@ from django.contrib.admin.utils import display_for_value, quote
 from django.contrib.auth import get_user_model
 from django.db import connections, router, transaction
 from django.db.models import Q, QuerySet
+from django.forms import BaseInlineFormSet
 from django.http import HttpRequest
 from django.urls import NoReverseMatch, reverse
 from django.utils.html import format_html
@@ -20,7 +21,7 @@ from social_django.models import UserSocialAuth
 
 from . import providers
 from ._accounts import freed_names
-from ._grants import earlier_formats, rows
+from ._grants import earlier_formats, locking, rows
 from .models import GameAccount, TokenState
 
 __all__ = ["GameAccountAdmin", "GameAccountInline"]
@@ -28,8 +29,10 @@ __all__ = ["GameAccountAdmin", "GameAccountInline"]
 if TYPE_CHECKING:
     ModelAdmin = admin.ModelAdmin[GameAccount]
     TabularInline = admin.TabularInline[GameAccount, Any]
+    InlineFormSet = BaseInlineFormSet[GameAccount, Any, Any]
 else:
     ModelAdmin, TabularInline = admin.ModelAdmin, admin.TabularInline
+    InlineFormSet = BaseInlineFormSet
 
 STATES = {
     TokenState.VALID: _("Stored"),
@@ -267,10 +270,18 @@ class GameAccountAdmin(Columns, ModelAdmin):
             )
 
 
+class _LockingFormSet(InlineFormSet):
+    def clean(self) -> None:
+        super().clean()
+        # The admin saves the user before it deletes any link, and links have to be locked first.
+        locking.lock_all(form.instance for form in self.deleted_forms)
+
+
 class GameAccountInline(Columns, TabularInline):
     """Add it to the ``inlines`` of your user admin."""
 
     model = GameAccount
+    formset = _LockingFormSet
     fields = readonly_fields = ("provider_name", "player", "game_id", "tokens")
     extra = 0
 

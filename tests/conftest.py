@@ -42,6 +42,8 @@ REAL_TRANSACTIONS = pytest.mark.django_db(transaction=True)
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
+    if connection.vendor != "postgresql":
+        items[:] = [item for item in items if not item.get_closest_marker("postgresql")]
     for item in items if SITE == "atomic" else ():
         item.add_marker(REAL_TRANSACTIONS)
 

@@ -64,6 +64,11 @@ def test_postgresql():
         run_pytest([*ON_EVERY_DATABASE, *also], GAMEAUTH_TEST_DATABASE=json.dumps(database))
 
 
+def test_races_on_postgresql():
+    with programs.postgresql() as database:
+        run_pytest(["-m", "postgresql"], GAMEAUTH_TEST_DATABASE=json.dumps(database))
+
+
 def test_mariadb():
     with programs.mariadb() as database:
         run_pytest(ON_EVERY_DATABASE, GAMEAUTH_TEST_DATABASE=json.dumps(database))

@@ -69,6 +69,7 @@ def give_back(backend: Backend, link: Link) -> Link | None:
     with transaction.atomic(rows.database_of(link)):
         newer = link_of(backend, name_of(link)) if is_set_aside(link) else None
         if newer:
+            locking.lock_all([link, newer])
             mark(backend, newer)
             set_aside(newer)
         with locking.locked(link) as held:

@@ -89,13 +89,13 @@ def _from_sites_steps(backend: Backend, groups: Iterable[str]) -> list[str]:
     return [group for group in groups if kinds and group.partition(":")[0] not in kinds]
 
 
-def _groups_of(backend: Backend, link: Link) -> list[str] | None:
-    """What the account was last seen with, or ``None`` if that is not known."""
+def _record_of(backend: Backend, link: Link) -> GroupsMap | None:
+    """What the account is recorded as giving, or ``None`` if that is not known."""
     record = rows.current(link)
     made_up = record.from_sandbox(link.provider) and not conf.is_imitated(backend)
     if record.refused or record.freed_at or made_up:
-        return []
-    return None if record.groups is None else list(record.groups)
+        return {}
+    return record.groups
 
 
 def _other_links(backend: Backend, user: User, link: Link | None) -> list[Link]:
@@ -134,20 +134,22 @@ def sync(**context: Unpack[Arguments]) -> None:
     if (
         link
         and context.get("gameauth_resumed")
-        and (since := _groups_of(backend, link)) is not None
+        and (since := _record_of(backend, link)) is not None
     ):
         groups = [*since, *_from_sites_steps(backend, groups)]  # The pause may have been long.
-    counted, all_known = list(groups), True
     if link:
         _record(link, _part(mapping, groups))
-    for other in _other_links(backend, user, link):
-        theirs = _groups_of(backend, other)
-        if theirs:
-            _record(other, _part(mapping, theirs))  # The map may have changed since.
-        counted, all_known = counted + (theirs or []), all_known and theirs is not None
+    counted, recorded, all_known = list(groups), _targets(_part(mapping, groups)), True
+    for other in _other_links(backend, user, link):  # They are not locked, so they are only read.
+        theirs = _record_of(backend, other)
+        counted, recorded = [*counted, *(theirs or ())], recorded | _targets(theirs or {})
+        all_known = all_known and theirs is not None
     context["groups"] = list(dict.fromkeys(counted))
+    given = _targets(_part(mapping, counted))
     # An account whose groups are not known yet may be giving any of them.
-    managed = _targets(mapping if all_known else _part(mapping, counted))
+    managed = _targets(mapping) if all_known else given
+    # What the map has added for another account waits for that account's login, which records it.
+    managed = managed - (given - recorded)
     try:
         _sync_only(managed, mapping, context)
     except AuthConfigurationError:
@@ -198,5 +200,5 @@ def _take_away(backend: Backend, link: Link, user: User, lost: set[str]) -> None
         return
     with transaction.atomic(rows.database_of(link)):
         for other in _other_links(backend, user, link):
-            lost -= _targets(_part(mapping, _groups_of(backend, other) or ()))
+            lost -= _targets(_part(mapping, _record_of(backend, other) or ()))
         memberships.remove(*primary(memberships.model).filter(name__in=lost))

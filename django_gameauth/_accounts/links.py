@@ -8,6 +8,7 @@ from typing import Unpack
 
 from django.apps import apps
 from django.conf import settings
+from django.db import connections
 from django.dispatch import Signal
 from django.utils.module_loading import import_string
 from social_core.backends.base import BaseAuth
@@ -96,7 +97,17 @@ def find_link(**context: Unpack[Arguments]) -> Arguments:
         if not repair(context["backend"], context["uid"]):
             raise
         found = social_user(**context)
+    lock_before_the_user(found["social"])
     return context | found
+
+
+def lock_before_the_user(link: Link | None) -> None:
+    """In a transaction, a site's step that writes the user would otherwise lock them first."""
+    if link:
+        connection = connections[rows.database_of(link)]
+        # SQLite has one lock for everything, and so no order to keep.
+        if connection.in_atomic_block and connection.features.has_select_for_update:
+            locking.lock(link)
 
 
 def make_link(**context: Unpack[Arguments]) -> object:

@@ -158,6 +158,7 @@ def _rename(moves: dict[Link, str]) -> None:
     if not moves:
         return
     with transaction.atomic(rows.database_of(next(iter(moves)))):
+        locking.lock_all(moves)
         for link in moves if len(moves) > 1 else ():
             with locking.locked(link):
                 link.uid = freed_names.uid_aside(link)

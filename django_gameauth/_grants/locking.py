@@ -5,7 +5,7 @@ docs/architecture.rst has the order in which locks are taken.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
@@ -57,6 +57,12 @@ def lock(link: Link) -> Link | None:
     with transaction.atomic(database_of(link), savepoint=False):
         # Its grant is read later: a join would show that as it was before the wait for the lock.
         return lock_rows(as_stored(link)).first()
+
+
+def lock_all(links: Iterable[Link]) -> None:
+    """Oldest first, so that two transactions never wait for each other."""
+    for link in sorted(links, key=lambda link: link.pk):
+        lock(link)
 
 
 @sensitive_variables()

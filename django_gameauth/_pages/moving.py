@@ -14,7 +14,7 @@ from social_core.utils import PARTIAL_TOKEN_SESSION_NAME
 from .._accounts import links
 from .._accounts.user_model import is_active, is_staff
 from .._grants import locking, rows
-from .._shared.social import link_model, link_of, lock_rows, user_id
+from .._shared.social import link_model, link_of, user_id
 from .._shared.types import Arguments, Backend, Link, Outcome, User
 from ..signals import account_moved
 from .frame import Page
@@ -67,7 +67,7 @@ class MovePage(Page):
         database, session = rows.database_of(link), self.request.session
         earlier_pause = session.get(PARTIAL_TOKEN_SESSION_NAME)
         with transaction.atomic(database):
-            link = lock_rows(locking.as_stored(link)).first()
+            link = locking.lock(link)
             if link is None or link.user != user:
                 self._move(self._unchanged(link), user)
             outcome = self.login.resume(user=user)

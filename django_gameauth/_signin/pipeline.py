@@ -41,6 +41,7 @@ class Run:
 
     def __call__(self, context: Arguments, uid: Callable[[], str]) -> Result:
         creation, end = self._creation, len(self._steps)
+        links.lock_before_the_user(context.get("social"))  # A resumed login may have its link.
         if not self._looks_up_link:
             links.repair(context["backend"], uid())
         if creation is None:

@@ -80,6 +80,19 @@ def test_a_second_account_without_clubs_takes_nothing(gameauth, client, account,
     assert account.user.groups.exists()
 
 
+def test_a_group_that_the_map_gains_comes_with_that_accounts_own_login(
+    gameauth, client, account, settings
+):
+    settings.SOCIAL_AUTH_TRACKMANIA_GROUPS_MAP = {"club-admin:7": ["Organisers", "Referees"]}
+    Group.objects.create(name="Referees")
+    gameauth.sign_in(client, "trackmania", PLAIN)
+    assert account.user.groups.get().name == "Organisers"
+    gameauth.sign_in(client, "trackmania", ADMIN)
+    assert account.user.groups.count() == 2
+    disconnect(client, account)
+    assert not account.user.groups.exists()
+
+
 def test_a_member_added_by_hand_is_safe(gameauth, client, settings, organisers):
     user = gameauth.sign_in(client, "elyby").user
     account = gameauth.sign_in(client, "trackmania", PLAIN)

@@ -1,0 +1,163 @@
+"""Links are locked before their grants and their user. Only PostgreSQL can show who waits."""
+
+import time
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
+import pytest
+from django.contrib import admin
+from django.contrib.auth.models import Group, User
+from django.db import connection, transaction
+from django.test import Client, RequestFactory
+from social_core.exceptions import AuthCredentialError
+from social_django.models import UserSocialAuth
+
+from django_gameauth.admin import GameAccountInline
+from django_gameauth.models import GameAccount, Grant
+from django_gameauth.testing import Player
+
+from ..support import steps
+from ..support.races import ON_POSTGRESQL, in_thread, wait_until_blocked
+from . import test_refresh_processes
+
+pytestmark = ON_POSTGRESQL
+provider = test_refresh_processes.provider
+
+FOX = Player("Fox", clubs=[7])
+
+
+@pytest.mark.parametrize("deleted", ["link", "user"])
+def test_a_delete_between_two_refreshes(provider, client, deleted):
+    user = User.objects.get()
+    user.social_auth.create(provider="elyby", uid="1")  # Another way in.
+    first, second = (GameAccount.objects.get(provider="trackmania") for _ in range(2))
+    disconnect = partial(client.post, "/auth/disconnect/trackmania/")
+    with ThreadPoolExecutor(2) as pool:
+        waiting = []
+
+        def queue_up():
+            provider.before_refresh = lambda: None
+            for call in (disconnect if deleted == "link" else user.delete, second.refresh_token):
+                waiting.append(in_thread(pool, call))
+                wait_until_blocked(*waiting)
+            connection.close()
+
+        provider.before_refresh = queue_up
+        first.refresh_token()
+    assert waiting[0].exception() is None
+    assert isinstance(waiting[1].exception(), AuthCredentialError | None)
+    assert not (Grant.objects.exists() or GameAccount.objects.filter(pk=first.pk).exists())
+
+
+def write_the_user(user, **kwargs):
+    User.objects.filter(pk=user.pk).update(last_name=str(time.time()))
+
+
+class UserAdmin(admin.ModelAdmin):
+    fields, inlines = ["username"], [GameAccountInline]
+
+
+def delete_in_the_users_admin_page(account):
+    form = {
+        "username": "Renamed",
+        "social_auth-TOTAL_FORMS": 1,
+        "social_auth-INITIAL_FORMS": 1,
+        "social_auth-0-id": account.pk,
+        "social_auth-0-DELETE": "on",
+    }
+    request = RequestFactory().post("/", form)
+    request.user, request._dont_enforce_csrf_checks = User.objects.create_superuser("boss"), True
+    page = UserAdmin(User, admin.site)
+    page.message_user = lambda *args, **kwargs: None
+    assert page.change_view(request, str(account.user_id)).status_code == 302
+
+
+def give_to_another_user(account):
+    with transaction.atomic():
+        account.user = User.objects.create_user("other")
+        account.save(update_fields=["user"])
+
+
+class TestWhileAnotherRequestHoldsTheLink:
+    """That request may go on to the grant, the user and their groups, so all must still be free."""
+
+    @pytest.fixture
+    def account(self, gameauth, client, settings, atomic_requests):
+        settings.SOCIAL_AUTH_PIPELINE = [
+            *steps.pipeline_with(f"{__name__}.write_the_user", before="associate_user"),
+            "social_core.pipeline.user.sync_groups",
+        ]
+        settings.SOCIAL_AUTH_TRACKMANIA_SCOPE = ["clubs"]
+        settings.SOCIAL_AUTH_TRACKMANIA_GROUPS_MAP = {"club-admin:7": ["Organisers"]}
+        Group.objects.bulk_create([Group(name="Organisers"), Group(name="Referees")])
+        gameauth.sign_in(client, "trackmania", "Second")
+        return gameauth.sign_in(client, "trackmania", FOX)
+
+    @pytest.mark.parametrize(
+        "act",
+        [
+            "login",
+            "resumed login",
+            "another account's login",
+            "disconnect",
+            "delete the user",
+            "delete in the user's admin page",
+            "give to another user",
+            "save",
+            "forget tokens",
+        ],
+    )
+    def test_nothing_else_is_locked_first(self, gameauth, client, account, settings, act):
+        settings.SOCIAL_AUTH_TRACKMANIA_GROUPS_MAP = {"club-admin:7": ["Organisers", "Referees"]}
+        if act == "resumed login":
+            settings.SOCIAL_AUTH_PIPELINE.insert(5, f"{steps.__name__}.pause")
+            assert gameauth.approve(paused := Client(), "trackmania", FOX).text == "paused"
+        acts = {
+            "resumed login": lambda: paused.get("/auth/complete/trackmania/"),
+            "login": lambda: gameauth.sign_in(Client(), "trackmania", FOX),
+            "another account's login": lambda: gameauth.sign_in(Client(), "trackmania", "Second"),
+            "disconnect": lambda: client.post(f"/auth/disconnect/trackmania/{account.pk}/"),
+            "delete the user": account.user.delete,
+            "delete in the user's admin page": lambda: delete_in_the_users_admin_page(account),
+            "give to another user": lambda: give_to_another_user(account),
+            "save": lambda: account.set_extra_data({"seat": 4}),
+            "forget tokens": account.forget_tokens,
+        }
+        later_locks = (
+            Grant.objects.filter(pk=account.pk),
+            User.objects.filter(pk=account.user_id),
+            User.groups.through.objects.all(),
+        )
+        with ThreadPoolExecutor(1) as pool, transaction.atomic():
+            UserSocialAuth.objects.select_for_update().get(pk=account.pk)
+            acting = in_thread(pool, acts[act])
+            wait_until_blocked(acting)
+            assert acting.done() == (act == "another account's login")
+            for rows in later_locks:
+                assert rows.select_for_update(nowait=True)
+        assert acting.exception() is None
+
+
+@pytest.mark.parametrize("act", ["swap", "give back"])
+def test_two_links_are_locked_oldest_first(gameauth, admin_client, act):
+    older = gameauth.sign_in(Client(), "contentdb", "Fern")
+    if act == "swap":
+        newer = gameauth.sign_in(Client(), "contentdb", "Moss")
+        for old, new in (("Fern", "x"), ("Moss", "Fern"), ("x", "Moss")):
+            gameauth.imitation("contentdb").rename(old, new)
+        # What their tokens say is noted already, as after a run that was interrupted.
+        for link, name in ((older, "Moss"), (newer, "Fern")):
+            Grant.objects.filter(pk=link.pk).update(renamed_to=name)
+        call = GameAccount.objects.get(pk=newer.pk).sync_profile
+    else:
+        Grant.objects.update(freed_at=1, sealed="")
+        newer = gameauth.sign_in(Client(), "contentdb", "Fern")
+        form = {"action": "give_back", "_selected_action": older.pk}
+        call = partial(admin_client.post, "/admin/django_gameauth/gameaccount/", form)
+    links = UserSocialAuth.objects.select_for_update(nowait=True)
+    with ThreadPoolExecutor(1) as pool, transaction.atomic():
+        links.get(pk=older.pk)
+        wait_until_blocked(acting := in_thread(pool, call))
+        assert links.get(pk=newer.pk)
+    assert acting.exception() is None
+    assert GameAccount.objects.get(pk=older.pk).uid == ("Moss" if act == "swap" else "Fern")
