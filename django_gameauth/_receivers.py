@@ -50,7 +50,9 @@ def _before_delete(instance: Link, origin: object, **kwargs: object) -> None:
     # Django deletes the grant before the link, and that order would deadlock with a writer.
     locking.lock(instance)
     if _user_stays(origin):
-        rows.row_of(instance, reload=True)  # _after_delete() needs the grant, which is gone by then.
+        rows.row_of(
+            instance, reload=True
+        )  # _after_delete() needs the grant, which is gone by then.
 
 
 def _after_delete(instance: Link, origin: object, **kwargs: object) -> None:

@@ -121,17 +121,25 @@ class PausedLogin:
         return self._rows.exists()
 
     @contextmanager
-    @sensitive_variables()
     def editing_notes(self) -> Iterator[dict[str, Any]]:
         """Read the notes afresh, and store them. The other half of a double click waits."""
+        # Error reports show a generator's variables, so only the methods called here handle them.
         with transaction.atomic(self._database):
-            row = lock_rows(self._rows).first()
-            if row is None:
-                raise expired(self.backend)
-            self.notes = sealing.unseal(row.data.get(_NOTES)) or {}
+            self._lock_and_reload_notes()
             yield self.notes
-            self._row.data[_NOTES] = row.data[_NOTES] = sealing.seal(self.notes)
-            self._rows.update(data=row.data)
+            self._store_notes()
+
+    @sensitive_variables()
+    def _lock_and_reload_notes(self) -> None:
+        row = lock_rows(self._rows).first()
+        if row is None:
+            raise expired(self.backend)
+        self.notes = sealing.unseal(row.data.get(_NOTES)) or {}
+
+    @sensitive_variables()
+    def _store_notes(self) -> None:
+        self._row.data[_NOTES] = sealing.seal(self.notes)
+        self._rows.update(data=self._row.data)
 
     def end(self) -> bool:
         """Says whether it was still waiting. The session keeps ``next`` for a late tab."""

@@ -152,10 +152,12 @@ class GameOAuth2(GameBackend, BaseOAuth2[HttpResponse]):
         """Whether to send the refresh token. If not, the stored tokens go on being used."""
         return True
 
+    @sensitive_variables()
     def get_refresh_token(self, extra_data: dict[str, Any]) -> str | None:
         """Return a stand-in for the stored refresh token, which ``refresh_token()`` accepts."""
         return upstream.StoredToken.of(rows.of_extra_data(extra_data))
 
+    @sensitive_variables()
     def get_refresh_token_kwargs(self, extra_data: dict[str, Any]) -> dict[str, Any]:
         return {"scopes": rows.of_extra_data(extra_data).scopes, "put_off": True}
 

@@ -46,7 +46,7 @@ def test_a_delete_between_two_refreshes(provider, client, deleted):
         first.refresh_token()
     assert waiting[0].exception() is None
     assert isinstance(waiting[1].exception(), AuthCredentialError | None)
-    assert not (Grant.objects.exists() or GameAccount.objects.filter(pk=first.pk).exists())
+    assert (Grant.objects.count(), GameAccount.objects.filter(pk=first.pk).count()) == (0, 0)
 
 
 def write_the_user(user, **kwargs):
@@ -109,9 +109,10 @@ class TestWhileAnotherRequestHoldsTheLink:
     )
     def test_nothing_else_is_locked_first(self, gameauth, client, account, settings, act):
         settings.SOCIAL_AUTH_TRACKMANIA_GROUPS_MAP = {"club-admin:7": ["Organisers", "Referees"]}
+        paused = Client()
         if act == "resumed login":
             settings.SOCIAL_AUTH_PIPELINE.insert(5, f"{steps.__name__}.pause")
-            assert gameauth.approve(paused := Client(), "trackmania", FOX).text == "paused"
+            assert gameauth.approve(paused, "trackmania", FOX).text == "paused"
         acts = {
             "resumed login": lambda: paused.get("/auth/complete/trackmania/"),
             "login": lambda: gameauth.sign_in(Client(), "trackmania", FOX),
