@@ -18,6 +18,7 @@ MOVED = {
     "conf": "_shared.conf",
     "errors": "_shared.errors",
     "locking": "_grants.locking",
+    "management.freed": "_names.daily",
     "messages": "_signin.messages",
     "pooling": "_http.pooling",
     "record": "_grants.record_reader",

@@ -20,8 +20,8 @@ from social_core.exceptions import SocialAuthBaseException
 from social_django.models import UserSocialAuth
 
 from . import providers
-from ._accounts import freed_names
 from ._grants import earlier_formats, locking, rows
+from ._names import freed
 from .models import GameAccount, TokenState
 
 __all__ = ["GameAccountAdmin", "GameAccountInline"]
@@ -134,11 +134,11 @@ class Columns:
 
     @admin.display(description=_("game id"), ordering="uid")
     def game_id(self, account: GameAccount) -> str:
-        record, names = rows.current(account), {"name": freed_names.name_of(account)}
+        record, names = rows.current(account), {"name": freed.name_of(account)}
         if record.renamed_to:
             words = _("%(name)s (now %(new)s: remove the link that has that name)")
             return words % (names | {"new": record.renamed_to})
-        if record.freed_at and freed_names.is_set_aside(account):
+        if record.freed_at and freed.is_set_aside(account):
             return _("%(name)s (freed, and set aside)") % names
         return _("%(name)s (freed)") % names if record.freed_at else account.uid
 
@@ -237,13 +237,13 @@ class GameAccountAdmin(Columns, ModelAdmin):
     @admin.action(description=_("Give the selected freed links back"), permissions=["change"])
     def give_back(self, request: HttpRequest, accounts: QuerySet[GameAccount]) -> None:
         def give_back(account: GameAccount) -> None:
-            if newer := freed_names.give_back(providers.load(account.provider), account):
+            if newer := freed.give_back(providers.load(account.provider), account):
                 names = {"name": account.uid, "user": newer.user.get_username()}
                 words = _("The newer link for %(name)s, of the user %(user)s, was set aside.")
                 self.message_user(request, words % names, messages.WARNING)
 
-        freed = accounts.filter(gameauth_grant__freed_at__isnull=False)
-        self._apply(request, freed, give_back, _("Link given back"))
+        marked = accounts.filter(gameauth_grant__freed_at__isnull=False)
+        self._apply(request, marked, give_back, _("Link given back"))
 
     def _apply(
         self,

@@ -17,11 +17,11 @@ from social_django.utils import load_strategy
 
 from . import providers
 from ._accounts import links
-from ._accounts.renames import Renames
 from ._grants import extra_data, locking, rows
 from ._grants.record import TokenState
 from ._grants.refreshing import AccountGrant
 from ._grants.table import Grant  # noqa: F401  (Django finds models here)
+from ._names.renames import Renames
 from ._shared import conf
 from ._shared.errors import misconfigured
 from ._shared.text import web_url

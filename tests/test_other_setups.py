@@ -15,8 +15,7 @@ ON_EVERY_DATABASE = [
     "tests/_grants/test_ownership.py",
     "tests/_grants/test_formats.py",
     "tests/_signin/test_signup.py",
-    "tests/_accounts/test_renames.py",
-    "tests/_accounts/test_freed_names.py",
+    "tests/_names",
     "tests/_accounts/test_groups_follow.py",
     "tests/_signin/test_refused_logins.py",
     "tests/_pages/test_form.py",
@@ -97,7 +96,7 @@ def test_a_hundred_generated_replies_each():
 
 MAIN_FLOWS = [
     *("tests/_signin/test_signup.py", "tests/_signin/test_intents.py", "tests/_pages"),
-    *("tests/_accounts/test_groups.py", "tests/_accounts/test_renames.py"),
+    *("tests/_accounts/test_groups.py", "tests/_names/test_renames.py"),
     *("tests/backends/test_steam.py", "tests/backends/test_contract.py::test_login"),
 ]
 

@@ -1,1 +1,1 @@
-"""Users and links: usernames, addresses, renames and groups."""
+"""Users and links: usernames, addresses and groups."""

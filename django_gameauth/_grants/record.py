@@ -74,6 +74,11 @@ class Record:
         return bool(self.refusal)
 
     @property
+    def name_is_in_doubt(self) -> bool:
+        """Whether the link's name is freed, or its player is known to have another one now."""
+        return bool(self.freed_at or self.renamed_to)
+
+    @property
     def state(self) -> TokenState:
         tokens = self.tokens()
         if tokens is None:

@@ -104,10 +104,3 @@ def of_extra_data(stored: object) -> Record:
     database = router.db_for_write(apps.get_model("social_django", "UserSocialAuth"))
     found = table().objects.using(database).filter(pk=ours["link"], player=ours.get("player"))
     return resolve(stored, found.first())
-
-
-def waiting_for(links: QuerySet[Link], name: str) -> list[Link]:
-    """The links whose players were renamed to a name that another link had."""
-    lookup = f"{RELATION}__renamed_to" if has_table(links.model) else earlier_formats.RENAMED_TO
-    found = links.filter(**{lookup: name})
-    return [link for link in found if current(link).renamed_to == name]  # MySQL ignores case.

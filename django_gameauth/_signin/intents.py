@@ -10,8 +10,8 @@ from typing import TypedDict
 
 from social_core.exceptions import AuthAssociationError, AuthSessionError
 
-from .._accounts import freed_names
 from .._accounts.links import name_of
+from .._names import freed
 from .._shared.social import links_at, user_id
 from .._shared.types import Backend
 
@@ -49,7 +49,7 @@ def require_intended(backend: Backend, press: Press, user: object, uid: str, nam
     if not intent or (intent == LOGIN and present is None):
         return
     linked = links_at(backend).filter(user__pk=present) if present else []
-    own = [link for link in linked if not freed_names.is_set_aside(link)]
+    own = [link for link in linked if not freed.is_set_aside(link)]
     if intent == RECONNECT:
         own = [link for link in own if str(link.pk) == press.get("account")]
     if any(link.uid == uid for link in own):

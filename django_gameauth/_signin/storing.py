@@ -31,8 +31,7 @@ def surely_own_link(backend: Backend, uid: str) -> Link | None:
     link = link_of(backend, uid)
     if link is None or link.id_key != backend.id_key() or not links.is_in_reach(backend, link):
         return None
-    record = rows.current(link)
-    return None if record.freed_at or record.renamed_to else link
+    return None if rows.current(link).name_is_in_doubt else link
 
 
 def put_profile(backend: ReadsProfiles, link: Link, data: dict[str, object]) -> None:

@@ -16,11 +16,11 @@ from social_core.backends.oauth import BaseOAuth2
 from social_core.exceptions import AuthCanceled, AuthPolicyError, AuthResponseError, ErrorStage
 from social_core.pipeline.utils import to_plain_dict
 
-from .._accounts.renames import Renames
 from .._grants import revoking, rows, sealing, upstream
 from .._grants.tokens import Login, Tokens, read_token
 from .._http import failures
 from .._http.calls import secrets_in
+from .._names.renames import Renames
 from .._shared import conf
 from .._shared.errors import spelled_out
 from .._shared.social import link_of

@@ -1,5 +1,5 @@
 import time
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -10,16 +10,15 @@ from social_core.exceptions import AuthConfigurationError, AuthCredentialError
 
 from ... import providers
 from ..._accounts import groups, links
-from ..._accounts.renames import Renames
 from ..._grants import rows
 from ..._grants.record import Record
 from ..._grants.refreshing import AccountGrant
+from ..._names.daily import NameWatch
 from ..._shared import conf
 from ...api.base import client_for
 from ...backends.base import GameOAuth2
 from ...models import GameAccount, TokenState
 from ..batch import BatchCommand, Skipped
-from ..freed import NameWatch
 from ..pace import Pace
 
 
@@ -47,16 +46,28 @@ class Command(BatchCommand):
         self.refusals: Counter[str] = Counter()
         self.backends = {backend.name: backend for backend in providers.load_all_oauth2()}
         self.with_groups = {name for name, b in self.backends.items() if groups.map_in_use(b)}
-        # For each provider, the links whose names a token has vouched for, and the others.
-        self.held: defaultdict[str, list[int]] = defaultdict(list)
-        self.unsure: defaultdict[str, list[int]] = defaultdict(list)
+        self.name_watches = {
+            name: self._name_watch(backend)
+            for name, backend in self.backends.items()
+            if backend.ID_CAN_CHANGE
+        }
         super().handle(*args, **options)
+
+    def _name_watch(self, backend: GameOAuth2) -> NameWatch:
+        return NameWatch(
+            backend,
+            GameAccount.objects.all(),
+            backend.is_name_free,
+            paced=partial(self.lookups.request, backend.MAX_RATE),
+            report=self.stderr.write,
+            max_missing=self.max_refusals,
+        )
 
     def visit(self, account: GameAccount, dry_run: bool) -> str:
         backend = self.backends.get(account.provider)
         if dry_run or backend is None:
             return super().visit(account, dry_run)
-        renamed = backend.ID_CAN_CHANGE and self._follow_rename(backend, account)
+        renamed = backend.ID_CAN_CHANGE and self.name_watches[backend.name].follow_rename(account)
         if account.pk is None:  # The user had both names linked, and the old link is gone now.
             return "renamed"
         try:
@@ -67,18 +78,6 @@ class Command(BatchCommand):
             if backend.name in self.with_groups and rows.current(account).refused:
                 groups.follow(backend, account, None)
         return "renamed" if renamed else outcome
-
-    def _follow_rename(self, backend: GameOAuth2, account: GameAccount) -> bool:
-        account.refresh_from_db()  # It may have moved along with an earlier link.
-        if not links.is_in_reach(backend, account):
-            return False
-        record, renames, renamed = rows.current(account), Renames(backend), False
-        if record.pair or record.renamed_to:
-            with self.lookups.request(backend.MAX_RATE):
-                renamed = renames.check(account)
-        pile = self.held if account.pk in renames.vouched_for else self.unsure
-        pile[backend.name].append(account.pk)
-        return renamed
 
     def _ask_for_groups(self, backend: GameOAuth2, account: GameAccount) -> bool:
         record = rows.current(account)
@@ -94,9 +93,8 @@ class Command(BatchCommand):
 
     def finish(self, counts: Counter[str]) -> None:
         """Names are looked up only now, so that no renamed player's link is taken for freed."""
-        for name, unsure in self.unsure.items():
-            watch = NameWatch(self, self.backends[name], self.lookups, self.max_refusals)
-            counts.update(watch.look(unsure, self.held[name]))
+        for watch in self.name_watches.values():
+            counts.update(watch.mark_freed_names())
 
     def is_due(self, account: GameAccount) -> bool:
         backend, record = self.backends.get(account.provider), rows.current(account)

@@ -8,10 +8,10 @@ from social_core.exceptions import SocialAuthBaseException
 from social_django.views import NAMESPACE
 
 from ... import __version__, providers
-from ..._accounts import freed_names
 from ..._accounts.user_model import is_staff
 from ..._grants import rows as grants
 from ..._grants.app_grant import AppGrant
+from ..._names.freed import is_set_aside, name_of
 from ..._shared import conf
 from ..._shared.errors import describe
 from ..._shared.text import one_line, origin, web_url
@@ -134,5 +134,5 @@ class Command(BaseCommand):
 
 
 def _freed(account: GameAccount) -> str:
-    fate = ", set aside" if freed_names.is_set_aside(account) else ""
-    return f"{freed_names.name_of(account)} (user {one_line(account.user.get_username())}{fate})"
+    fate = ", set aside" if is_set_aside(account) else ""
+    return f"{name_of(account)} (user {one_line(account.user.get_username())}{fate})"

@@ -21,13 +21,14 @@ from social_core.exceptions import (
     SocialAuthBaseException,
 )
 
-from .._grants import extra_data, locking, rows
+from .._accounts import links
+from .._grants import earlier_formats, extra_data, locking, rows
 from .._shared import rollback
 from .._shared.errors import expecting_refusal, report
 from .._shared.social import link_of, links_at
 from .._shared.types import Backend, Link
 from ..profiles import Profile
-from . import freed_names, links
+from . import freed
 
 logger = logging.getLogger(__name__)
 
@@ -52,8 +53,8 @@ class Renames:
         """Leave the name's link with whoever holds the name now, or raise if that is in doubt."""
         link = link_of(self._backend, uid)
         if link and not self.check(link) and self._is_freed(link):
-            freed_names.set_aside(link)
-        for waiting in rows.waiting_for(links_at(self._backend), uid):
+            freed.set_aside(link)
+        for waiting in _waiting_for(self._backend, uid):
             self.check(waiting)
 
     def check(self, link: Link) -> bool:
@@ -110,7 +111,7 @@ class Renames:
                 continue
             last = next(reversed(moves))
             if self._is_freed(holder):
-                freed_names.set_aside(holder)
+                freed.set_aside(holder)
             elif holder.user_id == last.user_id:
                 del moves[last]  # The player has already connected under the new name.
                 rollback.write_lastingly(locking.as_stored(last).delete, rows.database_of(last))
@@ -146,6 +147,15 @@ class Renames:
         return report(self._backend.name, conflict)
 
 
+def _waiting_for(backend: Backend, name: str) -> list[Link]:
+    """The links whose players were renamed to this name while another link had it."""
+    found = links_at(backend)
+    in_table = rows.has_table(found.model)
+    lookup = f"{rows.RELATION}__renamed_to" if in_table else earlier_formats.RENAMED_TO
+    found = found.filter(**{lookup: name})
+    return [link for link in found if rows.current(link).renamed_to == name]  # MySQL ignores case.
+
+
 def _write_note(link: Link, uid: str, renamed_to: str) -> None:
     with locking.locked(link) as held:
         if link.uid == uid:
@@ -161,7 +171,7 @@ def _rename(moves: dict[Link, str]) -> None:
         locking.lock_all(moves)
         for link in moves if len(moves) > 1 else ():
             with locking.locked(link):
-                link.uid = freed_names.uid_aside(link)
+                link.uid = freed.uid_aside(link)
         for link, name in moves.items():
             with locking.locked(link) as held:
                 link.uid = name

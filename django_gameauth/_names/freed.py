@@ -14,11 +14,11 @@ from functools import partial
 from django.db import transaction
 from social_core.exceptions import AuthCredentialError
 
+from .._accounts import groups
 from .._grants import locking, rows
 from .._shared import rollback
 from .._shared.social import link_of
 from .._shared.types import Backend, Link
-from . import groups
 
 logger = logging.getLogger(__name__)
 

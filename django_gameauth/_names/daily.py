@@ -1,0 +1,99 @@
+"""The part of ``gameauth_refresh`` that follows renames and finds freed names."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, field
+
+from django.db.models import QuerySet
+from social_core.exceptions import SocialAuthBaseException
+
+from .._accounts.links import is_in_reach
+from .._grants import rows
+from .._shared.errors import describe
+from .._shared.text import one_line
+from .._shared.types import Backend, Link
+from . import freed
+from .renames import Renames
+
+
+@dataclass
+class NameWatch:
+    """One run at one provider: ``follow_rename()`` for each link, then ``mark_freed_names()``."""
+
+    backend: Backend
+    links: QuerySet[Link]
+    is_name_free: Callable[[str], bool]
+    #: Each request is made inside this, which spaces them out.
+    paced: Callable[[], AbstractContextManager[None]]
+    report: Callable[[str], None]
+    #: This many missing names in a row count only if another name is found. 0 means no limit.
+    max_missing: int
+
+    # The primary keys of the links whose names their own token has confirmed, and of the others.
+    _confirmed: list[int] = field(default_factory=list)
+    _unconfirmed: list[int] = field(default_factory=list)
+    _counts: Counter[str] = field(default_factory=Counter)
+
+    def follow_rename(self, link: Link) -> bool:
+        """Says whether the link has followed one."""
+        link.refresh_from_db()  # It may have moved along with an earlier link.
+        if not is_in_reach(self.backend, link):
+            return False
+        record, renames, renamed = rows.current(link), Renames(self.backend), False
+        if record.pair or record.renamed_to:
+            with self.paced():
+                renamed = renames.check(link)
+        (self._confirmed if link.pk in renames.vouched_for else self._unconfirmed).append(link.pk)
+        return renamed
+
+    def mark_freed_names(self) -> Counter[str]:
+        """Look up the names that no token has confirmed. Returns the counts for the summary.
+
+        A missing name is marked once another name is found, since at a wrong address all are
+        missing.
+        """
+        missing: list[Link] = []
+        last_found = next(self._unmarked(reversed(self._confirmed)), None)
+        for link in self._unmarked(self._unconfirmed):
+            is_free = self._look_up(link)
+            if is_free:
+                missing.append(link)
+            elif is_free is False:
+                self._mark(missing)
+                missing, last_found = [], link
+        too_many = 0 < self.max_missing <= len(missing)
+        if not too_many or (last_found and self._look_up(last_found) is False):
+            self._mark(missing)
+        else:
+            self._counts["failed"] += len(missing)
+            self.report(
+                f"Marked nothing for {self.backend.name}: {len(missing)} names in a row are "
+                "missing and no other answers, which points to a wrong BASE_URL or a fault at the "
+                "provider. If they really are gone, run it again with --max-refusals=0."
+            )
+        return self._counts
+
+    def _unmarked(self, keys: Iterable[int]) -> Iterator[Link]:
+        """Each link is read when its turn comes, since the run is long."""
+        for key in keys:
+            link = self.links.filter(pk=key).first()
+            if link and not rows.current(link).name_is_in_doubt:
+                yield link
+
+    def _look_up(self, link: Link) -> bool | None:
+        """Whether the link's name is free, or ``None`` if the provider did not say."""
+        try:
+            with self.paced():
+                return self.is_name_free(link.uid)
+        except SocialAuthBaseException as error:
+            self._counts["failed"] += 1
+            self.report(f"{link.provider} {one_line(link.uid)}: {describe(error)}")
+            return None
+
+    def _mark(self, links: list[Link]) -> None:
+        for link in links:
+            if freed.mark(self.backend, link):
+                self._counts["freed"] += 1
