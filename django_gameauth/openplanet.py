@@ -13,6 +13,7 @@ from django.views.decorators.csrf import csrf_exempt
 from django.views.decorators.debug import sensitive_variables
 from social_core.exceptions import AuthCredentialError
 
+from ._accounts.links import is_sandbox_link_in_production
 from ._accounts.user_model import is_active
 from ._grants.tokens import read_token
 from ._plugins import bearer, limits, validation
@@ -44,7 +45,7 @@ def _refused() -> AuthCredentialError:
 
 def _player(account_id: str, display_name: str) -> PluginPlayer:
     account = GameAccount.objects.by_uid("trackmania", account_id)
-    if account is None or (account.from_sandbox and not conf.sandbox_active()):
+    if account is None or is_sandbox_link_in_production(account):
         return PluginPlayer(account_id, display_name, None)
     if not is_active(account.user):
         raise _refused()

@@ -21,9 +21,9 @@ from social_core.pipeline.social_auth import auth_allowed
 from social_core.pipeline.user import sync_groups
 
 from .._grants import locking, rows
-from .._shared import conf
 from .._shared.social import links_at, primary
 from .._shared.types import Arguments, Backend, Link, User
+from .links import is_sandbox_link_in_production
 
 logger = logging.getLogger(__name__)
 
@@ -89,11 +89,10 @@ def _from_sites_steps(backend: Backend, groups: Iterable[str]) -> list[str]:
     return [group for group in groups if kinds and group.partition(":")[0] not in kinds]
 
 
-def _record_of(backend: Backend, link: Link) -> GroupsMap | None:
+def _record_of(link: Link) -> GroupsMap | None:
     """What the account is recorded as giving, or ``None`` if that is not known."""
     record = rows.current(link)
-    made_up = record.from_sandbox(link.provider) and not conf.is_imitated(backend)
-    if record.refused or record.freed_at or made_up:
+    if record.refused or record.freed_at or is_sandbox_link_in_production(link):
         return {}
     return record.groups
 
@@ -134,14 +133,14 @@ def sync(**context: Unpack[Arguments]) -> None:
     if (
         link
         and context.get("gameauth_resumed")
-        and (since := _record_of(backend, link)) is not None
+        and (since := _record_of(link)) is not None
     ):
         groups = [*since, *_from_sites_steps(backend, groups)]  # The pause may have been long.
     if link:
         _record(link, _part(mapping, groups))
     counted, recorded, all_known = list(groups), _targets(_part(mapping, groups)), True
     for other in _other_links(backend, user, link):  # They are not locked, so they are only read.
-        theirs = _record_of(backend, other)
+        theirs = _record_of(other)
         counted, recorded = [*counted, *(theirs or ())], recorded | _targets(theirs or {})
         all_known = all_known and theirs is not None
     context["groups"] = list(dict.fromkeys(counted))
@@ -200,5 +199,5 @@ def _take_away(backend: Backend, link: Link, user: User, lost: set[str]) -> None
         return
     with transaction.atomic(rows.database_of(link)):
         for other in _other_links(backend, user, link):
-            lost -= _targets(_part(mapping, _record_of(backend, other) or ()))
+            lost -= _targets(_part(mapping, _record_of(other) or ()))
         memberships.remove(*primary(memberships.model).filter(name__in=lost))

@@ -37,15 +37,26 @@ def is_from_sandbox(link: Link) -> bool:
     return rows.current(link).from_sandbox(link.provider)
 
 
+def is_sandbox_link_in_production(link: Link) -> bool:
+    """Whether the sandbox made the link, and the real provider has since taken its place.
+
+    Anyone could be anyone in the sandbox, so such a link signs nobody in and gives nothing.
+    """
+    if not is_from_sandbox(link):
+        return False
+    has_imitation = getattr(backend_classes().get(link.provider), "IMITATION", "")
+    return not (has_imitation and conf.sandbox_active())
+
+
 def is_in_reach(backend: Backend, link: Link) -> bool:
     """The sandbox knows nothing of real players, nor the provider of the sandbox's."""
     if conf.is_imitated(backend):
         return not rows.current(link).is_real(link.provider)
-    return not is_from_sandbox(link)
+    return not is_sandbox_link_in_production(link)
 
 
 def validate(backend: Backend, link: Link) -> None:
-    if not conf.is_imitated(backend) and is_from_sandbox(link):
+    if is_sandbox_link_in_production(link):
         raise AuthAssociationError(backend, "The sandbox made this link.", code="sandbox_link")
     # social-core once stored a missing id as "None". A player of that name does not own it.
     if link.uid == "None" and link.id_key != backend.id_key():
@@ -64,7 +75,7 @@ def adoptable(backend: Backend, link: Link | None, id_key: str) -> Link | None:
 
 def remove_sandbox_link(backend: Backend, link: Link) -> bool:
     """Make room for a real player who has the id of a made-up one. Says whether it did."""
-    if conf.is_imitated(backend) or not is_from_sandbox(link):
+    if not is_sandbox_link_in_production(link):
         return False
     logger.warning(
         "%s: a real player has the id of a sandbox link. Removed that link from user %s.",
@@ -126,8 +137,7 @@ def is_way_in(link: Link) -> bool:
     backend = backend_classes().get(link.provider)
     if backend is None or backend.ASSOCIATION_ONLY:
         return False
-    record = rows.current(link)
-    return not record.freed_at and (conf.sandbox_active() or not record.from_sandbox(link.provider))
+    return not (rows.current(link).freed_at or is_sandbox_link_in_production(link))
 
 
 def has_password(user: User) -> bool:

@@ -1,17 +1,20 @@
 """The sandbox leaves nothing dangerous behind, and changes nothing real."""
 
+from contextlib import nullcontext
+
 import pytest
 from django.contrib.auth.models import User
 from django.test import Client
 from social_django.models import UserSocialAuth
 
 from django_gameauth._grants.table import Grant
+from django_gameauth.backends.trackmania import TrackmaniaOAuth2
 from django_gameauth.models import GameAccount
 from django_gameauth.testing import Player, Sandbox
 
 from ..management.test_commands import run
 from ..support import steps
-from ..support.scripted import signed_in
+from ..support.scripted import messages_of, signed_in
 from ..support.sheets import ACCESS
 
 
@@ -95,3 +98,21 @@ def test_status_admin_and_clearing(scripted, client, admin_client):
             "Left with no way in: Steve (staff)"
         ]
     assert (GameAccount.objects.get(), User.objects.count()) == (real, 3)
+
+
+class RealTrackmania(TrackmaniaOAuth2):
+    IMITATION = ""
+
+
+@pytest.mark.parametrize("production", ["the whole site", "this provider"])
+def test_a_sandbox_link_is_no_way_in_for_production(scripted, client, settings, production):
+    scripted("elyby").login(client)
+    with Sandbox() as gameauth:
+        gameauth.sign_in(client, "trackmania")
+    if production == "this provider":
+        others = [path for path in settings.AUTHENTICATION_BACKENDS if "trackmania" not in path]
+        settings.AUTHENTICATION_BACKENDS = [*others, f"{__name__}.RealTrackmania"]
+        client.force_login(User.objects.get(), others[-1])
+    with Sandbox() if production == "this provider" else nullcontext():
+        assert "only way to sign in" in messages_of(client.post("/auth/disconnect/elyby/"))[-1]
+    assert GameAccount.objects.count() == 2

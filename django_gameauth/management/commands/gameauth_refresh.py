@@ -14,7 +14,6 @@ from ..._grants import rows
 from ..._grants.record import Record
 from ..._grants.refreshing import AccountGrant
 from ..._names.daily import NameWatch
-from ..._shared import conf
 from ...api.base import client_for
 from ...backends.base import GameOAuth2
 from ...models import GameAccount, TokenState
@@ -100,7 +99,7 @@ class Command(BatchCommand):
         backend, record = self.backends.get(account.provider), rows.current(account)
         if backend is None or backend.KEEP_ALIVE_AFTER is None or record.refused:
             return False
-        if record.from_sandbox(account.provider) and not conf.sandbox_active():
+        if links.is_sandbox_link_in_production(account):
             return False  # The provider would refuse it, and that would count towards a stop.
         tokens = record.tokens()
         if tokens is None:
