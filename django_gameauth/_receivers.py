@@ -33,7 +33,7 @@ def _before_save(
     if written & {"user", "user_id"} and (backend := _backend_with_groups(instance)):
         stored = locking.lock(instance)  # Before the user's groups.
         if stored and stored.user_id != instance.user_id:
-            groups.leave(backend, stored, stored.user)
+            groups.take_away_all(backend, stored, stored.user)
     if "extra_data" in written and conf.keeps_grants(instance.provider):
         sites_saves.before_save(instance)
 
@@ -50,16 +50,14 @@ def _before_delete(instance: Link, origin: object, **kwargs: object) -> None:
     # Django deletes the grant before the link, and that order would deadlock with a writer.
     locking.lock(instance)
     if _user_stays(origin):
-        rows.row_of(
-            instance, reload=True
-        )  # _after_delete() needs the grant, which is gone by then.
+        rows.row_of(instance, reload=True)  # It stays on the instance, for _after_delete().
 
 
 def _after_delete(instance: Link, origin: object, **kwargs: object) -> None:
     if not _user_stays(origin) or instance.provider not in providers.names():
         return
     if backend := _backend_with_groups(instance):
-        groups.leave(backend, instance, instance.user)
+        groups.take_away_all(backend, instance, instance.user)
     if account_disconnected.has_listeners(GameAccount):
         links.announce(account_disconnected, instance, user=instance.user)
 

@@ -134,7 +134,7 @@ class Columns:
 
     @admin.display(description=_("game id"), ordering="uid")
     def game_id(self, account: GameAccount) -> str:
-        record, names = rows.current(account), {"name": freed.name_of(account)}
+        record, names = rows.current(account), {"name": freed.original_uid(account)}
         if record.renamed_to:
             words = _("%(name)s (now %(new)s: remove the link that has that name)")
             return words % (names | {"new": record.renamed_to})
@@ -215,7 +215,7 @@ class GameAccountAdmin(Columns, ModelAdmin):
         return [f"{profile}__display_name", f"{profile}__facts__login", "uid", username]
 
     def lookup_allowed(self, lookup: str, value: str, request: Any = None) -> bool:
-        # Or "?extra_data__access_token__startswith=" would spell out a token, letter by letter.
+        # A filter like "?extra_data__access_token__startswith=" would reveal a token bit by bit.
         secret = lookup.startswith(("extra_data", rows.RELATION))
         return not secret and super().lookup_allowed(lookup, value, request)
 

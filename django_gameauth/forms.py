@@ -110,7 +110,7 @@ class SignupForm(forms.Form):
 
     def clean_email(self) -> str:
         typed = self.cleaned_data["email"]
-        email = addresses.spelling(typed).lower()
+        email = addresses.plain_spelling(typed).lower()
         if field := email_field(self._model):
             field.run_validators(email or typed)
         if typed and not email:

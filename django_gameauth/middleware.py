@@ -79,7 +79,7 @@ class GameAuthExceptionMiddleware(SocialAuthExceptionMiddleware):
         return super().process_exception(request, exception)
 
     def raise_exception(self, request: Any, exception: Exception) -> bool:
-        # Not under DEBUG either: its error page would print the client secret.
+        # DEBUG alone does not raise, because its error page would print the client secret.
         backend = getattr(request, "backend", None)
         return bool(request.social_strategy.setting("RAISE_EXCEPTIONS", False, backend=backend))
 

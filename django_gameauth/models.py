@@ -176,7 +176,7 @@ class GameAccount(UserSocialAuth):
     @property
     def display_name(self) -> str:
         """The player's name as one line of plain text, or the uid if the provider gave none."""
-        return links.name_of(self)
+        return links.display_name(self)
 
     @property
     def nickname(self) -> str:
@@ -279,7 +279,7 @@ class GameAccount(UserSocialAuth):
         """
         backend = providers.load(self.provider)
         if isinstance(backend, GameBackend) and not backend.KEEPS_GRANTS:
-            if not links.is_in_reach(backend, self):
+            if not links.matches_sandbox_mode(backend, self):
                 sentence = "The sandbox and the real provider do not know each other's players."
                 raise misconfigured(sentence, "GAMEAUTH_SANDBOX")
             data = backend.public_data(self.uid)

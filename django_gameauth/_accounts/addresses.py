@@ -31,7 +31,7 @@ class Taken(Exception):
     """The address in a sign-up form is another user's."""
 
 
-def spelling(address: object) -> str:
+def plain_spelling(address: object) -> str:
     """The address with no quotes and an ASCII domain, or ``""`` if it cannot be written so."""
     if not isinstance(address, str) or len(address) > MAX_LENGTH:
         return ""
@@ -49,7 +49,7 @@ def spelling(address: object) -> str:
 
 def owners(model: type[User], address: str) -> QuerySet[User]:
     """The users who have this address. Other code may have stored its domain in Unicode."""
-    field, plain = email_field(model), spelling(address) or address
+    field, plain = email_field(model), plain_spelling(address) or address
     if field is None or not plain:
         return primary(model).none()
     found = usernames.holders(model, field.name, plain)
@@ -64,15 +64,15 @@ def is_taken(model: type[User], address: str) -> bool:
     return owners(model, address).exists()
 
 
-def fitting(model: type[User], address: object) -> str:
-    plain = spelling(address)
+def storable_spelling(model: type[User], address: object) -> str:
+    plain = plain_spelling(address)
     return plain if len(plain) <= (getattr(email_field(model), "max_length", 0) or 254) else ""
 
 
-def proved(context: Arguments) -> str:
+def proved_address(context: Arguments) -> str:
     """The address that the provider or a mailed code vouches for, whatever ``details`` says."""
     provider = context["gameauth_player"]["verified_email"]
-    return spelling(context.get("gameauth_proved_email") or provider).lower()
+    return plain_spelling(context.get("gameauth_proved_email") or provider).lower()
 
 
 def _must_be_proved(backend: Backend) -> bool:
@@ -80,7 +80,7 @@ def _must_be_proved(backend: Backend) -> bool:
 
 
 def validate_by_mail(**context: Unpack[Arguments]) -> object:
-    """``mail_validation``, shown the unverified address. Later steps see it once it is proved."""
+    """``mail_validation``, which gets the unverified address so that it can mail a code to it."""
     backend, details = context["backend"], context["details"]
     mails = _must_be_proved(backend) and (context.get("is_new") or backend.setting("PASSWORDLESS"))
     if mails and not details.get("email"):
@@ -91,18 +91,19 @@ def validate_by_mail(**context: Unpack[Arguments]) -> object:
 
 def find_user_by_email(**context: Unpack[Arguments]) -> object:
     """``associate_by_email``, unless the address is the provider's and it has not verified it."""
-    address = spelling(context["details"].get("email")).lower()
-    claimed = spelling(context["gameauth_player"]["profile"]["email"]).lower()
-    return None if address == claimed != proved(context) else associate_by_email(**context)
+    address = plain_spelling(context["details"].get("email")).lower()
+    claimed = plain_spelling(context["gameauth_player"]["profile"]["email"]).lower()
+    is_from_provider, is_proved = address == claimed, address == proved_address(context)
+    return associate_by_email(**context) if is_proved or not is_from_provider else None
 
 
 def for_new_user(context: Arguments) -> str:
-    """An unverified address comes in only now, after every lookup."""
+    """The new user's address. It may be unverified, as no step can look a user up by it now."""
     backend, details = context["backend"], context["details"]
     email = context.get("email") or details.get("email")
     if not email and not _must_be_proved(backend):
         email = details.get("unverified_email")
-    return fitting(user_model(backend), email)
+    return storable_spelling(user_model(backend), email)
 
 
 def fill_in(user: User, context: Arguments) -> None:
@@ -111,14 +112,14 @@ def fill_in(user: User, context: Arguments) -> None:
     if not verified or context["details"].get("email") != verified or backend.ASSOCIATION_ONLY:
         return
     model = user_model(backend)
-    field, address = email_field(model), fitting(model, verified)
+    field, address = email_field(model), storable_spelling(model, verified)
     if not (field and address) or getattr(user, field.name):
         return
     if field.name in (backend.setting("PROTECTED_USER_FIELDS") or ()):
         return
     database = router.db_for_write(model)
     with suppress(IntegrityError), transaction.atomic(database):
-        usernames.hold_names(model)
+        usernames.lock_usernames(model)
         user.refresh_from_db(database, [field.name])
         if not getattr(user, field.name) and not is_taken(model, address):
             setattr(user, field.name, address)

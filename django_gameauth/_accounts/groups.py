@@ -49,13 +49,16 @@ def named_in(backend: Backend, setting: str) -> list[str]:
 
 
 def named(backend: Backend, settings: Iterable[str] = SETTINGS) -> list[str]:
-    """The provider's own groups that the settings name. A global one may name others' too."""
+    """The groups of this provider that the settings name. A global setting can name others."""
     groups = (group for setting in settings for group in named_in(backend, setting))
     return [group for group in groups if group.partition(":")[0] in patterns_of(backend)]
 
 
-def unasked(backend: Backend) -> list[str] | None:
-    """The groups of a provider that was not asked. Settings that name only others' match none."""
+def groups_when_not_fetched(backend: Backend) -> list[str] | None:
+    """``None`` means "unknown", and social-core refuses such a login if a setting needs groups.
+
+    So the player is in no group if the settings name only the groups of other providers.
+    """
     in_use = any(map(backend.setting, SETTINGS))
     return [] if in_use and not named(backend) else None
 
@@ -63,23 +66,23 @@ def unasked(backend: Backend) -> list[str] | None:
 def map_in_use(backend: Backend) -> GroupsMap:
     mapping = backend.setting("GROUPS_MAP")
     if mapping and SYNC_GROUPS in backend.strategy.get_pipeline(backend):
-        with suppress(AuthConfigurationError):  # A login and a check report it.
+        with suppress(AuthConfigurationError):  # The login and a check report this.
             validate_group_mapping(backend, mapping)
             return {} if backend.ASSOCIATION_ONLY else dict(mapping)
     return {}
 
 
 def missing_django_groups(mapping: GroupsMap) -> set[str]:
-    wanted = _targets(mapping)
+    wanted = _django_groups(mapping)
     found = primary(apps.get_model("auth", "Group")).filter(name__in=wanted)
     return wanted - set(found.values_list("name", flat=True))
 
 
-def _targets(mapping: GroupsMap) -> set[str]:
+def _django_groups(mapping: GroupsMap) -> set[str]:
     return {target for targets in mapping.values() for target in targets}
 
 
-def _part(mapping: GroupsMap, groups: Iterable[str]) -> GroupsMap:
+def _map_for(mapping: GroupsMap, groups: Iterable[str]) -> GroupsMap:
     return {group: list(mapping[group]) for group in groups if group in mapping}
 
 
@@ -89,7 +92,7 @@ def _from_sites_steps(backend: Backend, groups: Iterable[str]) -> list[str]:
     return [group for group in groups if kinds and group.partition(":")[0] not in kinds]
 
 
-def _record_of(link: Link) -> GroupsMap | None:
+def _recorded_map(link: Link) -> GroupsMap | None:
     """What the account is recorded as giving, or ``None`` if that is not known."""
     record = rows.current(link)
     if record.refused or record.freed_at or is_sandbox_link_in_production(link):
@@ -102,13 +105,13 @@ def _other_links(backend: Backend, user: User, link: Link | None) -> list[Link]:
     return list(own.exclude(pk=link.pk) if link else own)
 
 
-def _record(link: Link, gives: GroupsMap) -> None:
+def _store_record(link: Link, gives: GroupsMap) -> None:
     if rows.current(link).groups != gives:
         with locking.locked(link) as held:
             held.record = replace(held.record, groups=gives)
 
 
-def admit(**context: Unpack[Arguments]) -> None:
+def admit_or_explain(**context: Unpack[Arguments]) -> None:
     """``auth_allowed``, with the reason where it is the player's groups."""
     backend = context["backend"]
     try:
@@ -129,24 +132,21 @@ def sync(**context: Unpack[Arguments]) -> None:
     if not mapping or user is None or groups is None:
         sync_groups(**context)
         return
-    group_sync_targets(backend, groups, context["response"])  # It refuses a shared Django group.
-    if (
-        link
-        and context.get("gameauth_resumed")
-        and (since := _record_of(link)) is not None
-    ):
-        groups = [*since, *_from_sites_steps(backend, groups)]  # The pause may have been long.
+    group_sync_targets(backend, groups, context["response"])  # Raises if two maps share a group.
+    # The account may have lost a group while the login was paused, and its record would show that.
+    if link and context.get("gameauth_resumed") and (since := _recorded_map(link)) is not None:
+        groups = [*since, *_from_sites_steps(backend, groups)]
     if link:
-        _record(link, _part(mapping, groups))
-    counted, recorded, all_known = list(groups), _targets(_part(mapping, groups)), True
+        _store_record(link, _map_for(mapping, groups))
+    counted, recorded, all_known = list(groups), _django_groups(_map_for(mapping, groups)), True
     for other in _other_links(backend, user, link):  # They are not locked, so they are only read.
-        theirs = _record_of(other)
-        counted, recorded = [*counted, *(theirs or ())], recorded | _targets(theirs or {})
+        theirs = _recorded_map(other)
+        counted, recorded = [*counted, *(theirs or ())], recorded | _django_groups(theirs or {})
         all_known = all_known and theirs is not None
     context["groups"] = list(dict.fromkeys(counted))
-    given = _targets(_part(mapping, counted))
+    given = _django_groups(_map_for(mapping, counted))
     # An account whose groups are not known yet may be giving any of them.
-    managed = _targets(mapping) if all_known else given
+    managed = _django_groups(mapping) if all_known else given
     # What the map has added for another account waits for that account's login, which records it.
     managed = managed - (given - recorded)
     try:
@@ -168,36 +168,36 @@ def _sync_only(managed: set[str], mapping: GroupsMap, context: Arguments) -> Non
         narrowed_map.reset(token)
 
 
-def record_first(link: Link, context: Arguments) -> None:
+def record_for_new_link(link: Link, context: Arguments) -> None:
     """Record a new link's groups if the pipeline had synced them before it made the link."""
     mapping, groups = map_in_use(context["backend"]), context.get("groups")
     if mapping and groups is not None and rows.current(link).groups is None:
-        _record(link, _part(mapping, groups))
+        _store_record(link, _map_for(mapping, groups))
 
 
-def follow(backend: Backend, link: Link, groups: list[str] | None) -> None:
-    """Record the account's groups, and take away what it has lost. ``None``: it has ended."""
+def take_away_lost(backend: Backend, link: Link, groups: list[str] | None) -> None:
+    """Record the account's groups, and take away those it has lost. ``None`` means all."""
     if not (mapping := map_in_use(backend)):
         return
     with locking.locked(link) as held:
         before = held.record.groups or {}
         staying = [] if groups is None else [*groups, *_from_sites_steps(backend, before)]
-        held.record = replace(held.record, groups=_part(mapping, staying))
-        lost = _targets(before) - _targets(_part(mapping, staying))
-        _take_away(backend, link, link.user, lost)
+        held.record = replace(held.record, groups=_map_for(mapping, staying))
+        lost = _django_groups(before) - _django_groups(_map_for(mapping, staying))
+        _remove_unless_still_given(backend, link, link.user, lost)
 
 
-def leave(backend: Backend, link: Link, user: User) -> None:
+def take_away_all(backend: Backend, link: Link, user: User) -> None:
     """Take away what an account gave to a user who no longer holds it."""
-    _take_away(backend, link, user, _targets(rows.current(link).groups or {}))
+    _remove_unless_still_given(backend, link, user, _django_groups(rows.current(link).groups or {}))
 
 
-def _take_away(backend: Backend, link: Link, user: User, lost: set[str]) -> None:
+def _remove_unless_still_given(backend: Backend, link: Link, user: User, lost: set[str]) -> None:
     mapping, memberships = map_in_use(backend), getattr(user, "groups", None)
-    lost &= _targets(mapping)  # A group that has left the map is the site's own again.
+    lost &= _django_groups(mapping)  # A group that has left the map is the site's own again.
     if not lost or memberships is None:
         return
     with transaction.atomic(rows.database_of(link)):
         for other in _other_links(backend, user, link):
-            lost -= _targets(_part(mapping, _record_of(other) or ()))
+            lost -= _django_groups(_map_for(mapping, _recorded_map(other) or ()))
         memberships.remove(*primary(memberships.model).filter(name__in=lost))

@@ -24,12 +24,12 @@ from .._shared.types import Arguments, Backend, Link, User
 logger = logging.getLogger(__name__)
 
 
-def name_of(link: Link) -> str:
+def display_name(link: Link) -> str:
     return extra_data.profile_in(link.extra_data).get("display_name") or link.uid
 
 
 def announce(signal: Signal, link: Link, **arguments: object) -> None:
-    model = apps.get_model("django_gameauth", "GameAccount")  # The models are built on this module.
+    model = apps.get_model("django_gameauth", "GameAccount")  # models.py imports this module.
     signal.send(model, account=model.from_link(link), **arguments)
 
 
@@ -48,8 +48,8 @@ def is_sandbox_link_in_production(link: Link) -> bool:
     return not (has_imitation and conf.sandbox_active())
 
 
-def is_in_reach(backend: Backend, link: Link) -> bool:
-    """The sandbox knows nothing of real players, nor the provider of the sandbox's."""
+def matches_sandbox_mode(backend: Backend, link: Link) -> bool:
+    """Whether the link is made up while the sandbox is on, or real while it is off."""
     if conf.is_imitated(backend):
         return not rows.current(link).is_real(link.provider)
     return not is_sandbox_link_in_production(link)
@@ -63,7 +63,7 @@ def validate(backend: Backend, link: Link) -> None:
         raise AuthAssociationError(backend, code="identifier_migration_conflict", stage="pipeline")
 
 
-def adoptable(backend: Backend, link: Link | None, id_key: str) -> Link | None:
+def earlier_backends_link(backend: Backend, link: Link | None, id_key: str) -> Link | None:
     """Return a row that the site's earlier backend stored under another name for the same id."""
     if link is None or link.id_key == id_key:
         return None  # An overlapping login has just made it, and migrating it would race with that.
@@ -126,7 +126,7 @@ def make_link(**context: Unpack[Arguments]) -> object:
     result = associate_user(**context)
     if result and result["new_association"]:
         link = result["social"]
-        rows.cache_row(link, None)  # There is no need to look: it has no grant yet.
+        rows.cache_row(link, None)  # A new link has no grant, which saves a query.
         if conf.is_imitated(context["backend"]):
             with locking.locked(link) as held:
                 held.record = replace(held.record, sandbox=True)
@@ -155,9 +155,9 @@ def has_way_in(user: User, links: list[Link]) -> bool:
 
 
 def is_locked_out(user: User, staying: list[Link]) -> bool:
-    """Whether the password or the links that social-auth counts on are of no use.
+    """Whether the user would have a password or links left, and none of them signs in.
 
-    If there are none and it lets the user disconnect all the same, the site's storage says so.
+    A user who would have nothing left at all is judged by social-auth, which a site can overrule.
     """
     counts_password = getattr(user, "has_usable_password", lambda: False)()
     return bool(counts_password or staying) and not has_way_in(user, staying)

@@ -49,7 +49,7 @@ def new_user_arguments(context: Arguments, answers: Answers | None) -> Arguments
         raise AuthResponseError(backend, code="profile_email_missing", stage="pipeline")
     address_taken = (answers or signs_in_by_email(model)) and addresses.is_taken(model, email)
     name_taken = name and not usernames.is_free(model, name)
-    if (address_taken or name_taken) and existing_link(context):  # This very player was quicker.
+    if (address_taken or name_taken) and existing_link(context):  # Their other login has won.
         raise AuthAssociationError(backend, code="identity_in_use", stage="pipeline")
     if address_taken and answers:
         raise addresses.Taken
@@ -105,7 +105,10 @@ def store_no_address_as_null(user: User) -> None:
 
 
 def lost_to_same_player(conflict: Exception, context: Arguments) -> bool:
-    """Whether this player's other login won. False if other code took the name. Or it raises."""
+    """Explain a conflict: this player's other login won, or else other code took the username.
+
+    Any other conflict is raised, since trying again would not help.
+    """
     backend, existing = context["backend"], existing_link(context)
     if existing is None:
         if getattr(conflict, "code", None) != "username_in_use":

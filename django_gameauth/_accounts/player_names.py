@@ -75,7 +75,8 @@ class NameCache:
                     seconds = FRESH_SECONDS if account_id in found else UNKNOWN_SECONDS
                     fresh[account_id] = (found.get(account_id), now + seconds)
         except SocialAuthBaseException as error:  # The backend has logged it.
-            if error.code in ("timeout", "rate_limited"):  # Or every page view would wait.
+            # Stop asking for a while, so that not every page view has to wait.
+            if error.code in ("timeout", "rate_limited"):
                 pause = read_seconds(error.retry_after) or PAUSE_SECONDS
                 stash.put(self._pause_key, 1, min(pause, LONGEST_PAUSE_SECONDS))
         return fresh

@@ -88,7 +88,7 @@ def with_suffix(model: type[User], username: str, digits: int) -> str:
     return candidate
 
 
-def hold_names(model: type[User]) -> None:
+def lock_usernames(model: type[User]) -> None:
     """Make other sign-ups wait for this transaction: no index stops ``kite`` beside ``Kite``."""
     connection = connections[router.db_for_write(model)]
     table, key = map(connection.ops.quote_name, (model._meta.db_table, str(model._meta.pk.column)))

@@ -101,11 +101,11 @@ class Record:
         tokens = self.tokens()
         return tokens is not None and tokens.issued_by_sandbox(provider)
 
-    # Each of these returns a changed copy.
+    # Each method below returns a changed copy.
 
     @sensitive_variables()
     def stored_as(self, mode: StorageMode) -> Self:
-        """Seal the tokens under the newest key. Ones that no key opens wait for their key."""
+        """Seal the tokens under the newest key. Tokens that no key opens are kept as they are."""
         if mode == "none":
             return replace(self, sealed="", unsealed=None)
         is_current = not self.unsealed and sealing.unseal(self.sealed, newest_key_only=True)

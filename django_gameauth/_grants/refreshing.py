@@ -51,7 +51,7 @@ class AccountGrant:
 
     @cached_property
     def _backend(self) -> Refresher:
-        return self._load_backend()  # Only when needed: a valid token outlives its backend.
+        return self._load_backend()  # Loaded late: a valid token works with its backend off.
 
     @property
     def scopes(self) -> list[str] | None:
@@ -102,7 +102,7 @@ class AccountGrant:
                     if current.refresh and not (revoked and current == stale):
                         record = self._refreshed(record, current, asked_at, options or {})
                     elif record.refused and not current.expired:
-                        self._backend.user_data(current.access)  # It may take the token now.
+                        self._backend.user_data(current.access)  # Raises if it is still refused.
                         record = record.with_refusal("")
                     else:
                         record = record.with_refusal(_reason_for(current, revoked))
@@ -114,7 +114,7 @@ class AccountGrant:
         if record != before:
             again = partial(self._store_again, before, record)
             rollback.repeat_if_rolled_back(again, rows.database_of(self.link))
-        # Raised only now, so that the mark is saved.
+        # A refusal is raised outside the lock's transaction, so that its record is not rolled back.
         tokens = record.tokens()
         if tokens and not record.refused:
             return tokens
@@ -134,7 +134,7 @@ class AccountGrant:
                     self._forget_successor(before.pair[1])
 
     def _require_its_own_app(self, record: Record) -> None:
-        """Any other app would be refused, and that says nothing about the grant."""
+        """The provider would refuse another app's keys, and that must not end the grant."""
         backend = self._backend
         if conf.is_imitated(backend):
             if record.is_real(backend.name):

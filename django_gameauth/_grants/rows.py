@@ -59,7 +59,7 @@ def cache_row(link: Link, row: Grant | None) -> None:
 
 
 def row_of(link: Link, *, reload: bool = False) -> Grant | None:
-    """It takes one query, unless the row came with the link."""
+    """The link's row in our table. It takes one query, unless it was loaded with the link."""
     if link.pk is None or not uses_table(link):
         return None
     if reload or RELATION not in link._state.fields_cache:

@@ -85,7 +85,7 @@ class Tokens:
     def expiring(self) -> bool:
         if self.lifetime is None:
             return False
-        # Half the lifetime at most, or a short-lived token would be due when new.
+        # Wait for at least half the lifetime, so that a short-lived token is not refreshed at once.
         return self.age >= self.lifetime - min(REFRESH_AHEAD_SECONDS, self.lifetime / 2)
 
 

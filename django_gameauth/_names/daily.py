@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from django.db.models import QuerySet
 from social_core.exceptions import SocialAuthBaseException
 
-from .._accounts.links import is_in_reach
+from .._accounts.links import matches_sandbox_mode
 from .._grants import rows
 from .._shared.errors import describe
 from .._shared.text import one_line
@@ -40,13 +40,15 @@ class NameWatch:
     def follow_rename(self, link: Link) -> bool:
         """Says whether the link has followed one."""
         link.refresh_from_db()  # It may have moved along with an earlier link.
-        if not is_in_reach(self.backend, link):
+        if not matches_sandbox_mode(self.backend, link):
             return False
         record, renames, renamed = rows.current(link), Renames(self.backend), False
         if record.pair or record.renamed_to:
             with self.paced():
-                renamed = renames.check(link)
-        (self._confirmed if link.pk in renames.vouched_for else self._unconfirmed).append(link.pk)
+                renamed = renames.ask_and_follow(link)
+        (self._confirmed if link.pk in renames.answered_links else self._unconfirmed).append(
+            link.pk
+        )
         return renamed
 
     def mark_freed_names(self) -> Counter[str]:

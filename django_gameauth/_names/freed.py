@@ -23,21 +23,21 @@ from .._shared.types import Backend, Link
 logger = logging.getLogger(__name__)
 
 
-def uid_aside(link: Link) -> str:
-    return f"{name_of(link)}#{link.pk}"
+def uid_when_set_aside(link: Link) -> str:
+    return f"{original_uid(link)}#{link.pk}"
 
 
-def name_of(link: Link) -> str:
+def original_uid(link: Link) -> str:
     """The link's name, also while it is set aside."""
     return link.uid.removesuffix(f"#{link.pk}")
 
 
 def is_set_aside(link: Link) -> bool:
-    return link.uid != name_of(link)
+    return link.uid != original_uid(link)
 
 
 def mark(backend: Backend, link: Link) -> bool:
-    """Says whether it did. The link may have followed its player since the name was looked up."""
+    """Mark the link as freed, unless it was renamed or deleted since its name was looked up."""
     name = link.uid
     try:
         with locking.locked(link) as held:
@@ -46,33 +46,33 @@ def mark(backend: Backend, link: Link) -> bool:
             held.record = replace(held.record, freed_at=int(time.time()))
     except AuthCredentialError:  # It was disconnected.
         return False
-    groups.follow(backend, link, None)
+    groups.take_away_lost(backend, link, None)
     sentence = "%s: nobody holds the name %r, so link %s no longer signs in as user %s."
     logger.warning(sentence, link.provider, name, link.pk, link.user_id)
     return True
 
 
 def set_aside(link: Link) -> None:
-    rollback.write_lastingly(partial(_set_aside, link), rows.database_of(link))
+    rollback.write_despite_rollback(partial(_set_aside, link), rows.database_of(link))
     sentence = "%s: the name %r has a new holder, so link %s of user %s was set aside."
-    logger.warning(sentence, link.provider, name_of(link), link.pk, link.user_id)
+    logger.warning(sentence, link.provider, original_uid(link), link.pk, link.user_id)
 
 
 def _set_aside(link: Link) -> None:
     with locking.locked(link) as held:
         if held.record.freed_at:
-            link.uid = uid_aside(link)
+            link.uid = uid_when_set_aside(link)
 
 
 def give_back(backend: Backend, link: Link) -> Link | None:
     """Lift the mark. Returns the newer link that had the name, which is set aside in turn."""
     with transaction.atomic(rows.database_of(link)):
-        newer = link_of(backend, name_of(link)) if is_set_aside(link) else None
+        newer = link_of(backend, original_uid(link)) if is_set_aside(link) else None
         if newer:
             locking.lock_all([link, newer])
             mark(backend, newer)
             set_aside(newer)
         with locking.locked(link) as held:
-            link.uid = name_of(link)
+            link.uid = original_uid(link)
             held.record = replace(held.record, freed_at=None)
     return newer

@@ -46,43 +46,43 @@ class Renames:
             raise TypeError(f"{backend.name} cannot say whose a token is.")
         self._backend: Backend = backend
         self._provider: KnowsPlayers = backend
-        #: The links whose tokens have answered, by primary key.
-        self.vouched_for: set[object] = set()
+        #: The primary keys of the links whose token the provider has accepted.
+        self.answered_links: set[object] = set()
 
     def before_login(self, uid: str) -> None:
         """Leave the name's link with whoever holds the name now, or raise if that is in doubt."""
         link = link_of(self._backend, uid)
-        if link and not self.check(link) and self._is_freed(link):
+        if link and not self.ask_and_follow(link) and self._is_freed(link):
             freed.set_aside(link)
         for waiting in _waiting_for(self._backend, uid):
-            self.check(waiting)
+            self.ask_and_follow(waiting)
 
-    def check(self, link: Link) -> bool:
+    def ask_and_follow(self, link: Link) -> bool:
         """Ask who the link's player is now. Says whether the link has followed a rename."""
-        name = self._ask(link)
+        name = self._new_name_of(link)
         if name:
-            self._follow(link, name)
+            self._rename_in_turn(link, name)
         return bool(name)
 
     def follow(self, link: Link, name: str) -> None:
         """Act on the name that the link's own token has just answered with."""
-        if new_name := self._note(link, name):
-            self._follow(link, new_name)
+        if new_name := self._remember_name(link, name):
+            self._rename_in_turn(link, new_name)
 
     def _is_freed(self, link: Link) -> bool:
-        return bool(rows.current(link).freed_at) and links.is_in_reach(self._backend, link)
+        return bool(rows.current(link).freed_at) and links.matches_sandbox_mode(self._backend, link)
 
     @sensitive_variables()
-    def _ask(self, link: Link) -> str:
+    def _new_name_of(self, link: Link) -> str:
         """The name that the link should have in place of its own, or ``""``."""
-        if not links.is_in_reach(self._backend, link):
+        if not links.matches_sandbox_mode(self._backend, link):
             return ""
         record = rows.current(link)
-        name = self._holder_of(record.pair[0]) if record.pair else None
-        return self._note(link, name) if name else record.renamed_to
+        name = self._name_behind(record.pair[0]) if record.pair else None
+        return self._remember_name(link, name) if name else record.renamed_to
 
     @sensitive_variables()
-    def _holder_of(self, access_token: str) -> str | None:
+    def _name_behind(self, access_token: str) -> str | None:
         try:
             with expecting_refusal():
                 return self._provider.current_user_id(access_token)
@@ -93,20 +93,20 @@ class Renames:
         outage = AuthProviderError(self._backend, sentence, code="unavailable", stage="user_info")
         raise report(self._backend.name, outage)
 
-    def _note(self, link: Link, name: str) -> str:
+    def _remember_name(self, link: Link, name: str) -> str:
         """Store the answer at once, since the player's next login ends the token that gave it."""
-        self.vouched_for.add(link.pk)
+        self.answered_links.add(link.pk)
         record, renamed_to = rows.current(link), "" if name == link.uid else name
         if record.renamed_to != renamed_to or (record.freed_at and not renamed_to):
-            write = partial(_write_note, link, link.uid, renamed_to)
-            rollback.write_lastingly(write, rows.database_of(link))
+            write = partial(_write_new_name, link, link.uid, renamed_to)
+            rollback.write_despite_rollback(write, rows.database_of(link))
         return renamed_to
 
-    def _follow(self, link: Link, name: str) -> None:
+    def _rename_in_turn(self, link: Link, name: str) -> None:
         """Rename the link. Whoever has its new name moves first, if they were renamed too."""
         moves = {link: name}
         while (holder := link_of(self._backend, name)) and holder not in moves:
-            if onward := self._ask(holder):
+            if onward := self._new_name_of(holder):
                 moves[holder] = name = onward
                 continue
             last = next(reversed(moves))
@@ -114,13 +114,14 @@ class Renames:
                 freed.set_aside(holder)
             elif holder.user_id == last.user_id:
                 del moves[last]  # The player has already connected under the new name.
-                rollback.write_lastingly(locking.as_stored(last).delete, rows.database_of(last))
+                delete = locking.as_stored(last).delete
+                rollback.write_despite_rollback(delete, rows.database_of(last))
                 last.pk = None
             else:
                 raise self._conflict(last, name)
             break
         try:
-            rollback.write_lastingly(partial(_rename, moves), rows.database_of(link))
+            rollback.write_despite_rollback(partial(_write_renames, moves), rows.database_of(link))
         except IntegrityError:  # The name was linked just now, or the column ignores case.
             raise self._conflict(link, moves[link]) from None
         for moved in moves:
@@ -130,11 +131,11 @@ class Renames:
     @sensitive_variables()
     def _update_profile(self, link: Link) -> None:
         """The old profile URL leads to the name's next holder."""
-        if link.pk in self.vouched_for and (pair := rows.current(link).pair):
+        if link.pk in self.answered_links and (pair := rows.current(link).pair):
             with suppress(SocialAuthBaseException):
                 profile = self._provider.read_profile(self._provider.user_data(pair[0]))
                 write = partial(_write_profile, link, profile)
-                rollback.write_lastingly(write, rows.database_of(link))
+                rollback.write_despite_rollback(write, rows.database_of(link))
 
     def _conflict(self, link: Link, name: str) -> SocialAuthBaseException:
         sentence = (
@@ -156,14 +157,14 @@ def _waiting_for(backend: Backend, name: str) -> list[Link]:
     return [link for link in found if rows.current(link).renamed_to == name]  # MySQL ignores case.
 
 
-def _write_note(link: Link, uid: str, renamed_to: str) -> None:
+def _write_new_name(link: Link, uid: str, renamed_to: str) -> None:
     with locking.locked(link) as held:
         if link.uid == uid:
             freed_at = held.record.freed_at if renamed_to else None
             held.record = replace(held.record, renamed_to=renamed_to, freed_at=freed_at)
 
 
-def _rename(moves: dict[Link, str]) -> None:
+def _write_renames(moves: dict[Link, str]) -> None:
     """All together, and by way of unused uids if there are several: two may be swapping."""
     if not moves:
         return
@@ -171,7 +172,7 @@ def _rename(moves: dict[Link, str]) -> None:
         locking.lock_all(moves)
         for link in moves if len(moves) > 1 else ():
             with locking.locked(link):
-                link.uid = freed.uid_aside(link)
+                link.uid = freed.uid_when_set_aside(link)
         for link, name in moves.items():
             with locking.locked(link) as held:
                 link.uid = name

@@ -38,7 +38,7 @@ def answer(
     backend: Backend, state: str, introduce: Callable[[dict[str, Any]], Introduction]
 ) -> Outcome:
     request = request_of(backend)
-    # An answer may be a password. Django's reports need the names for the frames' variables.
+    # An answer may be a password. With "__ALL__", error reports would still show it in variables.
     request.sensitive_post_parameters = list(request.POST)  # type: ignore[attr-defined]
     page = _find(backend, state)
     if page is None:
@@ -84,9 +84,10 @@ def _is_a_late_move(backend: Backend, state: str) -> bool:
 
 
 def _too_late(backend: Backend) -> AuthSessionError:
-    """The first half of a double click may be replacing the session, so this one must not save it.
+    """The error for a login that is over. It also keeps this request from saving the session.
 
-    social-django writes to its strategy's session after every callback, so that gets a copy.
+    The first click of a double click may be replacing that session just now. social-django writes
+    to its strategy's session after every callback, so the strategy gets a copy.
     """
     session, copy = request_of(backend).session, SessionStore()
     copy.update(dict(session.items()))

@@ -41,7 +41,7 @@ class Page:
 
     @classmethod
     def start(cls, step: int, context: Arguments, **notes: object) -> Self:
-        """Pause before that step. Only who is signed in now, or else a visitor, can answer."""
+        """Pause before that step. The page expires if anyone signs in or out in this browser."""
         mover = user_id(request_of(context["backend"]).user)
         return cls(PausedLogin.start(step, context, kind=cls.KIND, mover=mover, **notes))
 

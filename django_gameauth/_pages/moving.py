@@ -33,7 +33,7 @@ def _may_move(backend: Backend, link: Link) -> bool:
     owner = link.user
     if is_staff(owner) or not is_active(owner) or _has_second_factor(owner):
         return False
-    return links.is_in_reach(backend, link) and not rows.current(link).freed_at
+    return links.matches_sandbox_mode(backend, link) and not rows.current(link).freed_at
 
 
 def find_link_or_ask(**context: Unpack[Arguments]) -> object:
@@ -77,7 +77,7 @@ class MovePage(Page):
         return outcome
 
     def _unchanged(self, link: Link | None) -> Link:
-        """The link, if the question that was asked still holds."""
+        """The link, if it is still the one that the page asked about and may still be moved."""
         notes = self.login.notes
         if link is None or (link.uid, str(link.user_id)) != (self.uid, notes["owner"]):
             raise expired(self.backend)

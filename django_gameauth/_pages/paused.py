@@ -33,7 +33,7 @@ LONGEST_WAIT_SECONDS = 3600
 _NOTES = "gameauth"
 _PREFIX = "gameauth_pending_"
 _KEPT_PER_SESSION = 5  # A session may have to fit in a cookie.
-# The last is when an earlier pause began, by which social-core would expire this one.
+# The timestamp is that of an earlier pause, and would make social-core expire this one too soon.
 _NOT_STORED = ("strategy", "backend", "pipeline_index", "partial_pipeline_timestamp")
 
 
@@ -142,7 +142,7 @@ class PausedLogin:
         self._rows.update(data=self._row.data)
 
     def end(self) -> bool:
-        """Says whether it was still waiting. The session keeps ``next`` for a late tab."""
+        """End the wait, and say whether this request did. The session keeps ``next``."""
         deleted, _ = self._rows.delete()
         rollback.repeat_if_rolled_back(self._rows.delete, self._database)
         self.ended_here = bool(deleted)

@@ -90,8 +90,10 @@ class SignupPage(Page):
 
     def _form(self, data: QueryDict | None) -> SignupForm:
         model, given = user_model(self.backend), self.login.arguments
-        verified, details = addresses.proved(given), given["details"]
-        usable = addresses.fitting(model, verified) and not addresses.is_taken(model, verified)
+        verified, details = addresses.proved_address(given), given["details"]
+        usable = addresses.storable_spelling(model, verified) and not addresses.is_taken(
+            model, verified
+        )
         suggested = given.get("email") or details.get("email") or details.get("unverified_email")
         return (configured_form() or SignupForm)(
             data,
@@ -103,7 +105,9 @@ class SignupPage(Page):
         )
 
     def typed_address(self) -> str:
-        return addresses.spelling(QueryDict(self.login.notes.get("typed")).get("email")).lower()
+        return addresses.plain_spelling(
+            QueryDict(self.login.notes.get("typed")).get("email")
+        ).lower()
 
     @sensitive_variables()
     def _stored_form(self) -> SignupForm:
@@ -173,7 +177,9 @@ class SignupPage(Page):
         if not form.is_valid():
             return self._show_form(form)
         address = form._answers()["email"]
-        proved = address == addresses.proved(self.login.arguments) or self._code.is_proved(address)
+        proved = address == addresses.proved_address(self.login.arguments) or self._code.is_proved(
+            address
+        )
         try:
             if address and conf.verify_email() and not proved:
                 self._code.send(address)

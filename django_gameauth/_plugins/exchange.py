@@ -62,7 +62,8 @@ def exchange(request: HttpRequest, verify: Callable[[str], Any]) -> JsonResponse
     if _is_oversized(request):
         return error_reply(413, "too_large")
     token = _posted_token(request)
-    if token is None or token.startswith(bearer.PREFIX):  # Or ours could renew itself for ever.
+    # One of our own tokens is refused, because it could otherwise be renewed for ever.
+    if token is None or token.startswith(bearer.PREFIX):
         return error_reply(401, "invalid_token")
     client = limits.client_of(request.META.get("REMOTE_ADDR") or "")
     try:

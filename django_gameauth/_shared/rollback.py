@@ -49,7 +49,7 @@ def repeat_if_rolled_back(write: Callable[[], object], database: str) -> None:
         transaction.on_commit(_request.writes[-1], database)
 
 
-def write_lastingly(write: Callable[[], object], database: str) -> None:
+def write_despite_rollback(write: Callable[[], object], database: str) -> None:
     write()
     repeat_if_rolled_back(write, database)
 

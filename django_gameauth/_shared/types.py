@@ -34,7 +34,7 @@ class Origin(TypedDict, total=False):
 
 
 class Introduction(TypedDict):
-    """The provider's own word on the player, which no step of the site's has changed."""
+    """What the provider said about the player, before any step could change it."""
 
     profile: dict[str, Any]
     verified_email: str
@@ -72,7 +72,7 @@ class Arguments(TypedDict, total=False):
     gameauth_resumed: bool
     #: An address that a mailed code has proved.
     gameauth_proved_email: str
-    #: A function, because a pause would store a dict.
+    #: This is a function, so that the answers are never saved with a paused login.
     gameauth_answers: Callable[[], Answers]
     #: The user who has passed the second factor, and the device that they used, if any.
     gameauth_second_factor: list[str]

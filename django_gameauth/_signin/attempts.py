@@ -115,7 +115,7 @@ class Attempts:
                 error.detail = self._why_the_session_is_missing()
             if not _lost_the_code(error) or self.current.get("repeated"):
                 raise
-        # The code may have arrived, so it is not sent again. The provider has more.
+        # The provider may have received the code, so restart the login to get a new one.
         self._repeating = True
         return self._backend.start()
 

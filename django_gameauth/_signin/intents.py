@@ -10,7 +10,7 @@ from typing import TypedDict
 
 from social_core.exceptions import AuthAssociationError, AuthSessionError
 
-from .._accounts.links import name_of
+from .._accounts.links import display_name
 from .._names import freed
 from .._shared.social import links_at, user_id
 from .._shared.types import Backend
@@ -59,7 +59,7 @@ def require_intended(backend: Backend, press: Press, user: object, uid: str, nam
         sentence = "The button was not pressed for the user who is signed in."
         raise AuthSessionError(backend, sentence, code="user_mismatch", stage="callback")
     if own and intent != CONNECT_ANOTHER:
-        names = {"arrived": name, "linked": name_of(own[0])}
+        names = {"arrived": name, "linked": display_name(own[0])}
         if name == names["linked"]:
             names = {"arrived": f"{name} ({uid})", "linked": f"{name} ({own[0].uid})"}
         raise AuthAssociationError(

@@ -32,7 +32,7 @@ class Run:
         if self._creation is None or GET_USERNAME in steps[self._creation.start :]:
             stand_ins[GET_USERNAME] = path_of(new_users.pick_username)
         if conf.move_accounts():
-            from .._pages.moving import find_link_or_ask  # Other sites never load it.
+            from .._pages.moving import find_link_or_ask  # Loaded only where it is on.
 
             stand_ins[SOCIAL_USER] = path_of(find_link_or_ask)
         self._steps = [stand_ins.get(step, step) for step in steps]
@@ -45,16 +45,16 @@ class Run:
         if not self._looks_up_link:
             links.repair(context["backend"], uid())
         if creation is None:
-            result = _announced(self._run(0, end, context))
+            result = _announce_new_link(self._run(0, end, context))
         else:
             result = self._run(0, creation.start, context)
             if isinstance(result, dict) and self._start < creation.stop:
-                result = _announced(self._link_despite_races(creation, result))
+                result = _announce_new_link(self._link_despite_races(creation, result))
             result = self._run(creation.stop, end, result)
         if isinstance(result, dict) and (user := result.get("user")):
             addresses.fill_in(user, result)
             if link := result.get("social"):
-                groups.record_first(link, result)
+                groups.record_for_new_link(link, result)
         return result
 
     def _run(self, first: int, stop: int, context: Result) -> Result:
@@ -68,11 +68,11 @@ class Run:
         # Retry twice: another request may take the username, and then the link.
         for _ in range(2):
             try:
-                return self._link(creation, context)
+                return self._make_user_and_link(creation, context)
             except (AuthAssociationError, IntegrityError) as conflict:
                 if new_users.lost_to_same_player(conflict, context):
                     context = self._take_existing_link(context)
-        return self._link(creation, context)
+        return self._make_user_and_link(creation, context)
 
     def _take_existing_link(self, context: Arguments) -> Arguments:
         if context.get("gameauth_resumed") and not context.get("user"):
@@ -80,17 +80,17 @@ class Run:
             raise expired(context["backend"])
         return links.find_link(**context)
 
-    def _link(self, creation: range, context: Arguments) -> Result:
+    def _make_user_and_link(self, creation: range, context: Arguments) -> Result:
         if context.get("user") or self._start > creation.start:
             return self._run(creation.start, creation.stop, context)
         read_form = context.get("gameauth_answers")
         if read_form is None and configured_form():
-            from .._pages.signup import ask  # Other sites never load it.
+            from .._pages.signup import ask  # Loaded only where it is on.
 
             return ask(creation.start, context)
         answers, model = read_form() if read_form else None, user_model(context["backend"])
         with transaction.atomic(router.db_for_write(model)):
-            usernames.hold_names(model)
+            usernames.lock_usernames(model)
             arguments = new_users.new_user_arguments(context, answers)
             if answers:  # The backend adds these to social-core's USER_FIELDS.
                 fields = new_users.fields_for_manager(context, answers)
@@ -107,13 +107,13 @@ class Run:
             return result
 
 
-def _announced(result: Result) -> Result:
+def _announce_new_link(result: Result) -> Result:
     if (
         isinstance(result, dict)
         and result.get("new_association")
         and (link := result.get("social"))
     ):
-        request, proved = result["strategy"].request, addresses.proved(result)
+        request, proved = result["strategy"].request, addresses.proved_address(result)
         links.announce(
             account_connected, link, user=link.user, request=request, proved_email=proved
         )

@@ -11,7 +11,7 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 from django.utils.translation import gettext as _
 
-from .._accounts.links import name_of
+from .._accounts.links import display_name
 from .._pages.frame import refuse_forgery
 from .._shared.social import backend_classes, links_at, user_id
 from .._shared.types import Backend, Link
@@ -64,7 +64,7 @@ def before_disconnect(
     request: HttpRequest, provider: str, *, announce: bool
 ) -> HttpResponse | None:
     if request.method == "GET" or not request.user.is_authenticated:
-        # The session had expired. Signing in would lead back here, where only a POST will do.
+        # The session has expired. After signing in, the player would come back here with a GET.
         return redirect(connections_url() or settings.LOGIN_REDIRECT_URL)
     if announce or intents.INTENT_FIELD in request.POST:
         _watch_links(request, provider)
@@ -94,7 +94,7 @@ def announce_changes(request: HttpRequest) -> None:
             message = _("The %(provider)s account %(account)s is no longer connected to %(user)s.")
         names = {
             "provider": backend.get_title(backend.strategy),
-            "account": name_of(link),
+            "account": display_name(link),
             "user": request.user.get_username(),
         }
         tell(request, messages.SUCCESS, message % names, backend.name)

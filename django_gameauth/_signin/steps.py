@@ -23,7 +23,7 @@ IN_DEFAULT_PIPELINES = (
 
 # Each of ours calls the step that it stands in for. A paused pipeline stores the step's index.
 _STAND_INS: dict[str, Callable[..., object]] = {
-    AUTH_ALLOWED: groups.admit,
+    AUTH_ALLOWED: groups.admit_or_explain,
     SOCIAL_USER: links.find_link,
     GET_USERNAME: new_users.suggest_username,
     ASSOCIATE_USER: links.make_link,

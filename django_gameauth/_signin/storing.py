@@ -29,16 +29,20 @@ class ReadsProfiles(Protocol):
 def surely_own_link(backend: Backend, uid: str) -> Link | None:
     """The player's link, unless only the pipeline can tell whether it is theirs."""
     link = link_of(backend, uid)
-    if link is None or link.id_key != backend.id_key() or not links.is_in_reach(backend, link):
+    if (
+        link is None
+        or link.id_key != backend.id_key()
+        or not links.matches_sandbox_mode(backend, link)
+    ):
         return None
     return None if rows.current(link).name_is_in_doubt else link
 
 
 def put_profile(backend: ReadsProfiles, link: Link, data: dict[str, object]) -> None:
     """Put the profile into the link, without saving it."""
-    before, profile = links.name_of(link), backend.read_profile(data)
+    before, profile = links.display_name(link), backend.read_profile(data)
     link.extra_data = extra_data.with_profile(link.extra_data, profile)
-    if links.name_of(link) != before:
+    if links.display_name(link) != before:
         backend.name_changed(link.uid, profile)
 
 
@@ -75,7 +79,7 @@ def store(
 
 @sensitive_variables()
 def store_without_login(backend: Backend, link: Link, response: LoginResponse) -> None:
-    """Store the tokens of a login that was refused or has to wait. They may have ended the old."""
+    """Store the tokens of a refused or waiting login, since the old ones may no longer work."""
     login, names = (
         response.login(backend.name),
         steps.names_of(backend.strategy.get_pipeline(backend)),

@@ -163,7 +163,7 @@ class GameLoginMixin(BaseAuth[HttpResponse]):
             state=attempt.get("state"), user=attempt.get("user"), sandbox=conf.is_imitated(self)
         )
         kwargs |= {"gameauth_attempt": origin, "gameauth_player": player}
-        keep, outcome = partial(self._keep_without_login, uid, response), None
+        keep, outcome = partial(self._keep_what_the_provider_said, uid, response), None
         rollback.repeat_if_rolled_back(keep, router.db_for_write(link_model(self)))
         try:
             name = player["profile"]["display_name"] or uid
@@ -178,18 +178,18 @@ class GameLoginMixin(BaseAuth[HttpResponse]):
         """Settle whose link this id has. Only an id that can change needs it."""
 
     @sensitive_variables()
-    def _keep_without_login(self, uid: str, response: dict[str, object]) -> None:
-        """What the provider has said holds, although the login was refused or has to wait."""
+    def _keep_what_the_provider_said(self, uid: str, response: dict[str, object]) -> None:
+        """Store new tokens and lost groups, although the login was refused or has to wait."""
         try:
             if link := storing.surely_own_link(self, uid):
                 self._keep_grant(link, response)
                 if groups.map_in_use(self) and (told := self.get_user_groups(response)) is not None:
-                    groups.follow(self, link, told)
-        except (DatabaseError, SocialAuthBaseException) as error:  # The login's own error goes on.
+                    groups.take_away_lost(self, link, told)
+        except (DatabaseError, SocialAuthBaseException) as error:  # Do not hide the login's error.
             logger.info("%s: nothing was kept of a failed login: %s", self.name, describe(error))
 
     def _keep_grant(self, link: Link, response: dict[str, object]) -> None:
-        """Only a backend whose tokens we store has one."""
+        """Store the tokens of such a login, for a backend whose tokens are in our table."""
 
     def _began_in_sandbox(self, context: Arguments) -> bool | None:
         return context.get("gameauth_attempt", {}).get("sandbox")
@@ -240,7 +240,7 @@ class GameLoginMixin(BaseAuth[HttpResponse]):
         if self.KEEPS_GRANTS or not pipeline_kwargs:  # Without the pipeline, this is a refresh.
             return data
         link = pipeline_kwargs.get("social") or link_of(self, uid)
-        if link and self.IMITATION and not links.is_in_reach(self, link):
+        if link and self.IMITATION and not links.matches_sandbox_mode(self, link):
             return {}
         stored = extra_data.with_profile(link and link.extra_data, self.read_profile(response))
         return data | {extra_data.KEY: stored[extra_data.KEY]}

@@ -256,7 +256,7 @@ class GameOAuth2(GameBackend, BaseOAuth2[HttpResponse]):
             Renames(self).before_login(uid)
 
     def _keep_grant(self, link: Link, response: dict[str, Any]) -> None:
-        # Without a token to ask, we did not learn whether the name has passed to someone else.
+        # If the link had no token, we could not check that its name still belongs to this player.
         if not self.ID_CAN_CHANGE or rows.current(link).pair:
             storing.store_without_login(self, link, LoginResponse.of(response))
 

@@ -74,7 +74,7 @@ class ContentDBOAuth2(GameOAuth2):
         except AuthException:
             if self.needs_groups():
                 raise
-            return {"username": username}  # The player is known; only the trimmings are missing.
+            return {"username": username}  # A login can do without the profile.
 
     def get_user_groups(self, response: dict[str, Any]) -> list[str] | None:
         if rank := one_line(response.get("rank")):

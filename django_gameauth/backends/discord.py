@@ -85,7 +85,11 @@ class DiscordOAuth2(GameOAuth2):
         return data
 
     def get_user_groups(self, response: dict[str, Any]) -> list[str] | None:
-        return response["server_groups"] if "server_groups" in response else groups.unasked(self)
+        return (
+            response["server_groups"]
+            if "server_groups" in response
+            else groups.groups_when_not_fetched(self)
+        )
 
     def get_email_verified(self, response: dict[str, Any]) -> bool:
         return response.get("verified") is True

@@ -36,7 +36,7 @@ class MinecraftOAuth2(GameOAuth2, BaseOAuth2PKCE):  # type: ignore[type-arg]
     MUTABLE_ID_KEYS = ("name",)
     DEFAULT_SCOPE = ["XboxLive.signin"]
     KNOWN_SCOPES = ("XboxLive.signin", "offline_access")
-    STORES_TOKENS_UNASKED = False  # Microsoft's token can mint one that plays as the person.
+    STORES_TOKENS_UNASKED = False  # Whoever has Microsoft's token can play as the person.
     MESSAGES = {
         **_xbox.MESSAGES,
         "java_edition_missing": _(

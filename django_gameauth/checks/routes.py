@@ -31,7 +31,7 @@ def urls() -> Iterator[CheckMessage]:
             hint='Add path("auth/", include("social_django.urls")) to urlpatterns.',
             id="gameauth.E002",
         )
-    elif has_route("gameauth:login") or not conf.sandbox_requested():  # Or E009 says it all.
+    elif has_route("gameauth:login") or not conf.sandbox_requested():  # Else E009 reports it.
         yield from _languages()
         yield from _login_url()
         yield from _hidden_routes()

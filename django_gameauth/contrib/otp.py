@@ -27,14 +27,15 @@ def require_token(**context: Unpack[Arguments]) -> object:
     """
     backend, user, strategy = context["backend"], context.get("user"), context["strategy"]
     is_ours = isinstance(backend, GameLoginMixin)
-    # Our backends run this step again at the end. Any other would let the user through.
+    # Only our backends run this step again at the end. With others, its place has to be right.
     if not is_ours and not steps.asks_after_finding_the_user(strategy.get_pipeline(backend)):
         sentence = "require_token comes before the step that finds the user."
         raise misconfigured(sentence, "SOCIAL_AUTH_PIPELINE")
     if user is None or user_id(getattr(strategy.request, "user", None)) == str(user.pk):
         return None
     checked, *device = context.get("gameauth_second_factor", [""])
-    if checked == str(user.pk):  # A pause since then has loaded the user afresh.
+    if checked == str(user.pk):
+        # A later pause loads the user afresh, so put their device back.
         return passed(user, Device.from_persistent_id(device[0])) if device else None
     if not user_has_device(user):
         return passed(user, None)

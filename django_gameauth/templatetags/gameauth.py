@@ -147,7 +147,7 @@ def _connection(link: Link, own: list[Link], fields: dict[str, object]) -> dict[
     others = [other for other in own if other != link]
     return {
         "provider": _provider(link.provider, fields | {intents.ACCOUNT_FIELD: str(link.pk)}),
-        "name": links.name_of(link),
+        "name": links.display_name(link),
         "nickname": account.nickname if account else link.uid.replace("$", "$$"),
         "avatar_url": account.avatar_url if account else "",
         "enabled": enabled,

@@ -80,7 +80,7 @@ def _account(backend: GameOAuth2, uid: str | None) -> GameAccount:
     chosen = [accounts.by_uid(backend.name, uid.strip())] if uid else in_batches(accounts)
     for account in filter(None, chosen):
         usable = account.token_state in (TokenState.VALID, TokenState.REFRESHABLE)
-        if usable and links.is_in_reach(backend, account):
+        if usable and links.matches_sandbox_mode(backend, account):
             return account
     raise CommandError(
         f"No {'such ' if uid else ''}account of {backend.name} has a usable token. Sign in with it "

@@ -75,19 +75,21 @@ class Command(BatchCommand):
                 outcome = "checked" if outcome == "not due" else outcome
         finally:
             if backend.name in self.with_groups and rows.current(account).refused:
-                groups.follow(backend, account, None)
+                groups.take_away_lost(backend, account, None)
         return "renamed" if renamed else outcome
 
     def _ask_for_groups(self, backend: GameOAuth2, account: GameAccount) -> bool:
         record = rows.current(account)
-        if not _can_ask_for_groups(backend, record) or not links.is_in_reach(backend, account):
+        if not _can_ask_for_groups(backend, record) or not links.matches_sandbox_mode(
+            backend, account
+        ):
             return False
         client = client_for(backend, AccountGrant(account, lambda: backend), account.uid)
         with self._asking(backend):
             data = client.with_token(partial(backend.user_data, scopes=[]))
         told = backend.get_user_groups(data)
         if told is not None and backend.get_user_id({}, data) == account.uid:
-            groups.follow(backend, account, told)
+            groups.take_away_lost(backend, account, told)
         return True
 
     def finish(self, counts: Counter[str]) -> None:
@@ -120,7 +122,8 @@ class Command(BatchCommand):
             with self.refreshes.request(backend.MAX_RATE):
                 yield
         except (AuthCredentialError, AuthConfigurationError) as error:
-            if error.backend or error.code == "token_revoked":  # Or the provider was never asked.
+            # Count only refusals that came from the provider.
+            if error.backend or error.code == "token_revoked":
                 self._count_refusal(backend.name)
             raise
         self.refusals[backend.name] = 0

@@ -11,7 +11,7 @@ from ... import __version__, providers
 from ..._accounts.user_model import is_staff
 from ..._grants import rows as grants
 from ..._grants.app_grant import AppGrant
-from ..._names.freed import is_set_aside, name_of
+from ..._names.freed import is_set_aside, original_uid
 from ..._shared import conf
 from ..._shared.errors import describe
 from ..._shared.text import one_line, origin, web_url
@@ -135,4 +135,4 @@ class Command(BaseCommand):
 
 def _freed(account: GameAccount) -> str:
     fate = ", set aside" if is_set_aside(account) else ""
-    return f"{name_of(account)} (user {one_line(account.user.get_username())}{fate})"
+    return f"{original_uid(account)} (user {one_line(account.user.get_username())}{fate})"
