@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -188,6 +189,19 @@ class GameOAuth2(GameBackend, BaseOAuth2[HttpResponse]):
         return self.expect(data, dict)
 
     @sensitive_variables()
+    def user_data_with_groups(self, access_token: str, scopes: list[str] | None) -> dict[str, Any]:
+        """Call ``user_data()`` as a login does: with the granted scopes, and ``with_groups``."""
+        try:
+            inspect.signature(self.user_data).bind(access_token, with_groups=True)
+        except TypeError:  # A site's own user_data() may take nothing but the scopes.
+            return self.user_data(access_token, scopes=scopes)
+        return self.user_data(access_token, scopes=scopes, with_groups=True)
+
+    def _fetches_groups(self, arguments: Mapping[str, object]) -> bool:
+        """For ``user_data()``. Without ``with_groups``, passing ``scopes`` asks for them too."""
+        return bool(arguments.get("with_groups", "scopes" in arguments)) and self.needs_groups()
+
+    @sensitive_variables()
     def current_user_id(self, access_token: str) -> str:
         """Return the id that the provider gives this token's player now."""
         return self.get_user_id({}, self.user_data(access_token))
@@ -243,7 +257,7 @@ class GameOAuth2(GameBackend, BaseOAuth2[HttpResponse]):
             sentence = "A bare token is no login: nothing shows that it was issued to this site."
             raise spelled_out(AuthPolicyError(self, sentence, stage="callback"))
         tokens = Tokens.from_reply(reply, self.attempt.get("scopes", self.get_scope()))
-        data = self.user_data(access_token, scopes=tokens.scopes)
+        data = self.user_data_with_groups(access_token, tokens.scopes)
         sandbox = self.imitation() is not None
         login = Login(now, tokens.lifetime, tokens.scopes, self.credential("KEY"), sandbox)
         response = LoginResponse.new(data, reply, tokens, login)

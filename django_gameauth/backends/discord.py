@@ -80,7 +80,7 @@ class DiscordOAuth2(GameOAuth2):
     def user_data(self, access_token: str, *args: object, **kwargs: object) -> dict[str, Any]:
         data = super().user_data(access_token)
         data.pop("server_groups", None)
-        if "scopes" in kwargs and self.needs_groups():  # Only who needs groups passes scopes.
+        if self._fetches_groups(kwargs):
             data["server_groups"] = Servers(self, access_token).groups(groups.named(self))
         return data
 

@@ -52,7 +52,7 @@ class TrackmaniaOAuth2(GameOAuth2):
         for name, older_name in (("accountId", "account_id"), ("displayName", "display_name")):
             if data.get(name) is None:
                 data[name] = data.get(older_name)
-        if "scopes" in kwargs and self.needs_groups():  # Only who needs groups passes scopes.
+        if self._fetches_groups(kwargs):
             data["club_ids"] = self._club_ids(access_token)
         return data
 

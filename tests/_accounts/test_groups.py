@@ -3,6 +3,8 @@ from django.contrib.auth.models import Group, User
 from django.core import checks
 from django.test import Client
 
+from django_gameauth import providers
+from django_gameauth.backends.trackmania import TrackmaniaOAuth2
 from django_gameauth.sandbox.wire import Reply
 from django_gameauth.testing import Player
 
@@ -86,6 +88,32 @@ def test_no_request_unless_a_setting_asks(scripted, client, settings):
     provider = scripted("trackmania")
     provider.login(client)
     assert (signed_in(client), len(provider.calls)) == (True, 2)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "fetched"),
+    [
+        ({}, False),
+        ({"with_groups": True}, True),
+        ({"scopes": []}, True),
+        ({"scopes": ["clubs"], "with_groups": False}, False),
+    ],
+)
+def test_user_data_fetches_groups_only_when_asked(scripted, organisers, arguments, fetched):
+    scripted("trackmania").answer(CLUBS, {"clubs": [{"id": 40417}]})
+    backend = providers.load("trackmania")
+    groups = backend.get_user_groups(backend.user_data("token", **arguments))
+    assert groups == (["club-admin:40417"] if fetched else None)
+
+
+class TakesOnlyScopes(TrackmaniaOAuth2):
+    def user_data(self, access_token, scopes=None):
+        return super().user_data(access_token, scopes=scopes)
+
+
+def test_a_sites_user_data_that_takes_only_scopes(gameauth, client, settings, organisers):
+    settings.AUTHENTICATION_BACKENDS = [f"{__name__}.TakesOnlyScopes"]
+    assert gameauth.sign_in(client, "trackmania", Player("Fox", clubs=[40417])).user.groups.get()
 
 
 def test_a_site_refuses_in_its_own_words(gameauth, client, settings):

@@ -129,7 +129,7 @@ def _call(stock: GameOAuth2, account: GameAccount) -> tuple[list[Exchange], list
         return exchanges, failures
 
     def identify() -> None:
-        data = backend.user_data(tokens.access, scopes=tokens.scopes or [])
+        data = backend.user_data_with_groups(tokens.access, tokens.scopes or [])
         backend.get_user_details(data)
         backend.get_user_groups(data)
 

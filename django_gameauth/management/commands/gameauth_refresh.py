@@ -86,7 +86,8 @@ class Command(BatchCommand):
             return False
         client = client_for(backend, AccountGrant(account, lambda: backend), account.uid)
         with self._asking(backend):
-            data = client.with_token(partial(backend.user_data, scopes=[]))
+            # No scopes, because they would only fetch things like an address.
+            data = client.with_token(partial(backend.user_data_with_groups, scopes=[]))
         told = backend.get_user_groups(data)
         if told is not None and backend.get_user_id({}, data) == account.uid:
             groups.take_away_lost(backend, account, told)
