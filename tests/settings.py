@@ -38,6 +38,8 @@ INSTALLED_APPS = [
     "social_django",
     "django_gameauth",
     "tests.own_links",
+    # Only for their tables. The tests of the second factor add "django_otp" itself.
+    *(f"django_otp.plugins.otp_{kind}" for kind in ("totp", "static", "email")),
 ]
 if AUTH_USER_MODEL != "auth.User":
     INSTALLED_APPS.append("tests.user_models")

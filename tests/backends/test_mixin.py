@@ -105,7 +105,9 @@ def test_a_check_names_a_backend_that_it_cannot_serve(settings, name):
 
 def test_a_site_imports_only_what_it_lists():
     program = (
-        "import django, sys; django.setup()\n"
+        "import django, sys, tests.settings as site\n"
+        "site.INSTALLED_APPS = [app for app in site.INSTALLED_APPS if 'otp' not in app]\n"
+        "django.setup()\n"
         "from django.core.management import call_command; call_command('check')\n"
         "from django.test import Client; Client().get('/accounts/login/', HTTP_HOST='localhost')\n"
         "print(*(name for name in sys.modules if name.startswith('django_')))"
