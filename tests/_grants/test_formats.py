@@ -13,6 +13,8 @@ from django_gameauth._grants import rows, sealing
 from django_gameauth._grants.table import Grant
 from django_gameauth.models import GameAccount
 
+from ..management.test_commands import run
+from ..support import steps
 from ..support.grants import stored
 from ..support.sheets import PAIR
 
@@ -167,3 +169,45 @@ class TestBesideAWorkerOfVersion1:
         rows._raw_delete(rows.db)
         call_command("gameauth_reencrypt", verbosity=0)
         assert not Grant.objects.exists()
+
+
+class TestADumpOfVersion3:
+    @pytest.fixture(autouse=True)
+    def provider(self, scripted, settings):
+        settings.SECRET_KEY = "sample-secret-key"
+        call_command("loaddata", SAMPLES / "v3-dump.json", verbosity=0)
+        return scripted("trackmania")
+
+    def test_it_opens(self):
+        assert {name: (facts[0], facts[2]) for name, facts in seen().items()} == {
+            "encrypted": ("encrypted", "refreshable"),
+            "plain": ("plain", "refreshable"),
+            "none": ("none", "none"),
+            "refused": ("refused", "dead"),
+            "Editor": ("Editor", "none"),
+            "Freed": ("Freed", "none"),
+            "Blocked": ("Blocked", "valid"),
+        }
+
+    def test_its_marks_and_groups_count(self, settings):
+        settings.SOCIAL_AUTH_PIPELINE = steps.WITH_GROUPS
+        settings.SOCIAL_AUTH_CONTENTDB_GROUPS_MAP = {"rank:editor": ["Editors"]}
+        assert GameAccount.objects.user_for("contentdb", "Freed") is None
+        assert "Blocked is now Editor" in run("gameauth_status")[0]
+        editor = GameAccount.objects.get(uid="Editor")
+        assert editor.user.groups.exists()
+        editor.delete()
+        assert not editor.user.groups.exists()
+
+    @pytest.mark.parametrize("mode", MODES)
+    def test_it_needs_no_rewrite(self, settings, mode):
+        settings.GAMEAUTH_TOKEN_STORAGE, out = mode, io.StringIO()
+        UserSocialAuth.objects.exclude(user__username=mode).delete()
+        call_command("gameauth_reencrypt", stdout=out)
+        assert out.getvalue() == "0 rewritten, 1 not due, 0 failed\n"
+
+    @pytest.mark.parametrize("mode", MODES[:2])
+    def test_its_grants_refresh(self, provider, settings, mode):
+        settings.GAMEAUTH_TOKEN_STORAGE = mode
+        GameAccount.objects.get(user__username=mode).get_access_token()
+        assert provider.calls[0].form["refresh_token"] == f"{mode}-refresh"

@@ -5,6 +5,7 @@ import subprocess
 import sys
 
 import pytest
+from cryptography.fernet import Fernet
 from django.core.management import call_command
 from django.db import connection
 
@@ -17,8 +18,10 @@ from . import test_refresh_processes
 pytestmark = [pytest.mark.django_db(transaction=True), pytest.mark.repeats]
 provider = test_refresh_processes.provider
 
+OLD_WORKERS = [(3, "encrypted"), (3, "plain"), (2, "encrypted"), (2, "plain"), (1, "plain")]
 
-@pytest.fixture(params=[(2, "encrypted"), (2, "plain"), (1, "plain")], ids=str)
+
+@pytest.fixture(params=OLD_WORKERS, ids=str)
 def old(request, provider, settings, tmp_path):
     version, settings.GAMEAUTH_TOKEN_STORAGE = request.param
     call_command("gameauth_reencrypt", verbosity=0)
@@ -81,4 +84,14 @@ def test_a_worker_that_cannot_read_the_grant_does_not_harm_it(provider, old):
     assert old("account.token_state") == "none"
     old("account.set_extra_data({'seat': 5})")
     old("call_command('gameauth_reencrypt', verbosity=0)")
+    assert provider.accepts(stored().access)
+
+
+@pytest.mark.postgresql
+@pytest.mark.parametrize("old", [(3, "encrypted")], indirect=True)
+def test_an_old_change_of_key_during_a_refresh_keeps_the_new_pair(provider, old):
+    """That release changes a key without the link's lock."""
+    old(f"override_settings(GAMEAUTH_ENCRYPTION_KEYS=[{Fernet.generate_key()!r}]).enable()")
+    provider.before_refresh = lambda: old("call_command('gameauth_reencrypt', verbosity=0)")
+    GameAccount.objects.get().refresh_token()
     assert provider.accepts(stored().access)

@@ -5,23 +5,19 @@ import json
 import subprocess
 import sys
 import tempfile
+from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
 
 FOLDER = Path(__file__).parent
-PROVIDERS = ("maniaplanet", "trackmania", "contentdb", "elyby", "toornament")
+WITH_CLIENTS = ("maniaplanet", "trackmania", "contentdb", "elyby", "toornament", "discord", "osu")
+PROVIDERS = (*WITH_CLIENTS, "steam", "minecraft")
 MODULES = [
-    *("admin", "api", "api.base", "backends.base", "contrib.drf", "forms", "middleware", "models"),
-    *(
-        "nicknames",
-        "openplanet",
-        "profiles",
-        "signals",
-        "templatetags.gameauth",
-        "testing",
-        "views",
-    ),
-    *(f"{folder}.{name}" for folder in ("api", "backends") for name in PROVIDERS),
+    *("admin", "api", "api.base", "backends.base", "contrib.drf", "contrib.otp", "forms"),
+    *("middleware", "models", "nicknames", "openplanet", "profiles", "signals"),
+    *("templatetags.gameauth", "testing", "views"),
+    *(f"api.{name}" for name in WITH_CLIENTS),
+    *(f"backends.{name}" for name in PROVIDERS),
 ]
 
 
@@ -42,7 +38,7 @@ def public_names():
     """Each public name, with its parameters if it is a function."""
     found, package = {}, Path(import_module("django_gameauth").__file__).parent
     for path in MODULES:
-        if not any(package.glob(path.partition(".")[0] + "*")):  # It came in a later release.
+        if not any(package.glob(path.replace(".", "/") + "*")):  # It came in a later release.
             continue
         module = import_module(f"django_gameauth.{path}")
         own = [
@@ -89,8 +85,40 @@ def dump():
     provider.token({"error": "invalid_grant"}, 400)
     with pytest.raises(ValueError, match=r"."):
         account.refresh_token()
-    models = ("auth.User", "social_django.UserSocialAuth", "django_gameauth.Grant")
+    if hasattr(account.gameauth_grant, "freed_at"):
+        add_marks_and_groups()
+    models = ("auth.Group", "auth.User", "social_django.UserSocialAuth", "django_gameauth.Grant")
     call_command("dumpdata", *models, indent=1)
+
+
+def add_marks_and_groups():
+    """ContentDB links with what format 3 added: one with a group, one freed and one blocked."""
+    from django.conf import settings
+    from django.contrib.auth.models import Group
+    from django.core.management import CommandError, call_command
+    from django.test import Client
+
+    from django_gameauth._http import transport
+    from tests.support import steps
+    from tests.support.scripted import Script
+    from tests.support.sheets import SHEETS
+
+    provider = Script(SHEETS["contentdb"])
+    transport.send = provider.send
+    settings.SOCIAL_AUTH_PIPELINE = steps.WITH_GROUPS
+    settings.SOCIAL_AUTH_CONTENTDB_GROUPS_MAP = {"rank:editor": ["Editors"]}
+    Group.objects.create(name="Editors")
+    accounts = {}
+    for name, rank in (("Editor", "editor"), ("Freed", "member"), ("Blocked", "member")):
+        provider.user(username=name)
+        provider.answer(f"/api/users/{name}/", {"username": name, "rank": rank})
+        accounts[name] = provider.account(Client())
+    provider.user(username="Editor")
+    accounts["Editor"].forget_tokens()
+    accounts["Freed"].forget_tokens()
+    provider.answer("/api/users/Freed/", {"error": "User not found"}, 404)
+    with suppress(CommandError):  # The blocked link counts as a failure.
+        call_command("gameauth_refresh", "--provider=contentdb", "--rate=1e6", verbosity=0)
 
 
 def main():
@@ -102,8 +130,9 @@ def main():
                 releases.unpack(commit, folder), DJANGO_SETTINGS_MODULE="tests.settings"
             )
             outputs = {"names": FOLDER / f"{commit}.json"}
-            if version == 2:
-                outputs["dump"] = FOLDER.parent / "stored_formats/v2-dump.json"
+            dump_file = FOLDER.parent / f"stored_formats/v{version}-dump.json"
+            if not dump_file.exists():  # A new dump would differ, as encryption is randomised.
+                outputs["dump"] = dump_file
             for task, file in outputs.items():
                 command = [sys.executable, "-m", "tests.released.record", task]
                 file.write_bytes(subprocess.check_output(command, env=env))

@@ -20,6 +20,7 @@ def main():
         "GameAccount": GameAccount,
         "package": sys.modules["django_gameauth"],
         "call_command": call_command,
+        "override_settings": override_settings,
     }
     for line in sys.stdin:
         names["account"] = GameAccount.objects.get()

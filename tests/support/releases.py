@@ -8,7 +8,7 @@ from pathlib import Path
 
 from .programs import ROOT, missing
 
-RELEASES = {1: "2982776", 2: "b333eba"}  # by stored format
+RELEASES = {1: "2982776", 2: "b333eba", 3: "99e4ce0"}  # by stored format
 
 
 def unpack(commit, folder):
