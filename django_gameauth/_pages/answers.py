@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 
 from django import forms
 from django.db import DatabaseError
@@ -66,12 +67,15 @@ def checked_values(form: SignupForm) -> dict[str, object]:
 @sensitive_variables()
 def validate_again(form: SignupForm, checked: dict[str, object]) -> None:
     """Validate stored answers, and take the ``checked_once`` fields as they were found before."""
-    fields = {name: form.fields[name] for name in form.checked_once if name in form.fields}
-    for name in fields:
-        form.fields[name] = forms.Field(required=name not in checked, disabled=True)
-        setattr(form, f"clean_{name}", lambda name=name: checked.get(name))
-    form.full_clean()
-    form.fields.update(fields)  # The page shows the real ones.
+    once = [form[name] for name in form.checked_once if name in form.fields]
+    for bound in once:
+        bound.field = forms.Field(required=bound.name not in checked, disabled=True)
+        setattr(form, f"clean_{bound.name}", partial(checked.get, bound.name))
+    try:
+        form.full_clean()
+    finally:
+        for bound in once:
+            bound.field = form.fields[bound.name]  # The page shows the real ones.
 
 
 @contextmanager
