@@ -3,7 +3,7 @@
 from django.apps import apps
 from django.core.mail import send_mail
 from django.http import HttpResponse
-from social_core.exceptions import AuthPolicyError
+from social_core.exceptions import AuthPolicyError, AuthSessionError
 from social_core.pipeline import DEFAULT_AUTH_PIPELINE
 from social_core.pipeline.partial import partial
 from social_core.pipeline.user import create_user
@@ -63,6 +63,10 @@ def copy_response(response, **kwargs):
 
 def refuse(backend, **kwargs):
     raise AuthPolicyError(backend, stage="pipeline")
+
+
+def refuse_as_another_users(backend, **kwargs):
+    raise AuthSessionError(backend, code="user_mismatch", stage="pipeline")
 
 
 def refuse_with_a_page(**kwargs):
