@@ -53,7 +53,7 @@ def answer(
     try:
         outcome = page.answer()
     except AuthSessionError:
-        if page.login.ended_here or page.login.exists():
+        if page.login.ended_here:  # A later step has raised it.
             raise
         raise _too_late(backend) from None
     if not (page.login.ended_here or page.login.exists()):
@@ -87,9 +87,7 @@ def _too_late(backend: Backend) -> AuthSessionError:
     """The error for a login that is over. It also keeps this request from saving the session.
 
     The first click of a double click may be replacing that session just now. social-django writes
-    to its strategy's session after every callback, so the strategy gets a copy.
+    to its strategy's session after every callback, so the strategy gets one that is never saved.
     """
-    session, copy = request_of(backend).session, SessionStore()
-    copy.update(dict(session.items()))
-    strategy_of(backend).session, session.modified = copy, False
+    strategy_of(backend).session, request_of(backend).session.modified = SessionStore(), False
     return expired(backend)

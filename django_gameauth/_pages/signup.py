@@ -47,7 +47,7 @@ def ask(step: int, context: Arguments) -> HttpResponse:
     """Show the form, or the page at which this player left off in this browser."""
     backend, model = context["backend"], user_model(context["backend"])
     name = context.get("username") or context["details"].get("username") or ""
-    if name and not usernames.is_free(model, name):
+    if not usernames.is_free(model, name):
         name = usernames.with_suffix(model, name, backend.setting("UUID_LENGTH"))
     earlier = [
         login

@@ -1,15 +1,20 @@
 """A player who signed up twice. Runs on SQLite, PostgreSQL and MariaDB."""
 
+import sys
+
 import pytest
 from django.contrib.auth.models import User
 from django.test import Client
+from social_django.models import Partial
 
 from django_gameauth.models import GameAccount
 from django_gameauth.signals import account_moved
 from django_gameauth.testing import Player, Sandbox
 
-from ..support import manual
+from ..management.test_commands import run
+from ..support import manual, steps
 from ..support.pages import approve, press
+from ..support.races import interrupted_everywhere, same_browser
 from ..support.scripted import messages_of
 
 
@@ -75,6 +80,7 @@ def test_never_from_staff_or_an_inactive_user(gameauth, client, twin, change, me
     User.objects.filter(pk=twin.pk).update(**change)
     response = press(client, page, "Move it here") if page else ask(gameauth, client)
     assert ("connected to another account" in messages_of(response)[0], owner()) == (True, "Twin")
+    assert meanwhile or not Partial.objects.exists()  # Nothing waits for a yes.
 
 
 @pytest.mark.parametrize("case", ["cancel", "forged", "other user", "other owner"])
@@ -115,3 +121,81 @@ def test_the_sandbox_moves_no_real_account(scripted, client, settings, admin_use
     with Sandbox() as gameauth:
         response = gameauth.approve(client, "elyby", Player("Anyone", real.uid))
     assert "connected to another account" in messages_of(response)[0]
+
+
+def test_a_freed_link_is_not_moved(gameauth, client, twin):
+    gameauth.sign_in(Client(), "contentdb", "Fern").forget_tokens()
+    redirect = press(client, client.get("/accounts/connections/"), "Connect ContentDB")
+    page = approve(gameauth, client, "contentdb", redirect, "Fern")
+    gameauth.imitation("contentdb").delete("Fern")
+    assert "1 freed" in run("gameauth_refresh", "--rate=1e6")[0]
+    press(client, page, "Move it here")
+    assert GameAccount.objects.get(provider="contentdb").user.username == "Fern"
+
+
+def test_a_link_that_only_looks_like_this_players_is_not_offered(gameauth, client, twin):
+    twin.social_auth.update(id_key="username")
+    assert (ask(gameauth, client).status_code, owner()) == (302, "Twin")
+
+
+def test_a_site_without_django_otp(gameauth, client, twin, monkeypatch):
+    monkeypatch.setitem(sys.modules, "django_otp", None)
+    press(client, ask(gameauth, client), "Move it here")
+    assert owner() == "Main"
+
+
+@pytest.mark.parametrize(("seconds", "user"), [(590, "Main"), (601, "Twin")])
+def test_the_question_lasts_ten_minutes(gameauth, client, twin, later, seconds, user):
+    page = ask(gameauth, client)
+    later(seconds)
+    response = press(client, page, "Move it here")
+    assert (owner(), "expired" in messages_of(response)[0]) == (user, user == "Twin")
+
+
+@pytest.mark.parametrize("act", ["reload", "answer"])
+@pytest.mark.parametrize("connected_again", [False, True])
+def test_an_account_that_was_disconnected_meanwhile(gameauth, client, twin, act, connected_again):
+    page, link = ask(gameauth, client), twin.social_auth.get()
+    twin.social_auth.get().delete()
+    if connected_again:
+        twin.social_auth.create(provider="elyby", uid=link.uid, id_key=link.id_key)
+    url = page.wsgi_request.get_full_path()
+    response = client.get(url) if act == "reload" else press(client, page, "Move it here")
+    assert "expired" in messages_of(response)[0]
+    assert not GameAccount.objects.filter(provider="elyby", user__username="Main").exists()
+
+
+@pytest.mark.parametrize("act", ["connect", "answer"])
+def test_a_disconnect_at_any_moment(gameauth, client, twin, act):
+    page = ask(gameauth, client)
+    acts = {
+        "connect": lambda: ask(gameauth, same_browser(client)),
+        "answer": lambda: press(same_browser(client), page, "Move it here"),
+    }
+    for response, _ in interrupted_everywhere(acts[act], twin.social_auth.all().delete):
+        assert response.status_code == 200 or messages_of(response)
+
+
+def test_a_later_step_that_pauses_keeps_the_move(gameauth, client, twin, settings):
+    settings.SOCIAL_AUTH_PIPELINE = steps.pipeline_with("pause", before="user_details")
+    assert press(client, ask(gameauth, client), "Move it here").text == "paused"
+    assert client.get("/auth/complete/elyby/")["Location"] == "/accounts/connections/"
+    assert owner() == "Main"
+
+
+def trust_a_header(get_response):
+    def middleware(request):
+        request.user = User.objects.get(username="Main")
+        return get_response(request)
+
+    return middleware
+
+
+def test_a_user_who_has_no_session_cannot_answer(gameauth, twin, settings):
+    settings.MIDDLEWARE = [
+        *settings.MIDDLEWARE[:-1],
+        f"{__name__}.trust_a_header",
+        settings.MIDDLEWARE[-1],
+    ]
+    response = press(client := Client(), ask(gameauth, client), "Move it here")
+    assert ("expired" in messages_of(response)[0], owner()) == (True, "Twin")
