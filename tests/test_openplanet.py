@@ -11,6 +11,8 @@ from django.test import Client
 from django.urls import path
 from social_core.exceptions import AuthConfigurationError, AuthCredentialError
 
+from django_gameauth import views
+from django_gameauth._plugins import bearer as tokens
 from django_gameauth._plugins import limits
 from django_gameauth.contrib.drf import IsPlayer
 from django_gameauth.openplanet import player_required, verify
@@ -303,3 +305,26 @@ def test_the_test_helpers(gameauth, client, openplanet):
     with gameauth.failing("openplanet"):
         assert exchange(client, gameauth.openplanet_token()).status_code == 503
     assert not openplanet.calls
+
+
+def test_a_token_signed_with_no_secret_opens_nothing(client, settings):
+    del settings.GAMEAUTH_OPENPLANET_SECRET
+    token = tokens.issue(FOX["account_id"], "Fox", "")
+    assert client.get("/sync/", headers=bearer(token)).status_code == 401
+
+
+def test_a_huge_body_is_not_read(client):
+    response = client.post(ROUTE, "token=x", "text/plain", CONTENT_LENGTH="9000")
+    assert response.status_code == 413
+
+
+def test_a_form_that_a_middleware_has_read_already(rf):
+    request = rf.post(ROUTE, {"token": "game-token"})
+    assert request.POST
+    assert views.openplanet(request).status_code == 200
+
+
+def test_a_wrong_url_is_logged(client, settings, caplog):
+    settings.GAMEAUTH_OPENPLANET_URL = "api.openplanet.dev"
+    assert exchange(client).status_code == 502
+    assert "GAMEAUTH_OPENPLANET_URL must look like" in caplog.text

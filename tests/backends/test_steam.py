@@ -9,6 +9,7 @@ from django.test import Client
 from openid.association import Association
 from openid.server.server import Server, Signatory
 from openid.store.memstore import MemoryStore
+from social_django.models import Nonce
 
 from django_gameauth._http import transport
 from django_gameauth.models import GameAccount
@@ -140,6 +141,41 @@ def test_a_nonce_works_once(steam, either_transactions):
     assert len(steam.calls) == 1
 
 
+def test_a_state_works_once(steam, client):
+    """The first reply is refused, so the player is still a visitor when the second arrives."""
+    query = begin(client, "steam")
+    steam.answer(LOGIN, Reply(200, VALID.replace("true", "false").encode()))
+    client.get(reply_to(query))
+    steam.answer(LOGIN, Reply(200, VALID.encode()))
+    client.get(reply_to(query))
+    assert (signed_in(client), len(steam.calls)) == (False, 1)
+
+
+def test_a_reply_is_never_posted(steam, client):
+    client.post(reply_to(begin(client, "steam")))
+    assert (signed_in(client), steam.calls) == (False, [])
+
+
+def test_a_session_keeps_only_its_newest_states(client):
+    oldest, kept, *_ = (begin(client, "steam") for _ in range(11))
+    client.get(reply_to(oldest))
+    assert not signed_in(client)
+    client.get(reply_to(kept))
+    assert signed_in(client)
+
+
+def test_old_nonces_are_cleared(later):
+    login(Client())
+    later(2 * 3600)
+    login(Client())
+    assert Nonce.objects.count() == 1
+
+
+def test_a_wrong_form_setting_stops_the_player_before_steam(client, settings):
+    settings.GAMEAUTH_SIGNUP_FORM = "league.forms.Missing"
+    assert "not set up correctly" in messages_of(client.post("/auth/login/steam/"))[0]
+
+
 def test_the_login_began_in_this_browser_and_not_long_ago(steam, client, later):
     client.get(reply_to(begin(Client(), "steam")))
     query = begin(client, "steam")
@@ -172,6 +208,11 @@ def test_cancel_and_error(client, mode, words):
     url = begin(client, "steam")["openid.return_to"]
     (message,) = messages_of(client.get(f"{url}&openid.mode={mode}&openid.error=<b>"))
     assert (words in message, "<b>" in message) == (True, False)
+
+
+def test_steams_own_error_is_logged(client, caplog):
+    client.get(begin(client, "steam")["openid.return_to"] + "&openid.mode=error&openid.error=Busy")
+    assert "http_error Busy" in caplog.text
 
 
 def test_a_plus_that_became_a_space(steam, client):
