@@ -1,10 +1,14 @@
 """Follows each guide on the tutorial's project, and runs its tests from on_site/ there."""
 
 import re
+from importlib import import_module
+from operator import attrgetter
 from pathlib import Path
 
 import pytest
 from social_core.pipeline import DEFAULT_AUTH_PIPELINE
+
+from django_gameauth._signin.steps import STAND_INS
 
 from ..support import manual
 from ..support.programs import ROOT
@@ -77,3 +81,13 @@ def test_the_default_pipeline_is_printed_as_it_is():
     (code,) = (code for _, code in manual.blocks("accounts") if "SOCIAL_AUTH_PIPELINE" in code)
     exec(code, names := {})
     assert tuple(names["SOCIAL_AUTH_PIPELINE"]) == DEFAULT_AUTH_PIPELINE
+
+
+def test_the_architecture_page_names_real_functions_and_every_stand_in():
+    page = (ROOT / "docs/architecture.rst").read_text(encoding="utf-8")
+    named = set()
+    for file, name in re.findall(r"``([\w/]+)\.py``:\s+``([\w.]+)\(\)``", page):
+        module = f"django_gameauth.{file.replace('/', '.')}"
+        assert callable(attrgetter(name)(import_module(module)))
+        named.add(f"{module}.{name}")
+    assert set(STAND_INS.values()) <= named
