@@ -161,6 +161,7 @@ def test_a_sites_receiver_sees_a_login_with_its_new_tokens(provider, account):
 
     post_save.connect(receiver, UserSocialAuth)
     provider.login(Client())
+    post_save.disconnect(receiver, UserSocialAuth)
     assert seen == [({"extra_data", "modified"}, "second-access")]
 
 
