@@ -149,3 +149,49 @@ def test_a_provider_without_a_map_asks_for_no_group(gameauth, client):
     with CaptureQueriesContext(connection) as queries:
         gameauth.sign_in(client, "elyby")
     assert not [query for query in queries if "auth_group" in query["sql"]]
+
+
+@pytest.mark.parametrize("fate", ["ended", "freed", "sandbox in production"])
+def test_an_account_that_is_out_of_use_gives_nothing(gameauth, client, account, fate):
+    """Its record still lists the group, as when the map was not in use at the time."""
+    second = gameauth.sign_in(client, "trackmania", Player("Second", clubs=[7]))
+    marks = {"ended": {"refusal": "invalid_grant"}, "freed": {"freed_at": 1}}
+    if fate in marks:
+        Grant.objects.filter(pk=second.pk).update(**marks[fate])
+    else:
+        gameauth.__exit__()
+    account.delete()
+    assert not account.user.groups.exists()
+
+
+def test_a_freed_name_loses_its_group(gameauth, settings):
+    settings.SOCIAL_AUTH_CONTENTDB_GROUPS_MAP = {"rank:editor": ["Editors"]}
+    Group.objects.create(name="Editors")
+    account = gameauth.sign_in(Client(), "contentdb", Player("Fern", rank="editor"))
+    account.forget_tokens()
+    daily()
+    assert account.user.groups.exists()
+    gameauth.delete(account)
+    daily()
+    assert not account.user.groups.exists()
+
+
+def test_a_resumed_login_does_not_restore_a_group_that_was_lost(gameauth, account, settings):
+    settings.SOCIAL_AUTH_PIPELINE = [f"{steps.__name__}.pause", *steps.WITH_GROUPS]
+    paused = Client()
+    assert gameauth.approve(paused, "trackmania", ADMIN).text == "paused"
+    gameauth.approve(Client(), "trackmania", Player("Fox", clubs=[]))
+    assert not account.user.groups.exists()
+    paused.get("/auth/complete/trackmania/")
+    assert (signed_in(paused), account.user.groups.exists()) == (True, False)
+
+
+@pytest.mark.parametrize("act", ["disconnect", "demotion"])
+def test_a_group_that_has_left_the_map_is_the_sites_own(gameauth, client, account, settings, act):
+    settings.SOCIAL_AUTH_TRACKMANIA_GROUPS_MAP = {"club-admin:8": ["Referees"]}
+    Group.objects.create(name="Referees")
+    if act == "disconnect":
+        disconnect(client, account)
+    else:
+        gameauth.sign_in(Client(), "trackmania", Player("Fox", clubs=[]))
+    assert account.user.groups.get().name == "Organisers"

@@ -8,7 +8,7 @@ from django_gameauth.sandbox.wire import Reply
 from django_gameauth.testing import Sandbox
 
 from ..management.test_commands import run
-from ..support.scripted import signed_in
+from ..support.scripted import messages_of, signed_in
 
 ADMIN = "/admin/django_gameauth/gameaccount/"
 NOT_FOUND = Reply.json({"success": False, "error": "User not found"}, 404)
@@ -118,3 +118,21 @@ def test_an_earlier_token_that_answers_to_the_name_lifts_the_mark(scripted, clie
     provider.user()
     provider.login(client)
     assert (signed_in(client), GameAccount.objects.get(), is_marked()) == (True, account, False)
+
+
+def test_a_marked_link_is_no_way_in(gameauth, client):
+    fern = gameauth.sign_in(client, "contentdb", "Fern")
+    gameauth.sign_in(client, "elyby")
+    gameauth.delete(fern)
+    daily()
+    assert "only way to sign in" in messages_of(client.post("/auth/disconnect/elyby/"))[-1]
+    assert GameAccount.objects.count() == 2
+
+
+@pytest.mark.parametrize(
+    ("reply", "words"),
+    [(Reply.html("Down", 503), "contentdb P5: unavailable"), (NOT_FOUND, "6 names in a row")],
+)
+def test_the_run_says_why_it_marked_nothing(tokenless, reply, words):
+    answer_all(tokenless, reply)
+    assert words in daily()[0]

@@ -99,6 +99,13 @@ class TestWhenTheNewNameIsAnotherUsers:
         other.delete()
         assert gameauth.sign_in(client, "contentdb", "Bracken").user == fern.user
 
+    def test_the_daily_run_follows_once_staff_have_decided(self, gameauth, fern, other):
+        assert not run("gameauth_refresh", "--rate=1e6")[1]
+        fern.forget_tokens()
+        other.delete()
+        assert "1 renamed" in run("gameauth_refresh", "--rate=1e6")[0]
+        assert owners() == {"Bracken": "Fern"}
+
     def test_syncing_raises(self, fern):
         with pytest.raises(AuthAssociationError):
             fern.sync_profile()

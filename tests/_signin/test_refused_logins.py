@@ -4,7 +4,7 @@ import pytest
 from django.contrib.auth.models import Group, User
 from django.test import Client
 
-from django_gameauth.models import GameAccount
+from django_gameauth.models import GameAccount, Grant
 from django_gameauth.testing import Player
 
 from ..management.test_commands import run
@@ -60,19 +60,40 @@ def test_the_next_rename_is_seen_after_a_refusal(gameauth, fern, client, setting
     assert gameauth.sign_in(Client(), "contentdb", "Fern").user != fern.user
 
 
-@pytest.mark.parametrize("doubt", ["no token", "conflict", "storage"])
+def holds_a_live_token(gameauth, link):
+    tokens = stored(pk=link.pk)
+    return bool(tokens and gameauth.imitation("contentdb").tickets.live("access", tokens.access))
+
+
+@pytest.mark.parametrize("doubt", [None, "no token", "conflict", "freed", "other id", "storage"])
 def test_a_link_that_may_be_anothers_gets_no_token(gameauth, fern, client, settings, doubt):
-    if doubt == "conflict":
-        User.objects.create_user("other").social_auth.create(provider="contentdb", uid="Bracken")
-        gameauth.rename(fern, "Bracken")
-    else:
-        fern.forget_tokens()
-    if doubt == "storage":
-        settings.GAMEAUTH_TOKEN_STORAGE = "none"
-    before = stored(pk=fern.pk)
+    """The doubt arises after the check for a rename, which would otherwise have settled it."""
+    doubts = {
+        "no token": fern.forget_tokens,
+        "conflict": lambda: Grant.objects.update(renamed_to="Bracken"),
+        "freed": lambda: Grant.objects.update(freed_at=1),
+        "other id": lambda: GameAccount.objects.update(id_key="display_name"),
+        "storage": lambda: setattr(settings, "GAMEAUTH_TOKEN_STORAGE", "none"),
+    }
+    steps.meanwhile.append(doubts.get(doubt, lambda: None))
+    own = [f"{steps.__name__}.{name}" for name in ("interleave", "refuse_with_a_page")]
+    settings.SOCIAL_AUTH_PIPELINE = [*own, *steps.DEFAULT_AUTH_PIPELINE]
+    assert gameauth.approve(client, "contentdb", "Fern").text == "No entry"
+    assert holds_a_live_token(gameauth, fern) == (doubt is None)
+
+
+def test_a_site_that_stores_no_extra_data_keeps_no_token_either(gameauth, fern, client, settings):
+    settings.SOCIAL_AUTH_PIPELINE = steps.pipeline_without("load_extra_data", "refuse")
+    gameauth.approve(client, "contentdb", "Fern")
+    assert not holds_a_live_token(gameauth, fern)
+
+
+def test_a_link_stays_set_aside_although_the_login_is_refused(gameauth, fern, client, settings):
+    gameauth.delete(fern)
+    run("gameauth_refresh", "--rate=1e6")
     settings.SOCIAL_AUTH_CONTENTDB_ALLOW_GROUPS = ["rank:admin"]
     gameauth.approve(client, "contentdb", "Fern")
-    assert (signed_in(client), stored(pk=fern.pk)) == (False, before)
+    assert "Fern (user Fern, set aside)" in run("gameauth_status")[0]
 
 
 @pytest.mark.parametrize(
