@@ -136,3 +136,17 @@ def test_a_marked_link_is_no_way_in(gameauth, client):
 def test_the_run_says_why_it_marked_nothing(tokenless, reply, words):
     answer_all(tokenless, reply)
     assert words in daily()[0]
+
+
+def test_a_rename_to_a_freed_name_sets_its_link_aside(gameauth, fern):
+    moss = gameauth.sign_in(Client(), "contentdb", "Moss")
+    gameauth.delete(fern)
+    daily()
+    gameauth.rename(moss, "Fern")
+    assert "1 renamed" in daily()[0]
+    assert gameauth.sign_in(Client(), "contentdb", "Fern").user == moss.user
+
+
+def test_a_name_is_marked_once(gameauth, fern):
+    gameauth.delete(fern)
+    assert ["freed" in daily()[0] for _ in range(2)] == [True, False]

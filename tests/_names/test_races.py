@@ -99,3 +99,24 @@ def test_a_name_that_is_linked_at_any_moment_of_a_rename(gameauth, fern):
 
     for outcome, was_first in interrupted_everywhere(sync, link_the_name):
         assert outcome == ("rename_conflict" if was_first else None)
+
+
+def test_a_link_that_is_deleted_before_its_name_is_looked_up(gameauth, fern, after_the_reply):
+    moss = gameauth.sign_in(Client(), "contentdb", "Moss")
+    for account in (fern, moss):
+        account.forget_tokens()
+    after_the_reply("/api/users/Fern/", moss.delete)
+    assert daily()[1]
+
+
+def test_a_token_that_arrives_while_the_run_is_under_way_is_the_one_it_asks_with(
+    gameauth, fern, after_the_reply
+):
+    moss = gameauth.sign_in(Client(), "contentdb", "Moss")
+
+    def sign_in_and_be_renamed():
+        gameauth.rename(gameauth.sign_in(Client(), "contentdb", "Moss"), "Reed")
+
+    after_the_reply("/api/whoami/", sign_in_and_be_renamed)
+    daily()
+    assert GameAccount.objects.get(pk=moss.pk).uid == "Reed"
