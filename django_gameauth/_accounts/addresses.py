@@ -83,7 +83,7 @@ def validate_by_mail(**context: Unpack[Arguments]) -> object:
     """``mail_validation``, which gets the unverified address so that it can mail a code to it."""
     backend, details = context["backend"], context["details"]
     mails = _must_be_proved(backend) and (context.get("is_new") or backend.setting("PASSWORDLESS"))
-    if mails and not details.get("email"):
+    if not details.get("email"):
         context["details"] = details = details | {"email": details.get("unverified_email")}
     result = mail_validation(**context)
     return result or ({"gameauth_proved_email": details["email"]} if mails else None)
@@ -109,7 +109,7 @@ def for_new_user(context: Arguments) -> str:
 def fill_in(user: User, context: Arguments) -> None:
     """Give a user who has no address the one that the provider has verified."""
     backend, verified = context["backend"], context["gameauth_player"]["verified_email"]
-    if not verified or context["details"].get("email") != verified or backend.ASSOCIATION_ONLY:
+    if context["details"].get("email") != verified or backend.ASSOCIATION_ONLY:
         return
     model = user_model(backend)
     field, address = email_field(model), storable_spelling(model, verified)

@@ -44,6 +44,13 @@ def test_gates(gameauth, client, settings, organisers, provider, facts, refusal)
     assert refusal is None or refusal in messages_of(response)[0]
 
 
+@pytest.mark.parametrize("allowed", [[], ["rank:member"]])
+def test_a_refusal_for_another_reason_does_not_blame_the_rank(gameauth, client, settings, allowed):
+    settings.SOCIAL_AUTH_CONTENTDB_ALLOW_GROUPS = allowed
+    settings.SOCIAL_AUTH_WHITELISTED_DOMAINS = ["club.example"]
+    assert "may not sign in" in messages_of(gameauth.approve(client, "contentdb"))[0]
+
+
 def test_a_map_follows_the_provider_and_leaves_other_groups(gameauth, organisers):
     user = gameauth.sign_in(Client(), "trackmania", Player("Fox", clubs=[40417])).user
     assert user.groups.get() == organisers

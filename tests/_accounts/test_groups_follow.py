@@ -1,7 +1,7 @@
 """A user's groups follow the accounts that they hold now."""
 
 import pytest
-from django.contrib.auth.models import Group
+from django.contrib.auth.models import Group, User
 from django.core import checks
 from django.db import connection
 from django.test import Client
@@ -13,7 +13,7 @@ from django_gameauth.testing import Player
 from ..management.test_commands import run
 from ..support import steps
 from ..support.pages import approve, press
-from ..support.scripted import signed_in
+from ..support.scripted import messages_of, signed_in
 
 ADMIN, PLAIN = Player("Fox", clubs=[7]), Player("Second", clubs=[])
 
@@ -195,3 +195,84 @@ def test_a_group_that_has_left_the_map_is_the_sites_own(gameauth, client, accoun
     else:
         gameauth.sign_in(Client(), "trackmania", Player("Fox", clubs=[]))
     assert account.user.groups.get().name == "Organisers"
+
+
+def sync_before(step):
+    return steps.pipeline_with("social_core.pipeline.user.sync_groups", before=step)
+
+
+@pytest.mark.parametrize("paused", [False, True])
+def test_groups_that_are_synced_before_the_link_is_made_leave_with_it(
+    gameauth, client, settings, paused
+):
+    user = gameauth.sign_in(client, "elyby").user
+    settings.SOCIAL_AUTH_PIPELINE = [f"{steps.__name__}.pause"] * paused + sync_before(
+        "create_user"
+    )
+    gameauth.approve(client, "trackmania", ADMIN)
+    client.get("/auth/complete/trackmania/")
+    assert user.groups.exists()
+    disconnect(client, user.social_auth.get(provider="trackmania"))
+    assert not user.groups.exists()
+
+
+def test_syncing_before_there_is_a_user_gives_nothing(gameauth, client, settings):
+    settings.SOCIAL_AUTH_PIPELINE = sync_before("create_user")
+    assert not gameauth.sign_in(client, "trackmania", ADMIN).user.groups.exists()
+
+
+def forget_the_groups(**kwargs):
+    return {"groups": None}
+
+
+@pytest.mark.parametrize("moment", ["sync_groups", "user_details"])
+def test_groups_that_a_step_makes_unknown_change_nothing(gameauth, account, settings, moment):
+    pipeline = list(steps.WITH_GROUPS)
+    names = [step.rpartition(".")[2] for step in pipeline]
+    pipeline.insert(names.index(moment), f"{__name__}.forget_the_groups")
+    settings.SOCIAL_AUTH_PIPELINE = pipeline
+    response = gameauth.approve(Client(), "trackmania", ADMIN)
+    assert bool(messages_of(response)) == (moment == "sync_groups")
+    assert account.user.groups.exists()
+
+
+def test_an_account_from_before_the_map_may_be_giving_anything(gameauth, client, settings):
+    mapping, settings.SOCIAL_AUTH_TRACKMANIA_GROUPS_MAP = {"rank:member": ["Members"]}, {}
+    user = gameauth.sign_in(client, "contentdb", "Fern").user
+    user.groups.create(name="Members")
+    settings.SOCIAL_AUTH_CONTENTDB_GROUPS_MAP = mapping
+    gameauth.sign_in(client, "contentdb", Player("Moss", rank="bot"))
+    assert user.groups.exists()
+
+
+def test_a_record_outlasts_a_time_without_the_map(gameauth, settings):
+    settings.SOCIAL_AUTH_CONTENTDB_GROUPS_MAP = mapping = {"rank:member": ["Members"]}
+    Group.objects.create(name="Members")
+    account = gameauth.sign_in(Client(), "contentdb", "Fern")
+    gameauth.delete(account)
+    settings.SOCIAL_AUTH_CONTENTDB_GROUPS_MAP = {}
+    assert "1 freed" in daily()[0]
+    settings.SOCIAL_AUTH_CONTENTDB_GROUPS_MAP = mapping
+    account.delete()
+    assert not account.user.groups.exists()
+
+
+@pytest.mark.parametrize("fault", ["two providers give one group", "a map that is no map"])
+def test_a_wrong_map_refuses_the_login_and_takes_nothing(gameauth, account, settings, fault):
+    if fault == "a map that is no map":
+        settings.SOCIAL_AUTH_TRACKMANIA_GROUPS_MAP = {"club-admin:7": 7}
+    else:
+        settings.SOCIAL_AUTH_CONTENTDB_GROUPS_MAP = {"rank:editor": ["Organisers"]}
+    response = gameauth.approve(browser := Client(), "trackmania", ADMIN)
+    assert ("not set up correctly" in messages_of(response)[0], signed_in(browser)) == (True, False)
+    assert account.user.groups.exists()
+
+
+def test_a_missing_django_group_does_not_keep_the_others_back(gameauth, client, settings):
+    settings.SOCIAL_AUTH_TRACKMANIA_GROUPS_MAP = {"club-admin:7": ["Organisers", "Missing"]}
+    assert gameauth.sign_in(client, "trackmania", ADMIN).user.groups.get().name == "Organisers"
+
+
+def test_a_user_model_without_groups_can_disconnect(account, monkeypatch):
+    monkeypatch.setattr(User, "groups", None)
+    assert account.delete()[0]

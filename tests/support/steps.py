@@ -82,6 +82,18 @@ def claim_an_address(details, **kwargs):
     return {"details": details | {"email": "claimed@example.org"}}
 
 
+details = []
+
+
+def change_details(**kwargs):
+    """Merges what a test queued in ``details`` into the pipeline's."""
+    return {"details": kwargs["details"] | details.pop()}
+
+
+def show_the_username(username, **kwargs):
+    return HttpResponse(username)
+
+
 def crash(**kwargs):
     raise RuntimeError("A step failed.")
 

@@ -1,0 +1,109 @@
+"""Which address selects a user, and which one a user gets."""
+
+import pytest
+from django.contrib.auth.models import User
+from django.test import Client
+
+from django_gameauth.backends.elyby import ElyByOAuth2
+from django_gameauth.testing import Player
+
+from ..support import steps
+from ..support.pages import press
+from ..support.races import interrupted_everywhere
+from ..support.scripted import signed_in
+
+FOX = Player("Fox", email="fox@example.org")
+MAIL_VALIDATION = "social_core.pipeline.mail.mail_validation"
+
+
+@pytest.fixture(autouse=True)
+def _scopes(settings):
+    settings.SOCIAL_AUTH_ELYBY_SCOPE = "account_email"
+    settings.SOCIAL_AUTH_MANIAPLANET_SCOPE = "email"
+
+
+def trust_the_address(details, **kwargs):
+    return {"details": details | {"email": details.get("email") or details["unverified_email"]}}
+
+
+@pytest.mark.parametrize(
+    ("provider", "step", "found"),
+    [
+        ("elyby", f"{__name__}.trust_the_address", "fox"),
+        ("maniaplanet", f"{__name__}.trust_the_address", None),
+        ("maniaplanet", f"{steps.__name__}.claim_an_address", "claimed"),
+    ],
+)
+def test_only_a_proved_address_or_the_sites_own_selects(gameauth, settings, provider, step, found):
+    owners = {n: User.objects.create_user(n, f"{n}@example.org") for n in ("fox", "claimed")}
+    pipeline = steps.pipeline_with(steps.BY_EMAIL, before="get_username")
+    pipeline.insert(pipeline.index(steps.BY_EMAIL), step)
+    settings.SOCIAL_AUTH_PIPELINE = pipeline
+    user = gameauth.sign_in(Client(), provider, FOX).user
+    assert next((name for name in owners if owners[name] == user), None) == found
+
+
+def test_mail_validation_gets_a_verified_address_too(gameauth, client, settings, mailoutbox):
+    settings.SOCIAL_AUTH_PIPELINE = steps.pipeline_with(MAIL_VALIDATION, before="create_user")
+    settings.SOCIAL_AUTH_EMAIL_VALIDATION_URL = "/sent/"
+    settings.SOCIAL_AUTH_EMAIL_VALIDATION_FUNCTION = "tests.support.steps.mail_the_code"
+    settings.SOCIAL_AUTH_FORCE_EMAIL_VALIDATION = True
+    gameauth.approve(client, "elyby", FOX)
+    assert mailoutbox[0].to == [FOX.email]
+
+
+def test_a_new_user_gets_the_verified_address_in_time_for_the_next_step(gameauth, client, settings):
+    settings.SOCIAL_AUTH_PIPELINE = steps.pipeline_with("pause", before="user_details")
+    gameauth.approve(client, "elyby", FOX)
+    assert User.objects.get().email == FOX.email
+
+
+def test_an_empty_address_is_nobodys(gameauth, client, settings):
+    settings.GAMEAUTH_SIGNUP_FORM = "django_gameauth.forms.SignupForm"
+    User.objects.create_user("no_address")
+    press(client, gameauth.approve(client, "trackmania"), "Sign up", email="")
+    assert signed_in(client)
+
+
+@pytest.mark.parametrize("address", ["x" * 250 + "@example.org", "a@example.org\0", 7], ids=ascii)
+def test_an_unusable_address_from_a_step_is_left_out(gameauth, client, settings, address):
+    steps.details.append({"email": address})
+    settings.SOCIAL_AUTH_PIPELINE = steps.pipeline_with("change_details", before="create_user")
+    assert gameauth.sign_in(client, "trackmania").user.email == ""
+
+
+class TestFillingInAnAddress:
+    @pytest.fixture
+    def user(self, db, client):
+        client.force_login(user := User.objects.create_user("veteran"))
+        return user
+
+    @pytest.mark.parametrize("reason", [None, "protected", "a step", "no login", "too long"])
+    def test_what_prevents_it(self, gameauth, client, user, settings, monkeypatch, reason):
+        if reason == "protected":
+            settings.SOCIAL_AUTH_PROTECTED_USER_FIELDS = ["email"]
+        if reason == "a step":
+            steps.details.append({"email": None})
+            settings.SOCIAL_AUTH_PIPELINE = steps.pipeline_with("change_details", "user_details")
+        if reason == "no login":
+            monkeypatch.setattr(ElyByOAuth2, "ASSOCIATION_ONLY", True)
+        if reason == "too long":
+            monkeypatch.setattr(User._meta.get_field("email"), "max_length", 10)
+        assert gameauth.sign_in(client, "elyby", FOX).user.email == ("" if reason else FOX.email)
+
+    def test_a_user_model_without_the_field(self, gameauth, client, user, monkeypatch):
+        monkeypatch.setattr(User, "EMAIL_FIELD", "missing")
+        assert gameauth.sign_in(client, "elyby", FOX).user.email == ""
+
+    def test_an_address_that_the_user_sets_meanwhile_stays(self, gameauth, client, user):
+        gameauth.sign_in(client, "elyby", FOX)
+        User.objects.update(email="")
+
+        def sign_in():
+            gameauth.approve(Client(), "elyby", FOX)
+
+        def set_it():
+            User.objects.update(email="own@example.org")
+
+        for _ in interrupted_everywhere(sign_in, set_it):
+            assert User.objects.get().email == "own@example.org"
