@@ -299,3 +299,19 @@ def test_extra_data_can_name_a_field_of_the_token_reply(provider, client, settin
     account = provider.account(client)
     assert (account.extra_data["refresh_expires_in"], account.user.email) == (86400, "")
     assert "hush" not in repr(account.extra_data)
+
+
+@pytest.mark.parametrize("name", ["TOKEN_STORAGE", "SIGNUP_FORM", "ENCRYPTION_KEYS"])
+def test_nobody_is_sent_off_with_a_setting_that_would_fail_later(db, client, settings, name):
+    setattr(settings, f"GAMEAUTH_{name}", "wrong")
+    assert "not set up correctly" in messages_of(client.post("/auth/login/trackmania/"))[0]
+
+
+@pytest.mark.parametrize("plan", ["INACTIVE_USER_URL", "ALLOW_INACTIVE_USERS_LOGIN"])
+def test_a_sites_own_plan_for_inactive_users(scripted, client, settings, plan):
+    provider = scripted("trackmania")
+    provider.login(Client())
+    User.objects.update(is_active=False)
+    setattr(settings, f"SOCIAL_AUTH_{plan}", "/inactive/")
+    response = provider.login(client)
+    assert (response["Location"] in ("/inactive/", "/home/"), messages_of(response)) == (True, [])

@@ -10,6 +10,7 @@ from django.test import Client
 from social_core.backends.github import GithubOAuth2
 from social_core.backends.steam import SteamOpenId
 from social_core.exceptions import AuthConfigurationError
+from social_django.utils import load_strategy
 
 from django_gameauth.backends.base import GameLoginMixin
 from django_gameauth.models import GameAccount
@@ -88,6 +89,24 @@ class TestGitHub:
         assert "signup_code" in press(client, page, "Sign up", username="Fox")["Location"]
         press(client, page, "Sign up", username="Fox", email="")
         assert client.get("/whoami/").text == "Fox"
+
+    def test_its_own_refresh_keeps_the_profile(self, client):
+        login(client)
+        link = User.objects.get().social_auth.get()
+        link.set_extra_data({"refresh_token": "github-refresh"})
+        link.refresh_token(load_strategy())
+        account = GameAccount.objects.get()
+        assert (account.display_name, account.token_state) == ("admin", "valid")
+
+    def test_a_name_in_another_script_is_transliterated(self, client, monkeypatch):
+        monkeypatch.setattr(GitHub, "user_data", lambda *args, **kw: {"id": 7, "login": "Игрок"})
+        login(client)
+        assert User.objects.get().username == "Igrok"
+
+    def test_a_player_without_a_name(self, client, monkeypatch):
+        monkeypatch.setattr(GitHub, "user_data", lambda *args, **kwargs: {"id": 7})
+        login(client)
+        assert signed_in(client)
 
     def test_sign_in_never_links(self, client):
         redirect = press(client, Client().get("/accounts/login/"), "Sign in with GitHub")

@@ -283,6 +283,14 @@ def test_a_sandbox_link_and_a_real_one_keep_apart(steam, client):
     assert GameAccount.objects.get().user != made_up
 
 
+def test_a_sandbox_login_leaves_a_real_profile_alone(client, settings):
+    settings.SOCIAL_AUTH_STEAM_API_KEY = "hush"
+    login(client)
+    with Sandbox() as gameauth:
+        gameauth.approve(Client(), "steam", Player("Boss", UID))
+    assert GameAccount.objects.get().display_name == "Лиса"
+
+
 @pytest.mark.filterwarnings('ignore:The "namespace" attribute:DeprecationWarning')
 @pytest.mark.parametrize("tampered", [False, True])
 def test_against_python3_openid(steam, client, monkeypatch, tampered):

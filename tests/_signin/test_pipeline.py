@@ -1,0 +1,111 @@
+"""Pipelines that differ from the default, and logins that another one overtakes."""
+
+import pytest
+from django.contrib.auth.models import User
+from django.test import Client
+
+from django_gameauth.models import GameAccount
+from django_gameauth.signals import account_connected
+
+from ..support import steps
+from ..support.pages import press
+from ..support.scripted import messages_of, signed_in
+from ..support.sheets import ACCESS
+
+
+@pytest.fixture
+def form(settings):
+    settings.GAMEAUTH_SIGNUP_FORM = "django_gameauth.forms.SignupForm"
+
+
+def without(*names):
+    return [step for step in steps.DEFAULT_AUTH_PIPELINE if not step.endswith(names)]
+
+
+@pytest.mark.usefixtures("form")
+def test_a_form_on_a_site_that_makes_no_users(gameauth, client, settings):
+    settings.SOCIAL_AUTH_PIPELINE = without("create_user")
+    assert gameauth.approve(client, "trackmania").status_code == 302
+    assert not User.objects.exists()
+
+
+def create_user(**kwargs):
+    return None
+
+
+@pytest.mark.usefixtures("form")
+def test_a_sites_create_user_that_makes_nobody(gameauth, client, settings):
+    settings.GAMEAUTH_VERIFY_EMAIL = False
+    settings.GAMEAUTH_SIGNUP_FORM = "tests._pages.test_form.FailingForm"
+    settings.SOCIAL_AUTH_PIPELINE = steps.pipeline_without("create_user", f"{__name__}.create_user")
+    response = press(client, gameauth.approve(client, "trackmania"), "Sign up", email="f@x.example")
+    assert (response.status_code, signed_in(client)) == (302, False)
+
+
+def link_it(backend, user, uid, id_key, response, details, social=None, **kwargs):
+    """A site's own ``associate_user``, which makes the link with its ``extra_data`` at once."""
+    if not social:
+        data = backend.extra_data(user, uid, response, details, kwargs)
+        fields = {"provider": backend.name, "uid": uid, "id_key": id_key, "extra_data": data}
+        social = user.social_auth.create(**fields)
+    return {"social": social}
+
+
+def test_a_sites_own_step_can_make_the_link(scripted, client, settings):
+    settings.SOCIAL_AUTH_PIPELINE = [
+        *without("associate_user", "load_extra_data"),
+        f"{__name__}.link_it",
+    ]
+    account = scripted("trackmania").account(client)
+    assert (account.get_access_token(), account.display_name) == (ACCESS, "Swift.Hare-7")
+
+
+def test_a_name_that_is_chosen_after_the_user_was_made_is_free(gameauth, client, settings):
+    User.objects.create_user("kite")
+    settings.SOCIAL_AUTH_PIPELINE = [
+        *without("get_username", "user_details"),
+        f"{__name__}.forget_the_user",
+        "social_core.pipeline.user.get_username",
+        f"{steps.__name__}.show_the_username",
+    ]
+    assert len(gameauth.approve(client, "trackmania", "Kite").text) == len("Kite") + 4
+
+
+def forget_the_user(**kwargs):
+    return {"user": None}
+
+
+def test_a_pause_between_the_user_and_the_link_makes_one_of_each(gameauth, client, settings, form):
+    settings.SOCIAL_AUTH_PIPELINE = steps.pipeline_with("pause", before="associate_user")
+    assert press(client, gameauth.approve(client, "trackmania"), "Sign up").text == "paused"
+    client.get("/auth/complete/trackmania/")
+    assert (signed_in(client), User.objects.count(), GameAccount.objects.count()) == (True, 1, 1)
+
+
+def test_a_paused_sign_up_does_not_sign_in_as_the_user_made_elsewhere(gameauth, client, settings):
+    settings.SOCIAL_AUTH_PIPELINE = steps.pipeline_with("pause", before="create_user")
+    for browser in (client, elsewhere := Client()):
+        gameauth.approve(browser, "trackmania")
+    elsewhere.get("/auth/complete/trackmania/")
+    assert "expired" in messages_of(client.get("/auth/complete/trackmania/"))[0]
+    assert (signed_in(client), User.objects.count()) == (False, 1)
+
+
+def test_a_paused_connect_is_told_that_another_user_was_quicker(gameauth, admin_client, settings):
+    default = steps.DEFAULT_AUTH_PIPELINE
+    settings.SOCIAL_AUTH_PIPELINE = paused = steps.pipeline_with("pause", before="create_user")
+    gameauth.approve(admin_client, "trackmania")
+    settings.SOCIAL_AUTH_PIPELINE = default
+    gameauth.sign_in(Client(), "trackmania")
+    settings.SOCIAL_AUTH_PIPELINE = paused
+    response = admin_client.get("/auth/complete/trackmania/")
+    assert "connected to another account" in messages_of(response)[0]
+
+
+def test_a_step_that_ends_a_connect_with_a_page(gameauth, admin_client, settings):
+    heard = []
+    account_connected.connect(receiver := lambda **kwargs: heard.append(kwargs))
+    settings.SOCIAL_AUTH_PIPELINE = steps.pipeline_with("refuse_with_a_page", "associate_user")
+    assert gameauth.approve(admin_client, "trackmania").text == "No entry"
+    account_connected.disconnect(receiver)
+    assert (heard, GameAccount.objects.count()) == ([], 0)
