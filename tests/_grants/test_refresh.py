@@ -309,6 +309,17 @@ class TestWithoutARefreshToken:
             account.sync_profile()
         assert GameAccount.objects.get().token_state == "valid"
 
+    def test_a_second_try_that_is_banned_keeps_the_first_reason(self, scripted, client, name):
+        provider = scripted(name)
+        account = provider.account(client)
+        provider.answer(provider.sheet.user_url, self.REVOKED[name])
+        with pytest.raises(exceptions.AuthCredentialError):
+            account.sync_profile()
+        provider.answer(provider.sheet.user_url, {"name": "Forbidden", "error": "Banned"}, 403)
+        with pytest.raises(exceptions.SocialAuthBaseException):
+            account.refresh_token()
+        assert "was revoked" in GameAccount.objects.get().gameauth_grant.refusal
+
     def test_a_dead_grant_is_tried_again(self, scripted, client, name):
         provider = scripted(name)
         account = provider.account(client)
@@ -333,3 +344,54 @@ def test_elybys_403_ends_no_grant_and_refreshes_nothing(scripted, client, refres
         account.api.get("/x")
     assert {call.bearer for call in provider.calls} == {ACCESS}
     assert not GameAccount.objects.get().needs_reconnect
+
+
+def test_an_expired_token_without_a_refresh_token_is_dead(provider, client):
+    provider.token({"access_token": ACCESS, "expires_in": 3600})
+    account = clock.expire(provider.account(client))
+    assert account.token_state == "dead"
+    for call in (account.get_access_token, account.refresh_token):
+        with pytest.raises(exceptions.AuthCredentialError):
+            call()
+    assert "The token expired" in GameAccount.objects.get().gameauth_grant.refusal
+    assert not provider.calls
+
+
+def test_refreshing_without_tokens_asks_for_a_login(expired):
+    expired.forget_tokens()
+    with pytest.raises(exceptions.AuthCredentialError):
+        expired.refresh_token()
+
+
+def test_an_outage_during_another_workers_new_grant(provider, expired):
+    """The link in hand has no tokens, so there is no old one to fall back on."""
+    expired.forget_tokens()
+    clock.expire(provider.account(Client()))
+    provider.token(Reply.html("Bad gateway", 502))
+    with pytest.raises(exceptions.AuthProviderError):
+        expired.get_access_token()
+
+
+def test_a_stale_link_refreshes_newer_tokens_that_have_expired_too(provider, expired):
+    clock.expire(provider.account(Client()))
+    provider.token(pair("third"))
+    assert expired.get_access_token() == "third-access"
+
+
+@pytest.mark.django_db(transaction=True)
+@pytest.mark.parametrize("rolled_back", [False, True])
+def test_no_copy_of_the_new_pair_outlasts_the_request(expired, client, monkeypatch, rolled_back):
+    monkeypatch.setitem(connection.settings_dict, "ATOMIC_REQUESTS", rolled_back)
+    with pytest.raises(RuntimeError):
+        client.get("/refresh-then-fail/")
+    assert (stored().refresh, dict(cache._cache)) == ("second-refresh", {})
+
+
+def test_a_provider_that_hands_an_earlier_refresh_token_out_again(provider, expired):
+    for reply in (pair("second"), pair("third") | {"refresh_token": REFRESH}):
+        provider.token(reply)
+        with transaction.atomic():
+            GameAccount.objects.get().refresh_token()
+            GameAccount.objects.get().refresh_token()
+            transaction.set_rollback(True)
+    assert GameAccount.objects.get().get_access_token() == "third-access"

@@ -241,3 +241,11 @@ def test_an_odd_row_is_only_a_dead_grant(db, odd):
     assert (account.display_name, account.profile, account.needs_reconnect) == ("1", {}, True)
     with pytest.raises(exceptions.AuthCredentialError):
         account.get_access_token()
+
+
+def test_tokens_that_no_key_opens_outlast_a_write(scripted, client, settings):
+    account = scripted("trackmania").account(client)
+    key, settings.SECRET_KEY = settings.SECRET_KEY, "another"
+    account.set_extra_data({"seat": 4})
+    settings.SECRET_KEY = key
+    assert stored().access == ACCESS
