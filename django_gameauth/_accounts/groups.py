@@ -136,9 +136,11 @@ def sync(**context: Unpack[Arguments]) -> None:
     # The account may have lost a group while the login was paused, and its record would show that.
     if link and context.get("gameauth_resumed") and (since := _recorded_map(link)) is not None:
         groups = [*since, *_from_sites_steps(backend, groups)]
-    if link:
-        _store_record(link, _map_for(mapping, groups))
     counted, recorded, all_known = list(groups), _django_groups(_map_for(mapping, groups)), True
+    if link:
+        lost = _django_groups(rows.current(link).groups or {}) - recorded
+        _store_record(link, _map_for(mapping, groups))
+        _remove_unless_still_given(backend, link, user, lost)
     for other in _other_links(backend, user, link):  # They are not locked, so they are only read.
         theirs = _recorded_map(other)
         counted, recorded = [*counted, *(theirs or ())], recorded | _django_groups(theirs or {})
@@ -199,5 +201,5 @@ def _remove_unless_still_given(backend: Backend, link: Link, user: User, lost: s
         return
     with transaction.atomic(rows.database_of(link)):
         for other in _other_links(backend, user, link):
-            lost -= _django_groups(_map_for(mapping, _recorded_map(other) or ()))
+            lost -= _django_groups(_recorded_map(other) or {})
         memberships.remove(*primary(memberships.model).filter(name__in=lost))

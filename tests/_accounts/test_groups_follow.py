@@ -93,6 +93,24 @@ def test_a_group_that_the_map_gains_comes_with_that_accounts_own_login(
     assert not account.user.groups.exists()
 
 
+@pytest.mark.parametrize("act", ["disconnect", "demotion"])
+def test_an_account_protects_only_what_it_is_recorded_as_giving(
+    gameauth, client, account, settings, act
+):
+    """Otherwise the group would outlast both accounts, as neither has it in its record."""
+    Group.objects.create(name="Referees")
+    settings.SOCIAL_AUTH_TRACKMANIA_GROUPS_MAP = {
+        "club-admin:7": ["Organisers", "Referees"],
+        "club-admin:8": ["Referees"],
+    }
+    second = gameauth.sign_in(client, "trackmania", Player("Second", clubs=[8]))
+    if act == "disconnect":
+        disconnect(client, second)
+    else:
+        gameauth.sign_in(client, "trackmania", PLAIN)
+    assert account.user.groups.get().name == "Organisers"
+
+
 def test_a_member_added_by_hand_is_safe(gameauth, client, settings, organisers):
     user = gameauth.sign_in(client, "elyby").user
     account = gameauth.sign_in(client, "trackmania", PLAIN)
