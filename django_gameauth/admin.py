@@ -274,7 +274,7 @@ class _LockingFormSet(InlineFormSet):
     def clean(self) -> None:
         super().clean()
         # The admin saves the user before it deletes any link, and links have to be locked first.
-        locking.lock_all(form.instance for form in self.deleted_forms)
+        locking.lock_all(form.instance for form in self.deleted_forms if form.instance.pk)
 
 
 class GameAccountInline(Columns, TabularInline):

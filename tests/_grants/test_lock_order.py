@@ -5,19 +5,18 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import pytest
-from django.contrib import admin
 from django.contrib.auth.models import Group, User
 from django.db import connection, transaction
-from django.test import Client, RequestFactory
+from django.test import Client
 from social_core.exceptions import AuthCredentialError
 from social_django.models import UserSocialAuth
 
-from django_gameauth.admin import GameAccountInline
 from django_gameauth.models import GameAccount, Grant
 from django_gameauth.testing import Player
 
 from ..support import steps
 from ..support.races import ON_POSTGRESQL, in_thread, wait_until_blocked
+from ..test_admin import delete_in_the_inline
 from . import test_refresh_processes
 
 pytestmark = ON_POSTGRESQL
@@ -51,25 +50,6 @@ def test_a_delete_between_two_refreshes(provider, client, deleted):
 
 def write_the_user(user, **kwargs):
     User.objects.filter(pk=user.pk).update(last_name=str(time.time()))
-
-
-class UserAdmin(admin.ModelAdmin):
-    fields, inlines = ["username"], [GameAccountInline]
-
-
-def delete_in_the_users_admin_page(account):
-    form = {
-        "username": "Renamed",
-        "social_auth-TOTAL_FORMS": 1,
-        "social_auth-INITIAL_FORMS": 1,
-        "social_auth-0-id": account.pk,
-        "social_auth-0-DELETE": "on",
-    }
-    request = RequestFactory().post("/", form)
-    request.user, request._dont_enforce_csrf_checks = User.objects.create_superuser("boss"), True
-    page = UserAdmin(User, admin.site)
-    page.message_user = lambda *args, **kwargs: None
-    assert page.change_view(request, str(account.user_id)).status_code == 302
 
 
 def give_to_another_user(account):
@@ -119,7 +99,9 @@ class TestWhileAnotherRequestHoldsTheLink:
             "another account's login": lambda: gameauth.sign_in(Client(), "trackmania", "Second"),
             "disconnect": lambda: client.post(f"/auth/disconnect/trackmania/{account.pk}/"),
             "delete the user": account.user.delete,
-            "delete in the user's admin page": lambda: delete_in_the_users_admin_page(account),
+            "delete in the user's admin page": lambda: delete_in_the_inline(
+                account.user, [account.pk]
+            ),
             "give to another user": lambda: give_to_another_user(account),
             "save": lambda: account.set_extra_data({"seat": 4}),
             "forget tokens": account.forget_tokens,
