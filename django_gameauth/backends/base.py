@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -185,20 +184,21 @@ class GameOAuth2(GameBackend, BaseOAuth2[HttpResponse]):
 
     @sensitive_variables()
     def user_data(self, access_token: str, *args: object, **kwargs: object) -> dict[str, Any]:
+        """Ask who the token's player is.
+
+        Groups that cost a further request are fetched only for ``with_groups=True``. That is the
+        default if the granted ``scopes`` are passed, as a login does.
+        """
         data = self.get_json(self.url(self.USER_DATA_URL), headers=self.api_headers(access_token))
         return self.expect(data, dict)
 
     @sensitive_variables()
     def user_data_with_groups(self, access_token: str, scopes: list[str] | None) -> dict[str, Any]:
-        """Call ``user_data()`` as a login does: with the granted scopes, and ``with_groups``."""
-        try:
-            inspect.signature(self.user_data).bind(access_token, with_groups=True)
-        except TypeError:  # A site's own user_data() may take nothing but the scopes.
-            return self.user_data(access_token, scopes=scopes)
-        return self.user_data(access_token, scopes=scopes, with_groups=True)
+        """Call ``user_data()`` as a login does, which also fetches the player's groups."""
+        # It passes no "with_groups", because a site's own user_data() may take only the scopes.
+        return self.user_data(access_token, scopes=scopes)
 
     def _fetches_groups(self, arguments: Mapping[str, object]) -> bool:
-        """For ``user_data()``. Without ``with_groups``, passing ``scopes`` asks for them too."""
         return bool(arguments.get("with_groups", "scopes" in arguments)) and self.needs_groups()
 
     @sensitive_variables()

@@ -118,8 +118,13 @@ class TakesOnlyScopes(TrackmaniaOAuth2):
         return super().user_data(access_token, scopes=scopes)
 
 
+class PassesEverythingOn(TakesOnlyScopes):
+    def user_data(self, *args, **kwargs):
+        return super().user_data(*args, **kwargs)
+
+
 def test_a_sites_user_data_that_takes_only_scopes(gameauth, client, settings, organisers):
-    settings.AUTHENTICATION_BACKENDS = [f"{__name__}.TakesOnlyScopes"]
+    settings.AUTHENTICATION_BACKENDS = [f"{__name__}.PassesEverythingOn"]
     assert gameauth.sign_in(client, "trackmania", Player("Fox", clubs=[40417])).user.groups.get()
 
 
