@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, replace
 
 from django.db import OperationalError, transaction
@@ -22,7 +23,7 @@ from . import earlier_formats, extra_data, rows
 from .record import Record
 from .rows import database_of
 
-_BEING_SAVED = "_gameauth_being_saved"
+_being_saved: ContextVar[object] = ContextVar("being_saved", default=None)
 
 
 @dataclass
@@ -110,16 +111,16 @@ def _write_row(link: Link, record: Record) -> None:
 
 
 def _save(link: Link) -> None:
-    setattr(link, _BEING_SAVED, True)
+    saving = _being_saved.set(link)
     try:
         link.save(using=database_of(link), update_fields=["extra_data", "modified"])
     finally:
-        delattr(link, _BEING_SAVED)
+        _being_saved.reset(saving)
 
 
 def is_saving(link: Link) -> bool:
     """Whether the link's ``save()`` was called by ``locked()``, and not by other code."""
-    return hasattr(link, _BEING_SAVED)
+    return _being_saved.get() is link
 
 
 @sensitive_variables()

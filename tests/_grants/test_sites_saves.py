@@ -1,12 +1,13 @@
 """Other code saves and deletes links. Runs on every database."""
 
+import copy
 import json
 
 import pytest
 from django.contrib.auth.models import Group, User
 from django.core import serializers
 from django.db.models import F
-from django.db.models.signals import pre_save
+from django.db.models.signals import post_save, pre_save
 from django.test import Client
 from social_django.models import UserSocialAuth
 
@@ -79,6 +80,19 @@ def test_a_steps_save_after_the_logins_own_is_sealed_too(provider, settings):
     step = f"{__name__}.note_own_tokens"
     settings.SOCIAL_AUTH_PIPELINE = steps.pipeline_with(step, before="user_details")
     provider.login(Client())
+    assert (stored().access, UserSocialAuth.objects.get().access_token) == ("own-access", None)
+
+
+def test_a_copy_that_a_receiver_keeps_of_the_link_is_sealed_too(provider):
+    kept = []
+
+    def receiver(instance, **kwargs):
+        kept.append(copy.deepcopy(instance))
+
+    post_save.connect(receiver, UserSocialAuth)
+    provider.login(Client())
+    post_save.disconnect(receiver, UserSocialAuth)
+    kept[0].set_extra_data(THEIRS)
     assert (stored().access, UserSocialAuth.objects.get().access_token) == ("own-access", None)
 
 
