@@ -96,7 +96,7 @@ def _write(link: Link, stored: Link, record: Record, send_signals: bool) -> None
     if send_signals:
         _save(link)
     else:
-        link.modified = timezone.now()
+        link.modified = stored.modified if unchanged else timezone.now()
         as_stored(link).update(uid=link.uid, extra_data=link.extra_data, modified=link.modified)
 
 

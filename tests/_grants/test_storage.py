@@ -19,6 +19,7 @@ from django_gameauth._grants import extra_data, rows
 from django_gameauth._grants.table import Grant
 from django_gameauth.models import GameAccount
 
+from ..management.test_commands import run
 from ..support import clock, steps
 from ..support.grants import stored
 from ..support.sheets import ACCESS, PAIR, REFRESH
@@ -249,3 +250,10 @@ def test_tokens_that_no_key_opens_outlast_a_write(scripted, client, settings):
     account.set_extra_data({"seat": 4})
     settings.SECRET_KEY = key
     assert stored().access == ACCESS
+
+
+def test_a_change_of_key_is_no_update_of_the_account(scripted, client, settings):
+    before = scripted("trackmania").account(client).export()
+    settings.GAMEAUTH_ENCRYPTION_KEYS = [Fernet.generate_key()]
+    assert run("gameauth_reencrypt")[0].startswith("1 rewritten")
+    assert GameAccount.objects.get().export() == before
