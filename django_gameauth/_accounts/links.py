@@ -12,7 +12,7 @@ from django.db import connections
 from django.dispatch import Signal
 from django.utils.module_loading import import_string
 from social_core.backends.base import BaseAuth
-from social_core.exceptions import AuthAssociationError, AuthPolicyError
+from social_core.exceptions import AuthAssociationError, AuthPolicyError, AuthSessionError
 from social_core.pipeline.disconnect import allowed_to_disconnect
 from social_core.pipeline.social_auth import associate_user, social_user
 
@@ -114,11 +114,15 @@ def find_link(**context: Unpack[Arguments]) -> Arguments:
 
 def lock_before_the_user(link: Link | None) -> None:
     """In a transaction, a site's step that writes the user would otherwise lock them first."""
-    if link:
-        connection = connections[rows.database_of(link)]
-        # SQLite has one lock for everything, and so no order to keep.
-        if connection.in_atomic_block and connection.features.has_select_for_update:
-            locking.lock(link)
+    if link is None:
+        return
+    connection = connections[rows.database_of(link)]
+    # SQLite has one lock for everything, and so no order to keep.
+    if connection.in_atomic_block and connection.features.has_select_for_update:
+        stored = locking.lock(link)
+        if stored is None or stored.user_id != link.user_id:
+            sentence = "The account was moved or disconnected while this login waited for it."
+            raise AuthSessionError(None, sentence, stage="pipeline")
 
 
 def make_link(**context: Unpack[Arguments]) -> object:
@@ -171,6 +175,7 @@ def leave_a_way_in(
     allowed_to_disconnect(**arguments, **context)  # type: ignore[arg-type]
     links = link_model(backend)
     leaving = list(links.get_social_auth_for_user(user, backend.name, association_id))
+    locking.lock_all(leaving)  # All at once, because deleting the first goes on to the user.
     staying = [link for link in links.get_social_auth_for_user(user) if link not in leaving]
     if is_locked_out(user, staying):
         raise AuthPolicyError(code="disconnect_disallowed", stage="disconnect")

@@ -169,8 +169,8 @@ def _write_renames(moves: dict[Link, str]) -> None:
     if not moves:
         return
     with transaction.atomic(rows.database_of(next(iter(moves)))):
-        locking.lock_all(moves)
-        for link in moves if len(moves) > 1 else ():
+        oldest_first = sorted(moves, key=lambda link: link.pk)  # This is the order of locks.
+        for link in oldest_first if len(moves) > 1 else ():
             with locking.locked(link):
                 link.uid = freed.uid_when_set_aside(link)
         for link, name in moves.items():

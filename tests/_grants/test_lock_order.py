@@ -16,13 +16,14 @@ from django_gameauth.testing import Player
 
 from ..support import steps
 from ..support.races import ON_POSTGRESQL, in_thread, wait_until_blocked
+from ..support.scripted import messages_of, signed_in
 from ..test_admin import delete_in_the_inline
 from . import test_refresh_processes
 
 pytestmark = ON_POSTGRESQL
 provider = test_refresh_processes.provider
 
-FOX = Player("Fox", clubs=[7])
+FOX, SECOND = Player("Fox", clubs=[7]), Player("Second", clubs=[8])
 
 
 @pytest.mark.parametrize("deleted", ["link", "user"])
@@ -68,9 +69,15 @@ class TestWhileAnotherRequestHoldsTheLink:
             "social_core.pipeline.user.sync_groups",
         ]
         settings.SOCIAL_AUTH_TRACKMANIA_SCOPE = ["clubs"]
-        settings.SOCIAL_AUTH_TRACKMANIA_GROUPS_MAP = {"club-admin:7": ["Organisers"]}
-        Group.objects.bulk_create([Group(name="Organisers"), Group(name="Referees")])
-        gameauth.sign_in(client, "trackmania", "Second")
+        settings.SOCIAL_AUTH_TRACKMANIA_GROUPS_MAP = {
+            "club-admin:7": ["Organisers"],
+            "club-admin:8": ["Casters"],
+        }
+        Group.objects.bulk_create(
+            Group(name=name) for name in ("Organisers", "Referees", "Casters")
+        )
+        gameauth.sign_in(client, "elyby")
+        gameauth.sign_in(client, "trackmania", SECOND)
         return gameauth.sign_in(client, "trackmania", FOX)
 
     @pytest.mark.parametrize(
@@ -80,6 +87,7 @@ class TestWhileAnotherRequestHoldsTheLink:
             "resumed login",
             "another account's login",
             "disconnect",
+            "disconnect both",
             "delete the user",
             "delete in the user's admin page",
             "give to another user",
@@ -88,7 +96,7 @@ class TestWhileAnotherRequestHoldsTheLink:
         ],
     )
     def test_nothing_else_is_locked_first(self, gameauth, client, account, settings, act):
-        settings.SOCIAL_AUTH_TRACKMANIA_GROUPS_MAP = {"club-admin:7": ["Organisers", "Referees"]}
+        settings.SOCIAL_AUTH_TRACKMANIA_GROUPS_MAP["club-admin:7"].append("Referees")
         paused = Client()
         if act == "resumed login":
             settings.SOCIAL_AUTH_PIPELINE.insert(5, f"{steps.__name__}.pause")
@@ -96,8 +104,9 @@ class TestWhileAnotherRequestHoldsTheLink:
         acts = {
             "resumed login": lambda: paused.get("/auth/complete/trackmania/"),
             "login": lambda: gameauth.sign_in(Client(), "trackmania", FOX),
-            "another account's login": lambda: gameauth.sign_in(Client(), "trackmania", "Second"),
+            "another account's login": lambda: gameauth.sign_in(Client(), "trackmania", SECOND),
             "disconnect": lambda: client.post(f"/auth/disconnect/trackmania/{account.pk}/"),
+            "disconnect both": lambda: client.post("/auth/disconnect/trackmania/"),
             "delete the user": account.user.delete,
             "delete in the user's admin page": lambda: delete_in_the_inline(
                 account.user, [account.pk]
@@ -119,6 +128,16 @@ class TestWhileAnotherRequestHoldsTheLink:
             for rows in later_locks:
                 assert rows.select_for_update(nowait=True)
         assert acting.exception() is None
+
+    @pytest.mark.parametrize("fate", ["moved", "disconnected"])
+    def test_a_login_that_waited_does_not_enter_the_previous_user(self, gameauth, account, fate):
+        browser, owner = Client(), account.user
+        with ThreadPoolExecutor(1) as pool, transaction.atomic():
+            give_to_another_user(account) if fate == "moved" else account.delete()
+            login = in_thread(pool, lambda: gameauth.approve(browser, "trackmania", FOX))
+            wait_until_blocked(login)
+        assert "Please try again" in messages_of(login.result())[0]
+        assert (signed_in(browser), owner.groups.get().name) == (False, "Casters")
 
 
 @pytest.mark.parametrize("act", ["swap", "give back"])
