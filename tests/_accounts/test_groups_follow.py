@@ -294,3 +294,10 @@ def test_a_missing_django_group_does_not_keep_the_others_back(gameauth, client, 
 def test_a_user_model_without_groups_can_disconnect(account, monkeypatch):
     monkeypatch.setattr(User, "groups", None)
     assert account.delete()[0]
+
+
+def test_a_link_that_was_loaded_before_it_gave_the_group_takes_it_along(gameauth, client):
+    loaded = gameauth.sign_in(client, "trackmania", Player("Fox", clubs=[]))
+    user = gameauth.sign_in(client, "trackmania", ADMIN).user
+    loaded.delete()
+    assert not user.groups.exists()

@@ -50,6 +50,14 @@ def test_the_sample_of_version_2_opens(settings, admin_user, with_copy):
     assert (record.client_id, record.state) == ("sample-client", "refreshable")
 
 
+def test_an_older_copy_of_version_2_does_not_undo_a_refusal(settings, admin_user):
+    sample = json.loads((SAMPLES / "v2.json").read_text())
+    settings.SECRET_KEY = sample["SECRET_KEY"]
+    link = UserSocialAuth.objects.create(user=admin_user, **sample["link"])
+    Grant.objects.create(link=link, **sample["grant"] | {"revision": 9, "refusal": "invalid_grant"})
+    assert GameAccount.objects.get().token_state == "dead"
+
+
 def seen():
     return {
         account.user.username: (account.display_name, account.profile, account.token_state)

@@ -166,7 +166,12 @@ def test_an_outage_is_no_revocation(provider, expired, reply):
 
 @pytest.mark.parametrize(
     ("status", "error"),
-    [(400, "invalid_grant"), (400, "invalid_request"), (401, "invalid_request")],
+    [
+        (400, "invalid_grant"),
+        (403, "invalid_grant"),
+        (400, "invalid_request"),
+        (401, "invalid_request"),
+    ],
 )
 def test_a_dead_grant_needs_a_login(provider, expired, status, error):
     provider.token({"error": error, "message": "The refresh token is invalid."}, status)
@@ -395,3 +400,13 @@ def test_a_provider_that_hands_an_earlier_refresh_token_out_again(provider, expi
             GameAccount.objects.get().refresh_token()
             transaction.set_rollback(True)
     assert GameAccount.objects.get().get_access_token() == "third-access"
+
+
+def test_a_token_that_the_provider_calls_revoked_is_not_refreshed(scripted, client):
+    provider = scripted("elyby")
+    provider.token(PAIR)
+    account = provider.account(client)
+    provider.answer("/x", TestWithoutARefreshToken.REVOKED["elyby"])
+    with pytest.raises(exceptions.AuthCredentialError):
+        account.api.get("/x")
+    assert (len(provider.calls), GameAccount.objects.get().needs_reconnect) == (1, True)

@@ -69,8 +69,8 @@ def test_a_token_that_is_about_to_expire_will_do(revoke):
     assert revoke("NamesNoToken", lambda link: clock.age(link, 3570)) == (True, [(ACCESS, None)])
 
 
-def test_a_provider_that_cannot_revoke_is_not_asked(revoke):
-    assert revoke("CannotRevoke", clock.expire) == (False, [])
+def test_a_provider_that_cannot_revoke_is_not_asked(revoke, caplog):
+    assert (revoke("CannotRevoke", clock.expire), caplog.text) == ((False, []), "")
 
 
 def test_without_tokens_there_is_nothing_to_revoke(revoke):

@@ -151,3 +151,32 @@ def test_a_grant_that_has_not_changed_is_not_written(provider):
     before = list(UserSocialAuth.objects.values("modified", "gameauth_grant__revision"))
     GameAccount.objects.get().sync_profile()
     assert list(UserSocialAuth.objects.values("modified", "gameauth_grant__revision")) == before
+
+
+def test_an_access_token_alone_keeps_the_stored_refresh_token(provider):
+    UserSocialAuth.objects.get().set_extra_data(THEIRS)
+    assert (stored().access, stored().refresh) == ("own-access", PAIR["refresh_token"])
+
+
+def test_a_sites_tokens_revive_a_grant_that_had_none(provider):
+    Grant.objects.update(sealed="", refusal="invalid_grant")
+    UserSocialAuth.objects.get().set_extra_data(THEIRS)
+    assert GameAccount.objects.get().token_state == "valid"
+
+
+def test_the_readable_copy_revives_nothing_when_the_key_is_lost(provider, settings):
+    settings.GAMEAUTH_TOKEN_STORAGE = "plain"
+    provider.login(Client())
+    Grant.objects.update(refusal="invalid_grant")
+    settings.SECRET_KEY = "another"
+    assert GameAccount.objects.get().token_state == "dead"
+
+
+def test_a_resumed_login_is_saved_although_its_pause_has_stored_it(provider, client, settings):
+    settings.SOCIAL_AUTH_PIPELINE = steps.pipeline_with("pause", before="load_extra_data")
+    provider.login(client)
+    saved = []
+    post_save.connect(receiver := lambda **kwargs: saved.append(1), UserSocialAuth)
+    client.get("/auth/complete/trackmania/")
+    post_save.disconnect(receiver, UserSocialAuth)
+    assert saved == [1]

@@ -100,3 +100,9 @@ def test_only_a_tokens_name_gives_a_token(scripted, client, settings, paused):
     scripted("trackmania").login(client)
     client.get("/auth/complete/trackmania/")
     assert client.session["seen"] == [None, False]
+
+
+def test_a_first_login_stores_what_it_has_of_an_incomplete_profile(scripted, client):
+    provider = scripted("contentdb")
+    provider.answer("/api/users/Swift.Hare-7/", Reply.html("Down", 503))
+    assert provider.account(client).profile_url.endswith("/users/Swift.Hare-7/")

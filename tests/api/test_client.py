@@ -145,6 +145,12 @@ class TestAppClient:
         provider.answer("/x", lambda call: Reply.json(1) if call.bearer == "second" else Reply(401))
         assert app_client(provider.name).get("/x") == 1
 
+    def test_it_is_replaced_on_401_without_a_cache(self, provider, settings):
+        settings.CACHES = {"default": {"BACKEND": "django.core.cache.backends.dummy.DummyCache"}}
+        replies = iter([Reply(401), Reply.json(1)])
+        provider.answer("/x", lambda call: next(replies))
+        assert app_client(provider.name).get("/x") == 1
+
     def test_a_refusal_is_a_configuration_error(self, provider):
         provider.token({"error": "invalid_request"}, 400)
         with pytest.raises(exceptions.AuthConfigurationError):

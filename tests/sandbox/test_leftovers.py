@@ -116,3 +116,15 @@ def test_a_sandbox_link_is_no_way_in_for_production(scripted, client, settings, 
     with Sandbox() if production == "this provider" else nullcontext():
         assert "only way to sign in" in messages_of(client.post("/auth/disconnect/elyby/"))[-1]
     assert GameAccount.objects.count() == 2
+
+
+@pytest.mark.parametrize("case", ["format 1", "forgotten"])
+def test_the_sandbox_knows_its_own_link_by_its_mark_or_by_its_tokens(gameauth, case):
+    account = gameauth.sign_in(Client(), "contentdb")
+    if case == "forgotten":
+        account.forget_tokens()
+    else:
+        old = {"version": 1, "sealed": Grant.objects.get().sealed}
+        Grant.objects.all().delete()
+        UserSocialAuth.objects.update(extra_data=account.extra_data | {"gameauth": old})
+    assert gameauth.sign_in(Client(), "contentdb").api.get("/api/whoami/")["is_authenticated"]
