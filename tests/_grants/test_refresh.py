@@ -121,6 +121,7 @@ def test_a_withdrawn_elyby_grant_is_never_revived(gameauth, client, settings, wa
         with pytest.raises(exceptions.AuthCredentialError):
             calls[way]()
     assert stored().access == first.access
+    assert GameAccount.objects.get().needs_reconnect == (way != "the hooks")
     # What the real server would have done, and the sandbox does too.
     revived = backend.refresh_token(first.refresh)["access_token"]
     gameauth.revoke(account)
@@ -190,7 +191,7 @@ def test_a_login_in_between_is_not_overwritten(provider, expired):
     provider.token(pair("login"))
     provider.account(Client())
     assert expired.get_access_token() == "login-access"
-    assert not provider.calls
+    assert (expired.token_state, provider.calls) == ("valid", [])
 
 
 def test_a_disconnected_account(expired):
