@@ -82,8 +82,8 @@ def _is_many(model: type[User], name: str) -> bool:
 def store_answers(user: User, answers: Answers) -> None:
     """Store what the manager or the site's own ``create_user`` did not take from the form."""
     model, values, missed = type(user), dict(answers["fields"]), []
-    if answers["email"] and (email := email_field(model)):
-        values[email.name] = answers["email"]
+    if email := email_field(model):
+        values[email.name] = answers["email"] or None
     for name, value in values.items():
         field = field_named(model, name)
         if field is None or value is None:
@@ -113,8 +113,6 @@ def lost_to_same_player(conflict: Exception, context: Arguments) -> bool:
     if existing is None:
         if getattr(conflict, "code", None) != "username_in_use":
             raise conflict
-        if signs_in_by_email(user_model(backend)):
-            raise AuthAssociationError(backend, code="email_in_use", stage="pipeline") from None
         return False
     if existing.uid != context["uid"]:
         sentence = "The database takes this id for another player's: its uid column ignores case."

@@ -1,7 +1,10 @@
 """Which address selects a user, and which one a user gets."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import pytest
 from django.contrib.auth.models import User
+from django.db import transaction
 from django.test import Client
 
 from django_gameauth.backends.elyby import ElyByOAuth2
@@ -9,7 +12,7 @@ from django_gameauth.testing import Player
 
 from ..support import steps
 from ..support.pages import press
-from ..support.races import interrupted_everywhere
+from ..support.races import in_thread, interrupted_everywhere, wait_until_blocked
 from ..support.scripted import signed_in
 
 FOX = Player("Fox", email="fox@example.org")
@@ -65,7 +68,17 @@ def test_an_empty_address_is_nobodys(gameauth, client, settings):
     assert signed_in(client)
 
 
-@pytest.mark.parametrize("address", ["x" * 250 + "@example.org", "a@example.org\0", 7], ids=ascii)
+@pytest.mark.parametrize(
+    "address",
+    [
+        "x" * 250 + "@example.org",
+        "a@example.org\0",
+        7,
+        "é@example.org",
+        "=?utf-8?q?a?= @example.org",
+    ],
+    ids=lambda address: ascii(address)[-30:],
+)
 def test_an_unusable_address_from_a_step_is_left_out(gameauth, client, settings, address):
     steps.details.append({"email": address})
     settings.SOCIAL_AUTH_PIPELINE = steps.pipeline_with("change_details", before="create_user")
@@ -107,3 +120,14 @@ class TestFillingInAnAddress:
 
         for _ in interrupted_everywhere(sign_in, set_it):
             assert User.objects.get().email == "own@example.org"
+
+
+@pytest.mark.postgresql
+@pytest.mark.django_db(transaction=True)
+def test_an_address_that_a_sign_up_is_just_taking_is_not_filled_in(gameauth, admin_client):
+    User.objects.update(email="")
+    with ThreadPoolExecutor(1) as pool, transaction.atomic():
+        gameauth.sign_in(Client(), "maniaplanet", FOX)
+        connecting = in_thread(pool, lambda: gameauth.sign_in(admin_client, "elyby", FOX))
+        wait_until_blocked(connecting)
+    assert connecting.result().user.email == ""

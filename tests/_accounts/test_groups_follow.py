@@ -6,8 +6,10 @@ from django.core import checks
 from django.db import connection
 from django.test import Client
 from django.test.utils import CaptureQueriesContext
+from social_core.exceptions import AuthConfigurationError
+from social_django.strategy import DjangoStrategy
 
-from django_gameauth.models import Grant
+from django_gameauth.models import GameAccount, Grant
 from django_gameauth.testing import Player
 
 from ..management.test_commands import run
@@ -202,6 +204,7 @@ def test_a_resumed_login_does_not_restore_a_group_that_was_lost(gameauth, accoun
     assert not account.user.groups.exists()
     paused.get("/auth/complete/trackmania/")
     assert (signed_in(paused), account.user.groups.exists()) == (True, False)
+    assert GameAccount.objects.get(pk=account.pk).export()["groups"] == []
 
 
 @pytest.mark.parametrize("act", ["disconnect", "demotion"])
@@ -301,3 +304,25 @@ def test_a_link_that_was_loaded_before_it_gave_the_group_takes_it_along(gameauth
     user = gameauth.sign_in(client, "trackmania", ADMIN).user
     loaded.delete()
     assert not user.groups.exists()
+
+
+def test_a_shared_group_is_refused_also_while_another_account_is_unknown(
+    gameauth, client, account, settings
+):
+    Grant.objects.update(groups=None)
+    settings.SOCIAL_AUTH_CONTENTDB_GROUPS_MAP = {"rank:editor": ["Organisers"]}
+    assert "not set up correctly" in messages_of(gameauth.approve(client, "trackmania", PLAIN))[-1]
+
+
+def test_a_new_link_whose_groups_are_unknown_records_none(gameauth, client, settings):
+    settings.SOCIAL_AUTH_PIPELINE = [*sync_before("create_user"), f"{__name__}.forget_the_groups"]
+    assert gameauth.sign_in(client, "trackmania", ADMIN).export()["groups"] == []
+
+
+def test_a_strategys_own_error_is_not_blamed_on_a_missing_group(gameauth, monkeypatch, caplog):
+    def refuse(*args, **kwargs):
+        raise AuthConfigurationError(code="invalid_setting")
+
+    monkeypatch.setattr(DjangoStrategy, "sync_user_groups", refuse)
+    assert "not set up correctly" in messages_of(gameauth.approve(Client(), "trackmania", ADMIN))[0]
+    assert "do not exist" not in caplog.text

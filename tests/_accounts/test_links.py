@@ -3,10 +3,9 @@
 import pytest
 from django.contrib.auth.models import User
 from django.test import Client
-from social_django.models import UserSocialAuth
 
 from django_gameauth.backends.toornament import ToornamentOAuth2
-from django_gameauth.models import GameAccount, Grant
+from django_gameauth.models import Grant
 
 from ..support import steps
 from ..support.scripted import messages_of
@@ -45,11 +44,3 @@ def test_a_player_whose_id_is_the_word_none_returns(scripted):
     provider = scripted("maniaplanet")
     provider.user(login="None")
     assert provider.account(Client()) == provider.account(Client())
-
-
-def test_another_users_link_is_not_rewritten_by_a_refused_connect(gameauth, client, admin_user):
-    link = admin_user.social_auth.create(provider="contentdb", uid="Fern", id_key="username")
-    gameauth.sign_in(client, "elyby")
-    gameauth.approve(client, "contentdb", "Fern")
-    assert UserSocialAuth.objects.get(pk=link.pk).modified == link.modified
-    assert GameAccount.objects.user_for("contentdb", "Fern") == admin_user

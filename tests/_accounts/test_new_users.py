@@ -105,3 +105,22 @@ def test_an_error_of_the_sites_manager_is_not_tried_again(gameauth, client, monk
     with pytest.raises(IntegrityError):
         gameauth.approve(client, "trackmania")
     assert (len(calls), signed_in(client)) == (1, False)
+
+
+@pytest.mark.parametrize("with_form", [False, True])
+def test_a_model_without_an_address(request, gameauth, client, monkeypatch, with_form):
+    if with_form:
+        request.getfixturevalue("form")
+    monkeypatch.setattr(User, "EMAIL_FIELD", "missing")
+    assert gameauth.sign_in(client, "maniaplanet", FOX).user.username == "Fox"
+
+
+def test_an_address_stays_where_a_missing_one_would_be_null(gameauth, client, monkeypatch):
+    monkeypatch.setattr(User._meta.get_field("email"), "null", True)
+    assert gameauth.sign_in(client, "maniaplanet", FOX).user.email == FOX.email
+
+
+def test_a_username_that_a_step_has_chosen_is_not_rewritten(gameauth, client, settings):
+    steps.details.append({"username": "fox+club"})
+    settings.SOCIAL_AUTH_PIPELINE = steps.pipeline_with("change_details", before="get_username")
+    assert gameauth.sign_in(client, "trackmania").user.username == "fox+club"
