@@ -38,7 +38,7 @@ INSTALLED_APPS = [
     "social_django",
     "django_gameauth",
     "tests.own_links",
-    # Only for their tables. The tests of the second factor add "django_otp" itself.
+    # Only for their tables. The tests of the second factor turn "django_otp" itself on.
     *(f"django_otp.plugins.otp_{kind}" for kind in ("totp", "static", "email")),
 ]
 if AUTH_USER_MODEL != "auth.User":

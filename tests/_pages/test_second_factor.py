@@ -1,6 +1,7 @@
 """The step that asks for a django-otp token, on our backends and on one of social-core's."""
 
 import pytest
+from django.apps import apps
 from django.contrib.auth.models import User
 from django.http import HttpResponse
 from django.test import Client
@@ -27,8 +28,10 @@ urlpatterns = [*urls.urlpatterns, path("referees/", otp_required(lambda request:
 
 
 @pytest.fixture(autouse=True)
-def _site(db, settings):
-    settings.INSTALLED_APPS = [*settings.INSTALLED_APPS, "django_otp"]
+def _site(db, settings, monkeypatch):
+    # That app has no models, and changing INSTALLED_APPS would start every other app again.
+    is_installed = apps.is_installed
+    monkeypatch.setattr(apps, "is_installed", lambda app: app == "django_otp" or is_installed(app))
     settings.MIDDLEWARE = [*settings.MIDDLEWARE, "django_otp.middleware.OTPMiddleware"]
     settings.SOCIAL_AUTH_PIPELINE = steps.pipeline_with(STEP, before="get_username")
     settings.ROOT_URLCONF = __name__
