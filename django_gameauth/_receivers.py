@@ -50,7 +50,7 @@ def _before_delete(instance: Link, origin: object, **kwargs: object) -> None:
     # Django deletes the grant before the link, and that order would deadlock with a writer.
     locking.lock(instance)
     if _user_stays(origin):
-        rows.row_of(instance, reload=True)  # It stays on the instance, for _after_delete().
+        rows.row_with_key_of(instance, reload=True)  # Loaded now, for _after_delete().
 
 
 def _after_delete(instance: Link, origin: object, **kwargs: object) -> None:

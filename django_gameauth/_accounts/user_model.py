@@ -52,7 +52,7 @@ def accepts(model: type[User], argument: str) -> bool:
 
 def user_fields(model: type[User]) -> list[str]:
     """The default of social-core's ``USER_FIELDS``, whose own has an ``email`` for any model."""
-    names = ("email", _email_name(model))
+    names = dict.fromkeys(("email", _email_name(model)))
     return ["username", *[name for name in names if accepts(model, name)][:1]]
 
 

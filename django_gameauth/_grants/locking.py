@@ -57,7 +57,7 @@ def lock(link: Link) -> Link | None:
     """Hold the link's lock until the transaction ends. Returns the link as it is stored now."""
     with transaction.atomic(database_of(link), savepoint=False):
         # Its grant is read later: a join would show that as it was before the wait for the lock.
-        return lock_rows(as_stored(link)).first()
+        return next(iter(lock_rows(as_stored(link))), None)
 
 
 def lock_all(links: Iterable[Link]) -> None:
@@ -92,7 +92,7 @@ def _write(link: Link, stored: Link, record: Record, send_signals: bool) -> None
         record = replace(record, sandbox=True)
     record, link.extra_data = in_todays_format(link, replace(record, revision=before.revision + 1))
     if rows.uses_table(link):
-        _write_row(link, record)
+        _write_row(link, record, exists=bool(rows.row_with_key_of(stored)))
     if send_signals:
         _save(link)
     else:
@@ -100,12 +100,14 @@ def _write(link: Link, stored: Link, record: Record, send_signals: bool) -> None
         as_stored(link).update(uid=link.uid, extra_data=link.extra_data, modified=link.modified)
 
 
-def _write_row(link: Link, record: Record) -> None:
+def _write_row(link: Link, record: Record, *, exists: bool) -> None:
     columns = {name: getattr(record, name) for name in rows.COLUMNS}
     columns["player"] = rows.player_of(link)
     grants, row = rows.table().objects.using(database_of(link)), rows.table()(link.pk, **columns)
     # Not save(), whose signals would let an audit log keep copies of the tokens.
-    if not grants.filter(pk=link.pk).update(**columns):
+    if exists:
+        grants.filter(pk=link.pk).update(**columns)
+    else:
         grants.bulk_create([row])
     rows.cache_row(link, row)
 

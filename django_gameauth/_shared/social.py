@@ -77,7 +77,7 @@ def links_at(backend: Backend) -> QuerySet[Link]:
 
 
 def link_of(backend: Backend, uid: str) -> Link | None:
-    found = links_at(backend).select_related("user").filter(uid=uid)
+    found = links_at(backend).filter(uid=uid)
     return next((link for link in found if link.uid == uid), None)  # MySQL ignores case.
 
 

@@ -362,6 +362,6 @@ def test_queries_beyond_those_of_plain_social_auth(serve, settings):
         assert signed_in(client)
         return count
 
-    assert queries("trackmania") <= queries("plain") + 10  # A new player.
+    assert queries("trackmania") <= queries("plain") + 9  # A new player.
     time.sleep(1)  # Or the plain backend finds nothing new to store, not even the time.
     assert queries("trackmania") <= queries("plain") + 5
