@@ -100,6 +100,12 @@ def _recorded_map(link: Link) -> GroupsMap | None:
     return record.groups
 
 
+def _still_given(mapping: GroupsMap, recorded: GroupsMap | None) -> set[str]:
+    """The Django groups that both an account's record and today's map say that it gives."""
+    pairs = ((group, name) for group, names in (recorded or {}).items() for name in names)
+    return {name for group, name in pairs if name in mapping.get(group, ())}
+
+
 def _other_links(backend: Backend, user: User, link: Link | None) -> list[Link]:
     own = rows.with_grants(links_at(backend)).filter(user=user)
     return list(own.exclude(pk=link.pk) if link else own)
@@ -136,34 +142,34 @@ def sync(**context: Unpack[Arguments]) -> None:
     # The account may have lost a group while the login was paused, and its record would show that.
     if link and context.get("gameauth_resumed") and (since := _recorded_map(link)) is not None:
         groups = [*since, *_from_sites_steps(backend, groups)]
-    counted, recorded, all_known = list(groups), _django_groups(_map_for(mapping, groups)), True
+    own, before = _map_for(mapping, groups), (link and rows.current(link).groups) or {}
     if link:
-        lost = _django_groups(rows.current(link).groups or {}) - recorded
-        _store_record(link, _map_for(mapping, groups))
-        _remove_unless_still_given(backend, link, user, lost)
-    for other in _other_links(backend, user, link):  # They are not locked, so they are only read.
-        theirs = _recorded_map(other)
-        counted, recorded = [*counted, *(theirs or ())], recorded | _django_groups(theirs or {})
-        all_known = all_known and theirs is not None
+        _store_record(link, own)
+    # The user's other links are not locked, so they are only read.
+    others = [_recorded_map(other) for other in _other_links(backend, user, link)]
+    counted = [*groups, *(group for theirs in others for group in theirs or ())]
     context["groups"] = list(dict.fromkeys(counted))
-    given = _django_groups(_map_for(mapping, counted))
-    # An account whose groups are not known yet may be giving any of them.
-    managed = _django_groups(mapping) if all_known else given
-    # What the map has added for another account waits for that account's login, which records it.
-    managed = managed - (given - recorded)
+    given = _django_groups(own).union(*(_still_given(mapping, theirs) for theirs in others))
+    # Another account's record may be older than the map. What the map has gained for that account
+    # is neither given nor removed until its own login, unless this account has just lost it.
+    pending = _django_groups(_map_for(mapping, counted)) - given - _django_groups(before)
+    # An account whose groups are not known yet may be giving any of them, so nothing is removed.
+    managed = given if None in others else _django_groups(mapping) - pending
     try:
-        _sync_only(managed, mapping, context)
+        _sync_only(given, managed, mapping, context)
     except AuthConfigurationError:
         if not (missing := missing_django_groups(mapping)):
             raise
         sentence = "%s: GROUPS_MAP names Django groups that do not exist, and are skipped: %s"
         logger.warning(sentence, backend.name, ", ".join(sorted(map(repr, missing))))
-        _sync_only(managed - missing, mapping, context)
+        _sync_only(given - missing, managed - missing, mapping, context)
 
 
-def _sync_only(managed: set[str], mapping: GroupsMap, context: Arguments) -> None:
-    narrowed = {group: [name for name in mapping[group] if name in managed] for group in mapping}
-    token = narrowed_map.set(narrowed)
+def _sync_only(given: set[str], managed: set[str], mapping: GroupsMap, context: Arguments) -> None:
+    """Have the site's strategy add ``given``, and remove the rest of ``managed``."""
+    narrowed = {group: [name for name in mapping[group] if name in given] for group in mapping}
+    # social-core removes what the map lists only for groups that the player is not in.
+    token = narrowed_map.set(narrowed | {"gameauth:nobody": sorted(managed)})
     try:
         sync_groups(**context)
     finally:
@@ -181,10 +187,12 @@ def take_away_lost(backend: Backend, link: Link, groups: list[str] | None) -> No
     """Record the account's groups, and take away those it has lost. ``None`` means all."""
     if not (mapping := map_in_use(backend)):
         return
-    with locking.locked(link) as held:
-        before = held.record.groups or {}
-        staying = [] if groups is None else [*groups, *_from_sites_steps(backend, before)]
-        held.record = replace(held.record, groups=_map_for(mapping, staying))
+    with transaction.atomic(rows.database_of(link)):
+        with locking.locked(link) as held:
+            before = held.record.groups or {}
+            staying = [] if groups is None else [*groups, *_from_sites_steps(backend, before)]
+            held.record = replace(held.record, groups=_map_for(mapping, staying))
+        # After that block, which would overwrite what a site's receiver does to the grant.
         lost = _django_groups(before) - _django_groups(_map_for(mapping, staying))
         _remove_unless_still_given(backend, link, link.user, lost)
 
@@ -201,5 +209,5 @@ def _remove_unless_still_given(backend: Backend, link: Link, user: User, lost: s
         return
     with transaction.atomic(rows.database_of(link)):
         for other in _other_links(backend, user, link):
-            lost -= _django_groups(_recorded_map(other) or {})
+            lost -= _still_given(mapping, _recorded_map(other))
         memberships.remove(*primary(memberships.model).filter(name__in=lost))

@@ -4,6 +4,7 @@ import pytest
 from django.contrib.auth.models import Group, User
 from django.core import checks
 from django.db import connection
+from django.db.models.signals import m2m_changed
 from django.test import Client
 from django.test.utils import CaptureQueriesContext
 from social_core.exceptions import AuthConfigurationError
@@ -326,3 +327,37 @@ def test_a_strategys_own_error_is_not_blamed_on_a_missing_group(gameauth, monkey
     monkeypatch.setattr(DjangoStrategy, "sync_user_groups", refuse)
     assert "not set up correctly" in messages_of(gameauth.approve(Client(), "trackmania", ADMIN))[0]
     assert "do not exist" not in caplog.text
+
+
+def test_what_a_receiver_does_to_the_grant_when_a_group_goes_is_kept(gameauth, account):
+    def receiver(action, **kwargs):
+        GameAccount.objects.get(pk=account.pk).forget_tokens()
+
+    gameauth.revoke(account)
+    m2m_changed.connect(receiver, User.groups.through)
+    daily()
+    m2m_changed.disconnect(receiver, User.groups.through)
+    assert GameAccount.objects.get(pk=account.pk).token_state == "none"
+
+
+def test_at_a_login_only_the_sites_strategy_removes_a_group(gameauth, account, monkeypatch):
+    monkeypatch.setattr(DjangoStrategy, "sync_user_groups", lambda *args, **kwargs: None)
+    assert gameauth.sign_in(Client(), "trackmania", Player("Fox", clubs=[])).user.groups.exists()
+
+
+def test_a_club_that_has_left_the_map_protects_nothing(gameauth, client, account, settings):
+    mapping = settings.SOCIAL_AUTH_TRACKMANIA_GROUPS_MAP
+    settings.SOCIAL_AUTH_TRACKMANIA_GROUPS_MAP = mapping | {"club-admin:8": ["Organisers"]}
+    gameauth.sign_in(client, "trackmania", Player("Second", clubs=[8]))
+    settings.SOCIAL_AUTH_TRACKMANIA_GROUPS_MAP = mapping
+    disconnect(client, account)
+    assert not account.user.groups.exists()
+
+
+def test_a_renamed_django_group_outlasts_another_accounts_login(
+    gameauth, client, account, settings
+):
+    Group.objects.update(name="Staff")
+    settings.SOCIAL_AUTH_TRACKMANIA_GROUPS_MAP = {"club-admin:7": ["Staff"]}
+    gameauth.sign_in(client, "trackmania", PLAIN)
+    assert account.user.groups.exists()
