@@ -138,7 +138,7 @@ class Record:
 
     def with_login(self, login: Login, tokens: Tokens | None) -> Self:
         record = self
-        if self.client_id not in ("", login.client_id):
+        if tokens is None or self.client_id not in ("", login.client_id):
             record = self.without_tokens()  # Another app's refresh token is of no use.
         return replace(
             record.with_new_tokens(tokens) if tokens else record,

@@ -106,3 +106,13 @@ def test_a_first_login_stores_what_it_has_of_an_incomplete_profile(scripted, cli
     provider = scripted("contentdb")
     provider.answer("/api/users/Swift.Hare-7/", Reply.html("Down", 503))
     assert provider.account(client).profile_url.endswith("/users/Swift.Hare-7/")
+
+
+def test_a_login_that_has_no_token_to_store_still_lifts_a_refusal(scripted, settings):
+    provider = scripted("trackmania")
+    provider.login(Client())
+    Grant.objects.update(refusal="invalid_grant")
+    settings.GAMEAUTH_TOKEN_STORAGE = "none"
+    settings.SOCIAL_AUTH_PIPELINE = steps.pipeline_with("copy_response", before="load_extra_data")
+    provider.login(Client())
+    assert Grant.objects.get().refusal == ""
