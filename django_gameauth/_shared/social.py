@@ -76,8 +76,9 @@ def links_at(backend: Backend) -> QuerySet[Link]:
     return model._default_manager.using(router.db_for_write(model)).filter(provider=backend.name)
 
 
-def link_of(backend: Backend, uid: str) -> Link | None:
+def link_of(backend: Backend, uid: str, *, with_user: bool = True) -> Link | None:
     found = links_at(backend).filter(uid=uid)
+    found = found.select_related("user") if with_user else found
     return next((link for link in found if link.uid == uid), None)  # MySQL ignores case.
 
 

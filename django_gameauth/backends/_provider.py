@@ -218,7 +218,7 @@ class GameBackend(GameLoginMixin):
     def get_legacy_social_auth(
         self, uid: str, id_key: str, response: object, user: object = None
     ) -> Any:
-        return links.earlier_backends_link(self, link_of(self, uid), id_key)
+        return links.earlier_backends_link(self, link_of(self, uid, with_user=False), id_key)
 
     def validate_social_auth(self, social: Any, response: object) -> None:
         links.validate(self, social)
