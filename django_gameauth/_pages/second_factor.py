@@ -5,6 +5,7 @@ from __future__ import annotations
 import time
 from typing import Any, Unpack
 
+from django.db import router
 from django.http import HttpRequest, HttpResponse
 from django.utils.translation import gettext_lazy as _
 from django.views.decorators.debug import sensitive_variables
@@ -15,7 +16,8 @@ from social_core.exceptions import AuthCanceled
 from social_core.pipeline.partial import partial
 from social_core.utils import PARTIAL_TOKEN_SESSION_NAME
 
-from .._shared.social import primary, request_of, user_model
+from .._shared import rollback
+from .._shared.social import partial_model, primary, request_of, user_model
 from .._shared.types import Arguments, Outcome, User
 from .frame import Page, refuse_forgery, render_page
 from .paused import expired
@@ -100,7 +102,11 @@ def _ask_at_social_cores_pause(current_partial: Any, **context: Unpack[Arguments
         time.time() - asked_at > SECONDS,
     )
     if cancelled or late or user is None:
-        backend.strategy.clean_partial_pipeline(request.session.get(PARTIAL_TOKEN_SESSION_NAME))
+        token = request.session.get(PARTIAL_TOKEN_SESSION_NAME)
+        rollback.write_despite_rollback(
+            lambda: backend.strategy.clean_partial_pipeline(token),
+            router.db_for_write(partial_model(backend)),
+        )
         raise AuthCanceled(backend, stage="pipeline") if cancelled else expired(backend)
     request.sensitive_post_parameters = list(request.POST)  # type: ignore[attr-defined]
     form = TokenForm(user, request, bound=answered)

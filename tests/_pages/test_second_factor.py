@@ -283,8 +283,9 @@ class TestAStockBackend:
         assert "expired" in messages_of(enter(client, page, device))[0]
         assert (signed_in(client), Partial.objects.count()) == (False, 0)
 
-    def test_cancel_and_then_back(self, client, page, device):
+    def test_cancel_and_then_back(self, either_transactions, client, page, device):
         response = press(client, page, "Sign in", gameauth_cancel="1")
         assert "You cancelled" in messages_of(response)[0]
+        assert not Partial.objects.exists()
         enter(client, page, device)
         assert not signed_in(client)
