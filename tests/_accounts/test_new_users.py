@@ -124,3 +124,11 @@ def test_a_username_that_a_step_has_chosen_is_not_rewritten(gameauth, client, se
     steps.details.append({"username": "fox+club"})
     settings.SOCIAL_AUTH_PIPELINE = steps.pipeline_with("change_details", before="get_username")
     assert gameauth.sign_in(client, "trackmania").user.username == "fox+club"
+
+
+def test_a_manager_that_takes_no_address(gameauth, client, monkeypatch):
+    create_user = UserManager.create_user
+    monkeypatch.setattr(
+        UserManager, "create_user", lambda self, username: create_user(self, username)
+    )
+    assert gameauth.sign_in(client, "maniaplanet", FOX).user.username == "Fox"

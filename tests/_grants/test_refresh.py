@@ -168,6 +168,7 @@ def test_an_outage_is_no_revocation(provider, expired, reply):
 @pytest.mark.parametrize(
     ("status", "error"),
     [
+        (200, "invalid_grant"),
         (400, "invalid_grant"),
         (403, "invalid_grant"),
         (400, "invalid_request"),

@@ -116,3 +116,10 @@ def test_a_login_that_has_no_token_to_store_still_lifts_a_refusal(scripted, sett
     settings.SOCIAL_AUTH_PIPELINE = steps.pipeline_with("copy_response", before="load_extra_data")
     provider.login(Client())
     assert Grant.objects.get().refusal == ""
+
+
+def test_steps_can_read_a_token_that_will_not_be_stored(scripted, client, settings):
+    settings.GAMEAUTH_TOKEN_STORAGE = "none"
+    settings.SOCIAL_AUTH_PIPELINE = steps.pipeline_with("read_token", before="user_details")
+    scripted("trackmania").login(client)
+    assert client.session["token_seen"] == ACCESS

@@ -83,6 +83,12 @@ class TestGitHub:
         with pytest.raises(AuthConfigurationError, match="no API client"):
             _ = GameAccount.objects.get().api
 
+    def test_the_site_can_replace_its_tokens(self, client):
+        login(client)
+        link = User.objects.get().social_auth.get()
+        link.set_extra_data({"access_token": "replaced"})
+        assert User.objects.get().social_auth.get().access_token == "replaced"
+
     def test_the_form_does_not_trust_its_address(self, client, settings):
         settings.GAMEAUTH_SIGNUP_FORM = "django_gameauth.forms.SignupForm"
         page = login(client)
