@@ -65,10 +65,12 @@ def primary(model: type[ModelT]) -> QuerySet[ModelT]:
 
 def lock_rows(rows: QuerySet[ModelT]) -> QuerySet[ModelT]:
     """Make a queryset lock its rows. The lock goes with the transaction, or a killed worker."""
-    if not connections[rows.db].features.has_select_for_update:
+    features = connections[rows.db].features
+    if not features.has_select_for_update:
         pk = rows.model._meta.pk.name
         rows.update(**{pk: F(pk)})  # On SQLite only a write takes the lock.
-    return rows.select_for_update()
+    # Without no_key, PostgreSQL would also block a site's rows that have a foreign key to these.
+    return rows.select_for_update(no_key=features.has_select_for_no_key_update)
 
 
 def links_at(backend: Backend) -> QuerySet[Link]:

@@ -163,3 +163,15 @@ def test_two_links_are_locked_oldest_first(gameauth, admin_client, act):
         assert links.get(pk=newer.pk)
     assert acting.exception() is None
     assert GameAccount.objects.get(pk=older.pk).uid == ("Moss" if act == "swap" else "Fern")
+
+
+def test_a_login_does_not_block_a_row_that_refers_to_its_link(gameauth, atomic_requests):
+    account = gameauth.sign_in(Client(), "trackmania", FOX)
+    with ThreadPoolExecutor(1) as pool, transaction.atomic():
+        account.user.save()
+        login = in_thread(pool, lambda: gameauth.sign_in(Client(), "trackmania", FOX))
+        wait_until_blocked(login)
+        with connection.cursor() as cursor:  # This is how PostgreSQL checks a foreign key.
+            cursor.execute(f"SELECT id FROM {UserSocialAuth._meta.db_table} FOR KEY SHARE NOWAIT")
+            assert cursor.fetchall() == [(account.pk,)]
+    assert login.exception() is None
