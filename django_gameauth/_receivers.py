@@ -48,9 +48,11 @@ def _before_delete(instance: Link, origin: object, **kwargs: object) -> None:
     if instance.provider not in providers.names():
         return
     # Django deletes the grant before the link, and that order would deadlock with a writer.
-    locking.lock(instance)
-    if _user_stays(origin):
-        rows.row_with_key_of(instance, reload=True)  # Loaded now, for _after_delete().
+    stored = locking.lock(instance)
+    if _user_stays(origin):  # Load what _after_delete() needs, while it is still there.
+        for name in instance.get_deferred_fields() if stored else ():
+            setattr(instance, name, getattr(stored, name))
+        rows.row_by_pk(instance, reload=True)
 
 
 def _after_delete(instance: Link, origin: object, **kwargs: object) -> None:

@@ -92,7 +92,7 @@ def _write(link: Link, stored: Link, record: Record, send_signals: bool) -> None
         record = replace(record, sandbox=True)
     record, link.extra_data = in_todays_format(link, replace(record, revision=before.revision + 1))
     if rows.uses_table(link):
-        _write_row(link, record, exists=bool(rows.row_with_key_of(stored)))
+        _write_row(link, record, exists=bool(rows.row_by_pk(stored)))
     if send_signals:
         _save(link)
     else:

@@ -58,8 +58,8 @@ def cache_row(link: Link, row: Grant | None) -> None:
     link._state.fields_cache[RELATION] = row
 
 
-def row_with_key_of(link: Link, *, reload: bool = False) -> Grant | None:
-    """It takes one query, unless the row was loaded with the link."""
+def row_by_pk(link: Link, *, reload: bool = False) -> Grant | None:
+    """The row with the link's primary key. It takes a query unless it came with the link."""
     if link.pk is None or not uses_table(link):
         return None
     if reload or RELATION not in link._state.fields_cache:
@@ -70,7 +70,7 @@ def row_with_key_of(link: Link, *, reload: bool = False) -> Grant | None:
 
 def row_of(link: Link) -> Grant | None:
     """The link's row in our table, unless that is another player's."""
-    row = row_with_key_of(link)
+    row = row_by_pk(link)
     # A primary key can come back for another player, as when a fixture is loaded. A site that
     # changes a link's uid leaves the row's player in extra_data.
     players = (player_of(link), extra_data.ours_in(link.extra_data).get("player"))

@@ -8,9 +8,11 @@ from django.db.models.signals import m2m_changed
 from django.test import Client
 from django.test.utils import CaptureQueriesContext
 from social_core.exceptions import AuthConfigurationError
+from social_django.models import UserSocialAuth
 from social_django.strategy import DjangoStrategy
 
 from django_gameauth.models import GameAccount, Grant
+from django_gameauth.signals import account_disconnected
 from django_gameauth.testing import Player
 
 from ..management.test_commands import run
@@ -361,3 +363,13 @@ def test_a_renamed_django_group_outlasts_another_accounts_login(
     settings.SOCIAL_AUTH_TRACKMANIA_GROUPS_MAP = {"club-admin:7": ["Staff"]}
     gameauth.sign_in(client, "trackmania", PLAIN)
     assert account.user.groups.exists()
+
+
+@pytest.mark.parametrize("model", [GameAccount, UserSocialAuth])
+def test_a_link_that_was_loaded_in_part_can_be_deleted(account, model):
+    heard = []
+    account_disconnected.connect(receiver := lambda account, **kwargs: heard.append(account))
+    model.objects.filter(pk=account.pk).only("provider").delete()
+    account_disconnected.disconnect(receiver)
+    assert [(gone.uid, gone.display_name) for gone in heard] == [(account.uid, "Fox")]
+    assert not account.user.groups.exists()
