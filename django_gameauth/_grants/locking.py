@@ -90,7 +90,10 @@ def _write(link: Link, stored: Link, record: Record, send_signals: bool) -> None
         return
     if before.from_sandbox(link.provider):  # In format 1 only the old tokens show this.
         record = replace(record, sandbox=True)
-    record, link.extra_data = in_todays_format(link, replace(record, revision=before.revision + 1))
+    # A new key alone is no new revision, which would make every loaded copy of the link stale.
+    if not unchanged or in_todays_format(link, record)[1] != stored.extra_data:
+        record = replace(record, revision=before.revision + 1)
+    record, link.extra_data = in_todays_format(link, record)
     if rows.uses_table(link):
         _write_row(link, record, exists=bool(rows.row_by_pk(stored)))
     if send_signals:

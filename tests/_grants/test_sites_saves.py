@@ -15,6 +15,7 @@ from django_gameauth.models import GameAccount, Grant
 from django_gameauth.signals import account_disconnected
 from django_gameauth.testing import Player
 
+from ..management.test_commands import run
 from ..support import steps
 from ..support.grants import stored
 from ..support.sheets import ACCESS, PAIR
@@ -180,3 +181,11 @@ def test_a_resumed_login_is_saved_although_its_pause_has_stored_it(provider, cli
     client.get("/auth/complete/trackmania/")
     post_save.disconnect(receiver, UserSocialAuth)
     assert saved == [1]
+
+
+def test_a_change_of_key_does_not_make_a_loaded_link_stale(provider, settings):
+    link = UserSocialAuth.objects.get()
+    settings.SECRET_KEY_FALLBACKS, settings.SECRET_KEY = [settings.SECRET_KEY], "new-key"
+    assert "1 rewritten" in run("gameauth_reencrypt")[0]
+    link.set_extra_data(THEIRS)
+    assert stored().access == "own-access"
