@@ -168,8 +168,9 @@ def sync(**context: Unpack[Arguments]) -> None:
 def _sync_only(given: set[str], managed: set[str], mapping: GroupsMap, context: Arguments) -> None:
     """Have the site's strategy add ``given``, and remove the rest of ``managed``."""
     narrowed = {group: [name for name in mapping[group] if name in given] for group in mapping}
-    # social-core removes what the map lists only for groups that the player is not in.
-    token = narrowed_map.set(narrowed | {"gameauth:nobody": sorted(managed)})
+    # social-core can remove a Django group only if the map lists it. So all of them are listed
+    # under a made-up group, which no player is in.
+    token = narrowed_map.set(narrowed | {"gameauth:nobody": list(managed)})
     try:
         sync_groups(**context)
     finally:

@@ -8,6 +8,7 @@ from django.db.models.signals import m2m_changed
 from django.test import Client
 from django.test.utils import CaptureQueriesContext
 from social_core.exceptions import AuthConfigurationError
+from social_core.groups import group_sync_targets
 from social_django.models import UserSocialAuth
 from social_django.strategy import DjangoStrategy
 
@@ -373,3 +374,14 @@ def test_a_link_that_was_loaded_in_part_can_be_deleted(account, model):
     account_disconnected.disconnect(receiver)
     assert [(gone.uid, gone.display_name) for gone in heard] == [(account.uid, "Fox")]
     assert not account.user.groups.exists()
+
+
+def test_a_sites_strategy_may_take_names_and_numbers(gameauth, client, settings, monkeypatch):
+    def sync(self, user, groups, *, backend, response, **kwargs):
+        given.update(group_sync_targets(backend, groups, response)[0])
+
+    given = set()
+    monkeypatch.setattr(DjangoStrategy, "sync_user_groups", sync)
+    settings.SOCIAL_AUTH_TRACKMANIA_GROUPS_MAP = {"club-admin:7": ["Organisers", 2]}
+    gameauth.sign_in(client, "trackmania", ADMIN)
+    assert given == {"Organisers", 2}
