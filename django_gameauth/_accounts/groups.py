@@ -150,8 +150,8 @@ def sync(**context: Unpack[Arguments]) -> None:
     counted = [*groups, *(group for theirs in others for group in theirs or ())]
     context["groups"] = list(dict.fromkeys(counted))
     given = _django_groups(own).union(*(_still_given(mapping, theirs) for theirs in others))
-    # Another account's record may be older than the map. What the map has gained for that account
-    # is neither given nor removed until its own login, unless this account has just lost it.
+    # Today's map may promise another account more than its record has. Those Django groups are
+    # neither given nor removed, except for any that the account of this login used to give.
     pending = _django_groups(_map_for(mapping, counted)) - given - _django_groups(before)
     # An account whose groups are not known yet may be giving any of them, so nothing is removed.
     managed = given if None in others else _django_groups(mapping) - pending
@@ -185,7 +185,7 @@ def record_for_new_link(link: Link, context: Arguments) -> None:
 
 
 def take_away_lost(backend: Backend, link: Link, groups: list[str] | None) -> None:
-    """Record the account's groups, and take away those it has lost. ``None`` means all."""
+    """Record the account's groups, and take away those it has lost. With ``None``, it lost all."""
     if not (mapping := map_in_use(backend)):
         return
     with transaction.atomic(rows.database_of(link)):
@@ -193,7 +193,7 @@ def take_away_lost(backend: Backend, link: Link, groups: list[str] | None) -> No
             before = held.record.groups or {}
             staying = [] if groups is None else [*groups, *_from_sites_steps(backend, before)]
             held.record = replace(held.record, groups=_map_for(mapping, staying))
-        # After that block, which would overwrite what a site's receiver does to the grant.
+        # A site's receiver may write the grant when a group goes, so our own write comes first.
         lost = _django_groups(before) - _django_groups(_map_for(mapping, staying))
         _remove_unless_still_given(backend, link, link.user, lost)
 

@@ -175,7 +175,8 @@ def leave_a_way_in(
     allowed_to_disconnect(**arguments, **context)  # type: ignore[arg-type]
     links = link_model(backend)
     leaving = list(links.get_social_auth_for_user(user, backend.name, association_id))
-    locking.lock_all(leaving)  # All at once, because deleting the first goes on to the user.
+    # Deleting a link changes the user's groups, and no link may be locked after that.
+    locking.lock_all(leaving)
     staying = [link for link in links.get_social_auth_for_user(user) if link not in leaving]
     if is_locked_out(user, staying):
         raise AuthPolicyError(code="disconnect_disallowed", stage="disconnect")
