@@ -237,7 +237,7 @@ class GameLoginMixin(BaseAuth[HttpResponse]):
         pipeline_kwargs: dict[str, Any],
     ) -> dict[str, Any]:
         data = super().extra_data(user, uid, response, details, pipeline_kwargs)
-        if self.KEEPS_GRANTS or not pipeline_kwargs:  # Without the pipeline, this is a refresh.
+        if not pipeline_kwargs:  # This is a refresh, or GameOAuth2 stores the profile itself.
             return data
         link = pipeline_kwargs.get("social") or link_of(self, uid)
         if link and self.IMITATION and not links.matches_sandbox_mode(self, link):

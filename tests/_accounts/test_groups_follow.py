@@ -385,3 +385,14 @@ def test_a_sites_strategy_may_take_names_and_numbers(gameauth, client, settings,
     settings.SOCIAL_AUTH_TRACKMANIA_GROUPS_MAP = {"club-admin:7": ["Organisers", 2]}
     gameauth.sign_in(client, "trackmania", ADMIN)
     assert given == {"Organisers", 2}
+
+
+def test_a_sites_strategy_sees_allow_groups_as_it_is(gameauth, client, settings, monkeypatch):
+    def sync(self, user, groups, *, backend, response, **kwargs):
+        seen.append(backend.get_group_setting("ALLOW_GROUPS", response))
+
+    seen = []
+    monkeypatch.setattr(DjangoStrategy, "sync_user_groups", sync)
+    settings.SOCIAL_AUTH_TRACKMANIA_ALLOW_GROUPS = ["club-admin:7"]
+    gameauth.sign_in(client, "trackmania", ADMIN)
+    assert seen == [["club-admin:7"]]

@@ -2,16 +2,20 @@
 
 import pytest
 from django.apps import apps
+from django.contrib.auth import login
 from django.contrib.auth.models import User
 from django.http import HttpResponse
 from django.test import Client
 from django.urls import path
 from django.views.debug import ExceptionReporter
+from django.views.decorators.csrf import csrf_exempt
 from django_otp.decorators import otp_required
 from django_otp.oath import totp
+from social_core.actions import do_complete
 from social_core.pipeline import DEFAULT_AUTH_PIPELINE
 from social_core.utils import PARTIAL_TOKEN_SESSION_NAME
 from social_django.models import Partial
+from social_django.utils import psa
 
 from django_gameauth.models import GameAccount
 
@@ -24,7 +28,19 @@ from ..support.scripted import begin, complete, messages_of, signed_in
 
 STEP = "django_gameauth.contrib.otp.require_token"
 
-urlpatterns = [*urls.urlpatterns, path("referees/", otp_required(lambda request: HttpResponse()))]
+
+@csrf_exempt
+@psa("social:complete")
+def own_callback(request, backend):
+    """A site's own view, which lacks the CSRF check that social-django's has."""
+    return do_complete(request.backend, lambda _, user, link: login(request, user), request.user)
+
+
+urlpatterns = [
+    *urls.urlpatterns,
+    path("referees/", otp_required(lambda request: HttpResponse())),
+    path("own/<backend>/", own_callback),
+]
 
 
 @pytest.fixture(autouse=True)
@@ -275,6 +291,14 @@ class TestAStockBackend:
         response = client.post(self.URL, form[fields])
         assert not signed_in(client)
         assert response.status_code == 403 or messages_of(response)
+
+    def test_a_forged_post_to_a_sites_own_callback(self, client, page, device):
+        code = {"otp_device": device.persistent_id, "otp_token": f"{totp(device.bin_key):06}"}
+        assert (client.post("/own/github/", code).status_code, signed_in(client)) == (403, False)
+        client.post(
+            "/own/github/", code | {"csrfmiddlewaretoken": client.cookies["csrftoken"].value}
+        )
+        assert signed_in(client)
 
     def test_reloading_does_not_extend_its_ten_minutes(self, client, page, device, later):
         later(590)

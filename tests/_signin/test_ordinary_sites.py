@@ -85,8 +85,9 @@ def test_a_paused_form_with_a_username_field_on_contentdb(scripted, client, sett
 
 
 @pytest.mark.parametrize("by_setting", [True, False])
+@pytest.mark.parametrize("on_a_phone", [False, True])
 def test_social_cores_mail_validation(
-    gameauth, client, settings, monkeypatch, mailoutbox, by_setting
+    gameauth, client, settings, monkeypatch, mailoutbox, by_setting, on_a_phone
 ):
     settings.SOCIAL_AUTH_PIPELINE = steps.pipeline_with(
         "social_core.pipeline.mail.mail_validation", before="create_user"
@@ -99,6 +100,7 @@ def test_social_cores_mail_validation(
     response = gameauth.approve(client, "maniaplanet", Player("Fox", email="fox@example.org"))
     assert (response["Location"], mailoutbox[0].to) == ("/sent/", ["fox@example.org"])
     assert not User.objects.exists()
+    client = Client() if on_a_phone else client
     (confirmation,) = Forms(client.get(mailoutbox[0].body).text).found
     client.post(confirmation["action"], confirmation["fields"])
     assert signed_in(client)

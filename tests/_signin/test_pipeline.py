@@ -3,6 +3,7 @@
 import pytest
 from django.contrib.auth.models import User
 from django.test import Client
+from social_core.exceptions import AuthAssociationError
 
 from django_gameauth.models import GameAccount
 from django_gameauth.signals import account_connected
@@ -40,6 +41,45 @@ def test_a_sites_create_user_that_makes_nobody(gameauth, client, settings):
     settings.SOCIAL_AUTH_PIPELINE = steps.pipeline_without("create_user", f"{__name__}.create_user")
     response = press(client, gameauth.approve(client, "trackmania"), "Sign up", email="f@x.example")
     assert (response.status_code, signed_in(client)) == (302, False)
+
+
+@pytest.mark.usefixtures("form")
+def test_the_form_is_not_shown_again_if_the_user_is_made_after_a_pause(gameauth, client, settings):
+    pipeline = steps.pipeline_without("create_user", f"{__name__}.create_user")
+    at = pipeline.index(f"{__name__}.create_user") + 1
+    pipeline[at:at] = [f"{steps.__name__}.pause", f"{steps.__name__}.own_create_user"]
+    settings.SOCIAL_AUTH_PIPELINE = pipeline
+    assert press(client, gameauth.approve(client, "trackmania"), "Sign up").text == "paused"
+    client.get("/auth/complete/trackmania/")
+    assert signed_in(client)
+
+
+def test_a_steps_own_page_on_a_site_that_filters_its_users(gameauth, client, settings):
+    settings.SOCIAL_AUTH_ACTIVE_USERS_FILTER = {"is_active": True}
+    settings.SOCIAL_AUTH_PIPELINE = steps.pipeline_with("refuse_with_a_page", before="social_user")
+    assert gameauth.approve(client, "trackmania").text == "No entry"
+
+
+def refuse_a_second_account(backend, **kwargs):
+    raise AuthAssociationError(backend, code="already_connected")
+
+
+def test_a_step_may_raise_one_of_our_codes_without_the_names(gameauth, client, settings):
+    step = f"{__name__}.refuse_a_second_account"
+    settings.SOCIAL_AUTH_PIPELINE = steps.pipeline_with(step, before="social_user")
+    assert "Signing in with Trackmania" in messages_of(gameauth.approve(client, "trackmania"))[0]
+
+
+def store_it(backend, user, uid, response, details, social, **kwargs):
+    """A site's own ``load_extra_data``, which passes none of the pipeline's arguments on."""
+    social.set_extra_data(backend.extra_data(user, uid, response, details, {}))
+
+
+def test_a_sites_own_step_can_store_the_login(scripted, client, settings):
+    step = f"{__name__}.store_it"
+    settings.SOCIAL_AUTH_PIPELINE = steps.pipeline_without("load_extra_data", step)
+    account = scripted("trackmania").account(client)
+    assert (account.get_access_token(), account.display_name) == (ACCESS, "Swift.Hare-7")
 
 
 def link_it(backend, user, uid, id_key, response, details, social=None, **kwargs):
