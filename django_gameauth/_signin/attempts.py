@@ -122,7 +122,7 @@ class Attempts:
     def _restore_next(self, posted: str | None) -> None:
         own = self._sites_own_next()
         self._strategy.session_set(NEXT, posted or own)
-        if posted and posted != own:
+        if posted != own:
             self._strategy.session_set(_POSTED_NEXT, posted)
 
     def _reject_discarded_form(self) -> None:

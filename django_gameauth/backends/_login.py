@@ -240,7 +240,7 @@ class GameLoginMixin(BaseAuth[HttpResponse]):
         if not pipeline_kwargs:  # This is a refresh, or GameOAuth2 stores the profile itself.
             return data
         link = pipeline_kwargs.get("social") or link_of(self, uid)
-        if link and self.IMITATION and not links.matches_sandbox_mode(self, link):
+        if link and not links.matches_sandbox_mode(self, link):
             return {}
         stored = extra_data.with_profile(link and link.extra_data, self.read_profile(response))
         return data | {extra_data.KEY: stored[extra_data.KEY]}

@@ -91,13 +91,23 @@ def link_it(backend, user, uid, id_key, response, details, social=None, **kwargs
     return {"social": social}
 
 
-def test_a_sites_own_step_can_make_the_link(scripted, client, settings):
+@pytest.fixture
+def own_link_step(settings):
     settings.SOCIAL_AUTH_PIPELINE = [
         *without("associate_user", "load_extra_data"),
         f"{__name__}.link_it",
     ]
+
+
+@pytest.mark.usefixtures("own_link_step")
+def test_a_sites_own_step_can_make_the_link(scripted, client):
     account = scripted("trackmania").account(client)
     assert (account.get_access_token(), account.display_name) == (ACCESS, "Swift.Hare-7")
+
+
+@pytest.mark.usefixtures("own_link_step", "all_providers")
+def test_a_sites_own_step_can_make_a_steam_link(gameauth, client):
+    assert gameauth.sign_in(client, "steam", "Fox").provider == "steam"
 
 
 def test_a_name_that_is_chosen_after_the_user_was_made_is_free(gameauth, client, settings):

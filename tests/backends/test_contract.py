@@ -210,9 +210,10 @@ def test_an_identity_of_another_user_is_not_merged(provider, client):
     assert client.get("/whoami/").text == "other"
 
 
-def test_a_bare_token_is_no_login(provider):
+@pytest.mark.parametrize("more", [{}, {"response": {"access_token": ACCESS}}])
+def test_a_bare_token_is_no_login(provider, more):
     with pytest.raises(exceptions.AuthPolicyError, match="no login"):
-        providers.load(provider.name).do_auth(ACCESS, response={"access_token": ACCESS})
+        providers.load(provider.name).do_auth(ACCESS, **more)
     assert not provider.calls
 
 
@@ -315,3 +316,10 @@ def test_a_sites_own_plan_for_inactive_users(scripted, client, settings, plan):
     setattr(settings, f"SOCIAL_AUTH_{plan}", "/inactive/")
     response = provider.login(client)
     assert (response["Location"] in ("/inactive/", "/home/"), messages_of(response)) == (True, [])
+
+
+def test_only_a_callback_without_a_code_is_a_cancel():
+    backend = providers.load("trackmania")
+    assert backend.process_error({"access_token": ACCESS}, stage="token_exchange") is None
+    with pytest.raises(exceptions.AuthCanceled):
+        backend.process_error({"access_token": ACCESS})
