@@ -24,7 +24,8 @@ ADMIN = "/admin/django_gameauth/gameaccount/"
 
 
 def own_message(request):
-    messages.success(request, "Your time was saved.")
+    messages.set_level(request, messages.DEBUG)  # For this request alone.
+    messages.debug(request, "Your time was saved.")
     return HttpResponse()
 
 

@@ -4,6 +4,7 @@ from django.core import checks
 from django.test import Client
 
 from django_gameauth import providers
+from django_gameauth.backends.contentdb import ContentDBOAuth2
 from django_gameauth.backends.trackmania import TrackmaniaOAuth2
 from django_gameauth.sandbox.wire import Reply
 from django_gameauth.testing import Player
@@ -49,6 +50,14 @@ def test_a_refusal_for_another_reason_does_not_blame_the_rank(gameauth, client, 
     settings.SOCIAL_AUTH_CONTENTDB_ALLOW_GROUPS = allowed
     settings.SOCIAL_AUTH_WHITELISTED_DOMAINS = ["club.example"]
     assert "may not sign in" in messages_of(gameauth.approve(client, "contentdb"))[0]
+
+
+def test_a_provider_without_words_for_its_groups_refuses_in_general(
+    gameauth, client, organisers, monkeypatch
+):
+    monkeypatch.setattr(ContentDBOAuth2, "MESSAGES", {})
+    response = gameauth.approve(client, "contentdb", Player("Fox", rank="bot"))
+    assert "may not sign in" in messages_of(response)[0]
 
 
 def test_a_map_follows_the_provider_and_leaves_other_groups(gameauth, organisers):

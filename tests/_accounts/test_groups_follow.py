@@ -293,6 +293,12 @@ def test_a_wrong_map_refuses_the_login_and_takes_nothing(gameauth, account, sett
     assert account.user.groups.exists()
 
 
+def test_a_wrong_map_does_not_keep_a_group_that_was_lost(gameauth, account, settings):
+    settings.SOCIAL_AUTH_CONTENTDB_GROUPS_MAP = {"rank:editor": ["Organisers"]}
+    gameauth.approve(browser := Client(), "trackmania", Player("Fox", clubs=[]))
+    assert (signed_in(browser), account.user.groups.exists()) == (False, False)
+
+
 def test_a_missing_django_group_does_not_keep_the_others_back(gameauth, client, settings):
     settings.SOCIAL_AUTH_TRACKMANIA_GROUPS_MAP = {"club-admin:7": ["Organisers", "Missing"]}
     assert gameauth.sign_in(client, "trackmania", ADMIN).user.groups.get().name == "Organisers"

@@ -3,6 +3,7 @@
 import pytest
 from django.contrib.auth.models import Group
 from django.test import Client
+from social_core.pipeline.social_auth import associate_user
 from social_django.models import Partial
 
 from django_gameauth.models import GameAccount, Grant
@@ -24,6 +25,21 @@ def test_a_refused_sandbox_login_takes_no_real_group(scripted, settings):
     with Sandbox() as gameauth:
         gameauth.approve(Client(), "contentdb", Player(real.uid, rank="bot"))
     assert real.user.groups.exists()
+
+
+def own_associate_user(**kwargs):
+    return associate_user(**kwargs)
+
+
+def test_the_sandbox_marks_a_link_that_a_sites_step_has_made(gameauth, client, settings):
+    own, sync = f"{__name__}.own_associate_user", "social_core.pipeline.user.sync_groups"
+    pipeline = steps.pipeline_without("associate_user", own)
+    pipeline.insert(pipeline.index(own) + 1, sync)  # It writes the grant before the login does.
+    settings.SOCIAL_AUTH_PIPELINE = pipeline
+    settings.SOCIAL_AUTH_CONTENTDB_GROUPS_MAP = {"rank:member": ["Members"]}
+    Group.objects.create(name="Members")
+    gameauth.sign_in(client, "contentdb")
+    assert Grant.objects.get().sandbox is True
 
 
 def test_a_refused_real_login_leaves_no_token_on_a_sandbox_link(scripted, settings):
