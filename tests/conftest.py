@@ -55,7 +55,7 @@ def pytest_collection_finish():
 
 @pytest.fixture(autouse=True)
 def _loopback_only(monkeypatch):
-    resolve = socket.getaddrinfo
+    resolve, refused = socket.getaddrinfo, []
 
     def resolve_loopback(host, *args, **kwargs):
         try:
@@ -63,6 +63,7 @@ def _loopback_only(monkeypatch):
         except ValueError:
             allowed = host == "localhost"
         if not allowed:
+            refused.append(host)
             pytest.fail(f"A test tried to reach {host}.")
         return resolve(host, *args, **kwargs)
 
@@ -73,6 +74,7 @@ def _loopback_only(monkeypatch):
     yield
     pooling.pool().clear()
     cache.clear()
+    assert not refused  # Some libraries swallow every exception, and that failure with them.
 
 
 @pytest.fixture(autouse=True)
