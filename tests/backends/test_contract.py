@@ -104,6 +104,13 @@ def test_every_cancel_is_a_calm_message(provider, settings, caplog, debug):
     assert not provider.calls
 
 
+def test_another_error_in_the_callback_is_no_cancel(scripted, client):
+    scripted("trackmania")
+    query = {"state": begin(client, "trackmania")["state"], "error": "invalid_scope"}
+    response = client.get("/auth/complete/trackmania/", query)
+    assert "not set up correctly" in messages_of(response)[0]
+
+
 def test_every_cancel_raises_auth_canceled(provider, client, raising):
     for shape in provider.sheet.cancels:
         state = begin(client, provider.name)["state"]

@@ -9,6 +9,7 @@ from django.core import checks
 from django.test import Client
 from social_core.backends.github import GithubOAuth2
 from social_core.backends.steam import SteamOpenId
+from social_core.backends.username import UsernameAuth
 from social_core.exceptions import AuthConfigurationError
 from social_django.utils import load_strategy
 
@@ -20,7 +21,7 @@ from django_gameauth.signals import account_connected
 from ..management.test_commands import run
 from ..support.pages import press
 from ..support.programs import ROOT
-from ..support.scripted import begin, complete, query_of, signed_in
+from ..support.scripted import begin, complete, messages_of, query_of, signed_in
 
 
 class GitHub(GameLoginMixin, GithubOAuth2):
@@ -32,6 +33,10 @@ class WrongOrder(GithubOAuth2, GameLoginMixin):
 
 
 class NoState(GameLoginMixin, SteamOpenId):
+    pass
+
+
+class NoProvider(GameLoginMixin, UsernameAuth):
     pass
 
 
@@ -126,6 +131,12 @@ def test_a_check_names_a_backend_that_it_cannot_serve(settings, name):
     settings.AUTHENTICATION_BACKENDS = [f"{__name__}.{name}"]
     errors = [message for message in checks.run_checks(tags=["gameauth"]) if message.is_serious()]
     assert [(error.id, name in error.msg) for error in errors] == [("gameauth.E012", True)]
+
+
+def test_a_backend_that_it_cannot_serve_signs_nobody_in(db, client, settings):
+    settings.AUTHENTICATION_BACKENDS = [f"{__name__}.NoProvider"]
+    response = client.post("/auth/complete/username/", {"username": "Fox"})
+    assert ("not set up correctly" in messages_of(response)[0], signed_in(client)) == (True, False)
 
 
 def test_a_site_imports_only_what_it_lists():
