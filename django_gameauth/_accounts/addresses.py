@@ -90,11 +90,22 @@ def validate_by_mail(**context: Unpack[Arguments]) -> object:
 
 
 def find_user_by_email(**context: Unpack[Arguments]) -> object:
-    """``associate_by_email``, unless the address is the provider's and it has not verified it."""
-    address = plain_spelling(context["details"].get("email")).lower()
-    claimed = plain_spelling(context["gameauth_player"]["profile"]["email"]).lower()
-    is_from_provider, is_proved = address == claimed, address == proved_address(context)
-    return associate_by_email(**context) if is_proved or not is_from_provider else None
+    """``associate_by_email``, for an address that is proved or that a step of the site supplied."""
+    given = context["details"].get("email")
+    if given == context["gameauth_player"]["verified_email"]:
+        return associate_by_email(**context)
+    address = plain_spelling(given).lower()
+    if not address:  # Without a plain spelling, we cannot tell where it came from.
+        return None
+    is_proved, is_sites_own = address == proved_address(context), address not in _claimed(context)
+    return associate_by_email(**context) if is_proved or is_sites_own else None
+
+
+def _claimed(context: Arguments) -> set[str]:
+    """The addresses that the provider gave. A backend's profile and its details can differ."""
+    details = context["backend"].get_user_details(context["response"])
+    given = (context["gameauth_player"]["profile"]["email"], details.get("email"))
+    return {plain_spelling(address).lower() for address in given}
 
 
 def for_new_user(context: Arguments) -> str:

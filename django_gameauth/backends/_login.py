@@ -127,6 +127,15 @@ class GameLoginMixin(BaseAuth[HttpResponse]):
         address = self.get_email_verified(response) and self.get_user_details(response).get("email")
         return {"profile": vars(profile), "verified_email": address or ""}
 
+    def allow_unverified_legacy_uid_migration(self, old_id_key: str, id_key: str) -> bool:
+        # social-core allows this for some of its own classes, and not for their subclasses. So
+        # the answer comes from the class that the site had before it added the mixin.
+        bases = type(self).__mro__
+        earlier = bases[bases.index(GameLoginMixin) + 1]
+        if issubclass(earlier, BaseAuth) and earlier.name == self.name:
+            return earlier(self.strategy).allow_unverified_legacy_uid_migration(old_id_key, id_key)
+        return super().allow_unverified_legacy_uid_migration(old_id_key, id_key)
+
     # From the button to the callback.
 
     def get_or_create_state(self) -> str | None:
