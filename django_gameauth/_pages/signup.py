@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import unicodedata
 
 from django import forms
 from django.core.exceptions import ValidationError
@@ -14,6 +13,7 @@ from django.views.decorators.debug import sensitive_variables
 from .._accounts import addresses, usernames
 from .._shared import conf
 from .._shared.social import link_of, user_model
+from .._shared.text import typed_code
 from .._shared.types import Arguments, Outcome
 from ..forms import SignupForm, configured_form
 from . import answers
@@ -36,7 +36,7 @@ class CodeForm(forms.Form):
     )
 
     def clean_code(self) -> str:
-        code = re.sub(r"[\s\u200b.-]", "", unicodedata.normalize("NFKC", self.cleaned_data["code"]))
+        code = re.sub("[.-]", "", typed_code(self.cleaned_data["code"]))
         if not re.fullmatch(r"[0-9]{6}", code):
             raise ValidationError(_("The code has six digits."))
         return code
@@ -152,7 +152,9 @@ class SignupPage(Page):
             return self._show_errors(form, error)
         answers.refuse_as_too_long(form, too_long)
         with self.login.editing_notes() as notes:
-            notes |= {"typed": kept.urlencode(), "checked": answers.checked_values(form)}
+            # The Back button can send earlier, invalid answers again while a code is awaited.
+            if form.is_valid() or not self._code.address:
+                notes |= {"typed": kept.urlencode(), "checked": answers.checked_values(form)}
         return self._finish(form)
 
     @sensitive_variables()

@@ -1,6 +1,7 @@
 """Makes text from players and providers safe to store, log and link to."""
 
 import re
+import unicodedata
 from urllib.parse import urlsplit
 
 # Control characters, lone surrogates, U+FFFD and the marks that reorder the text around them.
@@ -21,6 +22,13 @@ def one_line(value: object, limit: int = 255) -> str:
         return ""
     words = (_UNSAFE.sub("", word) for word in value.split())
     return " ".join(filter(None, words))[:limit].rstrip()
+
+
+def typed_code(text: str) -> str:
+    """Return a code with its digits in ASCII, and without spaces or invisible marks."""
+    seen = (char for char in text if not char.isspace() and unicodedata.category(char) != "Cf")
+    normal = unicodedata.normalize("NFKC", "".join(seen))
+    return "".join(str(unicodedata.decimal(char, char)) for char in normal)
 
 
 def web_url(value: object) -> str:

@@ -208,7 +208,7 @@ def test_such_a_field_cannot_be_dropped_while_the_mail_travels(form, client):
     sent = press(client, page, "Sign up", ticket="one", email="fox@example.org")
     press(client, page, "Sign up", ticket="wrong", email="fox@example.org", username="Other")
     press(client, client.get(sent["Location"]), "Confirm", code=mailed_code())
-    assert not User.objects.exists()
+    assert User.objects.values_list("username", "last_name").get() == ("Fox", "one")
 
 
 def test_a_check_warns_of_a_file_field(settings):

@@ -45,19 +45,43 @@ def test_a_malformed_code_costs_no_try(client, page):
     assert signed_in(client)
 
 
+def test_invalid_answers_that_are_sent_again_do_not_replace_the_valid_ones(client, page):
+    def send_the_invalid_ones():
+        return press(client, page, "Sign up", username="a b", email="fox@example.org")
+
+    send_the_invalid_ones()
+    reloaded = client.get(form_of(page, "Sign up")["action"])
+    assert form_of(reloaded, "Sign up")["fields"]["username"] == "a b"
+    code_page = to_code_page(client, page)
+    assert "username" in errors(send_the_invalid_ones())
+    press(client, code_page, "Confirm", code=mailed_code())
+    assert (signed_in(client), User.objects.get().username) == (True, "Fox")
+
+
+@pytest.mark.parametrize("zero", "\u0660\u06f0\u0966\uff10", ids=ascii)
+def test_a_code_in_the_digits_of_another_script(client, page, zero):
+    code_page = to_code_page(client, page)
+    digits = "".join(chr(ord(zero) + int(digit)) for digit in mailed_code())
+    press(client, code_page, "Confirm", code=f"\u200f{digits[:3]} - {digits[3:]}.")
+    assert signed_in(client)
+
+
 def test_the_code_page_before_any_mail_shows_the_form(client, page):
     url = form_of(page, "Sign up")["action"].replace("=signup", "=signup_code")
     assert form_of(client.get(url), "Sign up")
 
 
 @pytest.mark.parametrize("stage", ["code proved", "address changed"])
-def test_a_returning_player_gets_the_form_unless_a_code_is_awaited(gameauth, client, page, stage):
+def test_a_returning_player_gets_the_form_unless_a_code_is_awaited(
+    gameauth, client, page, monkeypatch, stage
+):
     code_page = to_code_page(client, page)
+    if stage == "address changed":
+        monkeypatch.setattr("django_gameauth._pages.mail.send", lambda *args, **kwargs: False)
+        press(client, page, "Sign up", email="other@example.org")
     User.objects.create_user("Fox")
     if stage == "code proved":
         press(client, code_page, "Confirm", code=mailed_code())
-    else:
-        press(client, page, "Sign up", email="other@example.org")
     assert "taken" in errors(gameauth.approve(client, "trackmania", "Fox"))["username"]
 
 
