@@ -3,6 +3,10 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
 
 from django import forms
 from django.core.exceptions import ValidationError
@@ -14,7 +18,7 @@ from .._accounts import addresses, usernames
 from .._shared import conf
 from .._shared.social import link_of, user_model
 from .._shared.text import typed_code
-from .._shared.types import Arguments, Outcome
+from .._shared.types import Answers, Arguments, Outcome
 from ..forms import SignupForm, configured_form
 from . import answers
 from .codes import MailedCode
@@ -40,6 +44,13 @@ class CodeForm(forms.Form):
         if not re.fullmatch(r"[0-9]{6}", code):
             raise ValidationError(_("The code has six digits."))
         return code
+
+
+@dataclass
+class _Mistake(Exception):
+    """No user could be made from the answers, and the player can correct them."""
+
+    error: ValidationError
 
 
 @sensitive_variables()
@@ -186,16 +197,25 @@ class SignupPage(Page):
             if address and conf.verify_email() and not proved:
                 self._code.send(address)
                 return HttpResponseRedirect(self.url(CODE_PAGE))
-            with answers.blaming_unstorable_text(form):
-                return self.login.resume(
-                    gameauth_answers=form._answers, gameauth_proved_email=address if proved else ""
-                )
         except ValidationError as error:
-            mistake = error
-        except addresses.Taken:
-            mistake = ValidationError(
-                {"email": addresses.TAKEN % {"provider": self.provider_title}}
+            return self._show_errors(form, error)
+        try:
+            return self.login.resume(
+                gameauth_answers=partial(self._using_answers, form),
+                gameauth_proved_email=address if proved else "",
             )
-        if self.login.ended_here:
+        except _Mistake as mistake:
             self.login.reopen()
-        return self._show_errors(form, mistake)
+            return self._show_errors(form, mistake.error)
+
+    @contextmanager
+    def _using_answers(self, form: SignupForm) -> Iterator[Answers]:
+        """The user is made in this block. Only an error from here can be a fault of the answers."""
+        try:
+            with answers.blaming_unstorable_text(form):
+                yield form._answers()
+        except ValidationError as error:
+            raise _Mistake(error) from None
+        except addresses.Taken:
+            words = addresses.TAKEN % {"provider": self.provider_title}
+            raise _Mistake(ValidationError({"email": words})) from None

@@ -12,6 +12,7 @@ from social_core.backends.base import BaseAuth
 
 if TYPE_CHECKING:
     from collections.abc import Callable
+    from contextlib import AbstractContextManager
 
     from django.contrib.auth.models import _User
     from social_django.models import AbstractUserSocialAuth
@@ -72,7 +73,8 @@ class Arguments(TypedDict, total=False):
     gameauth_resumed: bool
     #: An address that a mailed code has proved.
     gameauth_proved_email: str
-    #: This is a function, so that the answers are never saved with a paused login.
-    gameauth_answers: Callable[[], Answers]
+    #: This is a function, so that the answers are never saved with a paused login. An error in
+    #: its block is shown on the sign-up form.
+    gameauth_answers: Callable[[], AbstractContextManager[Answers]]
     #: The user who has passed the second factor, and the device that they used, if any.
     gameauth_second_factor: list[str]

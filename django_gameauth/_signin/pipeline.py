@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import nullcontext
 from typing import TypeAlias
 
 from django.db import IntegrityError, router, transaction
@@ -83,13 +84,14 @@ class Run:
     def _make_user_and_link(self, creation: range, context: Arguments) -> Result:
         if context.get("user") or self._start > creation.start:
             return self._run(creation.start, creation.stop, context)
-        read_form = context.get("gameauth_answers")
-        if read_form is None and configured_form():
+        using_answers = context.get("gameauth_answers")
+        if using_answers is None and configured_form():
             from .._pages.signup import ask  # Loaded only where it is on.
 
             return ask(creation.start, context)
-        answers, model = read_form() if read_form else None, user_model(context["backend"])
-        with transaction.atomic(router.db_for_write(model)):
+        model = user_model(context["backend"])
+        database = router.db_for_write(model)
+        with (using_answers or nullcontext)() as answers, transaction.atomic(database):
             usernames.lock_usernames(model)
             arguments = new_users.new_user_arguments(context, answers)
             if answers:  # The backend adds these to social-core's USER_FIELDS.

@@ -5,9 +5,10 @@ import socket
 from datetime import timedelta
 
 import pytest
-from django.contrib.auth.models import User
+from django.contrib.auth.models import Group, User
 from django.core import mail
 from django.core.mail.backends import smtp
+from django.db import connection
 from django.test import Client
 from django.utils import timezone
 from social_django.models import Partial
@@ -58,6 +59,20 @@ def test_a_refused_sign_up_cannot_be_sent_again(client, page, settings):
     del settings.SOCIAL_AUTH_PIPELINE
     assert "expired" in messages_of(press(client, page, "Sign up"))[-1]
     assert not User.objects.exists()
+
+
+@pytest.mark.parametrize("with_form", [True, False])
+def test_a_later_steps_validation_error_is_not_the_forms(gameauth, client, settings, with_form):
+    settings.SOCIAL_AUTH_PIPELINE = steps.pipeline_with("write_and_fail_validation", "user_details")
+    client.raise_request_exception = False
+    if with_form:
+        response = press(client, gameauth.approve(client, "trackmania"), "Sign up")
+    else:
+        settings.GAMEAUTH_SIGNUP_FORM = None
+        response = gameauth.approve(client, "trackmania")
+    assert (response.status_code, response.exc_info[1].messages) == (500, ["Not from the form."])
+    kept = 0 if connection.settings_dict["ATOMIC_REQUESTS"] else 1
+    assert (User.objects.count(), Group.objects.count(), Partial.objects.count()) == (kept, kept, 0)
 
 
 def test_a_double_click_on_sign_up_sends_one_mail(client, page):

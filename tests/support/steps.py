@@ -1,6 +1,7 @@
 """Pipeline steps of the kind that sites write."""
 
 from django.apps import apps
+from django.core.exceptions import ValidationError
 from django.core.mail import send_mail
 from django.http import HttpResponse
 from social_core.exceptions import AuthPolicyError, AuthSessionError
@@ -76,6 +77,11 @@ def refuse_with_a_page(**kwargs):
 def write_and_refuse(backend, **kwargs):
     apps.get_model("auth", "Group").objects.create(name="Half done")
     refuse(backend)
+
+
+def write_and_fail_validation(**kwargs):
+    apps.get_model("auth", "Group").objects.create(name="Half done")
+    raise ValidationError("Not from the form.")
 
 
 def claim_an_address(details, **kwargs):
