@@ -8,8 +8,8 @@ from django.apps import apps
 from django.contrib.auth import get_user
 from django.db import transaction
 from django.http import HttpResponse
+from django.utils import timezone
 from social_core.exceptions import AuthAssociationError
-from social_core.utils import PARTIAL_TOKEN_SESSION_NAME
 
 from .._accounts import links
 from .._accounts.user_model import is_active, is_staff
@@ -18,7 +18,7 @@ from .._shared.social import link_model, link_of, user_id
 from .._shared.types import Arguments, Backend, Link, Outcome, User
 from ..signals import account_moved
 from .frame import Page
-from .paused import expired
+from .paused import expired, has_paused_since
 
 
 def _has_second_factor(user: User) -> bool:
@@ -64,15 +64,13 @@ class MovePage(Page):
         link, user = link_of(self.backend, self.uid), get_user(self.request)
         if link is None or not user.is_authenticated:
             raise expired(self.backend)
-        database, session = rows.database_of(link), self.request.session
-        earlier_pause = session.get(PARTIAL_TOKEN_SESSION_NAME)
+        database, began = rows.database_of(link), timezone.now()
         with transaction.atomic(database):
             link = locking.lock(link)
             if link is None or link.user != user:
                 self._move(self._unchanged(link), user)
             outcome = self.login.resume(user=user)
-            paused = session.get(PARTIAL_TOKEN_SESSION_NAME) != earlier_pause
-            if outcome != user and not paused:
+            if outcome != user and not has_paused_since(began, self.backend, self.uid):
                 transaction.set_rollback(True, database)
         return outcome
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import timedelta
+from datetime import datetime, timedelta
 from typing import TYPE_CHECKING, Any, Self, cast
 
 from django.contrib.auth import REDIRECT_FIELD_NAME as NEXT
@@ -51,6 +51,12 @@ def expired(backend: Backend) -> AuthSessionError:
     return AuthSessionError(
         backend, sentence, code="response_expired", source="session", stage="pipeline"
     )
+
+
+def has_paused_since(moment: datetime, backend: Backend, uid: str) -> bool:
+    """Whether a step has paused this player's login. Any other page from a step is a refusal."""
+    rows = primary(partial_model(backend)).filter(backend=backend.name, timestamp__gte=moment)
+    return any(row.kwargs.get("uid") == uid for row in rows)
 
 
 class PausedLogin:

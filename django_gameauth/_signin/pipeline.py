@@ -7,11 +7,12 @@ from contextlib import nullcontext
 from typing import TypeAlias
 
 from django.db import IntegrityError, router, transaction
-from django.http import HttpResponse
+from django.http import HttpResponse, HttpResponseBase
+from django.utils import timezone
 from social_core.exceptions import AuthAssociationError
 
 from .._accounts import addresses, groups, links, new_users, usernames
-from .._pages.paused import expired
+from .._pages.paused import expired, has_paused_since
 from .._shared import conf
 from .._shared.social import path_of, user_model
 from .._shared.types import Arguments
@@ -103,8 +104,12 @@ class Run:
                 new_users.store_answers(user, answers)
             if user:
                 new_users.store_no_address_as_null(user)
+            began, backend = timezone.now(), context["backend"]
             result = self._run(creation.start + 1, creation.stop, made)
-            if user and answers:
+            has_ended = isinstance(result, HttpResponseBase)
+            if user and has_ended and not has_paused_since(began, backend, context["uid"]):
+                transaction.set_rollback(True, database)  # The user would be left without a link.
+            elif user and answers:
                 answers["signup"](user)
             return result
 

@@ -194,6 +194,11 @@ class TestAMove:
         press(client, question, "Move it here")
         assert test_moving.owner() == "Twin"
 
+    def test_a_pause_that_the_session_does_not_hold_keeps_it(self, client, question, settings):
+        settings.SOCIAL_AUTH_PIPELINE = steps.pipeline_with("pause_for_a_link", "user_details")
+        token = press(client, question, "Move it here").text
+        assert (test_moving.owner(), Partial.objects.get().token) == ("Main", token)
+
     def test_not_from_a_user_whom_the_sites_filter_bans(self, client, question, settings):
         settings.SOCIAL_AUTH_ACTIVE_USERS_FILTER = {"last_name": ""}
         User.objects.filter(username="Twin").update(last_name="Banned")

@@ -1,9 +1,14 @@
 """Pipelines that differ from the default, and logins that another one overtakes."""
 
+from unittest.mock import patch
+
 import pytest
-from django.contrib.auth.models import User
+from django.contrib.auth.models import Group, User
+from django.http import HttpResponse
 from django.test import Client
 from social_core.exceptions import AuthAssociationError
+from social_core.pipeline.utils import partial_store
+from social_django.models import Partial
 
 from django_gameauth.models import GameAccount
 from django_gameauth.signals import account_connected
@@ -130,6 +135,49 @@ def test_a_pause_between_the_user_and_the_link_makes_one_of_each(gameauth, clien
     assert press(client, gameauth.approve(client, "trackmania"), "Sign up").text == "paused"
     client.get("/auth/complete/trackmania/")
     assert (signed_in(client), User.objects.count(), GameAccount.objects.count()) == (True, 1, 1)
+
+
+@pytest.mark.parametrize("with_form", [True, False])
+def test_a_refusal_between_the_user_and_the_link_leaves_no_user(
+    either_transactions, gameauth, client, settings, with_form
+):
+    settings.SOCIAL_AUTH_PIPELINE = steps.pipeline_with("refuse_with_a_page", "associate_user")
+    if with_form:  # This form's hook fails the test if it runs without a link.
+        settings.GAMEAUTH_SIGNUP_FORM = "tests._pages.test_form.FailingForm"
+    response = gameauth.approve(client, "trackmania")
+    if with_form:
+        response = press(client, response, "Sign up")
+    assert (response.text, User.objects.count()) == ("No entry", 0)
+
+
+def pause_another_player(strategy, backend, **kwargs):
+    partial_store(strategy, backend, 0, uid="another")
+
+
+def test_another_players_pause_does_not_make_a_refusal_a_pause(gameauth, client, settings):
+    pipeline = steps.pipeline_with("refuse_with_a_page", "associate_user")
+    pipeline.insert(-4, f"{__name__}.pause_another_player")
+    settings.SOCIAL_AUTH_PIPELINE = pipeline
+    assert (gameauth.approve(client, "trackmania").text, User.objects.count()) == ("No entry", 0)
+
+
+def test_a_pause_that_the_session_does_not_hold_is_no_refusal(gameauth, client, settings):
+    settings.SOCIAL_AUTH_PIPELINE = steps.pipeline_with("pause_for_a_link", "associate_user")
+    token = gameauth.approve(client, "trackmania").text
+    assert Partial.objects.get(token=token).kwargs["user"] == User.objects.get().pk
+
+
+def create_user_or_refuse(**kwargs):
+    Group.objects.create(name="Waiting list")
+    return HttpResponse("We are full.")
+
+
+def test_a_sites_create_user_that_refuses_keeps_its_writes(gameauth, client, settings, form):
+    pipeline = steps.pipeline_without("create_user", f"{__name__}.create_user")
+    settings.SOCIAL_AUTH_PIPELINE = pipeline
+    with patch(f"{__name__}.create_user", create_user_or_refuse):
+        response = press(client, gameauth.approve(client, "trackmania"), "Sign up")
+    assert (response.text, Group.objects.count()) == ("We are full.", 1)
 
 
 def test_a_paused_sign_up_does_not_sign_in_as_the_user_made_elsewhere(gameauth, client, settings):

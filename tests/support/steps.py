@@ -6,7 +6,7 @@ from django.core.mail import send_mail
 from django.http import HttpResponse
 from social_core.exceptions import AuthPolicyError, AuthSessionError
 from social_core.pipeline import DEFAULT_AUTH_PIPELINE
-from social_core.pipeline.partial import partial
+from social_core.pipeline.partial import partial, partial_step
 from social_core.pipeline.user import create_user
 
 BY_EMAIL = "social_core.pipeline.social_auth.associate_by_email"
@@ -47,6 +47,11 @@ def pause(strategy, response, **kwargs):
         return HttpResponse("paused")
     strategy.session_set("token_seen", response.get("access_token"))
     return None
+
+
+@partial_step(save_to_session=False, allow_external_resume=True)
+def pause_for_a_link(current_partial, **kwargs):
+    return HttpResponse(current_partial.token)
 
 
 def ask_the_link(strategy, social, **kwargs):
