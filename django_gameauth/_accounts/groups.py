@@ -139,12 +139,12 @@ def sync(**context: Unpack[Arguments]) -> None:
         sync_groups(**context)
         return
     group_sync_targets(backend, groups, context["response"])  # Raises if two maps share a group.
-    # The account may have lost a group while the login was paused, and its record would show that.
-    if link and context.get("gameauth_resumed") and (since := _recorded_map(link)) is not None:
-        groups = [*since, *_from_sites_steps(backend, groups)]
+    gained: GroupsMap = {}
+    if link and context.get("gameauth_resumed"):
+        groups, gained = _after_a_pause(link, groups, mapping, context)
     own, before = _map_for(mapping, groups), (link and rows.current(link).groups) or {}
     if link:
-        _store_record(link, own)
+        _store_record(link, gained | own)
     # The user's other links are not locked, so they are only read.
     others = [_recorded_map(other) for other in _other_links(backend, user, link)]
     counted = [*groups, *(group for theirs in others for group in theirs or ())]
@@ -153,6 +153,7 @@ def sync(**context: Unpack[Arguments]) -> None:
     # Today's map may promise another account more than its record has. Those Django groups are
     # neither given nor removed, except for any that the account of this login used to give.
     pending = _django_groups(_map_for(mapping, counted)) - given - _django_groups(before)
+    pending |= _django_groups(gained) - given
     # An account whose groups are not known yet may be giving any of them, so nothing is removed.
     managed = given if None in others else _django_groups(mapping) - pending
     try:
@@ -163,6 +164,26 @@ def sync(**context: Unpack[Arguments]) -> None:
         sentence = "%s: GROUPS_MAP names Django groups that do not exist, and are skipped: %s"
         logger.warning(sentence, backend.name, ", ".join(sorted(map(repr, missing))))
         _sync_only(given - missing, managed - missing, mapping, context)
+    backend.has_synced_groups = True  # type: ignore[attr-defined]
+
+
+def _after_a_pause(
+    link: Link, groups: list[str], mapping: GroupsMap, context: Arguments
+) -> tuple[list[str], GroupsMap]:
+    """The login's groups without any that were lost while it waited, and those that were gained.
+
+    The pause recorded what the provider had said, so any difference in the record is newer. The
+    site's steps have not seen a gained group, and so this login neither gives nor removes it.
+    """
+    backend, recorded = context["backend"], _recorded_map(link)
+    if recorded is None:
+        return groups, {}
+    told = _map_for(mapping, backend.get_user_groups(context["response"]) or ())
+    if told.keys() - recorded.keys():
+        staying = [*recorded, *_from_sites_steps(backend, groups)]
+        groups = [group for group in groups if group in staying]
+    not_gained = [*told, *_from_sites_steps(backend, recorded)]
+    return groups, {group: recorded[group] for group in recorded if group not in not_gained}
 
 
 def _sync_only(given: set[str], managed: set[str], mapping: GroupsMap, context: Arguments) -> None:

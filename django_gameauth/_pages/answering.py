@@ -12,7 +12,7 @@ from social_core.exceptions import AuthSessionError
 
 from .._shared.social import link_of, request_of, strategy_of, user_id
 from .._shared.types import Backend, Introduction, Outcome
-from .frame import PAGE_PARAMETER, Page, refuse_forgery
+from .frame import PAGE_PARAMETER, Page, carries_an_answer, refuse_forgery
 from .paused import PausedLogin, expired, session_entry
 
 # By name, so that a site loads only the pages that it uses.
@@ -31,6 +31,17 @@ def state_of_page(backend: Backend) -> str | None:
     query = getattr(strategy_of(backend).request, "GET", {})
     state: str = query.get("state", "")
     return state if PAGE_PARAMETER in query or session_entry(backend, state) else None
+
+
+def belongs_to_our_page(backend: Backend) -> bool:
+    """Whether social-core has to keep this request from a paused step of the site.
+
+    A step that follows one of our pages is shown at that page's URL, and its form may post there.
+    """
+    state = state_of_page(backend)
+    if state is None:
+        return False
+    return carries_an_answer(backend) or PausedLogin.find(backend, state) is not None
 
 
 @sensitive_variables()

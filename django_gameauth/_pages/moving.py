@@ -7,17 +7,17 @@ from typing import Unpack
 from django.apps import apps
 from django.contrib.auth import get_user
 from django.db import transaction
-from django.http import HttpResponse
+from django.http import HttpResponse, HttpResponseRedirect
 from django.utils import timezone
 from social_core.exceptions import AuthAssociationError
 
 from .._accounts import links
 from .._accounts.user_model import is_active, is_staff
 from .._grants import locking, rows
-from .._shared.social import link_model, link_of, user_id
+from .._shared.social import link_model, link_of, request_of, user_id
 from .._shared.types import Arguments, Backend, Link, Outcome, User
 from ..signals import account_moved
-from .frame import Page
+from .frame import PAGE_PARAMETER, Page
 from .paused import expired, has_paused_since
 
 
@@ -46,7 +46,8 @@ def find_link_or_ask(**context: Unpack[Arguments]) -> object:
         link = link_of(backend, context["uid"])
         if link is None or not _may_move(backend, link):
             raise
-    notes = {"owner": str(link.user_id), "link": str(link.pk)}
+    follows_a_form = request_of(backend).method == "POST"
+    notes = {"owner": str(link.user_id), "link": str(link.pk), "follows_a_form": follows_a_form}
     return MovePage.start(context["pipeline_index"], context, **notes).first_response()
 
 
@@ -61,6 +62,9 @@ class MovePage(Page):
 
     def submit(self) -> Outcome:
         """The move is undone if a later step refuses, whether by an error or by a page."""
+        if self.login.notes.get("follows_a_form") and PAGE_PARAMETER not in self.request.GET:
+            # The form of the site's earlier step has been sent twice, and that is no "yes".
+            return HttpResponseRedirect(self.url())
         link, user = link_of(self.backend, self.uid), get_user(self.request)
         if link is None or not user.is_authenticated:
             raise expired(self.backend)

@@ -31,6 +31,7 @@ class Origin(TypedDict, total=False):
     state: str | None
     #: The primary key of the user for whom the button was pressed.
     user: str | None
+    next: str | None
     sandbox: bool
 
 

@@ -18,7 +18,7 @@ from social_core.exceptions import (
 from .._pages import paused
 from .._shared.errors import misconfigured
 from .._shared.social import session_keys, strategy_of, user_id
-from .._shared.types import Backend, Outcome
+from .._shared.types import Backend, Origin, Outcome
 from . import intents
 
 MAX_NEXT_LENGTH = 2048
@@ -61,7 +61,7 @@ class Attempts:
         self._strategy = strategy_of(backend)
         #: The attempt that this request completes. It is empty if the session has none.
         self.current: Attempt = {}
-        self._repeating = False
+        self._repeating = self._has_restored_next = False
 
     def read_button(self) -> Attempt:
         if self._repeating:
@@ -100,6 +100,12 @@ class Attempts:
         if entry := paused.session_entry(self._backend, state):
             self._restore_next(entry.get(NEXT))
 
+    def return_to_sites_step(self, origin: Origin) -> None:
+        """A button in another tab may have replaced ``next``. A step's own choice stays."""
+        is_a_buttons = self._strategy.session_get(NEXT) == self._strategy.session_get(_POSTED_NEXT)
+        if is_a_buttons and "next" in origin and not self._has_restored_next:
+            self._restore_next(origin["next"])
+
     @sensitive_variables()
     def complete(self, finish: Callable[[], Outcome], user: object) -> Outcome:
         self.current = self._find()
@@ -120,7 +126,7 @@ class Attempts:
         return self._backend.start()
 
     def _restore_next(self, posted: str | None) -> None:
-        own = self._sites_own_next()
+        own, self._has_restored_next = self._sites_own_next(), True
         self._strategy.session_set(NEXT, posted or own)
         if posted != own:
             self._strategy.session_set(_POSTED_NEXT, posted)

@@ -67,6 +67,8 @@ class GameLoginMixin(BaseAuth[HttpResponse]):
     KEEPS_GRANTS: ClassVar[bool] = False
     # What the sign-up form adds to USER_FIELDS, set for one sign-up.
     further_user_fields: Sequence[str] = ()
+    # Set once this request's login has passed sync_groups.
+    has_synced_groups = False
 
     @cached_property
     def _attempts(self) -> Attempts:
@@ -85,7 +87,7 @@ class GameLoginMixin(BaseAuth[HttpResponse]):
         elif name == "USER_FIELDS":
             fields = super().setting(name, user_fields(user_model(self)))
             return [*fields, *self.further_user_fields]
-        elif name == "PARTIAL_PIPELINE_TOKEN_NAME" and answering.state_of_page(self):
+        elif name == "PARTIAL_PIPELINE_TOKEN_NAME" and answering.belongs_to_our_page(self):
             return "gameauth_no_token"  # A field of the sign-up form may have the usual name.
         return super().setting(name, default)
 
@@ -147,7 +149,7 @@ class GameLoginMixin(BaseAuth[HttpResponse]):
         return state
 
     def answers_pending_request(self, data: dict[str, object]) -> bool:
-        return bool(answering.state_of_page(self)) or super().answers_pending_request(data)
+        return answering.belongs_to_our_page(self) or super().answers_pending_request(data)
 
     @sensitive_variables()
     def auth_complete(self, *args: object, **kwargs: object) -> Any:
@@ -164,12 +166,16 @@ class GameLoginMixin(BaseAuth[HttpResponse]):
     @sensitive_variables()
     def run_authentication(self, *args: object, **kwargs: Any) -> Any:
         if "pipeline_index" in kwargs:
+            self._attempts.return_to_sites_step(kwargs.get("gameauth_attempt", {}))
             return super().run_authentication(*args, **kwargs | {"gameauth_resumed": True})
         response, attempt = kwargs["response"], self._attempts.current
         uid, player = self._uid_in(response), self._introduce(response)
         self._before_login(uid)
         origin = Origin(
-            state=attempt.get("state"), user=attempt.get("user"), sandbox=conf.is_imitated(self)
+            state=attempt.get("state"),
+            user=attempt.get("user"),
+            next=attempt.get("next"),
+            sandbox=conf.is_imitated(self),
         )
         kwargs |= {"gameauth_attempt": origin, "gameauth_player": player}
         keep, outcome = partial(self._keep_what_the_provider_said, uid, response), None
@@ -180,19 +186,22 @@ class GameLoginMixin(BaseAuth[HttpResponse]):
             outcome = super().run_authentication(*args, **kwargs)
         finally:
             if not isinstance(outcome, Model):
-                keep()
+                keep(with_groups=not self.has_synced_groups)
         return outcome
 
     def _before_login(self, uid: str) -> None:
         """Settle whose link this id has. Only an id that can change needs it."""
 
     @sensitive_variables()
-    def _keep_what_the_provider_said(self, uid: str, response: dict[str, object]) -> None:
+    def _keep_what_the_provider_said(
+        self, uid: str, response: dict[str, object], *, with_groups: bool = True
+    ) -> None:
         """Store new tokens and lost groups, although the login was refused or has to wait."""
         try:
             if link := storing.surely_own_link(self, uid):
                 self._keep_grant(link, response)
-                if groups.map_in_use(self) and (told := self.get_user_groups(response)) is not None:
+                uses_groups = with_groups and groups.map_in_use(self)
+                if uses_groups and (told := self.get_user_groups(response)) is not None:
                     groups.take_away_lost(self, link, told)
         except (DatabaseError, SocialAuthBaseException) as error:  # Do not hide the login's error.
             logger.info("%s: nothing was kept of a failed login: %s", self.name, describe(error))

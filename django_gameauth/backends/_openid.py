@@ -50,7 +50,8 @@ class _States(BaseAuth[HttpResponse]):
         return state
 
     def answers_pending_request(self, data: dict[str, object]) -> bool:
-        return "openid.mode" in data
+        # A paused step's form may post to the callback's URL, whose state has been used by then.
+        return bool(self.strategy.session_get(self.transaction_key(str(data.get("state")))))
 
     def auth_complete(self, *args: object, **kwargs: object) -> Any:
         return self.strategy.authenticate(self, *args, response=self.verified_player(), **kwargs)

@@ -36,7 +36,7 @@ def form_of(page, label):
 
 def press(client, page, label, **typed):
     form = form_of(page, label)
-    return client.post(form["action"], form["fields"] | typed)
+    return client.post(form["action"] or page.wsgi_request.get_full_path(), form["fields"] | typed)
 
 
 def approve(gameauth, client, provider, redirect, name):

@@ -4,12 +4,15 @@ from django.apps import apps
 from django.core.exceptions import ValidationError
 from django.core.mail import send_mail
 from django.http import HttpResponse
+from django.middleware.csrf import get_token
 from social_core.exceptions import AuthPolicyError, AuthSessionError
 from social_core.pipeline import DEFAULT_AUTH_PIPELINE
 from social_core.pipeline.partial import partial, partial_step
 from social_core.pipeline.user import create_user
 
 BY_EMAIL = "social_core.pipeline.social_auth.associate_by_email"
+PAUSE = f"{__name__}.pause"
+CONSENT = f"{__name__}.ask_for_consent"
 
 
 def pipeline_with(step, before):
@@ -47,6 +50,18 @@ def pause(strategy, response, **kwargs):
         return HttpResponse("paused")
     strategy.session_set("token_seen", response.get("access_token"))
     return None
+
+
+@partial
+def ask_for_consent(strategy, **kwargs):
+    """Its form has no ``action``, so a browser posts it to the URL at which it was shown."""
+    if strategy.request_data().get("consent"):
+        return None
+    token = get_token(strategy.request)
+    return HttpResponse(
+        f'<form method="post"><input type="hidden" name="csrfmiddlewaretoken" value="{token}">'
+        '<input type="hidden" name="consent" value="1"><button>I agree</button></form>'
+    )
 
 
 @partial_step(save_to_session=False, allow_external_resume=True)
