@@ -176,9 +176,10 @@ def _after_a_pause(
     site's steps have not seen a gained group, and so this login neither gives nor removes it.
     """
     backend, recorded = context["backend"], _recorded_map(link)
-    if recorded is None:
+    from_provider = backend.get_user_groups(context["response"])
+    if recorded is None or from_provider is None:
         return groups, {}
-    told = _map_for(mapping, backend.get_user_groups(context["response"]) or ())
+    told = _map_for(mapping, from_provider)
     if told.keys() - recorded.keys():
         staying = [*recorded, *_from_sites_steps(backend, groups)]
         groups = [group for group in groups if group in staying]
