@@ -6,13 +6,14 @@ import sys
 import time
 
 import pytest
+from django.apps import apps
 from django.core.cache import cache
 from django.db import connection
 from hypothesis import HealthCheck, settings
 
 from django_gameauth._http import pooling, transport
 
-from .support import programs
+from .support import programs, steps
 from .support.loopback import Server, free_port
 from .support.scripted import Script
 from .support.sheets import SHEETS
@@ -101,6 +102,15 @@ def cookie_sessions(settings):
 def either_transactions(request):
     if request.param == "atomic":
         request.getfixturevalue("atomic_requests")
+
+
+@pytest.fixture
+def second_factor(settings, monkeypatch):
+    # That app has no models, and changing INSTALLED_APPS would start every other app again.
+    is_installed = apps.is_installed
+    monkeypatch.setattr(apps, "is_installed", lambda app: app == "django_otp" or is_installed(app))
+    settings.MIDDLEWARE = [*settings.MIDDLEWARE, "django_otp.middleware.OTPMiddleware"]
+    settings.SOCIAL_AUTH_PIPELINE = steps.pipeline_with(steps.REQUIRE_TOKEN, before="get_username")
 
 
 @pytest.fixture

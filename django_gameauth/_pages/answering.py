@@ -46,7 +46,7 @@ def belongs_to_our_page(backend: Backend) -> bool:
 
 @sensitive_variables()
 def answer(
-    backend: Backend, state: str, introduce: Callable[[dict[str, Any]], Introduction]
+    backend: Backend, state: str, introduce: Callable[[dict[str, Any]], Introduction] | None = None
 ) -> Outcome:
     request = request_of(backend)
     # An answer may be a password. With "__ALL__", error reports would still show it in variables.
@@ -59,7 +59,7 @@ def answer(
     if refusal := refuse_forgery(request):
         return refusal
     arguments = page.login.arguments
-    if "gameauth_player" not in arguments:  # An earlier release paused it.
+    if introduce and "gameauth_player" not in arguments:  # An earlier release paused it.
         arguments["gameauth_player"] = introduce(arguments["response"])
     try:
         outcome = page.answer()

@@ -76,7 +76,8 @@ class Page:
 
     @property
     def profile(self) -> Profile:
-        return Profile(**self.login.arguments["gameauth_player"]["profile"])
+        player = self.login.arguments.get("gameauth_player")  # A backend needs our mixin for this.
+        return Profile(**player["profile"]) if player else Profile()
 
     @property
     def player(self) -> str:

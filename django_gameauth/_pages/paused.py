@@ -9,6 +9,7 @@ from __future__ import annotations
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from copy import deepcopy
 from datetime import datetime, timedelta
 from typing import TYPE_CHECKING, Any, Self, cast
 
@@ -19,6 +20,7 @@ from django.utils import timezone
 from django.views.decorators.debug import sensitive_variables
 from social_core.exceptions import AuthSessionError
 from social_core.pipeline.utils import partial_prepare
+from social_core.utils import PARTIAL_TOKEN_SESSION_NAME
 
 from .._grants import sealing
 from .._shared import rollback
@@ -161,6 +163,16 @@ class PausedLogin:
         if entry:
             self.backend.strategy.session_set(key, entry | {"token": newer._row.token})
         self.end()
+
+    def copy_for_social_core(self) -> None:
+        """Make a copy the session's paused pipeline, which social-core resumes and then deletes.
+
+        With a backend that lacks our mixin, that is the only way for a request to reach us.
+        """
+        model, data = type(self._row), deepcopy(self._row.data)
+        copy = model.prepare(self.backend.name, self._row.next_step, data)
+        copy.extend_kwargs({"gameauth_waiting_at": self.state})
+        self.backend.strategy.session_set(PARTIAL_TOKEN_SESSION_NAME, model.store(copy).token)
 
     def reopen(self) -> None:
         """Wait again after ``resume()``, for the player to correct a mistake."""

@@ -77,5 +77,13 @@ class Arguments(TypedDict, total=False):
     #: This is a function, so that the answers are never saved with a paused login. An error in
     #: its block is shown on the sign-up form.
     gameauth_answers: Callable[[], AbstractContextManager[Answers]]
-    #: The user who has passed the second factor, and the device that they used, if any.
+    #: The user who has passed the second factor, and the device that they used.
     gameauth_second_factor: list[str]
+
+    # These are for a backend without our mixin.
+    #: The step with which ``require_token`` goes on after a pause.
+    gameauth_next_step: int
+    #: The state of the login that waits for a code. Only social-core's copy of it has this.
+    gameauth_waiting_at: str
+    #: When an earlier release began to wait for a code.
+    gameauth_second_factor_asked_at: int

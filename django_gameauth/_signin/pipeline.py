@@ -28,7 +28,8 @@ class Run:
     """One pass over the steps, from ``start`` on."""
 
     def __init__(self, run_pipeline: Callable[..., Result], steps: list[str], start: int) -> None:
-        self._run_pipeline, self._start = run_pipeline, start
+        # The site may have shortened its pipeline during a pause.
+        self._run_pipeline, self._start = run_pipeline, min(start, len(steps))
         self._creation, self._looks_up_link = user_creation_steps(steps), SOCIAL_USER in steps
         stand_ins = dict(STAND_INS)
         if self._creation is None or GET_USERNAME in steps[self._creation.start :]:
@@ -38,11 +39,14 @@ class Run:
 
             stand_ins[SOCIAL_USER] = path_of(find_link_or_ask)
         self._steps = [stand_ins.get(step, step) for step in steps]
-        if REQUIRE_TOKEN in steps:  # Once more at the end, since any step can change the user.
-            self._steps.append(REQUIRE_TOKEN)
+        self._guard = None
+        if REQUIRE_TOKEN in steps:
+            from .guard import Guard  # Loaded only where it is on.
+
+            self._guard = Guard(steps)
 
     def __call__(self, context: Arguments, uid: Callable[[], str]) -> Result:
-        creation, end = self._creation, len(self._steps)
+        creation, end = self._creation, len(self._steps) + 1
         links.lock_before_the_user(context.get("social"))  # A resumed login may have its link.
         if not self._looks_up_link:
             links.repair(context["backend"], uid())
@@ -60,11 +64,18 @@ class Run:
         return result
 
     def _run(self, first: int, stop: int, context: Result) -> Result:
-        first = max(first, self._start)
-        if first >= stop or not isinstance(context, dict):
-            return context
-        arguments = {name: value for name, value in context.items() if name != "pipeline_index"}
-        return self._run_pipeline(self._steps[:stop], first, **arguments)
+        """Run these steps. The position after the last step is there for the second factor."""
+        for index in range(max(first, self._start), stop):
+            if not isinstance(context, dict):
+                break
+            context["pipeline_index"] = index
+            if self._guard and self._guard.must_ask(index, context):
+                from .._pages.second_factor import TokenPage  # Loaded only where it is on.
+
+                return TokenPage.ask(index, context).first_response()
+            if index < len(self._steps) and self._steps[index] != REQUIRE_TOKEN:
+                context = self._run_pipeline(self._steps[: index + 1], **context)
+        return context
 
     def _link_despite_races(self, creation: range, context: Arguments) -> Result:
         # Retry twice: another request may take the username, and then the link.

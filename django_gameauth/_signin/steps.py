@@ -53,10 +53,3 @@ def user_creation_steps(steps: Sequence[str]) -> range | None:
     else:
         return None
     return range(create, link + (2 if LOAD_EXTRA_DATA in steps[link + 1 : link + 2] else 1))
-
-
-def asks_after_finding_the_user(steps: Sequence[str]) -> bool:
-    """Whether ``require_token`` follows every step that can find an existing user."""
-    names = names_of(steps)
-    after = names[::-1][: steps[::-1].index(REQUIRE_TOKEN)] if REQUIRE_TOKEN in steps else []
-    return not {"social_user", "associate_by_email"} & set(after)

@@ -1,14 +1,18 @@
 """Checks that no social login leads round the site's second factor."""
 
 from collections.abc import Iterator
+from itertools import filterfalse
 
 from django.apps import apps
 from django.core.checks import CheckMessage, Warning
 from social_django.utils import load_strategy
 
 from .. import providers
-from .._signin.steps import REQUIRE_TOKEN, asks_after_finding_the_user
+from .._signin.steps import REQUIRE_TOKEN, names_of
+from ..backends.base import GameLoginMixin
 from .pipeline import setting_for
+
+_WRITING_STEPS = ("associate_user", "load_extra_data", "user_details", "sync_groups")
 
 
 def steps() -> Iterator[CheckMessage]:
@@ -39,9 +43,40 @@ def steps() -> Iterator[CheckMessage]:
                 hint='Add "django_otp" to INSTALLED_APPS, or remove the step.',
                 id="gameauth.W027",
             )
-        elif not asks_after_finding_the_user(pipeline):
-            yield Warning(
-                f"In {setting}, require_token comes before a step that finds the user.",
-                hint="Move it after social_user, and after associate_by_email if you have that.",
-                id="gameauth.W027",
-            )
+        elif REQUIRE_TOKEN in pipeline:
+            yield from _security_keys()
+            if not issubclass(cls, GameLoginMixin):  # Ours ask in time, wherever the step stands.
+                yield from _position(pipeline, setting, cls.name)
+
+
+def _position(pipeline: list[str], setting: str, provider: str) -> Iterator[CheckMessage]:
+    names, hint = names_of(pipeline), f"In {setting}, put require_token right after social_user."
+    before = names[: pipeline.index(REQUIRE_TOKEN)]
+    if "social_user" in names and "social_user" not in before:
+        yield Warning(
+            f"For {provider}, require_token comes before social_user. A login that one of your "
+            "steps resumes at a position of its own choice could skip it.",
+            hint=hint,
+            id="gameauth.W027",
+        )
+    if writers := [name for name in before if name in _WRITING_STEPS]:
+        yield Warning(
+            f"For {provider}, these steps change a user or their accounts before require_token "
+            f"has asked for the code: {', '.join(writers)}.",
+            hint=hint,
+            id="gameauth.W030",
+        )
+
+
+def _security_keys() -> Iterator[CheckMessage]:
+    from django_otp import device_classes
+
+    from .._pages.token_form import takes_codes
+
+    for kind in filterfalse(takes_codes, device_classes()):
+        yield Warning(
+            f"require_token cannot use a {kind.__name__}, which takes no code. A user who has no "
+            "other device cannot sign in through a provider.",
+            hint="Have those users make backup codes, and then silence this check.",
+            id="gameauth.W031",
+        )

@@ -35,18 +35,7 @@ def test_a_guide(page, tmp_path):
     if page == "howto/testing":
         tests = ["league/test_login.py"]
     settings = "league.settings.dev" if is_wagtail else "league.settings"
-    options = [
-        "-q",
-        "--tb=short",
-        "-c",
-        "/dev/null",
-        "--rootdir=.",
-        "--noconftest",
-        "--ds",
-        settings,
-    ]
-    report = project.python("-m", "pytest", *options, *map(str, tests))
-    assert int(re.search(r"(\d+) passed", report)[1]) >= 2
+    assert project.test(*tests, settings=settings) >= 2
 
 
 WITH_A_REPLICA = """

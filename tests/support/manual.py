@@ -69,5 +69,11 @@ class Project:
         assert result.returncode == 0, result.stdout + result.stderr
         return result.stdout
 
+    def test(self, *arguments, settings="league.settings"):
+        """Run tests on this project, and return how many there were. All have to pass."""
+        options = ["-q", "--tb=short", "-c", "/dev/null", "--rootdir=.", "--noconftest"]
+        report = self.python("-m", "pytest", *options, "--ds", settings, *map(str, arguments))
+        return int(re.search(r"(\d+) passed", report)[1])
+
     def manage(self, *arguments):
         return self.python("manage.py", *arguments)

@@ -11,6 +11,8 @@ from social_core.pipeline.partial import partial, partial_step
 from social_core.pipeline.user import create_user
 
 BY_EMAIL = "social_core.pipeline.social_auth.associate_by_email"
+REQUIRE_TOKEN = "django_gameauth.contrib.otp.require_token"
+LINK = f"{__name__}.wait_for_the_link"
 PAUSE = f"{__name__}.pause"
 CONSENT = f"{__name__}.ask_for_consent"
 
@@ -67,6 +69,12 @@ def ask_for_consent(strategy, **kwargs):
 @partial_step(save_to_session=False, allow_external_resume=True)
 def pause_for_a_link(current_partial, **kwargs):
     return HttpResponse(current_partial.token)
+
+
+@partial_step(save_to_session=False, allow_external_resume=True)
+def wait_for_the_link(strategy, current_partial, **kwargs):
+    has_come = "partial_token" in strategy.request_data()
+    return None if has_come else HttpResponse(current_partial.token)
 
 
 def ask_the_link(strategy, social, **kwargs):

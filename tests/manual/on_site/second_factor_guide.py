@@ -65,7 +65,7 @@ def test_a_backup_token_works_once(gameauth, client, page, device):
 
 @pytest.mark.parametrize(
     ("pipeline", "found"),
-    [(None, []), (DEFAULT_AUTH_PIPELINE, ["W026"]), ([STEP, *DEFAULT_AUTH_PIPELINE], ["W027"])],
+    [(None, []), (DEFAULT_AUTH_PIPELINE, ["W026"]), ([STEP, *DEFAULT_AUTH_PIPELINE], [])],
 )
 def test_the_checks(settings, pipeline, found):
     settings.DEBUG = True

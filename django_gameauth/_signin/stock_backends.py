@@ -1,0 +1,95 @@
+"""The second factor for a backend without our mixin, where ``require_token`` is all that we have.
+
+That step runs the rest of the pipeline itself, so that it sees each user whom a later step finds.
+The later steps are given its position as theirs. So a login that one of them pauses comes back to
+``require_token``, which goes on with that step.
+"""
+
+from __future__ import annotations
+
+from typing import Any, cast
+
+from django.contrib.auth import REDIRECT_FIELD_NAME as NEXT
+from django.db import router
+from django.http import HttpResponse, HttpResponseRedirect
+from django.views.decorators.debug import sensitive_variables
+from social_core.exceptions import SocialAuthBaseException
+from social_core.utils import PARTIAL_TOKEN_SESSION_NAME, setting_url, url_add_parameters
+
+from .._pages import answering
+from .._pages.frame import carries_an_answer
+from .._pages.paused import PausedLogin, expired, session_entry
+from .._pages.second_factor import TokenPage, owes_a_code
+from .._shared import rollback
+from .._shared.social import partial_model, request_of, user_id
+from .._shared.types import Arguments, Backend
+from .guard import Guard
+from .steps import REQUIRE_TOKEN
+
+
+@sensitive_variables()
+def require_token(context: Arguments) -> object:
+    backend, position = context["backend"], context["pipeline_index"]
+    if state := context.get("gameauth_waiting_at"):
+        return _answer(backend, state)
+    if since := context.pop("gameauth_second_factor_asked_at", None):  # By an earlier release.
+        return _answer(backend, TokenPage.ask(position, context, since=since).login.state)
+    if carries_an_answer(backend):  # It comes too late, and a later pause would store the code.
+        raise expired(backend)
+    steps = list(backend.strategy.get_pipeline(backend))
+    if steps[position] != REQUIRE_TOKEN:  # A step of the site's has called ours.
+        return _ask(position, context) if owes_a_code(context) else None
+    return _run_the_rest(steps, position, context)
+
+
+@sensitive_variables()
+def _run_the_rest(steps: list[str], position: int, context: Arguments) -> object:
+    """Anything but a dict ends social-core's own run, so that no step runs twice."""
+    backend, guard = context["backend"], Guard(steps)
+    # The site may have shortened its pipeline during a pause.
+    first = min(context.get("gameauth_next_step", position + 1), len(steps))
+    for index in range(first, len(steps) + 1):
+        context["gameauth_next_step"] = index
+        if guard.must_ask(index, context):
+            return _ask(position, context)
+        if index < len(steps) and steps[index] != REQUIRE_TOKEN:
+            result = backend.run_pipeline([*steps[:position], steps[index]], **context)
+            if not isinstance(result, dict):
+                return result
+            context = cast(Arguments, result)
+    # With no steps left, social-core only makes the user ready for their session.
+    return backend.pipeline([], **context) or _redirect_without_a_user(backend)
+
+
+def _ask(position: int, context: Arguments) -> HttpResponse:
+    page = TokenPage.ask(position, context)
+    page.login.copy_for_social_core()
+    # Some providers post their reply, and a browser could not reload a page at such a request.
+    return page.show() if page.request.method == "GET" else HttpResponseRedirect(page.url())
+
+
+@sensitive_variables()
+def _answer(backend: Backend, state: str) -> object:
+    strategy = backend.strategy
+    token = strategy.session_get(PARTIAL_TOKEN_SESSION_NAME)
+    entry: dict[str, Any] = session_entry(backend, state) or {}
+    strategy.session_set(NEXT, entry.get(NEXT))  # Another tab's button may have replaced it.
+    try:
+        outcome = answering.answer(backend, state)
+    except SocialAuthBaseException:
+        # The login is over, but after an error social-core would keep its copy.
+        database = router.db_for_write(partial_model(backend))
+        rollback.write_despite_rollback(lambda: strategy.clean_partial_pipeline(token), database)
+        raise
+    if login := PausedLogin.find(backend, state):
+        login.copy_for_social_core()
+    return outcome or _redirect_without_a_user(backend)
+
+
+def _redirect_without_a_user(backend: Backend) -> HttpResponse:
+    """Do what social-core does when a login ends with nobody, which a step cannot tell it."""
+    destination = backend.strategy.session_get(NEXT)
+    if user_id(request_of(backend).user):
+        return HttpResponseRedirect(destination or backend.setting("LOGIN_REDIRECT_URL"))
+    url = str(setting_url(backend, "LOGIN_ERROR_URL", "LOGIN_URL"))
+    return HttpResponseRedirect(url_add_parameters(url, destination and {NEXT: destination}))

@@ -1,0 +1,101 @@
+"""test_devices.py runs these on a site that has django-two-factor-auth's phones and keys."""
+
+import pytest
+from django.contrib import admin
+from django.core import checks
+from django.test import Client
+from django_otp.admin import OTPAdminSite
+
+from tests.support.pages import press
+from tests.support.scripted import signed_in
+
+sent = []
+
+
+class Gateway:
+    def send_sms(self, device, token):
+        if device.name == "Broken":
+            raise OSError(f"Could not send {token} to {device.number}.")
+        sent.append(token)
+
+
+@pytest.fixture
+def user(gameauth, settings):
+    settings.TWO_FACTOR_SMS_GATEWAY = f"{__name__}.Gateway"
+    sent.clear()
+    return gameauth.sign_in(Client(), "trackmania", "Fox").user
+
+
+@pytest.fixture
+def phone(user):
+    return user.phonedevice_set.create(name="Phone", number="+12025550123", method="sms")
+
+
+@pytest.fixture
+def key(user):
+    return user.webauthn_keys.create(name="Key", sign_count=0)
+
+
+@pytest.fixture
+def answer(gameauth, client):
+    def answer(device, **typed):
+        page = gameauth.approve(client, "trackmania", "Fox")
+        return press(client, page, "Sign in", otp_device=device.persistent_id, **typed)
+
+    return answer
+
+
+def test_a_text_message(client, phone, answer):
+    assert 'role="status">A code is on its way.' in answer(phone, otp_challenge="1").text
+    answer(phone, otp_token=sent[0])
+    assert client.get("/referees/").status_code == 200
+
+
+def test_a_throttled_phone_sends_nothing_and_says_so(phone, answer):
+    answer(phone, otp_token="0")
+    assert ("could not be sent" in answer(phone, otp_challenge="1").text, sent) == (True, [])
+
+
+def test_a_failure_to_send_is_logged_without_the_code_or_number(phone, answer, caplog):
+    phone.name = "Broken"
+    phone.save()
+    assert "could not be sent" in answer(phone, otp_challenge="1").text
+    assert caplog.messages == ["A code could not be sent: OSError"]
+
+
+def test_only_a_key(gameauth, client, key):
+    page = gameauth.approve(client, "trackmania", "Fox")
+    assert "protected by a security key, which this page cannot use" in page.text
+    assert "otp_token" not in page.text
+    press(client, page, "Cancel", otp_device=key.persistent_id, otp_token="0")
+    assert not signed_in(client)
+
+
+def test_a_key_and_a_phone(gameauth, client, key, phone):
+    page = gameauth.approve(client, "trackmania", "Fox").text
+    assert "This page cannot use your security key." in page
+    assert (phone.persistent_id in page, key.persistent_id in page) == (True, False)
+
+
+def test_no_key(gameauth, client, phone):
+    assert "security key" not in gameauth.approve(client, "trackmania", "Fox").text
+
+
+def test_a_check_warns_of_keys(settings):
+    settings.DEBUG = True
+    (warning,) = checks.run_checks(tags=["gameauth"])
+    assert (warning.id, "WebauthnDevice" in warning.msg) == ("gameauth.W031", True)
+
+
+def test_a_password_login_at_django_otps_admin(client, admin_user, monkeypatch):
+    admin.site.check(None)  # It is lazy, and this makes the real one.
+    monkeypatch.setattr(admin.site._wrapped, "__class__", OTPAdminSite)
+    device = admin_user.staticdevice_set.create()
+    device.token_set.create(token="abcd2345")
+    page = client.get("/admin/", follow=True)
+    assert "Sign in with Trackmania" in page.text
+    page = press(client, page, "Username", username="admin", password="password")
+    assert 'name="otp_token"' in page.text
+    code = {"otp_device": device.persistent_id, "otp_token": "abcd2345", "otp_challenge": ""}
+    press(client, page, "Username", password="password", **code)
+    assert client.get("/admin/").status_code == 200

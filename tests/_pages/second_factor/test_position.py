@@ -1,0 +1,217 @@
+"""The code is asked for as soon as a step has found the user, wherever ours stands."""
+
+import pytest
+from django.contrib.auth.models import User
+from django.core import checks
+from django.test import Client
+from social_core.pipeline import DEFAULT_AUTH_PIPELINE
+from social_django.models import UserSocialAuth
+
+from django_gameauth.contrib.otp import require_token
+from django_gameauth.testing import Player
+
+from ...support import steps
+from ...support.pages import press
+from ...support.scripted import messages_of, signed_in
+from ...support.steps import REQUIRE_TOKEN
+from .conftest import OURS, STOCK
+from .site import backup_codes, enter, is_asked, is_verified
+
+FIRST, LAST = [REQUIRE_TOKEN, *DEFAULT_AUTH_PIPELINE], [*DEFAULT_AUTH_PIPELINE, REQUIRE_TOKEN]
+seen = []
+
+
+def note(user=None, **kwargs):
+    seen.append(user)
+
+
+def become_the_boss(**kwargs):
+    boss = User.objects.get(username="boss")
+    return {"user": boss, "social": boss.social_auth.first()}
+
+
+def give_a_device(user, is_new, **kwargs):
+    if is_new:
+        backup_codes(user, "abcd2345")
+
+
+def ask_staff_only(**kwargs):
+    return require_token(**kwargs) if kwargs["user"].is_staff else None
+
+
+def own(step):
+    return f"{__name__}.{step.__name__}"
+
+
+@pytest.fixture
+def boss_device(user):
+    boss = User.objects.create_user("boss")
+    boss.social_auth.create(provider=user.social_auth.get().provider, uid="boss")
+    return boss.totpdevice_set.create(name="default")
+
+
+def agree(client, question):
+    return shown(client, press(client, question, "I agree"))
+
+
+def shown(client, response):
+    return client.get(response["Location"], follow=True) if "Location" in response else response
+
+
+@pytest.mark.parametrize("place", range(len(DEFAULT_AUTH_PIPELINE) + 1))
+def test_at_every_place(sign_in, client, device, settings, place):
+    settings.SOCIAL_AUTH_PIPELINE = [own(note), *DEFAULT_AUTH_PIPELINE, own(note)]
+    settings.SOCIAL_AUTH_PIPELINE.insert(place + 1, REQUIRE_TOKEN)
+    seen.clear()
+    page = sign_in(client)
+    assert is_asked(client, page)
+    assert seen == [None]
+    assert enter(client, page, device)["Location"] == "/referees/"
+    assert (is_verified(client), seen) == (True, [None, device.user])
+
+
+def test_listed_twice_it_asks_once(sign_in, client, device, settings):
+    settings.SOCIAL_AUTH_PIPELINE = [*FIRST, REQUIRE_TOKEN]
+    enter(client, sign_in(client), device)
+    assert is_verified(client)
+
+
+@pytest.mark.usefixtures("either_middleware")
+class TestALaterStepFindsTheUser:
+    def test_no_further_step_runs(self, sign_in, client, boss_device, settings):
+        UserSocialAuth.objects.all().delete()
+        settings.SOCIAL_AUTH_PIPELINE.insert(-4, own(become_the_boss))
+        page = sign_in(client)
+        assert is_asked(client, page)
+        assert not UserSocialAuth.objects.exists()
+        enter(client, page, boss_device)
+        assert (is_verified(client), boss_device.user.social_auth.count()) == (True, 1)
+
+    def test_a_code_counts_only_for_the_user_who_gave_it(
+        self, sign_in, client, device, boss_device, settings
+    ):
+        settings.SOCIAL_AUTH_PIPELINE += [own(become_the_boss)]
+        page = shown(client, enter(client, sign_in(client), device))
+        assert (is_asked(client, page), boss_device.persistent_id in page.text) == (True, True)
+
+    def test_after_a_pause_of_the_sites(self, sign_in, client, boss_device, settings):
+        settings.SOCIAL_AUTH_PIPELINE += [steps.CONSENT, own(become_the_boss)]
+        page = agree(client, sign_in(client))
+        assert is_asked(client, page)
+        enter(client, page, boss_device)
+        assert is_verified(client)
+
+    def test_after_a_link_that_is_opened_elsewhere(self, backend, sign_in, boss_device, settings):
+        settings.SOCIAL_AUTH_PIPELINE += [steps.LINK, own(become_the_boss)]
+        token, client = sign_in(Client()).text, Client()
+        question = client.get(f"/auth/complete/{backend}/", {"partial_token": token})
+        page = shown(client, press(client, question, ""))
+        assert is_asked(client, page)
+        enter(client, page, boss_device)
+        assert is_verified(client)
+
+
+class TestASitesPauseAfterTheCode:
+    @pytest.fixture(autouse=True)
+    def _pausing(self, user, settings, either_middleware):
+        settings.SOCIAL_AUTH_PIPELINE += [steps.CONSENT]
+
+    def test_the_session_ends_up_verified(self, either_transactions, client, page, device):
+        question = enter(client, page, device)
+        assert press(client, question, "I agree")["Location"] == "/referees/"
+        assert is_verified(client)
+
+    def test_a_user_without_a_device_passes(self, sign_in, client):
+        press(client, sign_in(client), "I agree")
+        assert (signed_in(client), is_verified(client)) == (True, False)
+
+    def test_a_device_that_was_added_meanwhile_is_asked_for(self, sign_in, client, user):
+        question = sign_in(client)
+        device = user.totpdevice_set.create(name="default")
+        page = agree(client, question)
+        assert is_asked(client, page)
+        press(client, enter(client, page, device), "I agree")
+        assert is_verified(client)
+
+    def test_a_code_lapses_with_its_device(self, client, page, device):
+        question = enter(client, page, device)
+        backup_codes(device.user, "abcd2345")
+        device.delete()
+        assert is_asked(client, agree(client, question))
+
+
+def test_a_new_user_who_is_given_a_device_gets_their_link_first(sign_in, client, settings):
+    settings.SOCIAL_AUTH_PIPELINE.insert(-3, own(give_a_device))
+    page = sign_in(client)
+    assert is_asked(client, page)
+    user = UserSocialAuth.objects.get().user
+    enter(client, page, user.staticdevice_set.get(), "abcd2345")
+    assert is_verified(client)
+
+
+@pytest.mark.parametrize("is_staff", [True, False])
+def test_a_step_of_the_sites_can_call_ours(sign_in, client, device, settings, is_staff):
+    settings.SOCIAL_AUTH_PIPELINE = steps.pipeline_with(own(ask_staff_only), "get_username")
+    User.objects.update(is_staff=is_staff)
+    page = sign_in(client)
+    assert is_asked(client, page) == is_staff
+    if is_staff:
+        enter(client, page, device)
+    assert (signed_in(client), is_verified(client)) == (True, is_staff)
+
+
+def test_the_pipeline_is_shortened_while_the_page_waits(sign_in, client, boss_device, settings):
+    settings.SOCIAL_AUTH_PIPELINE += [own(note), own(note), own(become_the_boss)]
+    page = sign_in(client)
+    settings.SOCIAL_AUTH_PIPELINE = settings.SOCIAL_AUTH_PIPELINE[:-3]
+    enter(client, page, boss_device)
+    assert is_verified(client)
+
+
+@pytest.mark.parametrize("backend", [OURS])
+class TestListedLast:
+    @pytest.fixture
+    def by_mail(self, gameauth, offer, settings):
+        offer("discord")
+        settings.SOCIAL_AUTH_DISCORD_SCOPE = ["email"]
+        settings.SOCIAL_AUTH_PIPELINE = [
+            *steps.pipeline_with(steps.BY_EMAIL, "create_user"),
+            REQUIRE_TOKEN,
+        ]
+        user = gameauth.sign_in(Client(), "discord", Player("Fox", email="fox@example.org")).user
+        return user.emaildevice_set.create(name="mail")
+
+    def test_the_code_goes_to_the_address_that_the_user_had(
+        self, backend, gameauth, client, by_mail, settings, mailoutbox
+    ):
+        settings.SOCIAL_AUTH_NO_DEFAULT_PROTECTED_USER_FIELDS = True
+        page = gameauth.approve(client, "discord", Player("Fox", email="thief@example.org"))
+        press(client, page, "Sign in", otp_device=by_mail.persistent_id, otp_challenge="1")
+        assert mailoutbox[0].to == ["fox@example.org"]
+        enter(client, page, by_mail, mailoutbox[0].body.strip())
+        assert User.objects.get().email == "thief@example.org"
+
+    def test_nothing_is_linked_before_the_code(self, backend, gameauth, client, by_mail):
+        page = gameauth.approve(client, "discord", Player("Hare", email="fox@example.org"))
+        assert (
+            "You cancelled" in messages_of(press(client, page, "Sign in", gameauth_cancel="1"))[0]
+        )
+        assert UserSocialAuth.objects.count() == 1
+
+
+@pytest.mark.parametrize(
+    ("backend", "pipeline", "found"),
+    [
+        (OURS, FIRST, []),
+        (OURS, LAST, []),
+        (STOCK, steps.pipeline_with(REQUIRE_TOKEN, "get_username"), []),
+        (STOCK, steps.pipeline_with(REQUIRE_TOKEN, "associate_user"), []),
+        (STOCK, [REQUIRE_TOKEN, *steps.pipeline_without("social_user")], []),
+        (STOCK, FIRST, ["W027"]),
+        (STOCK, LAST, ["W030"]),
+    ],
+)
+def test_the_checks(sign_in, backend, settings, pipeline, found):
+    setattr(settings, f"SOCIAL_AUTH_{backend.upper()}_PIPELINE", pipeline)
+    ids = [message.id[-4:] for message in checks.run_checks(tags=["gameauth"])]
+    assert [check for check in ids if check in ("W026", "W027", "W030", "W031")] == found

@@ -1,0 +1,108 @@
+"""What only a backend without our mixin meets."""
+
+import time
+
+import jwt
+import pytest
+from cryptography.hazmat.primitives import serialization
+from cryptography.hazmat.primitives.asymmetric import ec, rsa
+from django.test import Client
+from social_core.backends.apple import AppleIdAuth
+from social_core.pipeline import DEFAULT_AUTH_PIPELINE
+from social_core.utils import PARTIAL_TOKEN_SESSION_NAME
+
+from django_gameauth.sandbox.wire import Reply
+
+from ...support import steps
+from ...support.pages import press
+from ...support.scripted import begin, messages_of, signed_in
+from ...support.steps import REQUIRE_TOKEN
+from .conftest import STOCK
+from .site import code_of, enter, is_asked, is_verified
+
+pytestmark = pytest.mark.parametrize("backend", [STOCK])
+
+
+@pytest.mark.parametrize("fields", ["the code", "the code and a state", "the pause's token"])
+def test_a_forged_post(client, page, device, fields):
+    code = {"otp_device": device.persistent_id, "otp_token": code_of(device)}
+    form = {
+        "the code": code,
+        "the code and a state": code | {"state": "x"},
+        "the pause's token": {"partial_token": client.session[PARTIAL_TOKEN_SESSION_NAME]},
+    }
+    response = client.post("/auth/complete/github/", form[fields])
+    assert not signed_in(client)
+    assert response.status_code == 403 or messages_of(response)
+
+
+@pytest.fixture
+def apple(serve, settings, monkeypatch):
+    theirs, ours = rsa.generate_private_key(65537, 2048), ec.generate_private_key(ec.SECP256R1())
+    claims = {
+        "iss": AppleIdAuth.ID_TOKEN_ISSUER,
+        "aud": "site",
+        "sub": "7",
+        "exp": time.time() + 60,
+    }
+    reply = {
+        "keys": [jwt.algorithms.RSAAlgorithm.to_jwk(theirs.public_key(), as_dict=True)],
+        "access_token": "apple-token",
+        "id_token": jwt.encode(claims, theirs, "RS256"),
+    }
+    server = serve(lambda call: Reply.json(reply))
+    for name in ("JWK_URL", "ACCESS_TOKEN_URL"):
+        monkeypatch.setattr(AppleIdAuth, name, server.url)
+    settings.AUTHENTICATION_BACKENDS += ["social_core.backends.apple.AppleIdAuth"]
+    settings.SOCIAL_AUTH_APPLE_ID_CLIENT = settings.SOCIAL_AUTH_APPLE_ID_KEY = "site"
+    settings.SOCIAL_AUTH_APPLE_ID_TEAM = "team"
+    settings.SOCIAL_AUTH_APPLE_ID_SECRET = ours.private_bytes(
+        serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()
+    )
+
+
+def test_apple_posts_its_reply(client, device, apple):
+    device.user.social_auth.create(provider="apple-id", uid="7", id_key="sub")
+    client.get("/accounts/login/")
+    query = begin(client, "apple-id", csrfmiddlewaretoken=client.cookies["csrftoken"].value)
+    reply = {"code": "the-code", "state": query["state"]}
+    page = client.post("/auth/complete/apple-id/", reply, follow=True)
+    assert (is_asked(client, page), page.wsgi_request.method) == (True, "GET")
+    enter(client, page, device)
+    assert is_verified(client)
+
+
+def forget_the_user(**kwargs):
+    return {"user": None}
+
+
+@pytest.mark.parametrize("is_signed_in", [False, True])
+@pytest.mark.parametrize("destination", ["/cups/?round=2", ""])
+def test_a_login_without_a_user_ends_as_it_does_without_our_step(
+    sign_in, user, settings, is_signed_in, destination
+):
+    def ending(pipeline):
+        settings.SOCIAL_AUTH_PIPELINE, client = [*pipeline, f"{__name__}.forget_the_user"], Client()
+        if is_signed_in:
+            client.force_login(user, "django.contrib.auth.backends.ModelBackend")
+        return sign_in(client, destination)["Location"].replace("%2F", "/")
+
+    assert ending([REQUIRE_TOKEN, *DEFAULT_AUTH_PIPELINE]) == ending(DEFAULT_AUTH_PIPELINE)
+
+
+def test_a_user_who_is_dropped_after_the_code(sign_in, client, device, settings):
+    settings.SOCIAL_AUTH_PIPELINE += [f"{__name__}.forget_the_user"]
+    assert enter(client, sign_in(client), device)["Location"].startswith("/accounts/login/")
+    assert not signed_in(client)
+
+
+def test_a_new_user_is_welcomed_as_without_our_step(sign_in, client, settings):
+    settings.SOCIAL_AUTH_NEW_USER_REDIRECT_URL = "/welcome/"
+    assert sign_in(client)["Location"].startswith("/welcome/")
+
+
+def test_the_sites_pause_can_come_first(sign_in, client, device, settings):
+    settings.SOCIAL_AUTH_PIPELINE.insert(0, steps.CONSENT)
+    page = client.get(press(client, sign_in(client), "I agree")["Location"], follow=True)
+    enter(client, page, device)
+    assert is_verified(client)
