@@ -1,0 +1,20 @@
+"""Logins that the last release left waiting, at each of our pages and at a site's."""
+
+import os
+
+from ..support import manual, releases
+
+LOGINS = "tests._pages.across_an_upgrade"
+
+
+def test_they_finish(tmp_path_factory):
+    release = str(releases.unpack(releases.RELEASES[3], tmp_path_factory.mktemp("release")))
+    project = manual.Project(tmp_path_factory.mktemp("site"))
+    project.follow("howto/second-factor", until="With django-two-factor-auth")
+    project.append("league/settings.py", f'AUTHENTICATION_BACKENDS += ["{LOGINS}.Stock"]')
+    todays = project.env
+    project.env = todays | {"PYTHONPATH": release + os.pathsep + todays["PYTHONPATH"]}
+    project.manage("migrate")
+    project.manage("shell", "-c", f"import {LOGINS} as logins; logins.begin({release!r})")
+    project.env = todays
+    assert "10 finished" in project.manage("shell", "-c", f"import {LOGINS} as x; x.finish()")
