@@ -98,7 +98,8 @@ class TokenForm(OTPTokenForm):  # type: ignore[misc]
             return self.user.otp_device if self.is_valid() else None
 
     def _count_a_wrong_code(self) -> None:
-        was_tried = self.cleaned_data.get("otp_token") and not self.cleaned_data["otp_challenge"]
+        typed = self.cleaned_data  # It lacks any field that is invalid.
+        was_tried = typed.get("otp_token") and not typed.get("otp_challenge")
         was_right = getattr(self.user, "otp_device", None) is not None
         if was_tried and not was_right and hasattr(self._device, "throttle_increment"):
             with transaction.atomic(DEFAULT_DB_ALIAS):

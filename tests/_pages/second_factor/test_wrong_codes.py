@@ -60,7 +60,8 @@ def test_a_right_code_does_not_count_when_the_login_is_then_refused(
 
 
 @pytest.mark.django_db(transaction=True)
-def test_when_a_cancel_overtakes_it(atomic_requests, client, page, device, monkeypatch):
+@pytest.mark.parametrize("button", ["", "\0"], ids=["plain", "with an invalid field"])
+def test_when_a_cancel_overtakes_it(atomic_requests, client, page, device, monkeypatch, button):
     verify = type(device).verify_token
 
     def verify_and_be_cancelled(self, token):
@@ -68,7 +69,7 @@ def test_when_a_cancel_overtakes_it(atomic_requests, client, page, device, monke
         return verify(self, token)
 
     monkeypatch.setattr(type(device), "verify_token", verify_and_be_cancelled)
-    assert "expired" in messages_of(enter(client, page, device, "x"))[0]
+    assert "expired" in messages_of(enter(client, page, device, "x", otp_challenge=button))[0]
     assert failures(device) == 1
 
 
