@@ -1,4 +1,5 @@
 import pytest
+from django.contrib import admin
 from django.contrib.admin import ModelAdmin, site
 from django.contrib.auth.models import Permission, User
 from django.db import connection
@@ -193,3 +194,10 @@ def test_deleting_two_accounts_in_the_inline_with_a_double_click(gameauth, clien
     for _ in range(2):
         delete_in_the_inline(accounts[0].user, [account.pk for account in accounts])
     assert not GameAccount.objects.exists()
+
+
+def test_the_login_page_on_a_site_that_marks_unknown_variables(db, client, settings, monkeypatch):
+    (engine,) = settings.TEMPLATES
+    settings.TEMPLATES = [engine | {"OPTIONS": engine["OPTIONS"] | {"string_if_invalid": "?"}}]
+    monkeypatch.setattr(admin.site, "login_template", "django_gameauth/admin_login.html")
+    assert "Sign in with Trackmania" in client.get("/admin/login/").text
