@@ -18,7 +18,7 @@ from .._shared.social import link_model, link_of, request_of, user_id
 from .._shared.types import Arguments, Backend, Link, Outcome, User
 from ..signals import account_moved
 from .frame import PAGE_PARAMETER, Page
-from .paused import expired, has_paused_since
+from .paused import expired, paused_since
 
 
 def _has_second_factor(user: User) -> bool:
@@ -74,7 +74,7 @@ class MovePage(Page):
             if link is None or link.user != user:
                 self._move(self._unchanged(link), user)
             outcome = self.login.resume(user=user)
-            if outcome != user and not has_paused_since(began, self.backend, self.uid):
+            if outcome != user and not paused_since(began, self.backend, self.uid):
                 transaction.set_rollback(True, database)
         return outcome
 

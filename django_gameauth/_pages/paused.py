@@ -55,10 +55,10 @@ def expired(backend: Backend) -> AuthSessionError:
     )
 
 
-def has_paused_since(moment: datetime, backend: Backend, uid: str) -> bool:
-    """Whether a step has paused this player's login. Any other page from a step is a refusal."""
+def paused_since(moment: datetime, backend: Backend, uid: str | None) -> list[Partial]:
+    """The pauses of this player's login. A step's page that comes without one is a refusal."""
     rows = primary(partial_model(backend)).filter(backend=backend.name, timestamp__gte=moment)
-    return any(row.kwargs.get("uid") == uid for row in rows)
+    return [row for row in rows if row.kwargs.get("uid") == uid]
 
 
 class PausedLogin:

@@ -54,3 +54,7 @@ class TokenPage(Page):
             return self.render(form=form)
         proof = [str(user.pk), device.persistent_id]
         return self.login.resume(user=user, gameauth_second_factor=proof)
+
+
+def ask_for_a_code(step: int, context: Arguments) -> HttpResponse:
+    return TokenPage.ask(step, context).first_response()

@@ -1,25 +1,44 @@
-"""Decides before which step a login has to ask for the second factor."""
+"""Runs a pipeline's steps, and asks for the second factor as soon as one has found the user."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+
+from django.http import HttpResponse
+from social_core.utils import module_member
 
 from .._pages.second_factor import owes_a_code
+from .._shared.errors import misconfigured
+from .._shared.social import user_model
 from .._shared.types import Arguments, User
-from .steps import CREATE_USER
+from .steps import REQUIRE_TOKEN
 
 
 class Guard:
-    """It is consulted before each step and after the last, since any step can find a user."""
+    """It looks at the user before each step and after the last, since any step can find one."""
 
-    def __init__(self, steps: Sequence[str]) -> None:
-        self._steps = steps
+    def __init__(self, steps: Sequence[str], ask: Callable[[int, Arguments], HttpResponse]) -> None:
+        self._steps, self._ask = steps, ask
         self._checked: User | None = None
         self._made: User | None = None
 
-    def must_ask(self, next_step: int, context: Arguments) -> bool:
+    def run(self, first: int, stop: int, context: Arguments) -> Arguments | HttpResponse:
+        """Run these steps and update ``context``. The position after the last step only asks."""
+        for index in range(first, stop):
+            context["pipeline_index"] = index
+            if self._must_ask(index, context):
+                return self._ask(index, context)
+            if index < len(self._steps) and self._steps[index] != REQUIRE_TOKEN:
+                result = module_member(self._steps[index])(**context) or {}
+                if not isinstance(result, dict):
+                    _refuse_a_user_who_was_not_asked(result, context)
+                    return result  # type: ignore[no-any-return]
+                context.update(result)  # type: ignore[typeddict-item]
+        return context
+
+    def _must_ask(self, next_step: int, context: Arguments) -> bool:
         user = context.get("user")
-        if self._steps[next_step - 1] == CREATE_USER and context.get("is_new"):
+        if self._steps[next_step - 1].endswith("create_user") and context.get("is_new"):
             self._made = user
         # A site may give each new user a device. Asking at once would leave them without a link.
         can_wait = user is self._made and next_step < len(self._steps)
@@ -27,3 +46,12 @@ class Guard:
             return False
         self._checked = user
         return owes_a_code(context)
+
+
+def _refuse_a_user_who_was_not_asked(result: object, context: Arguments) -> None:
+    """social-core signs a user in if a step returns them in place of a dict."""
+    if isinstance(result, user_model(context["backend"])) and owes_a_code(
+        context | {"user": result}
+    ):
+        sentence = 'A step returned a user who owes a code. Have it return {"user": user} instead.'
+        raise misconfigured(sentence, "SOCIAL_AUTH_PIPELINE")

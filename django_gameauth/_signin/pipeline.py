@@ -12,7 +12,7 @@ from django.utils import timezone
 from social_core.exceptions import AuthAssociationError
 
 from .._accounts import addresses, groups, links, new_users, usernames
-from .._pages.paused import expired, has_paused_since
+from .._pages.paused import expired, paused_since
 from .._shared import conf
 from .._shared.social import path_of, user_model
 from .._shared.types import Arguments
@@ -41,12 +41,13 @@ class Run:
         self._steps = [stand_ins.get(step, step) for step in steps]
         self._guard = None
         if REQUIRE_TOKEN in steps:
-            from .guard import Guard  # Loaded only where it is on.
+            from .._pages.second_factor import ask_for_a_code  # Loaded only where it is on.
+            from .guard import Guard
 
-            self._guard = Guard(steps)
+            self._guard = Guard(self._steps, ask_for_a_code)
 
     def __call__(self, context: Arguments, uid: Callable[[], str]) -> Result:
-        creation, end = self._creation, len(self._steps) + 1
+        creation, end = self._creation, len(self._steps) + 1  # The guard also looks at the end.
         links.lock_before_the_user(context.get("social"))  # A resumed login may have its link.
         if not self._looks_up_link:
             links.repair(context["backend"], uid())
@@ -64,17 +65,14 @@ class Run:
         return result
 
     def _run(self, first: int, stop: int, context: Result) -> Result:
-        """Run these steps. The position after the last step is there for the second factor."""
-        for index in range(max(first, self._start), stop):
-            if not isinstance(context, dict):
-                break
-            context["pipeline_index"] = index
-            if self._guard and self._guard.must_ask(index, context):
-                from .._pages.second_factor import TokenPage  # Loaded only where it is on.
-
-                return TokenPage.ask(index, context).first_response()
-            if index < len(self._steps) and self._steps[index] != REQUIRE_TOKEN:
-                context = self._run_pipeline(self._steps[: index + 1], **context)
+        first = max(first, self._start)
+        if not isinstance(context, dict):
+            return context
+        if self._guard:
+            return self._guard.run(first, stop, context.copy())
+        if steps := self._steps[first:stop]:
+            context["pipeline_index"] = first
+            return self._run_pipeline(self._steps[: first + len(steps)], **context)
         return context
 
     def _link_despite_races(self, creation: range, context: Arguments) -> Result:
@@ -118,7 +116,7 @@ class Run:
             began, backend = timezone.now(), context["backend"]
             result = self._run(creation.start + 1, creation.stop, made)
             has_ended = isinstance(result, HttpResponseBase)
-            if user and has_ended and not has_paused_since(began, backend, context["uid"]):
+            if user and has_ended and not paused_since(began, backend, context["uid"]):
                 transaction.set_rollback(True, database)  # The user would be left without a link.
             elif user and answers:
                 answers["signup"](user)

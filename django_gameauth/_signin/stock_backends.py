@@ -1,27 +1,27 @@
 """The second factor for a backend without our mixin, where ``require_token`` is all that we have.
 
 That step runs the rest of the pipeline itself, so that it sees each user whom a later step finds.
-The later steps are given its position as theirs. So a login that one of them pauses comes back to
-``require_token``, which goes on with that step.
+A login that a later step pauses is led back to ``require_token``, which goes on from there.
 """
 
 from __future__ import annotations
 
-from typing import Any, cast
+from typing import Any
 
 from django.contrib.auth import REDIRECT_FIELD_NAME as NEXT
 from django.db import router
 from django.http import HttpResponse, HttpResponseRedirect
+from django.utils import timezone
 from django.views.decorators.debug import sensitive_variables
 from social_core.exceptions import SocialAuthBaseException
 from social_core.utils import PARTIAL_TOKEN_SESSION_NAME, setting_url, url_add_parameters
 
 from .._pages import answering
 from .._pages.frame import carries_an_answer
-from .._pages.paused import PausedLogin, expired, session_entry
+from .._pages.paused import PausedLogin, expired, paused_since, session_entry
 from .._pages.second_factor import TokenPage, owes_a_code
 from .._shared import rollback
-from .._shared.social import partial_model, request_of, user_id
+from .._shared.social import partial_model, primary, request_of, user_id
 from .._shared.types import Arguments, Backend
 from .guard import Guard
 from .steps import REQUIRE_TOKEN
@@ -45,20 +45,19 @@ def require_token(context: Arguments) -> object:
 @sensitive_variables()
 def _run_the_rest(steps: list[str], position: int, context: Arguments) -> object:
     """Anything but a dict ends social-core's own run, so that no step runs twice."""
-    backend, guard = context["backend"], Guard(steps)
+    backend, began = context["backend"], timezone.now()
+    guard = Guard(steps, lambda step, found: _ask(position, found | {"gameauth_next_step": step}))
     # The site may have shortened its pipeline during a pause.
-    first = min(context.get("gameauth_next_step", position + 1), len(steps))
-    for index in range(first, len(steps) + 1):
-        context["gameauth_next_step"] = index
-        if guard.must_ask(index, context):
-            return _ask(position, context)
-        if index < len(steps) and steps[index] != REQUIRE_TOKEN:
-            result = backend.run_pipeline([*steps[:position], steps[index]], **context)
-            if not isinstance(result, dict):
-                return result
-            context = cast(Arguments, result)
-    # With no steps left, social-core only makes the user ready for their session.
-    return backend.pipeline([], **context) or _redirect_without_a_user(backend)
+    first = min(context.pop("gameauth_next_step", position + 1), len(steps))
+    result = guard.run(first, len(steps) + 1, context)
+    if isinstance(result, dict):
+        # With no steps left, social-core only makes the user ready for their session.
+        return backend.pipeline([], **result) or _redirect_without_a_user(backend)
+    for row in paused_since(began, backend, context.get("uid")):
+        if row.next_step > position:
+            row.extend_kwargs({"gameauth_next_step": row.next_step})
+            primary(type(row)).filter(pk=row.pk).update(next_step=position, data=row.data)
+    return result
 
 
 def _ask(position: int, context: Arguments) -> HttpResponse:

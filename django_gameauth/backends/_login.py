@@ -219,7 +219,7 @@ class GameLoginMixin(BaseAuth[HttpResponse]):
         if self.pipeline_type != "authentication":
             replaced = [steps.STAND_INS.get(step, step) for step in pipeline]
             return super().run_pipeline(replaced, pipeline_index, *args, **kwargs)
-        context = cast(Arguments, {"strategy": self.strategy, "backend": self} | kwargs)
+        context = cast(Arguments, super().run_pipeline([], **kwargs))  # It fills in the defaults.
         if self._began_in_sandbox(context) not in (None, conf.is_imitated(self)):
             sentence = "The sandbox was turned on or off while this login was paused."
             raise AuthSessionError(self, sentence, stage="pipeline")

@@ -6,7 +6,7 @@ from typing import Unpack
 
 from django.views.decorators.debug import sensitive_variables
 
-from .._pages.second_factor import TokenPage, owes_a_code
+from .._pages.second_factor import ask_for_a_code, owes_a_code
 from .._shared.types import Arguments
 from .._signin import stock_backends
 from ..backends.base import GameLoginMixin
@@ -24,6 +24,4 @@ def require_token(**context: Unpack[Arguments]) -> object:
     if not isinstance(context["backend"], GameLoginMixin):
         return stock_backends.require_token(context)
     # Where the step is listed, our backends ask by themselves. So a site's step has called this.
-    if owes_a_code(context):
-        return TokenPage.ask(context["pipeline_index"], context).first_response()
-    return None
+    return ask_for_a_code(context["pipeline_index"], context) if owes_a_code(context) else None

@@ -3,8 +3,11 @@
 import pytest
 from django.contrib.auth.models import User
 from django.core import checks
+from django.http import HttpResponse
 from django.test import Client
 from social_core.pipeline import DEFAULT_AUTH_PIPELINE
+from social_core.pipeline.utils import partial_store
+from social_core.utils import PARTIAL_TOKEN_SESSION_NAME
 from social_django.models import UserSocialAuth
 
 from django_gameauth.contrib.otp import require_token
@@ -36,7 +39,32 @@ def give_a_device(user, is_new, **kwargs):
 
 
 def ask_staff_only(**kwargs):
-    return require_token(**kwargs) if kwargs["user"].is_staff else None
+    page = require_token(**kwargs) if kwargs["user"].is_staff else None
+    return page or kwargs["strategy"].session_set("has_passed", True)
+
+
+def create_user(**kwargs):
+    return steps.own_create_user(**kwargs)
+
+
+def show_once(strategy, backend, pipeline_index, **kwargs):
+    stored = partial_store(strategy, backend, pipeline_index + 1, **kwargs)
+    strategy.session_set(PARTIAL_TOKEN_SESSION_NAME, stored.token)
+    return HttpResponse("The rules")
+
+
+def return_the_user(backend, uid, **kwargs):
+    link = UserSocialAuth.objects.get(provider=backend.name, uid=uid)
+    link.user.social_user, link.user.is_new = link, False
+    return link.user
+
+
+def add_the_request(strategy, **kwargs):
+    return {"request": strategy.request}
+
+
+def use_the_request(request, **kwargs):
+    request.session["has_passed"] = True
 
 
 def own(step):
@@ -101,6 +129,14 @@ class TestALaterStepFindsTheUser:
         enter(client, page, boss_device)
         assert is_verified(client)
 
+    def test_after_a_page_that_is_shown_once(self, backend, sign_in, client, boss_device, settings):
+        settings.SOCIAL_AUTH_PIPELINE += [own(show_once), own(become_the_boss)]
+        assert sign_in(client).text == "The rules"
+        page = client.get(f"/auth/complete/{backend}/", follow=True)
+        assert is_asked(client, page)
+        enter(client, page, boss_device)
+        assert is_verified(client)
+
     def test_after_a_link_that_is_opened_elsewhere(self, backend, sign_in, boss_device, settings):
         settings.SOCIAL_AUTH_PIPELINE += [steps.LINK, own(become_the_boss)]
         token, client = sign_in(Client()).text, Client()
@@ -140,7 +176,9 @@ class TestASitesPauseAfterTheCode:
         assert is_asked(client, agree(client, question))
 
 
-def test_a_new_user_who_is_given_a_device_gets_their_link_first(sign_in, client, settings):
+@pytest.mark.parametrize("maker", [DEFAULT_AUTH_PIPELINE[-4], own(create_user)])
+def test_a_new_user_who_is_given_a_device_gets_their_link_first(sign_in, client, settings, maker):
+    settings.SOCIAL_AUTH_PIPELINE[-4] = maker
     settings.SOCIAL_AUTH_PIPELINE.insert(-3, own(give_a_device))
     page = sign_in(client)
     assert is_asked(client, page)
@@ -158,6 +196,26 @@ def test_a_step_of_the_sites_can_call_ours(sign_in, client, device, settings, is
     if is_staff:
         enter(client, page, device)
     assert (signed_in(client), is_verified(client)) == (True, is_staff)
+    assert client.session["has_passed"]
+
+
+@pytest.mark.parametrize("is_listed", [True, False])
+def test_a_step_can_hand_the_request_on(sign_in, client, settings, is_listed):
+    listed = settings.SOCIAL_AUTH_PIPELINE if is_listed else DEFAULT_AUTH_PIPELINE
+    settings.SOCIAL_AUTH_PIPELINE = [*listed, own(add_the_request), own(use_the_request)]
+    sign_in(client)
+    assert client.session["has_passed"]
+
+
+@pytest.mark.usefixtures("either_middleware")
+def test_a_step_that_returns_a_user_cannot_skip_it(sign_in, client, device, settings):
+    settings.SOCIAL_AUTH_PIPELINE = steps.pipeline_with(own(return_the_user), "social_user")
+    settings.SOCIAL_AUTH_PIPELINE.insert(0, REQUIRE_TOKEN)
+    sign_in(client)
+    assert not signed_in(client)
+    device.delete()
+    sign_in(client)
+    assert signed_in(client)
 
 
 def test_the_pipeline_is_shortened_while_the_page_waits(sign_in, client, boss_device, settings):
