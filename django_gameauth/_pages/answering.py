@@ -6,9 +6,11 @@ from collections.abc import Callable
 from typing import Any
 
 from django.contrib.sessions.backends.signed_cookies import SessionStore
+from django.http import HttpResponse, HttpResponseRedirect
 from django.utils.module_loading import import_string
 from django.views.decorators.debug import sensitive_variables
 from social_core.exceptions import AuthSessionError
+from social_core.utils import PARTIAL_TOKEN_SESSION_NAME
 
 from .._shared.social import link_of, request_of, strategy_of, user_id
 from .._shared.types import Backend, Introduction, Outcome
@@ -42,6 +44,19 @@ def belongs_to_our_page(backend: Backend) -> bool:
     if state is None:
         return False
     return carries_an_answer(backend) or PausedLogin.find(backend, state) is not None
+
+
+def prepare_for_social_core(backend: Backend) -> HttpResponse | None:
+    """social-core gives a request to the session's one paused pipeline, whichever page sent it."""
+    request = request_of(backend)
+    state, token = request.GET.get("state", ""), request.session.get(PARTIAL_TOKEN_SESSION_NAME)
+    if login := PausedLogin.find(backend, state):
+        if (session_entry(backend, state) or {}).get("copy", token) != token:
+            login.copy_for_social_core()  # A login in another tab has displaced the last copy.
+    elif token and carries_an_answer(backend) and "gameauth_cancel" not in request.POST:
+        # A reload of the site's step has sent the answer to our page again.
+        return HttpResponseRedirect(request.path)
+    return None
 
 
 @sensitive_variables()

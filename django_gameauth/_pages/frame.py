@@ -16,16 +16,18 @@ from social_core.exceptions import AuthCanceled
 from .._shared.social import request_of, user_id
 from .._shared.types import Arguments, Backend, Outcome
 from ..profiles import Profile, nickname
-from .paused import PausedLogin
+from .paused import PausedLogin, session_entry
 
 PAGE_PARAMETER = "gameauth_page"
-# Our forms have the first of these. The other two show it of a template that lacks that field.
-_OUR_FIELDS = ("gameauth_answer", "gameauth_cancel", "otp_token")
 
 
 def carries_an_answer(backend: Backend) -> bool:
     """Whether the request was sent from one of our pages, and not from a form of the site's."""
-    return any(name in backend.strategy.request_data() for name in _OUR_FIELDS)
+    sent = backend.strategy.request_data()
+    if "gameauth_answer" in sent or "gameauth_cancel" in sent:
+        return True
+    # A site's version of our template may lack that field. A reload still repeats the last answer.
+    return sorted(sent) == (session_entry(backend, sent.get("state")) or {}).get("answered_with")
 
 
 def refuse_forgery(request: HttpRequest) -> HttpResponse | None:

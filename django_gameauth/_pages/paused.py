@@ -158,11 +158,13 @@ class PausedLogin:
 
     def hand_over_to(self, newer: PausedLogin) -> None:
         """End this login, and let its tab show the newer one."""
-        entry = session_entry(self.backend, self.state) or {}
-        key = _session_key(self.backend, self.state)
-        if entry:
-            self.backend.strategy.session_set(key, entry | {"token": newer._row.token})
+        self._update_session_entry(token=newer._row.token)
         self.end()
+
+    def _update_session_entry(self, **values: object) -> None:
+        if entry := session_entry(self.backend, self.state):
+            key = _session_key(self.backend, self.state)
+            self.backend.strategy.session_set(key, entry | values)
 
     def copy_for_social_core(self) -> None:
         """Make a copy the session's paused pipeline, which social-core resumes and then deletes.
@@ -173,6 +175,7 @@ class PausedLogin:
         copy = model.prepare(self.backend.name, self._row.next_step, data)
         copy.extend_kwargs({"gameauth_waiting_at": self.state})
         self.backend.strategy.session_set(PARTIAL_TOKEN_SESSION_NAME, model.store(copy).token)
+        self._update_session_entry(copy=copy.token)
 
     def reopen(self) -> None:
         """Wait again after ``resume()``, for the player to correct a mistake."""
@@ -185,5 +188,6 @@ class PausedLogin:
         partial = self.backend.strategy.partial_load(self._row.token)
         if not self.end() or partial is None:
             raise expired(self.backend)
+        self._update_session_entry(answered_with=sorted(self.backend.strategy.request_data()))
         partial.extend_kwargs(arguments)
         return cast(Outcome, self.backend.continue_pipeline(partial))

@@ -12,7 +12,8 @@ from django.shortcuts import redirect
 from django.utils.translation import gettext as _
 
 from .._accounts.links import display_name
-from .._pages.frame import refuse_forgery
+from .._pages.answering import prepare_for_social_core
+from .._pages.frame import PAGE_PARAMETER, refuse_forgery
 from .._shared.social import backend_classes, links_at, user_id
 from .._shared.types import Backend, Link
 from .._shared.urls import connections_url, login_url
@@ -57,7 +58,10 @@ def before_begin(request: HttpRequest, provider: str) -> HttpResponse | None:
 def before_complete(request: HttpRequest, provider: str) -> HttpResponse | None:
     if request.session.get(_CONNECTING) == provider:
         _watch_links(request, provider)
-    return refuse_prefetch(request)
+    if refusal := refuse_prefetch(request):
+        return refusal
+    is_for_a_page = PAGE_PARAMETER in request.GET
+    return prepare_for_social_core(_backend(request, provider)) if is_for_a_page else None
 
 
 def before_disconnect(
@@ -71,11 +75,15 @@ def before_disconnect(
     return None
 
 
-def _watch_links(request: HttpRequest, provider: str) -> None:
+def _backend(request: HttpRequest, provider: str) -> Backend:
     from social_django.utils import load_strategy  # Importing it loads the models.
 
+    return backend_classes()[provider](load_strategy(request))
+
+
+def _watch_links(request: HttpRequest, provider: str) -> None:
     if request.user.is_authenticated:
-        backend = backend_classes()[provider](load_strategy(request))
+        backend = _backend(request, provider)
         links = links_at(backend).filter(user=request.user)
         setattr(request, _WATCHED, _Watched(backend, links, set(links)))
 

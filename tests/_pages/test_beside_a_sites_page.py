@@ -7,7 +7,7 @@ from social_django.models import Partial
 
 from ..support import steps
 from ..support.pages import form_of, press
-from ..support.scripted import begin, messages_of, signed_in
+from ..support.scripted import begin, signed_in
 from . import test_moving
 
 
@@ -34,8 +34,17 @@ class TestAfterTheSignUpForm:
 
     def test_it_never_gets_a_late_answer_to_our_page(self, client, page):
         press(client, page, "Sign up")
-        assert "expired" in messages_of(press(client, page, "Sign up", motto="Secret"))[0]
+        question = client.get(press(client, page, "Sign up", unknown="Secret")["Location"])
         assert "Secret" not in repr(list(Partial.objects.values()))
+        assert press(client, question, "I agree")["Location"] == "/cups/"
+
+    def test_nor_from_a_template_without_our_hidden_field(self, client, page):
+        form = form_of(page, "Sign up")
+        del form["fields"]["gameauth_answer"]
+        for _ in range(2):
+            response = client.post(form["action"], form["fields"] | {"motto": "Secret"})
+        assert "Secret" not in repr(list(Partial.objects.values()))
+        assert "I agree" in client.get(response["Location"]).text
 
     def test_it_can_be_resumed_by_its_token(self, client, page, settings):
         settings.SOCIAL_AUTH_PIPELINE = steps.pipeline_with("pause_for_a_link", "user_details")

@@ -109,12 +109,43 @@ def test_a_code_for_the_wrong_device_is_not_stored(client, page, device):
     assert "abcd2345" not in everything_stored()
 
 
-def test_a_late_code_is_not_stored_by_a_sites_pause(sign_in, client, device, settings):
-    settings.SOCIAL_AUTH_PIPELINE += [steps.CONSENT]
-    backup = backup_codes(device.user, "first", "abcd2345")
-    enter(client, page := sign_in(client), backup, "first")
-    assert "expired" in messages_of(enter(client, page, backup, "abcd2345"))[0]
-    assert "abcd2345" not in everything_stored()
+class TestASitesStepFollows:
+    @pytest.fixture(autouse=True)
+    def _pausing(self, user, settings):
+        settings.SOCIAL_AUTH_PIPELINE += [steps.CONSENT]
+
+    def test_a_late_code_is_not_stored(self, either_middleware, client, page, device):
+        backup = backup_codes(device.user, "first", "abcd2345")
+        enter(client, page, backup, "first")
+        assert enter(client, page, backup, "abcd2345").status_code == 302
+        assert "abcd2345" not in everything_stored()
+
+    def test_a_reload_that_sends_the_code_again_shows_that_step(self, client, page, device):
+        enter(client, page, device)
+        question = client.get(enter(client, page, device)["Location"])
+        assert press(client, question, "I agree")["Location"] == "/referees/"
+        assert is_verified(client)
+
+    def test_a_late_cancel_does_not_lead_to_it(self, client, page, device):
+        enter(client, page, device)
+        assert "expired" in messages_of(enter(client, page, device, gameauth_cancel="1"))[0]
+
+    def test_its_form_may_have_django_otps_fields(self, client, page, device):
+        press(client, enter(client, page, device), "I agree", otp_token="123456")
+        assert is_verified(client)
+
+
+def test_a_login_in_another_tab_does_not_end_it(sign_in, client, page, device, settings):
+    settings.SOCIAL_AUTH_PIPELINE[0], first = steps.CONSENT, settings.SOCIAL_AUTH_PIPELINE[0]
+    assert "I agree" in sign_in(client).text
+    settings.SOCIAL_AUTH_PIPELINE[0] = first
+    assert enter(client, page, device)["Location"] == "/referees/"
+    assert is_verified(client)
+
+
+def test_two_tabs_wait_at_it(sign_in, client, page, device):
+    sign_in(client, next="/other/")
+    assert enter(client, page, device)["Location"] == "/referees/"
 
 
 def test_the_code_stays_out_of_the_error_mail(sign_in, device, settings):
