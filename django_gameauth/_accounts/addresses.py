@@ -97,15 +97,16 @@ def find_user_by_email(**context: Unpack[Arguments]) -> object:
     address = plain_spelling(given).lower()
     if not address:  # Without a plain spelling, we cannot tell where it came from.
         return None
-    is_proved, is_sites_own = address == proved_address(context), address not in _claimed(context)
-    return associate_by_email(**context) if is_proved or is_sites_own else None
+    is_trusted = address == proved_address(context) or _is_sites_own(address, context)
+    return associate_by_email(**context) if is_trusted else None
 
 
-def _claimed(context: Arguments) -> set[str]:
-    """The addresses that the provider gave. A backend's profile and its details can differ."""
-    details = context["backend"].get_user_details(context["response"])
-    given = (context["gameauth_player"]["profile"]["email"], details.get("email"))
-    return {plain_spelling(address).lower() for address in given}
+def _is_sites_own(address: str, context: Arguments) -> bool:
+    player = context["gameauth_player"]
+    at_first = context["backend"].get_user_details(context["response"]).get("email")
+    if at_first and not player["verified_email"]:  # A step may only have tidied that address.
+        return False
+    return address != plain_spelling(player["profile"]["email"]).lower()
 
 
 def for_new_user(context: Arguments) -> str:

@@ -103,12 +103,13 @@ def test_only_a_verified_address_selects(sign_in, settings, backend, address, ve
 
 
 @pytest.mark.parametrize("verified", [True, False])
-def test_a_step_that_changes_the_spelling_changes_nothing(sign_in, settings, verified):
+@pytest.mark.parametrize("given", ["Fox@Example.org", "fox+club@example.org"])
+def test_a_step_that_tidies_the_address_changes_nothing(sign_in, settings, given, verified):
     settings.SOCIAL_AUTH_PIPELINE = steps.pipeline_with(steps.BY_EMAIL, before="create_user")
     settings.SOCIAL_AUTH_PIPELINE.insert(1, f"{steps.__name__}.change_details")
     steps.details.append({"email": "fox@example.org"})
     User.objects.create_user("owner", "fox@example.org")
-    name = sign_in("ClubWithoutAddress", "oidc", email="Fox@Example.org", email_verified=verified)
+    name = sign_in("ClubWithoutAddress", "oidc", email=given, email_verified=verified)
     assert (name == "owner") == verified
 
 
