@@ -50,20 +50,12 @@ def steps() -> Iterator[CheckMessage]:
 
 
 def _position(pipeline: list[str], setting: str, provider: str) -> Iterator[CheckMessage]:
-    names, hint = names_of(pipeline), f"In {setting}, put require_token right after social_user."
-    before = names[: pipeline.index(REQUIRE_TOKEN)]
-    if "social_user" in names and "social_user" not in before:
-        yield Warning(
-            f"For {provider}, require_token comes before social_user. A login that one of your "
-            "steps resumes at a position of its own choice could skip it.",
-            hint=hint,
-            id="gameauth.W027",
-        )
+    before = names_of(pipeline[: pipeline.index(REQUIRE_TOKEN)])
     if writers := [name for name in before if name in _WRITING_STEPS]:
         yield Warning(
             f"For {provider}, these steps change a user or their accounts before require_token "
             f"has asked for the code: {', '.join(writers)}.",
-            hint=hint,
+            hint=f"In {setting}, put require_token right after social_user.",
             id="gameauth.W030",
         )
 

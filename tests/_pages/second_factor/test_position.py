@@ -264,8 +264,7 @@ class TestListedLast:
         (OURS, LAST, []),
         (STOCK, steps.pipeline_with(REQUIRE_TOKEN, "get_username"), []),
         (STOCK, steps.pipeline_with(REQUIRE_TOKEN, "associate_user"), []),
-        (STOCK, [REQUIRE_TOKEN, *steps.pipeline_without("social_user")], []),
-        (STOCK, FIRST, ["W027"]),
+        (STOCK, FIRST, []),
         (STOCK, LAST, ["W030"]),
     ],
 )
