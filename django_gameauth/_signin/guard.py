@@ -33,13 +33,13 @@ class Guard:
                 if not isinstance(result, dict):
                     _refuse_a_user_who_was_not_asked(result, context)
                     return result  # type: ignore[no-any-return]
+                if self._steps[index].endswith("create_user") and result.get("is_new"):
+                    self._made = result.get("user")
                 context.update(result)  # type: ignore[typeddict-item]
         return context
 
     def _must_ask(self, next_step: int, context: Arguments) -> bool:
         user = context.get("user")
-        if self._steps[next_step - 1].endswith("create_user") and context.get("is_new"):
-            self._made = user
         # A site may give each new user a device. Asking at once would leave them without a link.
         can_wait = user is self._made and next_step < len(self._steps)
         if can_wait or user is self._checked:

@@ -10,6 +10,7 @@ from social_core.pipeline.utils import partial_store
 from social_core.utils import PARTIAL_TOKEN_SESSION_NAME
 from social_django.models import UserSocialAuth
 
+from django_gameauth.backends.trackmania import TrackmaniaOAuth2
 from django_gameauth.contrib.otp import require_token
 from django_gameauth.testing import Player
 
@@ -45,6 +46,14 @@ def ask_staff_only(**kwargs):
 
 def create_user(**kwargs):
     return steps.own_create_user(**kwargs)
+
+
+def get_or_create_user(details, **kwargs):
+    return {"user": User.objects.get_or_create(username=details["username"])[0]}
+
+
+def welcome_a_member(**kwargs):
+    return get_or_create_user(**kwargs) | {"is_new": True}
 
 
 def show_once(strategy, backend, pipeline_index, **kwargs):
@@ -187,6 +196,16 @@ def test_a_new_user_who_is_given_a_device_gets_their_link_first(sign_in, client,
     assert is_verified(client)
 
 
+@pytest.mark.parametrize("finder", [get_or_create_user, welcome_a_member])
+def test_a_user_who_was_found_and_not_made_is_asked_first(
+    sign_in, client, device, settings, finder
+):
+    UserSocialAuth.objects.all().delete()
+    settings.SOCIAL_AUTH_PIPELINE[-4] = own(finder)
+    assert is_asked(client, sign_in(client))
+    assert not UserSocialAuth.objects.exists()
+
+
 @pytest.mark.parametrize("is_staff", [True, False])
 def test_a_step_of_the_sites_can_call_ours(sign_in, client, device, settings, is_staff):
     settings.SOCIAL_AUTH_PIPELINE = steps.pipeline_with(own(ask_staff_only), "get_username")
@@ -255,6 +274,17 @@ class TestListedLast:
             "You cancelled" in messages_of(press(client, page, "Sign in", gameauth_cancel="1"))[0]
         )
         assert UserSocialAuth.objects.count() == 1
+
+
+@pytest.mark.parametrize("backend", [OURS])
+@pytest.mark.parametrize("only_connects", [True, False])
+def test_a_backend_that_signs_nobody_in_needs_no_step(
+    backend, settings, monkeypatch, only_connects
+):
+    monkeypatch.setattr(TrackmaniaOAuth2, "ASSOCIATION_ONLY", only_connects)
+    settings.SOCIAL_AUTH_TRACKMANIA_PIPELINE = DEFAULT_AUTH_PIPELINE
+    ids = [message.id for message in checks.run_checks(tags=["gameauth"])]
+    assert ("gameauth.W026" in ids) != only_connects
 
 
 @pytest.mark.parametrize(
