@@ -9,19 +9,20 @@ from __future__ import annotations
 from typing import Any
 
 from django.contrib.auth import REDIRECT_FIELD_NAME as NEXT
+from django.core.exceptions import PermissionDenied
 from django.db import router
 from django.http import HttpResponse, HttpResponseRedirect
 from django.utils import timezone
 from django.views.decorators.debug import sensitive_variables
 from social_core.exceptions import SocialAuthBaseException
-from social_core.utils import PARTIAL_TOKEN_SESSION_NAME, setting_url, url_add_parameters
+from social_core.utils import PARTIAL_TOKEN_SESSION_NAME
 
 from .._pages import answering
 from .._pages.frame import carries_an_answer
 from .._pages.paused import PausedLogin, expired, paused_since, session_entry
 from .._pages.second_factor import TokenPage, owes_a_code
 from .._shared import rollback
-from .._shared.social import partial_model, primary, request_of, user_id
+from .._shared.social import partial_model, primary
 from .._shared.types import Arguments, Backend
 from .guard import Guard
 from .steps import REQUIRE_TOKEN
@@ -52,7 +53,7 @@ def _run_the_rest(steps: list[str], position: int, context: Arguments) -> object
     result = guard.run(first, len(steps) + 1, context)
     if isinstance(result, dict):
         # With no steps left, social-core only makes the user ready for their session.
-        return backend.pipeline([], **result) or _redirect_without_a_user(backend)
+        return _or_nobody(backend.pipeline([], **result))
     for row in paused_since(began, backend, context.get("uid")):
         if row.next_step > position:
             row.extend_kwargs({"gameauth_next_step": row.next_step})
@@ -82,13 +83,11 @@ def _answer(backend: Backend, state: str) -> object:
         raise
     if login := PausedLogin.find(backend, state):
         login.copy_for_social_core()
-    return outcome or _redirect_without_a_user(backend)
+    return _or_nobody(outcome)
 
 
-def _redirect_without_a_user(backend: Backend) -> HttpResponse:
-    """Do what social-core does when a login ends with nobody, which a step cannot tell it."""
-    destination = backend.strategy.session_get(NEXT)
-    if user_id(request_of(backend).user):
-        return HttpResponseRedirect(destination or backend.setting("LOGIN_REDIRECT_URL"))
-    url = str(setting_url(backend, "LOGIN_ERROR_URL", "LOGIN_URL"))
-    return HttpResponseRedirect(url_add_parameters(url, destination and {NEXT: destination}))
+def _or_nobody(outcome: object) -> object:
+    """If a step returned ``None``, social-core would go on and run the later steps again."""
+    if outcome is None:
+        raise PermissionDenied  # Django's authenticate() then returns None.
+    return outcome

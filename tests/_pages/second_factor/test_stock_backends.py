@@ -10,6 +10,7 @@ from django.test import Client
 from social_core.backends.apple import AppleIdAuth
 from social_core.pipeline import DEFAULT_AUTH_PIPELINE
 from social_core.utils import PARTIAL_TOKEN_SESSION_NAME
+from social_django.utils import load_backend, load_strategy
 
 from django_gameauth.sandbox.wire import Reply
 
@@ -85,9 +86,16 @@ def test_a_login_without_a_user_ends_as_it_does_without_our_step(
         settings.SOCIAL_AUTH_PIPELINE, client = [*pipeline, f"{__name__}.forget_the_user"], Client()
         if is_signed_in:
             client.force_login(user, "django.contrib.auth.backends.ModelBackend")
-        return sign_in(client, destination)["Location"].replace("%2F", "/")
+        return sign_in(client, destination)["Location"]
 
     assert ending([REQUIRE_TOKEN, *DEFAULT_AUTH_PIPELINE]) == ending(DEFAULT_AUTH_PIPELINE)
+
+
+def test_do_auth_returns_none_for_a_stranger(sign_in, settings):
+    settings.SOCIAL_AUTH_PIPELINE.remove("social_core.pipeline.user.create_user")
+    github = load_backend(load_strategy(), STOCK, None)
+    github._validate_token_audience = lambda token: None  # Our server has no route for this.
+    assert github.do_auth("github-token") is None
 
 
 def test_a_user_who_is_dropped_after_the_code(sign_in, client, device, settings):
