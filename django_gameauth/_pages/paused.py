@@ -24,7 +24,14 @@ from social_core.utils import PARTIAL_TOKEN_SESSION_NAME
 
 from .._grants import sealing
 from .._shared import rollback
-from .._shared.social import lock_rows, partial_model, primary, session_keys, strategy_of
+from .._shared.social import (
+    lock_rows,
+    partial_model,
+    primary,
+    request_of,
+    session_keys,
+    strategy_of,
+)
 from .._shared.types import Arguments, Backend, Outcome
 
 if TYPE_CHECKING:
@@ -190,4 +197,10 @@ class PausedLogin:
             raise expired(self.backend)
         self._update_session_entry(answered_with=sorted(self.backend.strategy.request_data()))
         partial.extend_kwargs(arguments)
-        return cast(Outcome, self.backend.continue_pipeline(partial))
+        # Many a site's step takes any POST for the answer to its own page.
+        request = request_of(self.backend)
+        method, request.method = request.method, "GET"
+        try:
+            return cast(Outcome, self.backend.continue_pipeline(partial))
+        finally:
+            request.method = method

@@ -3,6 +3,7 @@
 import pytest
 from django.contrib.auth.models import User
 from django.test import Client
+from social_core.pipeline.partial import partial
 from social_django.models import Partial
 
 from ..support import steps
@@ -16,6 +17,13 @@ def client():
     return Client(enforce_csrf_checks=True)
 
 
+@partial
+def take_any_post_for_yes(strategy, **kwargs):
+    return (
+        None if strategy.request.method == "POST" else steps.ask_for_consent.__wrapped__(strategy)
+    )
+
+
 class TestAfterTheSignUpForm:
     @pytest.fixture
     def page(self, gameauth, client, settings):
@@ -26,6 +34,13 @@ class TestAfterTheSignUpForm:
     def test_it_can_be_reloaded(self, client, page):
         question = press(client, page, "Sign up")
         question = client.get(question.wsgi_request.get_full_path(), follow=True)
+        assert press(client, question, "I agree")["Location"] == "/cups/"
+
+    def test_it_is_shown_even_if_it_takes_any_post_for_yes(self, client, page, settings):
+        settings.SOCIAL_AUTH_PIPELINE += [f"{__name__}.take_any_post_for_yes"]
+        settings.SOCIAL_AUTH_PIPELINE.remove(steps.CONSENT)
+        question = press(client, page, "Sign up")
+        assert (signed_in(client), question.wsgi_request.method) == (False, "POST")
         assert press(client, question, "I agree")["Location"] == "/cups/"
 
     def test_its_form_is_checked_for_forgery(self, client, page):
