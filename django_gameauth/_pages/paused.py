@@ -13,9 +13,10 @@ from copy import deepcopy
 from datetime import datetime, timedelta
 from typing import TYPE_CHECKING, Any, Self, cast
 
+from django.apps import apps
 from django.contrib.auth import REDIRECT_FIELD_NAME as NEXT
 from django.db import router, transaction
-from django.db.models import QuerySet
+from django.db.models import Model, QuerySet
 from django.utils import timezone
 from django.views.decorators.debug import sensitive_variables
 from social_core.exceptions import AuthSessionError
@@ -68,6 +69,14 @@ def paused_since(moment: datetime, backend: Backend, uid: str | None) -> list[Pa
     return [row for row in rows if row.kwargs.get("uid") == uid]
 
 
+def _keys_of_instances(arguments: dict[str, Any]) -> dict[str, tuple[str, str]]:
+    return {
+        name: (value._meta.label, str(value.pk))
+        for name, value in arguments.items()
+        if isinstance(value, Model) and value.pk is not None and name not in ("user", "social")
+    }
+
+
 class PausedLogin:
     def __init__(self, backend: Backend, state: str, row: Partial) -> None:
         self.backend, self.state, self._row = backend, state, row
@@ -83,6 +92,9 @@ class PausedLogin:
         arguments: dict[str, Any] = {k: v for k, v in context.items() if k not in _NOT_STORED}
         row = cast("Partial", partial_prepare(strategy, backend, step, **arguments))
         row.request_data = {}
+        # social-core drops floats and model instances, but the site's steps expect no pause here.
+        row.extend_kwargs({k: v for k, v in arguments.items() if isinstance(v, float)})
+        notes["instances"] = _keys_of_instances(arguments)
         row.data[_NOTES] = sealing.seal({"since": time.time(), **notes})
         rows = primary(partial_model(backend))
         long_ago = timezone.now() - timedelta(seconds=LONGEST_WAIT_SECONDS)
@@ -196,6 +208,8 @@ class PausedLogin:
         if not self.end() or partial is None:
             raise expired(self.backend)
         self._update_session_entry(answered_with=sorted(self.backend.strategy.request_data()))
+        for name, (model, key) in self.notes.get("instances", {}).items():
+            arguments[name] = primary(apps.get_model(model)).filter(pk=key).first()
         partial.extend_kwargs(arguments)
         # Many a site's step takes any POST for the answer to its own page.
         request = request_of(self.backend)

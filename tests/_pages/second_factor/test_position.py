@@ -1,7 +1,7 @@
 """The code is asked for as soon as a step has found the user, wherever ours stands."""
 
 import pytest
-from django.contrib.auth.models import User
+from django.contrib.auth.models import Group, User
 from django.core import checks
 from django.http import HttpResponse
 from django.test import Client
@@ -76,6 +76,14 @@ def use_the_request(request, **kwargs):
     request.session["has_passed"] = True
 
 
+def find_the_team(**kwargs):
+    return {"team": Group.objects.create(name="Owls"), "draft": Group(), "rating": 4.5}
+
+
+def note_the_team(team, rating, **kwargs):
+    seen.append((team and team.name, rating))
+
+
 def own(step):
     return f"{__name__}.{step.__name__}"
 
@@ -105,6 +113,15 @@ def test_at_every_place(sign_in, client, device, settings, place):
     assert seen == [None]
     assert enter(client, page, device)["Location"] == "/referees/"
     assert (is_verified(client), seen) == (True, [None, device.user])
+
+
+@pytest.mark.parametrize("team", ["Owls", None])
+def test_later_steps_get_what_earlier_ones_returned(sign_in, client, device, settings, team):
+    settings.SOCIAL_AUTH_PIPELINE = [own(find_the_team), *FIRST, own(note_the_team)]
+    page = sign_in(client)
+    Group.objects.exclude(name=team).delete()
+    enter(client, page, device)
+    assert (is_verified(client), seen[-1]) == (True, (team, 4.5))
 
 
 def test_listed_twice_it_asks_once(sign_in, client, device, settings):
