@@ -95,6 +95,7 @@ class Page:
 
     def render(self, page: str = "", **context: object) -> HttpResponse:
         context |= {
+            "is_waiting_page": True,  # A site's own page may include fields.html too.
             "player": self.player,
             "nickname": nickname(self.player, self.profile.facts),
             "provider": self.backend.name,

@@ -6,9 +6,12 @@ import jwt
 import pytest
 from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric import ec, rsa
+from django.http import HttpResponse
+from django.template.loader import render_to_string
 from django.test import Client
 from social_core.backends.apple import AppleIdAuth
 from social_core.pipeline import DEFAULT_AUTH_PIPELINE
+from social_core.pipeline.partial import partial
 from social_core.utils import PARTIAL_TOKEN_SESSION_NAME
 from social_django.utils import load_backend, load_strategy
 
@@ -114,3 +117,17 @@ def test_the_sites_pause_can_come_first(sign_in, client, device, settings):
     page = client.get(press(client, sign_in(client), "I agree")["Location"], follow=True)
     enter(client, page, device)
     assert is_verified(client)
+
+
+@partial
+def terms_in_our_style(strategy, **kwargs):
+    if strategy.request_data().get("terms"):
+        return None
+    fields = render_to_string("django_gameauth/fields.html", request=strategy.request)
+    return HttpResponse(f'<form method="post">{fields}<button>I agree</button></form>')
+
+
+def test_the_sites_page_can_use_our_template_for_fields(sign_in, client, user, settings):
+    settings.SOCIAL_AUTH_PIPELINE += [f"{__name__}.terms_in_our_style"]
+    press(client, sign_in(client), "I agree", terms="on")
+    assert signed_in(client)
