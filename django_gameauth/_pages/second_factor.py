@@ -39,7 +39,7 @@ class TokenPage(Page):
 
     def _user(self) -> User:
         user = primary(user_model(self.backend)).filter(pk=self.login.notes["user"]).first()
-        if user is None:
+        if user is None or not user_has_device(user):  # Staff may have removed a lost one.
             raise expired(self.backend)
         return user
 

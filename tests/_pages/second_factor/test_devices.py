@@ -6,7 +6,8 @@ from pathlib import Path
 import pytest
 
 from ...support import manual
-from ...support.pages import press
+from ...support.pages import form_of, press
+from ...support.scripted import signed_in
 from .conftest import OURS
 from .site import backup_codes, code_of, enter, failures, is_asked, is_verified
 
@@ -25,6 +26,13 @@ def test_an_emailed_code(client, by_mail, page, mailoutbox):
     assert is_asked(client, page)
     enter(client, page, by_mail, mailoutbox[0].body.strip())
     assert is_verified(client)
+
+
+def test_staff_remove_a_lost_device_while_the_page_waits(sign_in, client, page, device):
+    device.delete()
+    assert "expired" in client.get(form_of(page, "Sign in")["action"], follow=True).text
+    sign_in(client)
+    assert signed_in(client)
 
 
 def test_an_authenticator_has_nothing_to_send(client, page, device):
