@@ -87,9 +87,21 @@ def test_a_check_warns_of_keys(settings):
     assert (warning.id, "WebauthnDevice" in warning.msg) == ("gameauth.W031", True)
 
 
-def test_a_password_login_at_django_otps_admin(client, admin_user, monkeypatch):
+@pytest.fixture
+def _otp_admin(monkeypatch):
     admin.site.check(None)  # It is lazy, and this makes the real one.
     monkeypatch.setattr(admin.site._wrapped, "__class__", OTPAdminSite)
+
+
+@pytest.mark.usefixtures("_otp_admin")
+def test_django_otps_admin_says_why_a_user_is_turned_away(gameauth, client):
+    assert "You are signed in" not in client.get("/admin/", follow=True).text
+    gameauth.sign_in(client, "trackmania", "Fox")
+    assert "You are signed in as Fox, but" in client.get("/admin/", follow=True).text
+
+
+@pytest.mark.usefixtures("_otp_admin")
+def test_a_password_login_at_django_otps_admin(client, admin_user):
     device = admin_user.staticdevice_set.create()
     device.token_set.create(token="abcd2345")
     page = client.get("/admin/", follow=True)

@@ -78,4 +78,4 @@ def test_phones_keys_and_django_otps_admin(tmp_path):
         'TWO_FACTOR_WEBAUTHN_RP_NAME = "League"\n'
         "TWO_FACTOR_PATCH_ADMIN = False\n",
     )
-    assert project.test(Path(__file__).parent / "on_two_factor_site.py") == 8
+    assert project.test(Path(__file__).parent / "on_two_factor_site.py") == 9
