@@ -8,7 +8,6 @@ from email.headerregistry import Address
 from typing import Unpack
 
 import idna
-from anyascii import anyascii
 from django.db import IntegrityError, router, transaction
 from django.db.models import QuerySet
 from django.utils.translation import gettext_lazy as _
@@ -103,17 +102,11 @@ def find_user_by_email(**context: Unpack[Arguments]) -> object:
 
 
 def _is_sites_own(address: str, context: Arguments) -> bool:
-    """One that resembles the provider's unverified address may only have been tidied by a step."""
     player = context["gameauth_player"]
     at_first = context["backend"].get_user_details(context["response"]).get("email")
-    unverified = {at_first, player["profile"]["email"]} - {player["verified_email"]}
-    return _mailbox_name(address) not in map(_mailbox_name, unverified)
-
-
-def _mailbox_name(address: object) -> str:
-    """The letters and digits before any tag. The domain is left out, as it can have aliases."""
-    name = anyascii(str(address or "")).rpartition("@")[0].partition("+")[0]
-    return "".join(filter(str.isalnum, name)).lower()
+    if at_first and not player["verified_email"]:  # A step may only have tidied that address.
+        return False
+    return address != plain_spelling(player["profile"]["email"]).lower()
 
 
 def for_new_user(context: Arguments) -> str:

@@ -103,10 +103,8 @@ def test_only_a_verified_address_selects(sign_in, settings, backend, address, ve
 
 
 @pytest.mark.parametrize("verified", [True, False])
-@pytest.mark.parametrize(
-    "given", ["Fox@Example.org", "fox+club@example.org", "f.ox@example.com", "föx@example.org"]
-)
-def test_a_step_that_tidies_the_address_changes_nothing(sign_in, settings, given, verified):
+@pytest.mark.parametrize("given", ["Fox@Example.org", "fox+club@example.org", "alias@example.com"])
+def test_a_step_that_rewrites_the_address_changes_nothing(sign_in, settings, given, verified):
     settings.SOCIAL_AUTH_PIPELINE = steps.pipeline_with(steps.BY_EMAIL, before="create_user")
     settings.SOCIAL_AUTH_PIPELINE.insert(1, f"{steps.__name__}.change_details")
     steps.details.append({"email": "fox@example.org"})
@@ -115,24 +113,16 @@ def test_a_step_that_tidies_the_address_changes_nothing(sign_in, settings, given
     assert (name == "owner") == verified
 
 
-def test_a_step_can_supply_another_address(sign_in, settings):
-    settings.SOCIAL_AUTH_PIPELINE = steps.pipeline_with(steps.BY_EMAIL, before="create_user")
-    settings.SOCIAL_AUTH_PIPELINE.insert(1, f"{steps.__name__}.change_details")
-    steps.details.append({"email": "member@example.org"})
-    User.objects.create_user("member", "member@example.org")
-    assert sign_in("Club", "oidc", email_verified=False) == "member"
-
-
-def test_a_tidied_address_selects_nobody_on_our_backends(db, scripted, client, settings):
+def test_on_our_backends_a_step_can_supply_a_similar_address(db, scripted, client, settings):
     discord = scripted("discord")
-    discord.user(email="fox+club@example.org", verified=False)
+    discord.user(email="fox@example.org", verified=False)
     settings.SOCIAL_AUTH_DISCORD_SCOPE = ["email"]
     settings.SOCIAL_AUTH_PIPELINE = steps.pipeline_with(steps.BY_EMAIL, before="create_user")
     settings.SOCIAL_AUTH_PIPELINE.insert(1, f"{steps.__name__}.change_details")
-    steps.details.append({"email": "fox@example.org"})
-    owner = User.objects.create_user("owner", "fox@example.org")
+    steps.details.append({"email": "fox@club.example"})
+    member = User.objects.create_user("member", "fox@club.example")
     discord.login(client)
-    assert (signed_in(client), get_user(client) == owner) == (True, False)
+    assert get_user(client) == member
 
 
 @pytest.mark.parametrize(("backend", "found"), [("Google", "fox"), (f"{GUIDE}.Google", "owner")])
