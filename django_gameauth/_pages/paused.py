@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from copy import deepcopy
 from datetime import datetime, timedelta
+from math import isfinite
 from typing import TYPE_CHECKING, Any, Self, cast
 
 from django.apps import apps
@@ -69,9 +70,9 @@ def paused_since(moment: datetime, backend: Backend, uid: str | None) -> list[Pa
     return [row for row in rows if row.kwargs.get("uid") == uid]
 
 
-def _keys_of_instances(arguments: dict[str, Any]) -> dict[str, tuple[str, str]]:
+def _keys_of_instances(arguments: dict[str, Any]) -> dict[str, tuple[str, str | None, str]]:
     return {
-        name: (value._meta.label, str(value.pk))
+        name: (value._meta.label, value._state.db, str(value.pk))
         for name, value in arguments.items()
         if isinstance(value, Model) and value.pk is not None and name not in ("user", "social")
     }
@@ -93,7 +94,9 @@ class PausedLogin:
         row = cast("Partial", partial_prepare(strategy, backend, step, **arguments))
         row.request_data = {}
         # social-core drops floats and model instances, but the site's steps expect no pause here.
-        row.extend_kwargs({k: v for k, v in arguments.items() if isinstance(v, float)})
+        row.extend_kwargs(
+            {k: v for k, v in arguments.items() if isinstance(v, float) and isfinite(v)}
+        )
         notes["instances"] = _keys_of_instances(arguments)
         row.data[_NOTES] = sealing.seal({"since": time.time(), **notes})
         rows = primary(partial_model(backend))
@@ -215,8 +218,9 @@ class PausedLogin:
         if not self.end() or partial is None:
             raise expired(self.backend)
         self._update_session_entry(answered_with=sorted(self.backend.strategy.request_data()))
-        for name, (model, key) in self.notes.get("instances", {}).items():
-            arguments[name] = primary(apps.get_model(model)).filter(pk=key).first()
+        for name, (model, database, key) in self.notes.get("instances", {}).items():
+            rows = apps.get_model(model)._base_manager.using(database)
+            arguments[name] = rows.filter(pk=key).first()
         partial.extend_kwargs(arguments)
         # Many a site's step takes any POST for the answer to its own page.
         request = request_of(self.backend)

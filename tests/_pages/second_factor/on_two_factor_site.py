@@ -2,6 +2,7 @@
 
 import pytest
 from django.contrib import admin
+from django.contrib.auth.models import Group
 from django.core import checks
 from django.test import Client
 from django_otp.admin import OTPAdminSite
@@ -111,3 +112,23 @@ def test_a_password_login_at_django_otps_admin(client, admin_user):
     code = {"otp_device": device.persistent_id, "otp_token": "abcd2345", "otp_challenge": ""}
     press(client, page, "Username", password="password", **code)
     assert client.get("/admin/").status_code == 200
+
+
+def find_the_clan(**kwargs):
+    return {"clan": Group.objects.using("game").create(pk=1, name="Owls")}
+
+
+def note_the_clan(clan, strategy, **kwargs):
+    strategy.session_set("clan", clan.name)
+
+
+@pytest.mark.django_db(databases="__all__")
+def test_a_steps_instance_comes_back_from_its_own_database(gameauth, client, user, settings):
+    Group.objects.create(pk=1, name="Admins")
+    device = user.staticdevice_set.create()
+    device.token_set.create(token="abcd2345")
+    first, last = (f"{__name__}.{step}_the_clan" for step in ("find", "note"))
+    settings.SOCIAL_AUTH_PIPELINE = [first, *settings.SOCIAL_AUTH_PIPELINE, last]
+    page = gameauth.approve(client, "trackmania", "Fox")
+    press(client, page, "Sign in", otp_device=device.persistent_id, otp_token="abcd2345")
+    assert client.session["clan"] == "Owls"

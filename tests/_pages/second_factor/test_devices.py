@@ -76,6 +76,7 @@ def test_phones_keys_and_django_otps_admin(tmp_path):
         "league/settings.py",
         'INSTALLED_APPS += ["two_factor.plugins.phonenumber", "two_factor.plugins.webauthn"]\n'
         'TWO_FACTOR_WEBAUTHN_RP_NAME = "League"\n'
-        "TWO_FACTOR_PATCH_ADMIN = False\n",
+        "TWO_FACTOR_PATCH_ADMIN = False\n"
+        'DATABASES["game"] = DATABASES["default"] | {"NAME": BASE_DIR / "game.sqlite3"}\n',
     )
-    assert project.test(Path(__file__).parent / "on_two_factor_site.py") == 9
+    assert project.test(Path(__file__).parent / "on_two_factor_site.py") == 10

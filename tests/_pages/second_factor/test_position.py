@@ -77,7 +77,8 @@ def use_the_request(request, **kwargs):
 
 
 def find_the_team(**kwargs):
-    return {"team": Group.objects.create(name="Owls"), "draft": Group(), "rating": 4.5}
+    not_kept = {"draft": Group(), "ratio": float("inf")}
+    return {"team": Group.objects.create(name="Owls"), "rating": 4.5, **not_kept}
 
 
 def note_the_team(team, rating, **kwargs):
