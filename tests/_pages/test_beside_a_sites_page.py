@@ -85,6 +85,15 @@ def test_its_form_sent_twice_does_not_answer_the_question_about_a_move(gameauth,
     assert test_moving.owner() == "Main"
 
 
+def test_without_such_a_step_a_form_with_no_action_can_answer_it(gameauth, client, settings):
+    settings.GAMEAUTH_MOVE_ACCOUNTS = True
+    gameauth.sign_in(client, "trackmania", "Main")
+    gameauth.sign_in(Client(), "elyby", "Twin")
+    page = test_moving.ask(gameauth, client)
+    client.post(page.wsgi_request.get_full_path(), form_of(page, "Move it here")["fields"])
+    assert test_moving.owner() == "Main"
+
+
 def test_a_new_steam_reply_does_not_resume_it(gameauth, client, settings, offer):
     offer("steam")
     settings.SOCIAL_AUTH_PIPELINE = steps.pipeline_with(steps.CONSENT, before="social_user")

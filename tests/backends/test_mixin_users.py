@@ -27,6 +27,14 @@ class SitesGoogleWithMixin(GameLoginMixin, SitesGoogle):
     pass
 
 
+class Extras:
+    pass
+
+
+class WithTwoMixins(GameLoginMixin, Extras, GoogleOAuth2):
+    pass
+
+
 class Renamed(GameLoginMixin, GoogleOAuth2):
     name = "work"
 
@@ -76,6 +84,7 @@ def sign_in(db, client, settings, monkeypatch):
         ("Google", {"USE_UNIQUE_USER_ID": True}, None),
         ("SitesGoogle", {}, None),
         ("SitesGoogleWithMixin", {}, None),
+        ("WithTwoMixins", {}, None),
     ],
 )
 def test_a_link_whose_uid_is_an_address(sign_in, settings, id_key, backend, setting, found):

@@ -35,6 +35,11 @@ def test_staff_remove_a_lost_device_while_the_page_waits(sign_in, client, page, 
     assert signed_in(client)
 
 
+def test_a_code_is_requested_without_a_device(client, by_mail, page, mailoutbox):
+    page = press(client, page, "Sign in", otp_device="", otp_challenge="1")
+    assert (is_asked(client, page), mailoutbox) == (True, [])
+
+
 def test_an_authenticator_has_nothing_to_send(client, page, device):
     assert "Send me a code" not in page.text
     assert "nothing to send" in ask_for_a_code(client, page, device).text

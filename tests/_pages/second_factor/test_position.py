@@ -206,7 +206,7 @@ class TestASitesPauseAfterTheCode:
 @pytest.mark.parametrize("maker", [DEFAULT_AUTH_PIPELINE[-4], own(create_user)])
 def test_a_new_user_who_is_given_a_device_gets_their_link_first(sign_in, client, settings, maker):
     settings.SOCIAL_AUTH_PIPELINE[-4] = maker
-    settings.SOCIAL_AUTH_PIPELINE.insert(-3, own(give_a_device))
+    settings.SOCIAL_AUTH_PIPELINE[-3:-3] = [own(give_a_device), REQUIRE_TOKEN]
     page = sign_in(client)
     assert is_asked(client, page)
     user = UserSocialAuth.objects.get().user
