@@ -193,17 +193,10 @@ class PausedLogin:
 
         With a backend that lacks our mixin, that is the only way for a request to reach us.
         """
-        backend, model, step = self.backend, type(self._row), self._row.next_step
-        if self.notes.get("asked_by_a_sites_step"):  # That step needs its arguments again.
-            copy = model.prepare(backend.name, step, deepcopy(self._row.data))
-        else:
-            # If the site moves our step meanwhile, later steps get the copy. Without a user and
-            # details, they can neither sign anyone in nor make a user.
-            copy = partial_prepare(backend.strategy, backend, step)
-            copy.extend_kwargs({"details": None})
-            copy.request_data = {}
+        model, data = type(self._row), deepcopy(self._row.data)
+        copy = model.prepare(self.backend.name, self._row.next_step, data)
         copy.extend_kwargs({"gameauth_waiting_at": self.state})
-        backend.strategy.session_set(PARTIAL_TOKEN_SESSION_NAME, model.store(copy).token)
+        self.backend.strategy.session_set(PARTIAL_TOKEN_SESSION_NAME, model.store(copy).token)
         self._update_session_entry(copy=copy.token)
 
     def reopen(self) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Container
 from dataclasses import dataclass
 
 from django.conf import settings
@@ -10,16 +11,18 @@ from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 from django.utils.translation import gettext as _
+from social_core.utils import PARTIAL_TOKEN_SESSION_NAME
 
 from .._accounts.links import display_name
 from .._pages.answering import prepare_for_social_core
 from .._pages.frame import PAGE_PARAMETER, refuse_forgery
-from .._shared.social import backend_classes, links_at, user_id
+from .._shared.social import backend_classes, links_at, partial_model, primary, user_id
 from .._shared.types import Backend, Link
 from .._shared.urls import connections_url, login_url
 from . import intents
 from .attempts import refuse_prefetch
 from .messages import tell
+from .steps import REQUIRE_TOKEN
 
 _CONNECTING = "gameauth_connecting"
 _WATCHED = "gameauth_watched"
@@ -61,7 +64,25 @@ def before_complete(request: HttpRequest, provider: str) -> HttpResponse | None:
     if refusal := refuse_prefetch(request):
         return refusal
     is_for_a_page = PAGE_PARAMETER in request.GET
-    return prepare_for_social_core(_backend(request, provider)) if is_for_a_page else None
+    redirection = prepare_for_social_core(_backend(request, provider)) if is_for_a_page else None
+    if token := request.session.get(PARTIAL_TOKEN_SESSION_NAME):
+        _end_a_wait_that_would_skip_the_code(_backend(request, provider), token)
+    return redirection
+
+
+def _end_a_wait_that_would_skip_the_code(backend: Backend, token: str) -> None:
+    """A pause stores its step's position, and the site may have moved ``require_token`` since."""
+    steps = backend.strategy.get_pipeline(backend)
+    if REQUIRE_TOKEN in steps:
+        for row in primary(partial_model(backend)).filter(token=token, backend=backend.name):
+            if _waits_for_a_code(row.kwargs) and REQUIRE_TOKEN not in steps[row.next_step :]:
+                backend.strategy.clean_partial_pipeline(token)
+
+
+def _waits_for_a_code(arguments: Container[str]) -> bool:
+    if "gameauth_second_factor_asked_at" in arguments:  # An earlier release paused it.
+        return "gameauth_second_factor" not in arguments
+    return "gameauth_waiting_at" in arguments
 
 
 def before_disconnect(

@@ -34,12 +34,13 @@ def require_token(context: Arguments) -> object:
     if state := context.get("gameauth_waiting_at"):
         return _answer(backend, state)
     if since := context.pop("gameauth_second_factor_asked_at", None):  # By an earlier release.
-        return _answer(backend, _pause(position, context, since=since).login.state)
+        return _answer(backend, TokenPage.ask(position, context, since=since).login.state)
     if carries_an_answer(backend):  # It comes too late, and a later pause would store the code.
         raise expired(backend)
-    if not _is_listed_at(position, backend):
+    steps = list(backend.strategy.get_pipeline(backend))
+    if steps[position] != REQUIRE_TOKEN:  # A step of the site's has called ours.
         return _ask(position, context) if owes_a_code(context) else None
-    return _run_the_rest(list(backend.strategy.get_pipeline(backend)), position, context)
+    return _run_the_rest(steps, position, context)
 
 
 @sensitive_variables()
@@ -60,18 +61,8 @@ def _run_the_rest(steps: list[str], position: int, context: Arguments) -> object
     return result
 
 
-def _is_listed_at(position: int, backend: Backend) -> bool:
-    """If it is not, a step of the site's has called ours."""
-    return bool(backend.strategy.get_pipeline(backend)[position] == REQUIRE_TOKEN)
-
-
-def _pause(position: int, context: Arguments, **notes: object) -> TokenPage:
-    is_called = not _is_listed_at(position, context["backend"])
-    return TokenPage.ask(position, context, asked_by_a_sites_step=is_called, **notes)
-
-
 def _ask(position: int, context: Arguments) -> HttpResponse:
-    page = _pause(position, context)
+    page = TokenPage.ask(position, context)
     page.login.copy_for_social_core()
     # Some providers post their reply, and a browser could not reload a page at such a request.
     return page.show() if page.request.method == "GET" else HttpResponseRedirect(page.url())

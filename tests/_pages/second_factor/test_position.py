@@ -255,7 +255,6 @@ def test_a_step_that_returns_a_user_cannot_skip_it(sign_in, client, device, sett
     assert signed_in(client)
 
 
-@pytest.mark.usefixtures("either_middleware")
 @pytest.mark.parametrize("place", range(1, len(DEFAULT_AUTH_PIPELINE) + 1))
 def test_the_step_is_moved_to_the_front_while_the_page_waits(
     sign_in, client, device, settings, place
@@ -263,7 +262,7 @@ def test_the_step_is_moved_to_the_front_while_the_page_waits(
     settings.SOCIAL_AUTH_PIPELINE = list(DEFAULT_AUTH_PIPELINE)
     settings.SOCIAL_AUTH_PIPELINE.insert(place, REQUIRE_TOKEN)
     page = sign_in(client)
-    settings.SOCIAL_AUTH_PIPELINE, client.raise_request_exception = FIRST, False
+    settings.SOCIAL_AUTH_PIPELINE = FIRST
     enter(client, page, device, "wrong")
     assert (signed_in(client), User.objects.count()) == (False, 1)
     enter(client, sign_in(client), backup_codes(device.user, "abcd2345"), "abcd2345")

@@ -13,6 +13,7 @@ from social_core.backends.apple import AppleIdAuth
 from social_core.pipeline import DEFAULT_AUTH_PIPELINE
 from social_core.pipeline.partial import partial
 from social_core.utils import PARTIAL_TOKEN_SESSION_NAME
+from social_django.models import Partial
 from social_django.utils import load_backend, load_strategy
 
 from django_gameauth.sandbox.wire import Reply
@@ -57,7 +58,10 @@ def apple(serve, settings, monkeypatch):
     server = serve(lambda call: Reply.json(reply))
     for name in ("JWK_URL", "ACCESS_TOKEN_URL"):
         monkeypatch.setattr(AppleIdAuth, name, server.url)
-    settings.AUTHENTICATION_BACKENDS += ["social_core.backends.apple.AppleIdAuth"]
+    settings.AUTHENTICATION_BACKENDS = [
+        *settings.AUTHENTICATION_BACKENDS,
+        "social_core.backends.apple.AppleIdAuth",
+    ]
     settings.SOCIAL_AUTH_APPLE_ID_CLIENT = settings.SOCIAL_AUTH_APPLE_ID_KEY = "site"
     settings.SOCIAL_AUTH_APPLE_ID_TEAM = "team"
     settings.SOCIAL_AUTH_APPLE_ID_SECRET = ours.private_bytes(
@@ -131,3 +135,15 @@ def test_the_sites_page_can_use_our_template_for_fields(sign_in, client, user, s
     settings.SOCIAL_AUTH_PIPELINE += [f"{__name__}.terms_in_our_style"]
     press(client, sign_in(client), "I agree", terms="on")
     assert signed_in(client)
+
+
+def test_the_step_is_moved_while_an_earlier_releases_page_waits(sign_in, client, device, settings):
+    settings.SOCIAL_AUTH_PIPELINE = [*DEFAULT_AUTH_PIPELINE, REQUIRE_TOKEN]
+    sign_in(client)
+    pause = Partial.objects.get(token=client.session[PARTIAL_TOKEN_SESSION_NAME])
+    del pause.kwargs["gameauth_waiting_at"]
+    pause.extend_kwargs({"gameauth_second_factor_asked_at": time.time()})
+    pause.save()
+    settings.SOCIAL_AUTH_PIPELINE = steps.pipeline_with(REQUIRE_TOKEN, "get_username")
+    assert messages_of(client.get("/auth/complete/github/"))
+    assert not signed_in(client)
