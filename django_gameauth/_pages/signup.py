@@ -93,11 +93,14 @@ class SignupPage(Page):
         return f"gameauth_{button}" in self.request.POST if is_field else super().is_pressed(button)
 
     def answer(self) -> Outcome:
+        self._end_if_signed_up_elsewhere()
+        return super().answer()
+
+    def _end_if_signed_up_elsewhere(self) -> None:
+        """This page makes a user, and signs in as no other."""
         if link_of(self.backend, self.uid):
-            # The player has signed up elsewhere. This page makes a user, and signs in as no other.
             self.login.end()
             raise expired(self.backend)
-        return super().answer()
 
     def _form(self, data: QueryDict | None) -> SignupForm:
         model, given = user_model(self.backend), self.login.arguments
@@ -137,6 +140,8 @@ class SignupPage(Page):
         return self._show_form(self._stored_form())
 
     def _show_form(self, form: SignupForm) -> HttpResponse:
+        if form.errors:  # The player may just have taken the username in another browser.
+            self._end_if_signed_up_elsewhere()
         return self.render(form=form, mails_code=conf.verify_email())
 
     def _show_code_page(self, form: CodeForm, notice: object = "") -> HttpResponse:

@@ -204,6 +204,18 @@ class TestInterruptions:
             assert sorted(pool.map(submit, clients, pages)) == ["/accounts/login/"] * 3 + ["/home/"]
         assert User.objects.count() == 1
 
+    def test_the_other_browser_wins_while_the_form_is_read(
+        self, gameauth, client, page, monkeypatch
+    ):
+        def sign_up_elsewhere_first(form):
+            monkeypatch.setattr(SignupForm, "full_clean", full_clean)
+            gameauth.sign_in(Client(), "trackmania", "Fox")
+            full_clean(form)
+
+        full_clean = SignupForm.full_clean
+        monkeypatch.setattr(SignupForm, "full_clean", sign_up_elsewhere_first)
+        assert "Please sign in again" in messages_of(press(client, page, "Sign up"))[0]
+
     def test_a_name_taken_while_the_mail_travels(self, client, code_page):
         User.objects.create_user("FOX")
         page = press(client, code_page, "Confirm", code=mailed_code())
