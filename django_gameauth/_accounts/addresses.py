@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from contextlib import suppress
 from email.errors import HeaderParseError
 from email.headerregistry import Address
@@ -106,7 +107,13 @@ def _is_sites_own(address: str, context: Arguments) -> bool:
     at_first = context["backend"].get_user_details(context["response"]).get("email")
     if at_first and not player["verified_email"]:  # A step may only have tidied that address.
         return False
-    return address != plain_spelling(player["profile"]["email"]).lower()
+    given = player["profile"]["email"]
+    return given == player["verified_email"] or _mailbox(address) != _mailbox(given)
+
+
+def _mailbox(address: object) -> str:
+    """The address without the dots and the tag that a step may tidy away."""
+    return re.sub(r"\.|\+[^@]*", "", plain_spelling(address)).lower()
 
 
 def for_new_user(context: Arguments) -> str:

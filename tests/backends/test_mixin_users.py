@@ -122,16 +122,24 @@ def test_a_step_that_rewrites_the_address_changes_nothing(sign_in, settings, giv
     assert (name == "owner") == verified
 
 
-def test_on_our_backends_a_step_can_supply_a_similar_address(db, scripted, client, settings):
+@pytest.mark.parametrize(
+    ("given", "verified", "selects"),
+    [
+        ("fox@elsewhere.example", False, True),
+        ("F.ox+club@example.org", False, False),
+        ("F.ox+club@example.org", True, True),
+    ],
+)
+def test_a_steps_address_on_our_backends(db, scripted, client, settings, given, verified, selects):
     discord = scripted("discord")
-    discord.user(email="fox@example.org", verified=False)
+    discord.user(email=given, verified=verified)
     settings.SOCIAL_AUTH_DISCORD_SCOPE = ["email"]
     settings.SOCIAL_AUTH_PIPELINE = steps.pipeline_with(steps.BY_EMAIL, before="create_user")
     settings.SOCIAL_AUTH_PIPELINE.insert(1, f"{steps.__name__}.change_details")
-    steps.details.append({"email": "fox@club.example"})
-    member = User.objects.create_user("member", "fox@club.example")
+    steps.details.append({"email": "fox@example.org"})
+    member = User.objects.create_user("member", "fox@example.org")
     discord.login(client)
-    assert get_user(client) == member
+    assert (signed_in(client), get_user(client) == member) == (True, selects)
 
 
 @pytest.mark.parametrize(("backend", "found"), [("Google", "fox"), (f"{GUIDE}.Google", "owner")])
