@@ -35,6 +35,10 @@ def test_staff_remove_a_lost_device_while_the_page_waits(sign_in, client, page, 
     assert signed_in(client)
 
 
+def test_a_wrong_emailed_code(client, by_mail, page):
+    assert "That code is not right." in enter(client, page, by_mail, "wrong").text
+
+
 def test_a_code_is_requested_without_a_device(client, by_mail, page, mailoutbox):
     page = press(client, page, "Sign in", otp_device="", otp_challenge="1")
     assert (is_asked(client, page), mailoutbox) == (True, [])

@@ -3,8 +3,10 @@
 import pytest
 from django.contrib.auth.models import Group, User
 from django.core import checks
+from django.db import connection
 from django.http import HttpResponse
 from django.test import Client
+from django.test.utils import CaptureQueriesContext
 from social_core.pipeline import DEFAULT_AUTH_PIPELINE
 from social_core.pipeline.utils import partial_store
 from social_core.utils import PARTIAL_TOKEN_SESSION_NAME
@@ -123,6 +125,12 @@ def test_later_steps_get_what_earlier_ones_returned(sign_in, client, device, set
     Group.objects.exclude(name=team).delete()
     enter(client, page, device)
     assert (is_verified(client), seen[-1]) == (True, (team, 4.5))
+
+
+def test_a_users_devices_are_looked_up_once(sign_in, client, user):
+    with CaptureQueriesContext(connection) as queries:
+        sign_in(client)
+    assert sum("otp_totp" in query["sql"] for query in queries) == 1
 
 
 def test_listed_twice_it_asks_once(sign_in, client, device, settings):

@@ -46,6 +46,10 @@ class TestWhenThePageThenFails:
         assert enter(client, page, device, " ").status_code == 500
         assert failures(device) == 0
 
+    def test_a_code_without_a_device_does_not_count(self, client, page, device, caplog):
+        assert press(client, page, "Sign in", otp_device="", otp_token="x").status_code == 500
+        assert (failures(device), "AttributeError" in caplog.text) == (0, False)
+
     def test_asking_for_a_code_does_not_count(self, client, page, device):
         assert enter(client, page, device, "x", otp_challenge="1").status_code == 500
         assert failures(device) == 0
