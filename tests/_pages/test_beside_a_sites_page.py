@@ -61,6 +61,13 @@ class TestAfterTheSignUpForm:
         assert "Secret" not in repr(list(Partial.objects.values()))
         assert "I agree" in client.get(response["Location"]).text
 
+    def test_a_late_cancel_does_not_reach_it(self, client, page):
+        action = form_of(page, "Sign up")["action"]
+        press(client, page, "Sign up")
+        cancel = {"gameauth_cancel": "1", "csrfmiddlewaretoken": client.cookies["csrftoken"].value}
+        assert client.post(action, cancel | {"motto": "Secret"}).status_code == 302
+        assert "Secret" not in repr(list(Partial.objects.values()))
+
     def test_it_can_be_resumed_by_its_token(self, client, page, settings):
         settings.SOCIAL_AUTH_PIPELINE = steps.pipeline_with("pause_for_a_link", "user_details")
         paused = press(client, page, "Sign up")

@@ -98,11 +98,16 @@ def test_a_login_without_a_user_ends_as_it_does_without_our_step(
     assert ending([REQUIRE_TOKEN, *DEFAULT_AUTH_PIPELINE]) == ending(DEFAULT_AUTH_PIPELINE)
 
 
+def count_the_runs(backend, **kwargs):
+    backend.runs = getattr(backend, "runs", 0) + 1
+
+
 def test_do_auth_returns_none_for_a_stranger(sign_in, settings):
+    settings.SOCIAL_AUTH_PIPELINE += [f"{__name__}.count_the_runs"]
     settings.SOCIAL_AUTH_PIPELINE.remove("social_core.pipeline.user.create_user")
     github = load_backend(load_strategy(), STOCK, None)
     github._validate_token_audience = lambda token: None  # Our server has no route for this.
-    assert github.do_auth("github-token") is None
+    assert (github.do_auth("github-token"), github.runs) == (None, 1)
 
 
 def test_a_user_who_is_dropped_after_the_code(sign_in, client, device, settings):
