@@ -42,7 +42,9 @@ class Guard:
         user = context.get("user")
         # A site may give each new user a device. Asking at once would leave them without a link.
         can_wait = user is self._made and next_step < len(self._steps)
-        if can_wait or user is self._checked:
+        # The steps before ours may have given the user a device since we looked.
+        is_at_our_step = REQUIRE_TOKEN in self._steps[next_step : next_step + 1]
+        if can_wait or (user is self._checked and not is_at_our_step):
             return False
         self._checked = user
         return owes_a_code(context)

@@ -41,6 +41,10 @@ def give_a_device(user, is_new, **kwargs):
         backup_codes(user, "abcd2345")
 
 
+def insist_on_a_device(user, **kwargs):
+    user.emaildevice_set.get_or_create(name="mail")
+
+
 def ask_staff_only(**kwargs):
     page = require_token(**kwargs) if kwargs["user"].is_staff else None
     return page or kwargs["strategy"].session_set("has_passed", True)
@@ -220,6 +224,11 @@ def test_a_new_user_who_is_given_a_device_gets_their_link_first(sign_in, client,
     user = UserSocialAuth.objects.get().user
     enter(client, page, user.staticdevice_set.get(), "abcd2345")
     assert is_verified(client)
+
+
+def test_a_step_before_ours_can_give_a_returning_user_a_device(sign_in, client, user, settings):
+    settings.SOCIAL_AUTH_PIPELINE = [*DEFAULT_AUTH_PIPELINE, own(insist_on_a_device), REQUIRE_TOKEN]
+    assert is_asked(client, sign_in(client))
 
 
 @pytest.mark.parametrize("finder", [get_or_create_user, welcome_a_member])
