@@ -75,14 +75,15 @@ def _end_a_wait_that_would_skip_the_code(backend: Backend, token: str) -> None:
     steps = backend.strategy.get_pipeline(backend)
     if REQUIRE_TOKEN in steps:
         for row in primary(partial_model(backend)).filter(token=token, backend=backend.name):
-            if _waits_for_a_code(row.kwargs) and REQUIRE_TOKEN not in steps[row.next_step :]:
+            is_ahead = REQUIRE_TOKEN in steps[row.next_step :]
+            if _resumes_at_require_token(row.kwargs) and not is_ahead:
                 backend.strategy.clean_partial_pipeline(token)
 
 
-def _waits_for_a_code(arguments: Container[str]) -> bool:
+def _resumes_at_require_token(arguments: Container[str]) -> bool:
     if "gameauth_second_factor_asked_at" in arguments:  # An earlier release paused it.
         return "gameauth_second_factor" not in arguments
-    return "gameauth_waiting_at" in arguments
+    return "gameauth_waiting_at" in arguments or "gameauth_next_step" in arguments
 
 
 def before_disconnect(

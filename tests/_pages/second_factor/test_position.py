@@ -286,6 +286,16 @@ def test_the_step_is_moved_to_the_front_while_the_page_waits(
     assert is_verified(client)
 
 
+def test_an_earlier_step_is_removed_while_a_sites_page_waits(
+    sign_in, client, boss_device, settings
+):
+    settings.SOCIAL_AUTH_PIPELINE = [own(note), *FIRST, steps.CONSENT, own(become_the_boss)]
+    question = sign_in(client)
+    del settings.SOCIAL_AUTH_PIPELINE[0]
+    press(client, question, "I agree")
+    assert not signed_in(client)
+
+
 def test_the_pipeline_is_shortened_while_the_page_waits(sign_in, client, boss_device, settings):
     settings.SOCIAL_AUTH_PIPELINE += [own(note), own(note), own(become_the_boss)]
     page = sign_in(client)
