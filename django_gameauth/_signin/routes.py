@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Container
 from dataclasses import dataclass
 
 from django.conf import settings
@@ -11,12 +10,12 @@ from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 from django.utils.translation import gettext as _
-from social_core.utils import PARTIAL_TOKEN_SESSION_NAME
 
+from .. import providers
 from .._accounts.links import display_name
 from .._pages.answering import prepare_for_social_core
 from .._pages.frame import PAGE_PARAMETER, refuse_forgery
-from .._shared.social import backend_classes, links_at, partial_model, primary, user_id
+from .._shared.social import backend_classes, links_at, user_id
 from .._shared.types import Backend, Link
 from .._shared.urls import connections_url, login_url
 from . import intents
@@ -63,27 +62,17 @@ def before_complete(request: HttpRequest, provider: str) -> HttpResponse | None:
         _watch_links(request, provider)
     if refusal := refuse_prefetch(request):
         return refusal
+    if provider not in providers.enabled():
+        _guard_a_stock_backends_pauses(_backend(request, provider))
     is_for_a_page = PAGE_PARAMETER in request.GET
-    redirection = prepare_for_social_core(_backend(request, provider)) if is_for_a_page else None
-    if token := request.session.get(PARTIAL_TOKEN_SESSION_NAME):
-        _end_a_wait_that_would_skip_the_code(_backend(request, provider), token)
-    return redirection
+    return prepare_for_social_core(_backend(request, provider)) if is_for_a_page else None
 
 
-def _end_a_wait_that_would_skip_the_code(backend: Backend, token: str) -> None:
-    """A pause stores its step's position, and the site may have moved ``require_token`` since."""
-    steps = backend.strategy.get_pipeline(backend)
-    if REQUIRE_TOKEN in steps:
-        for row in primary(partial_model(backend)).filter(token=token, backend=backend.name):
-            is_ahead = REQUIRE_TOKEN in steps[row.next_step :]
-            if _resumes_at_require_token(row.kwargs) and not is_ahead:
-                backend.strategy.clean_partial_pipeline(token)
+def _guard_a_stock_backends_pauses(backend: Backend) -> None:
+    if REQUIRE_TOKEN in backend.strategy.get_pipeline(backend):
+        from .stock_backends import lead_older_pauses_back  # Loaded only where it is on.
 
-
-def _resumes_at_require_token(arguments: Container[str]) -> bool:
-    if "gameauth_second_factor_asked_at" in arguments:  # An earlier release paused it.
-        return "gameauth_second_factor" not in arguments
-    return "gameauth_waiting_at" in arguments or "gameauth_next_step" in arguments
+        lead_older_pauses_back(backend)
 
 
 def before_disconnect(

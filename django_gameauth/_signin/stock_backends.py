@@ -6,7 +6,8 @@ A login that a later step pauses is led back to ``require_token``, which goes on
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
 
 from django.contrib.auth import REDIRECT_FIELD_NAME as NEXT
 from django.core.exceptions import PermissionDenied
@@ -27,13 +28,17 @@ from .._shared.types import Arguments, Backend
 from .guard import Guard
 from .steps import REQUIRE_TOKEN
 
+if TYPE_CHECKING:
+    from social_django.models import Partial
+
 
 @sensitive_variables()
 def require_token(context: Arguments) -> object:
     backend, position = context["backend"], context["pipeline_index"]
     if state := context.get("gameauth_waiting_at"):
         return _answer(backend, state)
-    if since := context.pop("gameauth_second_factor_asked_at", None):  # By an earlier release.
+    since = context.pop("gameauth_second_factor_asked_at", None)  # By an earlier release.
+    if since and "gameauth_second_factor" not in context:
         return _answer(backend, TokenPage.ask(position, context, since=since).login.state)
     if carries_an_answer(backend):  # It comes too late, and a later pause would store the code.
         raise expired(backend)
@@ -54,11 +59,22 @@ def _run_the_rest(steps: list[str], position: int, context: Arguments) -> object
     if isinstance(result, dict):
         # With no steps left, social-core only makes the user ready for their session.
         return _or_nobody(backend.pipeline([], **result))
-    for row in paused_since(began, backend, context.get("uid")):
-        if row.next_step > position:
-            row.extend_kwargs({"gameauth_next_step": row.next_step})
-            primary(type(row)).filter(pk=row.pk).update(next_step=position, data=row.data)
+    _lead_back(paused_since(began, backend, context.get("uid")), position)
     return result
+
+
+def lead_older_pauses_back(backend: Backend) -> None:
+    """A pause stores its step's position, and the site may have moved ``require_token`` since."""
+    position = backend.strategy.get_pipeline(backend).index(REQUIRE_TOKEN)
+    rows = primary(partial_model(backend)).filter(backend=backend.name, next_step__gt=position)
+    _lead_back((row for row in rows if row.pipeline_type == "authentication"), position)
+
+
+def _lead_back(pauses: Iterable[Partial], position: int) -> None:
+    for row in pauses:
+        if row.next_step > position:
+            row.kwargs.setdefault("gameauth_next_step", row.next_step)
+            primary(type(row)).filter(pk=row.pk).update(next_step=position, data=row.data)
 
 
 def _ask(position: int, context: Arguments) -> HttpResponse:

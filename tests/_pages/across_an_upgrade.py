@@ -103,8 +103,6 @@ def finish():
             response = client.post(url, fields)
         user, is_verified = get_user(client), client.get("/referees/").status_code == 200
         found = (response.get("Location"), user.username, is_verified)
-        # That release let a stock backend's pause resume past our step, and so it still does.
-        has_proof = wait is at_the_second_factor and (site, provider) != ("pause", "github")
-        assert found == ("/cups/", f"Fox{number}", has_proof), (site, found)
+        assert found == ("/cups/", f"Fox{number}", wait is at_the_second_factor), (site, found)
         assert user.social_auth.filter(provider=provider).exists()
     print(f"{len(LOGINS)} finished")

@@ -150,5 +150,25 @@ def test_the_step_is_moved_while_an_earlier_releases_page_waits(sign_in, client,
     pause.extend_kwargs({"gameauth_second_factor_asked_at": time.time()})
     pause.save()
     settings.SOCIAL_AUTH_PIPELINE = steps.pipeline_with(REQUIRE_TOKEN, "get_username")
-    assert messages_of(client.get("/auth/complete/github/"))
-    assert not signed_in(client)
+    page = client.get("/auth/complete/github/")
+    assert is_asked(client, page)
+    enter(client, page, device)
+    assert is_verified(client)
+
+
+@pytest.mark.parametrize("pause", [steps.CONSENT, steps.LINK])
+def test_the_step_is_moved_above_a_sites_pause(sign_in, client, device, settings, pause):
+    settings.SOCIAL_AUTH_PIPELINE = [*DEFAULT_AUTH_PIPELINE, pause, REQUIRE_TOKEN]
+    question = sign_in(client)
+    settings.SOCIAL_AUTH_PIPELINE = [*steps.pipeline_with(REQUIRE_TOKEN, "get_username"), pause]
+    if pause == steps.LINK:
+        client = Client()
+        question = client.get("/auth/complete/github/", {"partial_token": question.text})
+    page = client.get(press(client, question, "")["Location"], follow=True)
+    assert is_asked(client, page)
+
+
+def test_a_paused_disconnect_stays_at_its_step(sign_in, client):
+    pause = Partial.store(Partial.prepare(STOCK, 7, {"pipeline_type": "disconnect"}))
+    sign_in(client)
+    assert Partial.objects.get(pk=pause.pk).next_step == 7
