@@ -79,6 +79,8 @@ class Arguments(TypedDict, total=False):
     gameauth_answers: Callable[[], AbstractContextManager[Answers]]
     #: The user who has passed the second factor, and the device that they used.
     gameauth_second_factor: list[str]
+    #: The key of the user whom this login has made, for a site that asks for a second factor.
+    gameauth_made_user: str | None
 
     # These are for a backend without our mixin.
     #: The step with which ``require_token`` goes on after a pause.

@@ -9,7 +9,7 @@ from social_core.utils import module_member
 
 from .._pages.second_factor import owes_a_code
 from .._shared.errors import misconfigured
-from .._shared.social import user_model
+from .._shared.social import user_id, user_model
 from .._shared.types import Arguments, User
 from .steps import REQUIRE_TOKEN
 
@@ -20,7 +20,6 @@ class Guard:
     def __init__(self, steps: Sequence[str], ask: Callable[[int, Arguments], HttpResponse]) -> None:
         self._steps, self._ask = steps, ask
         self._checked: User | None = None
-        self._made: User | None = None
 
     def run(self, first: int, stop: int, context: Arguments) -> Arguments | HttpResponse:
         """Run these steps and update ``context``. The position after the last step only asks."""
@@ -34,17 +33,19 @@ class Guard:
                     _refuse_a_user_who_was_not_asked(result, context)
                     return result  # type: ignore[no-any-return]
                 if self._steps[index].endswith("create_user") and result.get("is_new"):
-                    self._made = result.get("user")
+                    context["gameauth_made_user"] = user_id(result.get("user"))
                 context.update(result)  # type: ignore[typeddict-item]
         return context
 
     def _must_ask(self, next_step: int, context: Arguments) -> bool:
         user = context.get("user")
-        # A site may give each new user a device. Asking at once would leave them without a link.
-        can_wait = user is self._made and next_step < len(self._steps)
-        # The steps before ours may have given the user a device since we looked.
         is_at_our_step = REQUIRE_TOKEN in self._steps[next_step : next_step + 1]
-        if can_wait or (user is self._checked and not is_at_our_step):
+        # A site may give each new user a device. Asking at once would leave them without a link.
+        is_due = next_step >= len(self._steps) or (is_at_our_step and context.get("social"))
+        if user_id(user) == context.get("gameauth_made_user") and not is_due:
+            return False
+        # The steps before ours may have given the user a device since we looked.
+        if user is self._checked and not is_at_our_step:
             return False
         self._checked = user
         return owes_a_code(context)

@@ -226,6 +226,16 @@ def test_a_new_user_who_is_given_a_device_gets_their_link_first(sign_in, client,
     assert is_verified(client)
 
 
+def test_a_new_user_who_is_given_a_device_is_asked_at_our_step(sign_in, client, settings):
+    later_steps = [own(give_a_device), steps.CONSENT, REQUIRE_TOKEN, own(note)]
+    settings.SOCIAL_AUTH_PIPELINE = [*DEFAULT_AUTH_PIPELINE, *later_steps]
+    seen.clear()
+    page = agree(client, sign_in(client))
+    assert (is_asked(client, page), seen) == (True, [])
+    enter(client, page, User.objects.get().staticdevice_set.get(), "abcd2345")
+    assert is_verified(client)
+
+
 def test_a_step_before_ours_can_give_a_returning_user_a_device(sign_in, client, user, settings):
     settings.SOCIAL_AUTH_PIPELINE = [*DEFAULT_AUTH_PIPELINE, own(insist_on_a_device), REQUIRE_TOKEN]
     assert is_asked(client, sign_in(client))
