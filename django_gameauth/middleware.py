@@ -49,10 +49,10 @@ class GameAuthExceptionMiddleware(SocialAuthExceptionMiddleware):
             return None
         if route == "begin":
             return routes.before_begin(request, provider)
+        ours = provider in providers.enabled()
         if route == "complete":
-            return routes.before_complete(request, provider)
+            return routes.before_complete(request, provider, is_stock=not ours)
         if route.startswith("disconnect"):
-            ours = provider in providers.enabled()
             return routes.before_disconnect(request, provider, announce=ours)
         return None
 

@@ -11,7 +11,6 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 from django.utils.translation import gettext as _
 
-from .. import providers
 from .._accounts.links import display_name
 from .._pages.answering import prepare_for_social_core
 from .._pages.frame import PAGE_PARAMETER, refuse_forgery
@@ -57,12 +56,12 @@ def before_begin(request: HttpRequest, provider: str) -> HttpResponse | None:
     return None
 
 
-def before_complete(request: HttpRequest, provider: str) -> HttpResponse | None:
+def before_complete(request: HttpRequest, provider: str, *, is_stock: bool) -> HttpResponse | None:
     if request.session.get(_CONNECTING) == provider:
         _watch_links(request, provider)
     if refusal := refuse_prefetch(request):
         return refusal
-    if provider not in providers.enabled():
+    if is_stock:
         _guard_a_stock_backends_pauses(_backend(request, provider))
     is_for_a_page = PAGE_PARAMETER in request.GET
     return prepare_for_social_core(_backend(request, provider)) if is_for_a_page else None
