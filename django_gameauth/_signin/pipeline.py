@@ -70,10 +70,10 @@ class Run:
             return context
         if self._guard:
             return self._guard.run(first, stop, context.copy())
-        if steps := self._steps[first:stop]:
-            context["pipeline_index"] = first
-            return self._run_pipeline(self._steps[: first + len(steps)], **context)
-        return context
+        if not self._steps[first:stop]:  # social-core would start again at the first step.
+            return context
+        context["pipeline_index"] = first
+        return self._run_pipeline(self._steps[:stop], **context)
 
     def _link_despite_races(self, creation: range, context: Arguments) -> Result:
         # Retry twice: another request may take the username, and then the link.
