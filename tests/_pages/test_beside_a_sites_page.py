@@ -69,7 +69,7 @@ class TestAfterTheSignUpForm:
         assert "Secret" not in repr(list(Partial.objects.values()))
 
     def test_it_can_be_resumed_by_its_token(self, client, page, settings):
-        settings.SOCIAL_AUTH_PIPELINE = steps.pipeline_with("pause_for_a_link", "user_details")
+        settings.SOCIAL_AUTH_PIPELINE = steps.pipeline_with("wait_for_the_link", "user_details")
         paused = press(client, page, "Sign up")
         response = client.post(paused.wsgi_request.get_full_path(), {"partial_token": paused.text})
         assert "partial_pipeline_confirm" in response.text

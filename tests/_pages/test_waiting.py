@@ -195,7 +195,7 @@ class TestAMove:
         assert test_moving.owner() == "Twin"
 
     def test_a_pause_that_the_session_does_not_hold_keeps_it(self, client, question, settings):
-        settings.SOCIAL_AUTH_PIPELINE = steps.pipeline_with("pause_for_a_link", "user_details")
+        settings.SOCIAL_AUTH_PIPELINE = steps.pipeline_with("wait_for_the_link", "user_details")
         token = press(client, question, "Move it here").text
         assert (test_moving.owner(), Partial.objects.get().token) == ("Main", token)
 

@@ -162,7 +162,7 @@ def test_another_players_pause_does_not_make_a_refusal_a_pause(gameauth, client,
 
 
 def test_a_pause_that_the_session_does_not_hold_is_no_refusal(gameauth, client, settings):
-    settings.SOCIAL_AUTH_PIPELINE = steps.pipeline_with("pause_for_a_link", "associate_user")
+    settings.SOCIAL_AUTH_PIPELINE = steps.pipeline_with("wait_for_the_link", "associate_user")
     token = gameauth.approve(client, "trackmania").text
     assert Partial.objects.get(token=token).kwargs["user"] == User.objects.get().pk
 

@@ -67,11 +67,6 @@ def ask_for_consent(strategy, **kwargs):
 
 
 @partial_step(save_to_session=False, allow_external_resume=True)
-def pause_for_a_link(current_partial, **kwargs):
-    return HttpResponse(current_partial.token)
-
-
-@partial_step(save_to_session=False, allow_external_resume=True)
 def wait_for_the_link(strategy, current_partial, **kwargs):
     has_come = "partial_token" in strategy.request_data()
     return None if has_come else HttpResponse(current_partial.token)
