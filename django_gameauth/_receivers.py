@@ -11,7 +11,7 @@ from django.db.models.signals import post_delete, pre_delete, pre_save
 from social_django.models import AbstractUserSocialAuth
 
 from . import providers
-from ._accounts import groups, links
+from ._accounts import group_records, groups, links
 from ._grants import locking, rows, sites_saves
 from ._shared import conf, rollback
 from ._shared.types import Backend, Link
@@ -33,7 +33,7 @@ def _before_save(
     if written & {"user", "user_id"} and (backend := _backend_with_groups(instance)):
         stored = locking.lock(instance)  # Before the user's groups.
         if stored and stored.user_id != instance.user_id:
-            groups.take_away_all(backend, stored, stored.user)
+            group_records.take_away_all(backend, stored, stored.user)
     if "extra_data" in written and conf.keeps_grants(instance.provider):
         sites_saves.before_save(instance)
 
@@ -59,7 +59,7 @@ def _after_delete(instance: Link, origin: object, **kwargs: object) -> None:
     if not _user_stays(origin) or instance.provider not in providers.names():
         return
     if backend := _backend_with_groups(instance):
-        groups.take_away_all(backend, instance, instance.user)
+        group_records.take_away_all(backend, instance, instance.user)
     if account_disconnected.has_listeners(GameAccount):
         links.announce(account_disconnected, instance, user=instance.user)
 

@@ -14,7 +14,7 @@ from functools import partial
 from django.db import transaction
 from social_core.exceptions import AuthCredentialError
 
-from .._accounts import groups
+from .._accounts import group_records
 from .._grants import locking, rows
 from .._shared import rollback
 from .._shared.social import link_of
@@ -46,7 +46,7 @@ def mark(backend: Backend, link: Link) -> bool:
             held.record = replace(held.record, freed_at=int(time.time()))
     except AuthCredentialError:  # It was disconnected.
         return False
-    groups.take_away_lost(backend, link, None)
+    group_records.take_away_lost(backend, link, None)
     sentence = "%s: nobody holds the name %r, so link %s no longer signs in as user %s."
     logger.warning(sentence, link.provider, name, link.pk, link.user_id)
     return True

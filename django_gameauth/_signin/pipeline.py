@@ -11,7 +11,7 @@ from django.http import HttpResponse, HttpResponseBase
 from django.utils import timezone
 from social_core.exceptions import AuthAssociationError
 
-from .._accounts import addresses, groups, links, new_users, usernames
+from .._accounts import addresses, group_sync, links, new_users, usernames
 from .._pages.paused import expired, paused_since
 from .._shared import conf
 from .._shared.social import path_of, user_model
@@ -61,7 +61,7 @@ class Run:
         if isinstance(result, dict) and (user := result.get("user")):
             addresses.fill_in(user, result)
             if link := result.get("social"):
-                groups.record_for_new_link(link, result)
+                group_sync.record_for_new_link(link, result)
         return result
 
     def _run(self, first: int, stop: int, context: Result) -> Result:

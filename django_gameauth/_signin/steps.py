@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
-from .._accounts import addresses, groups, links, new_users
+from .._accounts import addresses, group_sync, groups, links, new_users
 from .._shared.social import path_of
 from ..forms import configured_form
 
@@ -28,7 +28,7 @@ _STAND_INS: dict[str, Callable[..., object]] = {
     GET_USERNAME: new_users.suggest_username,
     ASSOCIATE_USER: links.make_link,
     ALLOWED_TO_DISCONNECT: links.leave_a_way_in,
-    groups.SYNC_GROUPS: groups.sync,
+    groups.SYNC_GROUPS: group_sync.sync,
     "social_core.pipeline.mail.mail_validation": addresses.validate_by_mail,
     "social_core.pipeline.social_auth.associate_by_email": addresses.find_user_by_email,
 }

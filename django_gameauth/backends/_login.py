@@ -19,7 +19,7 @@ from social_core.backends.base import BaseAuth
 from social_core.exceptions import AuthPolicyError, AuthSessionError, SocialAuthBaseException
 from social_core.utils import setting_name, user_is_active
 
-from .._accounts import groups, links
+from .._accounts import group_records, groups, links
 from .._accounts.user_model import is_active, user_fields
 from .._grants import extra_data
 from .._pages import answering
@@ -202,7 +202,7 @@ class GameLoginMixin(BaseAuth[HttpResponse]):
                 self._keep_grant(link, response)
                 uses_groups = with_groups and groups.map_in_use(self)
                 if uses_groups and (told := self.get_user_groups(response)) is not None:
-                    groups.take_away_lost(self, link, told)
+                    group_records.take_away_lost(self, link, told)
         except (DatabaseError, SocialAuthBaseException) as error:  # Do not hide the login's error.
             logger.info("%s: nothing was kept of a failed login: %s", self.name, describe(error))
 

@@ -9,7 +9,7 @@ from django.core.management.base import CommandError, CommandParser
 from social_core.exceptions import AuthConfigurationError, AuthCredentialError
 
 from ... import providers
-from ..._accounts import groups, links
+from ..._accounts import group_records, groups, links
 from ..._grants import rows
 from ..._grants.record import Record
 from ..._grants.refreshing import AccountGrant
@@ -75,7 +75,7 @@ class Command(BatchCommand):
                 outcome = "checked" if outcome == "not due" else outcome
         finally:
             if backend.name in self.with_groups and rows.current(account).refused:
-                groups.take_away_lost(backend, account, None)
+                group_records.take_away_lost(backend, account, None)
         return "renamed" if renamed else outcome
 
     def _ask_for_groups(self, backend: GameOAuth2, account: GameAccount) -> bool:
@@ -90,7 +90,7 @@ class Command(BatchCommand):
             data = client.with_token(partial(backend.user_data_with_groups, scopes=[]))
         told = backend.get_user_groups(data)
         if told is not None and backend.get_user_id({}, data) == account.uid:
-            groups.take_away_lost(backend, account, told)
+            group_records.take_away_lost(backend, account, told)
         return True
 
     def finish(self, counts: Counter[str]) -> None:

@@ -1,0 +1,106 @@
+"""Sets a user's Django groups at a successful login. Nothing else ever adds one."""
+
+from __future__ import annotations
+
+import logging
+from dataclasses import replace
+from typing import Unpack
+
+from social_core.exceptions import AuthConfigurationError
+from social_core.groups import group_sync_targets
+from social_core.pipeline.user import sync_groups
+
+from .._grants import locking, rows
+from .._shared.types import Arguments, Link
+from .group_records import from_sites_steps, other_links, recorded_map, still_given
+from .groups import (
+    GroupsMap,
+    django_groups,
+    map_for,
+    map_in_use,
+    missing_django_groups,
+    narrowed_map,
+)
+
+logger = logging.getLogger(__name__)
+
+
+def sync(**context: Unpack[Arguments]) -> None:
+    """``sync_groups``, for all of the user's accounts at this provider together."""
+    backend, user, link = context["backend"], context.get("user"), context.get("social")
+    groups, mapping = context.get("groups"), map_in_use(backend)
+    if not mapping or user is None or groups is None:
+        sync_groups(**context)
+        return
+    group_sync_targets(backend, groups, context["response"])  # Raises if two maps share a group.
+    gained: GroupsMap = {}
+    if link and context.get("gameauth_resumed"):
+        groups, gained = _after_a_pause(link, groups, mapping, context)
+    own, before = map_for(mapping, groups), (link and rows.current(link).groups) or {}
+    if link:
+        _store_record(link, gained | own)
+    # The user's other links are not locked, so they are only read.
+    others = [recorded_map(other) for other in other_links(backend, user, link)]
+    counted = [*groups, *(group for theirs in others for group in theirs or ())]
+    context["groups"] = list(dict.fromkeys(counted))
+    given = django_groups(own).union(*(still_given(mapping, theirs) for theirs in others))
+    # Today's map may promise another account more than its record has. Those Django groups are
+    # neither given nor removed, except for any that the account of this login used to give.
+    pending = django_groups(map_for(mapping, counted)) - given - django_groups(before)
+    pending |= django_groups(gained) - given
+    # An account whose groups are not known yet may be giving any of them, so nothing is removed.
+    managed = given if None in others else django_groups(mapping) - pending
+    try:
+        _sync_only(given, managed, mapping, context)
+    except AuthConfigurationError:
+        if not (missing := missing_django_groups(mapping)):
+            raise
+        sentence = "%s: GROUPS_MAP names Django groups that do not exist, and are skipped: %s"
+        logger.warning(sentence, backend.name, ", ".join(sorted(map(repr, missing))))
+        _sync_only(given - missing, managed - missing, mapping, context)
+    backend.has_synced_groups = True  # type: ignore[attr-defined]
+
+
+def _after_a_pause(
+    link: Link, groups: list[str], mapping: GroupsMap, context: Arguments
+) -> tuple[list[str], GroupsMap]:
+    """The login's groups without any that were lost while it waited, and those that were gained.
+
+    The pause recorded what the provider had said, so any difference in the record is newer. The
+    site's steps have not seen a gained group, and so this login neither gives nor removes it.
+    """
+    backend, recorded = context["backend"], recorded_map(link)
+    from_provider = backend.get_user_groups(context["response"])
+    if recorded is None or from_provider is None:
+        return groups, {}
+    told = map_for(mapping, from_provider)
+    if told.keys() - recorded.keys():
+        staying = [*recorded, *from_sites_steps(backend, groups)]
+        groups = [group for group in groups if group in staying]
+    not_gained = [*told, *from_sites_steps(backend, recorded)]
+    return groups, {group: recorded[group] for group in recorded if group not in not_gained}
+
+
+def _sync_only(given: set[str], managed: set[str], mapping: GroupsMap, context: Arguments) -> None:
+    """Have the site's strategy add ``given``, and remove the rest of ``managed``."""
+    narrowed = {group: [name for name in mapping[group] if name in given] for group in mapping}
+    # social-core can remove a Django group only if the map lists it. So all of them are listed
+    # under a made-up group, which no player is in.
+    token = narrowed_map.set(narrowed | {"gameauth:nobody": list(managed)})
+    try:
+        sync_groups(**context)
+    finally:
+        narrowed_map.reset(token)
+
+
+def record_for_new_link(link: Link, context: Arguments) -> None:
+    """Record a new link's groups if the pipeline had synced them before it made the link."""
+    mapping, groups = map_in_use(context["backend"]), context.get("groups")
+    if mapping and groups is not None and rows.current(link).groups is None:
+        _store_record(link, map_for(mapping, groups))
+
+
+def _store_record(link: Link, gives: GroupsMap) -> None:
+    if rows.current(link).groups != gives:
+        with locking.locked(link) as held:
+            held.record = replace(held.record, groups=gives)
