@@ -48,8 +48,10 @@ def sync(**context: Unpack[Arguments]) -> None:
     # neither given nor removed, except for any that the account of this login used to give.
     pending = django_groups(map_for(mapping, counted)) - given - django_groups(before)
     pending |= django_groups(gained) - given
-    # An account whose groups are not known yet may be giving any of them, so nothing is removed.
-    managed = given if None in others else django_groups(mapping) - pending
+    managed = django_groups(mapping) - pending
+    if None in others:
+        # An unrecorded account may be giving any group. So only what this account has lost goes.
+        managed &= given | django_groups(before)
     try:
         _sync_only(given, managed, mapping, context)
     except AuthConfigurationError:

@@ -402,3 +402,20 @@ def test_a_sites_strategy_sees_allow_groups_as_it_is(gameauth, client, settings,
     settings.SOCIAL_AUTH_TRACKMANIA_ALLOW_GROUPS = ["club-admin:7"]
     gameauth.sign_in(client, "trackmania", ADMIN)
     assert seen == [["club-admin:7"]]
+
+
+def test_a_demotion_takes_its_group_while_an_older_account_is_unrecorded(
+    gameauth, client, account, settings
+):
+    settings.SOCIAL_AUTH_TRACKMANIA_GROUPS_MAP["club-admin:8"] = ["Referees"]
+    account.user.groups.create(name="Referees")  # The older account may be giving this one.
+    account.user.social_auth.create(provider="trackmania", uid="older", id_key="accountId")
+    gameauth.sign_in(client, "trackmania", Player("Fox", clubs=[]))
+    assert account.user.groups.get().name == "Referees"
+
+
+def test_unless_a_third_account_is_recorded_as_giving_it(gameauth, client, account):
+    gameauth.sign_in(client, "trackmania", Player("Second", clubs=[7]))
+    account.user.social_auth.create(provider="trackmania", uid="older", id_key="accountId")
+    gameauth.sign_in(client, "trackmania", Player("Fox", clubs=[]))
+    assert account.user.groups.exists()
