@@ -14,7 +14,14 @@ from django.db import transaction
 from .._grants import locking, rows
 from .._shared.social import links_at, primary
 from .._shared.types import Backend, Link, User
-from .groups import GroupsMap, django_groups, map_for, map_in_use, patterns_of
+from .groups import (
+    GroupsMap,
+    django_groups,
+    map_for,
+    map_in_use,
+    missing_django_groups,
+    patterns_of,
+)
 from .links import is_sandbox_link_in_production
 
 
@@ -24,12 +31,24 @@ def from_sites_steps(backend: Backend, groups: Iterable[str]) -> list[str]:
     return [group for group in groups if kinds and group.partition(":")[0] not in kinds]
 
 
-def recorded_map(link: Link) -> GroupsMap | None:
+def with_renames(recorded: GroupsMap, mapping: GroupsMap) -> GroupsMap:
+    """Where a recorded Django group no longer exists, today's map for that key stands in for it."""
+    changed = {
+        group: names
+        for group, names in recorded.items()
+        if not set(mapping.get(group, ())) <= set(names)
+    }
+    missing = missing_django_groups(changed)
+    renamed = (group for group, names in changed.items() if missing.intersection(names))
+    return recorded | {group: [*recorded[group], *mapping[group]] for group in renamed}
+
+
+def recorded_map(link: Link, mapping: GroupsMap) -> GroupsMap | None:
     """What the account is recorded as giving, or ``None`` if that is not known."""
     record = rows.current(link)
     if record.refused or record.freed_at or is_sandbox_link_in_production(link):
         return {}
-    return record.groups
+    return record.groups and with_renames(record.groups, mapping)
 
 
 def still_given(mapping: GroupsMap, recorded: GroupsMap | None) -> set[str]:
@@ -49,7 +68,7 @@ def take_away_lost(backend: Backend, link: Link, groups: list[str] | None) -> No
         return
     with transaction.atomic(rows.database_of(link)):
         with locking.locked(link) as held:
-            before = held.record.groups or {}
+            before = with_renames(held.record.groups or {}, mapping)
             staying = [] if groups is None else [*groups, *from_sites_steps(backend, before)]
             held.record = replace(held.record, groups=map_for(mapping, staying))
         # A site's receiver may write the grant when a group goes, so our own write comes first.
@@ -59,7 +78,8 @@ def take_away_lost(backend: Backend, link: Link, groups: list[str] | None) -> No
 
 def take_away_all(backend: Backend, link: Link, user: User) -> None:
     """Take away what an account gave to a user who no longer holds it."""
-    _remove_unless_still_given(backend, link, user, django_groups(rows.current(link).groups or {}))
+    gave = with_renames(rows.current(link).groups or {}, map_in_use(backend))
+    _remove_unless_still_given(backend, link, user, django_groups(gave))
 
 
 def _remove_unless_still_given(backend: Backend, link: Link, user: User, lost: set[str]) -> None:
@@ -69,5 +89,5 @@ def _remove_unless_still_given(backend: Backend, link: Link, user: User, lost: s
         return
     with transaction.atomic(rows.database_of(link)):
         for other in other_links(backend, user, link):
-            lost -= still_given(mapping, recorded_map(other))
+            lost -= still_given(mapping, recorded_map(other, mapping))
         memberships.remove(*primary(memberships.model).filter(name__in=lost))

@@ -12,7 +12,7 @@ from social_core.pipeline.user import sync_groups
 
 from .._grants import locking, rows
 from .._shared.types import Arguments, Link
-from .group_records import from_sites_steps, other_links, recorded_map, still_given
+from .group_records import from_sites_steps, other_links, recorded_map, still_given, with_renames
 from .groups import (
     GroupsMap,
     django_groups,
@@ -36,11 +36,12 @@ def sync(**context: Unpack[Arguments]) -> None:
     gained: GroupsMap = {}
     if link and context.get("gameauth_resumed"):
         groups, gained = _after_a_pause(link, groups, mapping, context)
-    own, before = map_for(mapping, groups), (link and rows.current(link).groups) or {}
+    own = map_for(mapping, groups)
+    before = with_renames((link and rows.current(link).groups) or {}, mapping)
     if link:
         _store_record(link, gained | own)
     # The user's other links are not locked, so they are only read.
-    others = [recorded_map(other) for other in other_links(backend, user, link)]
+    others = [recorded_map(other, mapping) for other in other_links(backend, user, link)]
     counted = [*groups, *(group for theirs in others for group in theirs or ())]
     context["groups"] = list(dict.fromkeys(counted))
     given = django_groups(own).union(*(still_given(mapping, theirs) for theirs in others))
@@ -71,7 +72,7 @@ def _after_a_pause(
     The pause recorded what the provider had said, so any difference in the record is newer. The
     site's steps have not seen a gained group, and so this login neither gives nor removes it.
     """
-    backend, recorded = context["backend"], recorded_map(link)
+    backend, recorded = context["backend"], recorded_map(link, mapping)
     from_provider = backend.get_user_groups(context["response"])
     if recorded is None or from_provider is None:
         return groups, {}

@@ -419,3 +419,38 @@ def test_unless_a_third_account_is_recorded_as_giving_it(gameauth, client, accou
     account.user.social_auth.create(provider="trackmania", uid="older", id_key="accountId")
     gameauth.sign_in(client, "trackmania", Player("Fox", clubs=[]))
     assert account.user.groups.exists()
+
+
+@pytest.fixture
+def renamed(account, settings):
+    Group.objects.update(name="Staff")
+    settings.SOCIAL_AUTH_TRACKMANIA_GROUPS_MAP = {"club-admin:7": ["Staff"]}
+
+
+@pytest.mark.parametrize("act", ["disconnect", "login", "refused login", "daily run"])
+def test_a_renamed_django_group_is_taken_away(gameauth, client, account, renamed, settings, act):
+    account.user.social_auth.create(provider="trackmania", uid="older", id_key="accountId")
+    if act == "disconnect":
+        disconnect(client, account)
+    elif act == "daily run":
+        gameauth.revoke(account)
+        daily()
+    else:
+        settings.SOCIAL_AUTH_TRACKMANIA_ALLOW_GROUPS = ["club-admin:7"] * (act != "login")
+        gameauth.approve(Client(), "trackmania", Player("Fox", clubs=[]))
+    assert not account.user.groups.exists()
+
+
+def test_a_renamed_django_group_stays_while_another_account_gives_it(
+    gameauth, client, account, renamed
+):
+    disconnect(client, gameauth.sign_in(client, "trackmania", Player("Second", clubs=[7])))
+    daily()
+    assert account.user.groups.exists()
+
+
+def test_todays_map_does_not_stand_in_for_a_django_group_that_exists(client, account, settings):
+    account.user.groups.create(name="Referees")
+    settings.SOCIAL_AUTH_TRACKMANIA_GROUPS_MAP = {"club-admin:7": ["Organisers", "Referees"]}
+    disconnect(client, account)
+    assert account.user.groups.get().name == "Referees"
