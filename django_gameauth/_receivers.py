@@ -6,6 +6,7 @@ from collections.abc import Collection
 
 from django.apps import apps
 from django.core.signals import request_finished, request_started
+from django.db import transaction
 from django.db.models import QuerySet
 from django.db.models.signals import post_delete, pre_delete, pre_save
 from social_django.models import AbstractUserSocialAuth
@@ -31,9 +32,10 @@ def _before_save(
         return
     written = {"extra_data", "user"} if update_fields is None else set(update_fields)
     if written & {"user", "user_id"} and (backend := _backend_with_groups(instance)):
-        stored = locking.lock(instance)  # Before the user's groups.
-        if stored and stored.user_id != instance.user_id:
-            group_records.take_away_all(backend, stored, stored.user)
+        with transaction.atomic(rows.database_of(instance)):
+            stored = locking.lock(instance)
+            if stored and stored.user_id != instance.user_id:
+                group_records.take_away_all(backend, stored)
     if "extra_data" in written and conf.keeps_grants(instance.provider):
         sites_saves.before_save(instance)
 
@@ -50,7 +52,8 @@ def _before_delete(instance: Link, origin: object, **kwargs: object) -> None:
     # Django deletes the grant before the link, and that order would deadlock with a writer.
     stored = locking.lock(instance)
     if _user_stays(origin):  # Load what _after_delete() needs, while it is still there.
-        for name in instance.get_deferred_fields() if stored else ():
+        # The link may also have moved to another user since it was loaded.
+        for name in {*instance.get_deferred_fields(), "user_id"} if stored else ():
             setattr(instance, name, getattr(stored, name))
         rows.row_by_pk(instance, reload=True)
 
@@ -58,8 +61,9 @@ def _before_delete(instance: Link, origin: object, **kwargs: object) -> None:
 def _after_delete(instance: Link, origin: object, **kwargs: object) -> None:
     if not _user_stays(origin) or instance.provider not in providers.names():
         return
+    locking.lock_users(type(instance), instance.user_id)  # They have lost a way in.
     if backend := _backend_with_groups(instance):
-        group_records.take_away_all(backend, instance, instance.user)
+        group_records.take_away_all(backend, instance)
     if account_disconnected.has_listeners(GameAccount):
         links.announce(account_disconnected, instance, user=instance.user)
 

@@ -6,13 +6,14 @@ to a group, or removes them from one that was not recorded.
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 from django.db import transaction
 
 from .._grants import locking, rows
-from .._shared.social import links_at, primary
+from .._grants.record import Record
+from .._shared.social import link_model, links_at, primary
 from .._shared.types import Backend, Link, User
 from .groups import (
     GroupsMap,
@@ -43,10 +44,14 @@ def with_renames(recorded: GroupsMap, mapping: GroupsMap) -> GroupsMap:
     return recorded | {group: [*recorded[group], *mapping[group]] for group in renamed}
 
 
+def _is_out_of_use(record: Record) -> bool:
+    return record.refused or bool(record.freed_at)
+
+
 def recorded_map(link: Link, mapping: GroupsMap) -> GroupsMap | None:
     """What the account is recorded as giving, or ``None`` if that is not known."""
     record = rows.current(link)
-    if record.refused or record.freed_at or is_sandbox_link_in_production(link):
+    if _is_out_of_use(record) or is_sandbox_link_in_production(link):
         return {}
     return record.groups and with_renames(record.groups, mapping)
 
@@ -58,36 +63,55 @@ def still_given(mapping: GroupsMap, recorded: GroupsMap | None) -> set[str]:
 
 
 def other_links(backend: Backend, user: User, link: Link | None) -> list[Link]:
+    """Read them only under the user's lock. They are not locked themselves, so never write them."""
     own = rows.with_grants(links_at(backend)).filter(user=user)
     return list(own.exclude(pk=link.pk) if link else own)
 
 
-def take_away_lost(backend: Backend, link: Link, groups: list[str] | None) -> None:
-    """Record the account's groups, and take away those it has lost. With ``None``, it lost all."""
+def take_away_lost(backend: Backend, link: Link, groups: list[str]) -> None:
+    """Record the groups that the provider has just named, and take away any that were lost."""
+    _record_anew(
+        backend, link, lambda record: [*groups, *from_sites_steps(backend, record.groups or {})]
+    )
+
+
+def take_away_if_out_of_use(backend: Backend, link: Link) -> None:
+    """Take everything away, unless the player has signed in again since the link was loaded."""
+    _record_anew(backend, link, lambda record: [] if _is_out_of_use(record) else None)
+
+
+def _record_anew(
+    backend: Backend, link: Link, staying_in: Callable[[Record], list[str] | None]
+) -> None:
     if not (mapping := map_in_use(backend)):
         return
     with transaction.atomic(rows.database_of(link)):
         with locking.locked(link) as held:
-            before = with_renames(held.record.groups or {}, mapping)
-            staying = [] if groups is None else [*groups, *from_sites_steps(backend, before)]
+            before, staying = held.record.groups or {}, staying_in(held.record)
+            if staying is None:
+                return
             held.record = replace(held.record, groups=map_for(mapping, staying))
         # A site's receiver may write the grant when a group goes, so our own write comes first.
-        lost = django_groups(before) - django_groups(map_for(mapping, staying))
-        _remove_unless_still_given(backend, link, link.user, lost)
+        gave = django_groups(with_renames(before, mapping))
+        lost = gave - django_groups(map_for(mapping, staying))
+        _remove_unless_still_given(backend, link, held.user_id, lost)
 
 
-def take_away_all(backend: Backend, link: Link, user: User) -> None:
-    """Take away what an account gave to a user who no longer holds it."""
-    gave = with_renames(rows.current(link).groups or {}, map_in_use(backend))
-    _remove_unless_still_given(backend, link, user, django_groups(gave))
+def take_away_all(backend: Backend, stored: Link) -> None:
+    """Take away what an account gave to the user whom it is leaving. The caller has locked it."""
+    gave = with_renames(rows.current(stored).groups or {}, map_in_use(backend))
+    _remove_unless_still_given(backend, stored, stored.user_id, django_groups(gave))
 
 
-def _remove_unless_still_given(backend: Backend, link: Link, user: User, lost: set[str]) -> None:
-    mapping, memberships = map_in_use(backend), getattr(user, "groups", None)
+def _remove_unless_still_given(
+    backend: Backend, link: Link, user_id: object, lost: set[str]
+) -> None:
+    mapping = map_in_use(backend)
     lost &= django_groups(mapping)  # A group that has left the map is the site's own again.
-    if not lost or memberships is None:
+    if not lost:
         return
-    with transaction.atomic(rows.database_of(link)):
+    user = next(iter(locking.lock_users(link_model(backend), user_id)), None)
+    if user and (memberships := getattr(user, "groups", None)) is not None:
         for other in other_links(backend, user, link):
             lost -= still_given(mapping, recorded_map(other, mapping))
         memberships.remove(*primary(memberships.model).filter(name__in=lost))

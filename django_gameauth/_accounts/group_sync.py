@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import logging
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from typing import Unpack
 
+from django.db import router, transaction
 from social_core.exceptions import AuthConfigurationError
 from social_core.groups import group_sync_targets
 from social_core.pipeline.user import sync_groups
 
 from .._grants import locking, rows
+from .._shared.social import link_model
 from .._shared.types import Arguments, Link
 from .group_records import from_sites_steps, other_links, recorded_map, still_given, with_renames
 from .groups import (
@@ -21,8 +23,21 @@ from .groups import (
     missing_django_groups,
     narrowed_map,
 )
+from .links import lock_for_login
 
 logger = logging.getLogger(__name__)
+
+
+@dataclass
+class _Account:
+    """The account that is signing in."""
+
+    #: Its groups at the provider.
+    groups: list[str]
+    #: The Django groups that it was recorded as giving before this login.
+    used_to_give: set[str] = field(default_factory=set)
+    #: The Django groups that it has gained while this login was paused.
+    gained: set[str] = field(default_factory=set)
 
 
 def sync(**context: Unpack[Arguments]) -> None:
@@ -33,35 +48,35 @@ def sync(**context: Unpack[Arguments]) -> None:
         sync_groups(**context)
         return
     group_sync_targets(backend, groups, context["response"])  # Raises if two maps share a group.
-    gained: GroupsMap = {}
-    if link and context.get("gameauth_resumed"):
-        groups, gained = _after_a_pause(link, groups, mapping, context)
-    own = map_for(mapping, groups)
-    before = with_renames((link and rows.current(link).groups) or {}, mapping)
-    if link:
-        _store_record(link, gained | own)
-    # The user's other links are not locked, so they are only read.
-    others = [recorded_map(other, mapping) for other in other_links(backend, user, link)]
-    counted = [*groups, *(group for theirs in others for group in theirs or ())]
-    context["groups"] = list(dict.fromkeys(counted))
-    given = django_groups(own).union(*(still_given(mapping, theirs) for theirs in others))
-    # Today's map may promise another account more than its record has. Those Django groups are
-    # neither given nor removed, except for any that the account of this login used to give.
-    pending = django_groups(map_for(mapping, counted)) - given - django_groups(before)
-    pending |= django_groups(gained) - given
-    managed = django_groups(mapping) - pending
-    if None in others:
-        # An unrecorded account may be giving any group. So only what this account has lost goes.
-        managed &= given | django_groups(before)
-    try:
-        _sync_only(given, managed, mapping, context)
-    except AuthConfigurationError:
-        if not (missing := missing_django_groups(mapping)):
-            raise
-        sentence = "%s: GROUPS_MAP names Django groups that do not exist, and are skipped: %s"
-        logger.warning(sentence, backend.name, ", ".join(sorted(map(repr, missing))))
-        _sync_only(given - missing, managed - missing, mapping, context)
+    with transaction.atomic(router.db_for_write(link_model(backend))):
+        own = _record(link, groups, mapping, context) if link else _Account(groups)
+        locking.lock_users(link_model(backend), user.pk)
+        others = [recorded_map(other, mapping) for other in other_links(backend, user, link)]
+        counted = [*own.groups, *(group for theirs in others for group in theirs or ())]
+        context["groups"] = list(dict.fromkeys(counted))
+        given = django_groups(map_for(mapping, own.groups))
+        given = given.union(*(still_given(mapping, theirs) for theirs in others))
+        # Today's map may promise another account more than its record has. Those Django groups are
+        # neither given nor removed, except for any that the account of this login used to give.
+        pending = (django_groups(map_for(mapping, counted)) - own.used_to_give) | own.gained
+        removable = django_groups(mapping) - pending
+        if None in others:  # An account that is not recorded yet may be giving any group.
+            removable &= own.used_to_give
+        _sync_what_exists(given, given | removable, mapping, context)
     backend.has_synced_groups = True  # type: ignore[attr-defined]
+
+
+def _record(link: Link, groups: list[str], mapping: GroupsMap, context: Arguments) -> _Account:
+    """Lock the login's link, and record what its account gives now."""
+    stored = lock_for_login(link)
+    before = rows.current(stored).groups
+    gained: GroupsMap = {}
+    if context.get("gameauth_resumed"):
+        groups, gained = _after_a_pause(stored, groups, mapping, context)
+    if (gives := gained | map_for(mapping, groups)) != before:
+        _store_record(link, gives)
+    used_to_give = django_groups(with_renames(before or {}, mapping))
+    return _Account(groups, used_to_give, django_groups(gained))
 
 
 def _after_a_pause(
@@ -84,6 +99,19 @@ def _after_a_pause(
     return groups, {group: recorded[group] for group in recorded if group not in not_gained}
 
 
+def _sync_what_exists(
+    given: set[str], managed: set[str], mapping: GroupsMap, context: Arguments
+) -> None:
+    try:
+        _sync_only(given, managed, mapping, context)
+    except AuthConfigurationError:
+        if not (missing := missing_django_groups(mapping)):
+            raise
+        sentence = "%s: GROUPS_MAP names Django groups that do not exist, and are skipped: %s"
+        logger.warning(sentence, context["backend"].name, ", ".join(sorted(map(repr, missing))))
+        _sync_only(given - missing, managed - missing, mapping, context)
+
+
 def _sync_only(given: set[str], managed: set[str], mapping: GroupsMap, context: Arguments) -> None:
     """Have the site's strategy add ``given``, and remove the rest of ``managed``."""
     narrowed = {group: [name for name in mapping[group] if name in given] for group in mapping}
@@ -104,6 +132,5 @@ def record_for_new_link(link: Link, context: Arguments) -> None:
 
 
 def _store_record(link: Link, gives: GroupsMap) -> None:
-    if rows.current(link).groups != gives:
-        with locking.locked(link) as held:
-            held.record = replace(held.record, groups=gives)
+    with locking.locked(link) as held:
+        held.record = replace(held.record, groups=gives)

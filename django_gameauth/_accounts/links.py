@@ -119,10 +119,16 @@ def lock_before_the_user(link: Link | None) -> None:
     connection = connections[rows.database_of(link)]
     # SQLite has one lock for everything, and so no order to keep.
     if connection.in_atomic_block and connection.features.has_select_for_update:
-        stored = locking.lock(link)
-        if stored is None or stored.user_id != link.user_id:
-            sentence = "The account was moved or disconnected while this login waited for it."
-            raise AuthSessionError(None, sentence, stage="pipeline")
+        lock_for_login(link)
+
+
+def lock_for_login(link: Link) -> Link:
+    """Lock the link, and return it as it is stored now. It has to be the same user's still."""
+    stored = locking.lock(link)
+    if stored is None or stored.user_id != link.user_id:
+        sentence = "The account was moved or disconnected during this login."
+        raise AuthSessionError(None, sentence, stage="pipeline")
+    return stored
 
 
 def make_link(**context: Unpack[Arguments]) -> object:

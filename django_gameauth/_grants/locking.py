@@ -9,6 +9,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, replace
+from typing import Any, cast
 
 from django.db import OperationalError, transaction
 from django.db.models import QuerySet
@@ -17,8 +18,8 @@ from django.views.decorators.debug import sensitive_variables
 from social_core.exceptions import AuthCredentialError, AuthProviderError
 
 from .._shared import conf
-from .._shared.social import lock_rows
-from .._shared.types import Link
+from .._shared.social import lock_rows, primary
+from .._shared.types import Link, User
 from . import earlier_formats, extra_data, rows
 from .record import Record
 from .rows import database_of
@@ -31,6 +32,8 @@ class Held:
     """A grant under its lock. Replace ``record`` to change it."""
 
     record: Record
+    #: The key of the user who has the link now. A link that was loaded earlier may name another.
+    user_id: object
 
 
 @contextmanager
@@ -43,7 +46,7 @@ def locked(link: Link, *, send_signals: bool = False) -> Iterator[Held]:
     # Error reports show a generator's variables, so only the functions called here handle tokens.
     with transaction.atomic(database_of(link)):
         stored = _lock_and_reload(link)
-        held = Held(rows.stored_record(stored))
+        held = Held(rows.stored_record(stored), stored.user_id)
         yield held
         _write(link, stored, held.record, send_signals)
 
@@ -64,6 +67,12 @@ def lock_all(links: Iterable[Link]) -> None:
     """Oldest first, so that two transactions never wait for each other."""
     for link in sorted(links, key=lambda link: link.pk):
         lock(link)
+
+
+def lock_users(link_model: type[Link], *keys: Any) -> list[User]:
+    """Hold these users' locks until the transaction ends. No link may be locked after them."""
+    model = cast("type[User]", link_model._meta.get_field("user").related_model)
+    return list(lock_rows(primary(model).filter(pk__in=keys).order_by("pk")))
 
 
 @sensitive_variables()

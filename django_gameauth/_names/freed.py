@@ -46,7 +46,7 @@ def mark(backend: Backend, link: Link) -> bool:
             held.record = replace(held.record, freed_at=int(time.time()))
     except AuthCredentialError:  # It was disconnected.
         return False
-    group_records.take_away_lost(backend, link, None)
+    group_records.take_away_if_out_of_use(backend, link)
     sentence = "%s: nobody holds the name %r, so link %s no longer signs in as user %s."
     logger.warning(sentence, link.provider, name, link.pk, link.user_id)
     return True

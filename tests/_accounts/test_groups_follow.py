@@ -454,3 +454,34 @@ def test_todays_map_does_not_stand_in_for_a_django_group_that_exists(client, acc
     settings.SOCIAL_AUTH_TRACKMANIA_GROUPS_MAP = {"club-admin:7": ["Organisers", "Referees"]}
     disconnect(client, account)
     assert account.user.groups.get().name == "Referees"
+
+
+def test_a_link_that_has_moved_since_it_was_loaded_takes_the_new_users_group(
+    gameauth, client, account
+):
+    link = UserSocialAuth.objects.get(pk=account.pk)
+    link.user = User.objects.create_user("other")
+    link.save()
+    gameauth.sign_in(Client(), "trackmania", ADMIN)
+    account.delete()
+    assert not link.user.groups.exists()
+
+
+def test_the_daily_run_leaves_a_player_who_reconnects_while_it_runs(gameauth, account, monkeypatch):
+    Grant.objects.filter(pk=account.pk).update(refusal="invalid_grant")
+    loaded = list(GameAccount.objects.all())
+    monkeypatch.setattr("django_gameauth.management.batch.in_batches", lambda accounts: loaded)
+    gameauth.sign_in(Client(), "trackmania", ADMIN)
+    daily()
+    assert account.user.groups.exists()
+
+
+def test_a_record_is_kept_if_its_group_could_not_be_removed(gameauth, client, account):
+    def receiver(action, **kwargs):
+        raise AuthConfigurationError(code="invalid_setting")
+
+    m2m_changed.connect(receiver, User.groups.through)
+    gameauth.approve(Client(), "trackmania", Player("Fox", clubs=[]))
+    m2m_changed.disconnect(receiver, User.groups.through)
+    disconnect(client, account)
+    assert not account.user.groups.exists()

@@ -74,8 +74,9 @@ class Command(BatchCommand):
             if backend.name in self.with_groups and self._ask_for_groups(backend, account):
                 outcome = "checked" if outcome == "not due" else outcome
         finally:
-            if backend.name in self.with_groups and rows.current(account).refused:
-                group_records.take_away_lost(backend, account, None)
+            record = rows.current(account)
+            if (record.refused or record.freed_at) and record.groups != {}:
+                group_records.take_away_if_out_of_use(backend, account)
         return "renamed" if renamed else outcome
 
     def _ask_for_groups(self, backend: GameOAuth2, account: GameAccount) -> bool:
