@@ -8,7 +8,7 @@ from typing import Unpack
 
 from django.apps import apps
 from django.conf import settings
-from django.db import connections
+from django.db import connections, router
 from django.dispatch import Signal
 from django.utils.module_loading import import_string
 from social_core.backends.base import BaseAuth
@@ -18,7 +18,7 @@ from social_core.pipeline.social_auth import associate_user, social_user
 
 from .._grants import extra_data, locking, rows
 from .._shared import conf
-from .._shared.social import backend_classes, link_model, link_of
+from .._shared.social import backend_classes, link_model, link_of, lock_rows
 from .._shared.types import Arguments, Backend, Link, User
 
 logger = logging.getLogger(__name__)
@@ -176,13 +176,16 @@ def is_locked_out(user: User, staying: list[Link]) -> bool:
 def leave_a_way_in(
     user: User, backend: Backend, association_id: int | None = None, **context: object
 ) -> None:
-    """``allowed_to_disconnect``, which counts a password even where no backend takes one."""
+    """``allowed_to_disconnect``, which counts a password even where no backend takes one.
+
+    It runs in the transaction that deletes the links, so its answer holds until they are gone.
+    """
+    model = link_model(backend)
+    own = model._default_manager.using(router.db_for_write(model)).filter(user=user)
+    chosen = own.filter(provider=backend.name, **({"pk": association_id} if association_id else {}))
+    leaving = [link.pk for link in lock_rows(chosen.order_by("pk"))]
+    locking.lock_users(model, user.pk)
     arguments = {"user": user, "backend": backend, "association_id": association_id}
     allowed_to_disconnect(**arguments, **context)  # type: ignore[arg-type]
-    links = link_model(backend)
-    leaving = list(links.get_social_auth_for_user(user, backend.name, association_id))
-    # Deleting a link changes the user's groups, and no link may be locked after that.
-    locking.lock_all(leaving)
-    staying = [link for link in links.get_social_auth_for_user(user) if link not in leaving]
-    if is_locked_out(user, staying):
+    if is_locked_out(user, list(rows.with_grants(own.exclude(pk__in=leaving)))):
         raise AuthPolicyError(code="disconnect_disallowed", stage="disconnect")

@@ -27,7 +27,7 @@ from .._shared import conf, rollback
 from .._shared.errors import describe, report
 from .._shared.social import link_model, link_of, request_of, strategy_of, user_model
 from .._shared.types import Arguments, Introduction, Link, Origin, User
-from .._signin import intents, steps, storing
+from .._signin import disconnecting, intents, storing
 from .._signin.attempts import Attempts, refuse_prefetch
 from .._signin.messages import AWAITING_APPROVAL, tell
 from .._signin.pipeline import Run
@@ -217,8 +217,8 @@ class GameLoginMixin(BaseAuth[HttpResponse]):
         self, pipeline: list[str], pipeline_index: int = 0, *args: object, **kwargs: Any
     ) -> Any:
         if self.pipeline_type != "authentication":
-            replaced = [steps.STAND_INS.get(step, step) for step in pipeline]
-            return super().run_pipeline(replaced, pipeline_index, *args, **kwargs)
+            run_steps = super().run_pipeline
+            return disconnecting.run(run_steps, list(pipeline), pipeline_index, *args, **kwargs)
         context = cast(Arguments, super().run_pipeline([], **kwargs))  # It fills in the defaults.
         if self._began_in_sandbox(context) not in (None, conf.is_imitated(self)):
             sentence = "The sandbox was turned on or off while this login was paused."

@@ -134,3 +134,17 @@ def test_the_user_is_locked(gameauth, client, settings, act):
         wait_until_blocked(acting := in_thread(pool, request))
         assert not acting.done()
     assert acting.exception() is None
+
+
+@pytest.mark.parametrize("second_provider", ["contentdb", "elyby"])
+def test_one_of_the_last_two_accounts_stays_with_its_token(gameauth, settings, second_provider):
+    settings.SOCIAL_AUTH_REVOKE_TOKENS_ON_DISCONNECT = True
+
+    def prepare():
+        browser = Client()
+        first = gameauth.sign_in(browser, "contentdb", "Fern")
+        second = gameauth.sign_in(browser, second_provider, "Moss")
+        return disconnecting(first), disconnecting(second)
+
+    for _race in overlapping(prepare):
+        GameAccount.objects.get().sync_profile()  # It raises if the token was revoked.
