@@ -19,6 +19,9 @@ logger = logging.getLogger(__name__)
 
 ErrorT = TypeVar("ErrorT", bound=SocialAuthBaseException)
 
+#: The key in an error's context for the player's id, if the token had worked before the error.
+IDENTIFIED = "identified_as"
+
 _refusal_expected = ContextVar("refusal_expected", default=False)
 
 

@@ -17,7 +17,7 @@ def run(
 ) -> Any:
     """The steps from the check to the deletion share a transaction, and so the check's locks."""
     replaced = [STAND_INS.get(step, step) for step in steps]
-    if ALLOWED_TO_DISCONNECT not in steps or start >= len(steps):
+    if ALLOWED_TO_DISCONNECT not in steps:
         return run_pipeline(replaced, start, *args, **context)
     check, names = steps.index(ALLOWED_TO_DISCONNECT), names_of(steps)
     end = names.index("disconnect", check) + 1 if "disconnect" in names[check:] else len(steps)

@@ -8,6 +8,7 @@ from .._grants.tokens import Login, Tokens
 _SEALED = "gameauth_sealed_tokens"
 _LOGIN = "gameauth_login"
 _REPLY = "gameauth_token_reply"
+_PUBLIC = ("token_type", "expires_in", "scope")
 TOKEN_NAMES = ("access_token", "refresh_token")
 
 
@@ -27,7 +28,7 @@ class LoginResponse(dict[str, Any]):
         cls, data: dict[str, Any], reply: dict[str, Any], tokens: Tokens, login: Login
     ) -> "LoginResponse":
         """``data`` is the profile, for which nothing in the token ``reply`` may stand in."""
-        public = {name: reply.get(name) for name in ("token_type", "expires_in", "scope")}
+        public = {name: reply.get(name) for name in _PUBLIC}
         others = {name: reply[name] for name in reply if not _is_credential(name, reply[name])}
         return cls(data | public | {_LOGIN: asdict(login), _REPLY: others}, tokens)
 
@@ -45,6 +46,10 @@ class LoginResponse(dict[str, Any]):
             sandbox = tokens.issued_by_sandbox(provider)
             return Login(tokens.issued_at, tokens.lifetime, tokens.scopes, "", sandbox)
         return None
+
+    @property
+    def has_profile(self) -> bool:
+        return not self.keys() <= {*_PUBLIC, _LOGIN, _REPLY}
 
     def keep_tokens_across_pauses(self) -> None:
         if self.tokens:

@@ -70,7 +70,8 @@ def store(
         link.extra_data = extra_data.with_grant_of(in_hand | asked, link.extra_data)
         # A login that was paused may have been stored already, or a later one may have.
         if not (resumed and login and login.at <= (held.record.granted_at or 0)):
-            put_profile(backend, link, response)
+            if response.has_profile:
+                put_profile(backend, link, response)
             if login:
                 record = replace(held.record, sandbox=login.sandbox) if new_link else held.record
                 held.record = record.with_login(login, response.tokens)

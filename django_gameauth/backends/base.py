@@ -4,16 +4,24 @@ from __future__ import annotations
 
 import time
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import timedelta
+from functools import partial
 from typing import Any, ClassVar
 from urllib.parse import quote, quote_plus, urlencode
 
 import requests
+from django.db import DatabaseError, router
 from django.http import HttpResponse
 from django.views.decorators.debug import sensitive_variables
 from social_core.backends.oauth import BaseOAuth2
-from social_core.exceptions import AuthCanceled, AuthPolicyError, AuthResponseError, ErrorStage
+from social_core.exceptions import (
+    AuthCanceled,
+    AuthPolicyError,
+    AuthResponseError,
+    ErrorStage,
+    SocialAuthBaseException,
+)
 from social_core.pipeline.utils import to_plain_dict
 
 from .._grants import revoking, rows, sealing, upstream
@@ -21,9 +29,9 @@ from .._grants.tokens import Login, Tokens, read_token
 from .._http import failures
 from .._http.calls import secrets_in
 from .._names.renames import Renames
-from .._shared import conf
-from .._shared.errors import spelled_out
-from .._shared.social import link_of
+from .._shared import conf, rollback
+from .._shared.errors import IDENTIFIED, spelled_out
+from .._shared.social import link_model, link_of
 from .._shared.types import Arguments, Link
 from .._signin import storing
 from .._signin.response import LoginResponse
@@ -201,6 +209,16 @@ class GameOAuth2(GameBackend, BaseOAuth2[HttpResponse]):
     def _fetches_groups(self, arguments: Mapping[str, object]) -> bool:
         return bool(arguments.get("with_groups", "scopes" in arguments)) and self.needs_groups()
 
+    @contextmanager
+    def _asking_more_about(self, data: dict[str, Any]) -> Iterator[None]:
+        """An error in this block notes that the token has worked, and whose it is."""
+        try:
+            yield
+        except SocialAuthBaseException as error:
+            with suppress(SocialAuthBaseException):
+                error.context[IDENTIFIED] = self.get_user_id({}, data)
+            raise
+
     @sensitive_variables()
     def current_user_id(self, access_token: str) -> str:
         """Return the id that the provider gives this token's player now."""
@@ -257,13 +275,26 @@ class GameOAuth2(GameBackend, BaseOAuth2[HttpResponse]):
             sentence = "A bare token is no login: nothing shows that it was issued to this site."
             raise spelled_out(AuthPolicyError(self, sentence, stage="callback"))
         tokens = Tokens.from_reply(reply, self.attempt.get("scopes", self.get_scope()))
-        data = self.user_data_with_groups(access_token, tokens.scopes)
         sandbox = self.imitation() is not None
         login = Login(now, tokens.lifetime, tokens.scopes, self.credential("KEY"), sandbox)
+        try:
+            data = self.user_data_with_groups(access_token, tokens.scopes)
+        except SocialAuthBaseException as error:
+            if uid := error.context.get(IDENTIFIED):
+                self._keep_only_tokens(str(uid), LoginResponse.new({}, reply, tokens, login))
+            raise
         response = LoginResponse.new(data, reply, tokens, login)
         if conf.token_storage(self.name) != "none":
             response.keep_tokens_across_pauses()
         return self.strategy.authenticate(self, *args, response=response, **kwargs)
+
+    @sensitive_variables()
+    def _keep_only_tokens(self, uid: str, response: LoginResponse) -> None:
+        """The provider has said who the player is, and a further call has failed."""
+        with suppress(DatabaseError, SocialAuthBaseException):  # Do not hide the login's error.
+            self._before_login(uid)
+            keep = partial(self._keep_what_the_provider_said, uid, response, with_groups=False)
+            rollback.write_despite_rollback(keep, router.db_for_write(link_model(self)))
 
     def _before_login(self, uid: str) -> None:
         if self.ID_CAN_CHANGE:

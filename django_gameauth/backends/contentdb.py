@@ -70,7 +70,8 @@ class ContentDBOAuth2(GameOAuth2):
     def user_data(self, access_token: str, *args: object, **kwargs: object) -> dict[str, Any]:
         username = self.current_user_id(access_token)
         try:
-            return self.public_profile(username) | {"username": username}
+            with self._asking_more_about({"username": username}):
+                return self.public_profile(username) | {"username": username}
         except AuthException:
             if self.needs_groups():
                 raise

@@ -81,7 +81,8 @@ class DiscordOAuth2(GameOAuth2):
         data = super().user_data(access_token)
         data.pop("server_groups", None)
         if self._fetches_groups(kwargs):
-            data["server_groups"] = Servers(self, access_token).groups(groups.named(self))
+            with self._asking_more_about(data):
+                data["server_groups"] = Servers(self, access_token).groups(groups.named(self))
         return data
 
     def get_user_groups(self, response: dict[str, Any]) -> list[str] | None:

@@ -53,7 +53,8 @@ class TrackmaniaOAuth2(GameOAuth2):
             if data.get(name) is None:
                 data[name] = data.get(older_name)
         if self._fetches_groups(kwargs):
-            data["club_ids"] = self._club_ids(access_token)
+            with self._asking_more_about(data):
+                data["club_ids"] = self._club_ids(access_token)
         return data
 
     @sensitive_variables()
