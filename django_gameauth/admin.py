@@ -22,6 +22,7 @@ from social_django.models import UserSocialAuth
 from . import providers
 from ._grants import earlier_formats, locking, rows
 from ._names import freed
+from ._names.renames import Renames
 from .models import GameAccount, TokenState
 
 __all__ = ["GameAccountAdmin", "GameAccountInline"]
@@ -237,7 +238,7 @@ class GameAccountAdmin(Columns, ModelAdmin):
     @admin.action(description=_("Give the selected freed links back"), permissions=["change"])
     def give_back(self, request: HttpRequest, accounts: QuerySet[GameAccount]) -> None:
         def give_back(account: GameAccount) -> None:
-            if newer := freed.give_back(providers.load(account.provider), account):
+            if newer := Renames(providers.load(account.provider)).give_back(account):
                 names = {"name": account.uid, "user": newer.user.get_username()}
                 words = _("The newer link for %(name)s, of the user %(user)s, was set aside.")
                 self.message_user(request, words % names, messages.WARNING)

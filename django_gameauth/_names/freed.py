@@ -17,7 +17,6 @@ from social_core.exceptions import AuthCredentialError
 from .._accounts import group_records
 from .._grants import locking, rows
 from .._shared import rollback
-from .._shared.social import link_of
 from .._shared.types import Backend, Link
 
 logger = logging.getLogger(__name__)
@@ -62,17 +61,24 @@ def _set_aside(link: Link) -> None:
     with locking.locked(link) as held:
         if held.record.freed_at:
             link.uid = uid_when_set_aside(link)
+            held.record = replace(held.record, renamed_to="")
 
 
-def give_back(backend: Backend, link: Link) -> Link | None:
-    """Lift the mark. Returns the newer link that had the name, which is set aside in turn."""
+def give_back(backend: Backend, link: Link, newer: Link | None, *, take_tokens: bool) -> None:
+    """Lift the mark. The newer link that has the name is set aside in turn."""
     with transaction.atomic(rows.database_of(link)):
-        newer = link_of(backend, original_uid(link)) if is_set_aside(link) else None
         if newer:
             locking.lock_all([link, newer])
-            mark(backend, newer)
+            with locking.locked(newer) as held:
+                newest = held.record
+                held.record = replace(newest.without_tokens(), freed_at=int(time.time()))
             set_aside(newer)
         with locking.locked(link) as held:
             link.uid = original_uid(link)
             held.record = replace(held.record, freed_at=None)
-    return newer
+            if take_tokens:
+                held.record = replace(
+                    held.record.with_tokens_of(newest), client_id=newest.client_id
+                )
+        if newer:
+            group_records.take_away_if_out_of_use(backend, newer)

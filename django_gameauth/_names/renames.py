@@ -66,8 +66,22 @@ class Renames:
 
     def follow(self, link: Link, name: str) -> None:
         """Act on the name that the link's own token has just answered with."""
-        if new_name := self._remember_name(link, name):
+        if not freed.is_set_aside(link) and (new_name := self._remember_name(link, name)):
             self._rename_in_turn(link, new_name)
+
+    def give_back(self, link: Link) -> Link | None:
+        """Give a freed link its name again. Returns the newer link that had to make room.
+
+        Staff say that both are one player's. So the token of the newer link passes to this one,
+        if it has just answered to that name.
+        """
+        name = freed.original_uid(link)
+        newer = link_of(self._backend, name) if freed.is_set_aside(link) else None
+        if newer and self.ask_and_follow(newer):
+            newer = link_of(self._backend, name)
+        has_answered = newer is not None and newer.pk in self.answered_links
+        freed.give_back(self._backend, link, newer, take_tokens=has_answered)
+        return newer
 
     def _is_freed(self, link: Link) -> bool:
         return bool(rows.current(link).freed_at) and links.matches_sandbox_mode(self._backend, link)
@@ -78,6 +92,10 @@ class Renames:
         if not links.matches_sandbox_mode(self._backend, link):
             return ""
         record = rows.current(link)
+        if freed.is_set_aside(link):  # It has no name, so its token cannot show a rename.
+            if record.renamed_to:  # An earlier release took it for one.
+                freed.set_aside(link)
+            return ""
         name = self._name_behind(record.pair[0]) if record.pair else None
         return self._remember_name(link, name) if name else record.renamed_to
 
