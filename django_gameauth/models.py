@@ -56,6 +56,7 @@ class GameAccountQuerySet(models.QuerySet["GameAccount"]):
         held = self.all()._without_grants()
         if providers.class_of(provider).ID_CAN_CHANGE:
             held = held.filter(gameauth_grant__freed_at__isnull=True)
+            held = held.exclude(gameauth_grant__renamed_to__gt="")
         return {uid: account.user for uid, account in held._exactly(provider, present).items()}
 
     def _exactly(self, provider: str, uids: Iterable[object]) -> dict[str, GameAccount]:

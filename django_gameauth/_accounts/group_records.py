@@ -45,7 +45,7 @@ def with_renames(recorded: GroupsMap, mapping: GroupsMap) -> GroupsMap:
 
 
 def _is_out_of_use(record: Record) -> bool:
-    return record.refused or bool(record.freed_at)
+    return record.refused or record.name_is_in_doubt
 
 
 def recorded_map(link: Link, mapping: GroupsMap) -> GroupsMap | None:

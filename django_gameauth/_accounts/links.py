@@ -9,6 +9,7 @@ from typing import Unpack
 from django.apps import apps
 from django.conf import settings
 from django.db import connections, router
+from django.db.models import QuerySet
 from django.dispatch import Signal
 from django.utils.module_loading import import_string
 from social_core.backends.base import BaseAuth
@@ -16,9 +17,9 @@ from social_core.exceptions import AuthAssociationError, AuthPolicyError, AuthSe
 from social_core.pipeline.disconnect import allowed_to_disconnect
 from social_core.pipeline.social_auth import associate_user, social_user
 
-from .._grants import extra_data, locking, rows
+from .._grants import earlier_formats, extra_data, locking, rows
 from .._shared import conf
-from .._shared.social import backend_classes, link_model, link_of, lock_rows
+from .._shared.social import backend_classes, link_model, link_of, lock_rows, primary
 from .._shared.types import Arguments, Backend, Link, User
 
 logger = logging.getLogger(__name__)
@@ -143,11 +144,24 @@ def make_link(**context: Unpack[Arguments]) -> object:
     return result
 
 
+def waiting_for(among: QuerySet[Link], name: str) -> list[Link]:
+    """The links whose players were renamed to this name while another link had it."""
+    in_table = rows.has_table(among.model)
+    lookup = f"{rows.RELATION}__renamed_to" if in_table else earlier_formats.RENAMED_TO
+    found = among.filter(**{lookup: name})
+    return [link for link in found if rows.current(link).renamed_to == name]  # MySQL ignores case.
+
+
 def is_way_in(link: Link) -> bool:
     backend = backend_classes().get(link.provider)
     if backend is None or backend.ASSOCIATION_ONLY:
         return False
-    return not (rows.current(link).freed_at or is_sandbox_link_in_production(link))
+    if rows.current(link).name_is_in_doubt or is_sandbox_link_in_production(link):
+        return False
+    if not getattr(backend, "ID_CAN_CHANGE", False):
+        return True
+    # A rename blocks both links: the renamed player's, and the one that has their new name.
+    return not waiting_for(primary(rows.model_of(link)).filter(provider=link.provider), link.uid)
 
 
 def has_password(user: User) -> bool:

@@ -21,8 +21,8 @@ from social_core.exceptions import (
     SocialAuthBaseException,
 )
 
-from .._accounts import links
-from .._grants import earlier_formats, extra_data, locking, rows
+from .._accounts import group_records, links
+from .._grants import extra_data, locking, rows
 from .._shared import rollback
 from .._shared.errors import expecting_refusal, report
 from .._shared.social import link_of, links_at
@@ -54,7 +54,7 @@ class Renames:
         link = link_of(self._backend, uid)
         if link and not self.ask_and_follow(link) and self._is_freed(link):
             freed.set_aside(link)
-        for waiting in _waiting_for(self._backend, uid):
+        for waiting in links.waiting_for(links_at(self._backend), uid):
             self.ask_and_follow(waiting)
 
     def ask_and_follow(self, link: Link) -> bool:
@@ -136,11 +136,13 @@ class Renames:
                 rollback.write_despite_rollback(delete, rows.database_of(last))
                 last.pk = None
             else:
+                self._take_groups_away(link)
                 raise self._conflict(last, name)
             break
         try:
             rollback.write_despite_rollback(partial(_write_renames, moves), rows.database_of(link))
         except IntegrityError:  # The name was linked just now, or the column ignores case.
+            self._take_groups_away(link)
             raise self._conflict(link, moves[link]) from None
         for moved in moves:
             logger.info("%s: link %s followed a rename.", moved.provider, moved.pk)
@@ -155,6 +157,11 @@ class Renames:
                 write = partial(_write_profile, link, profile)
                 rollback.write_despite_rollback(write, rows.database_of(link))
 
+    def _take_groups_away(self, blocked: Link) -> None:
+        """Its player cannot sign in, so a demotion might never be noticed."""
+        write = partial(group_records.take_away_if_out_of_use, self._backend, blocked)
+        rollback.write_despite_rollback(write, rows.database_of(blocked))
+
     def _conflict(self, link: Link, name: str) -> SocialAuthBaseException:
         sentence = (
             f"{link.uid!r} was renamed to {name!r}, which is linked to another user. Neither name "
@@ -164,15 +171,6 @@ class Renames:
             self._backend, sentence, code="rename_conflict", source="storage", stage="user_info"
         )
         return report(self._backend.name, conflict)
-
-
-def _waiting_for(backend: Backend, name: str) -> list[Link]:
-    """The links whose players were renamed to this name while another link had it."""
-    found = links_at(backend)
-    in_table = rows.has_table(found.model)
-    lookup = f"{rows.RELATION}__renamed_to" if in_table else earlier_formats.RENAMED_TO
-    found = found.filter(**{lookup: name})
-    return [link for link in found if rows.current(link).renamed_to == name]  # MySQL ignores case.
 
 
 def _write_new_name(link: Link, uid: str, renamed_to: str) -> None:

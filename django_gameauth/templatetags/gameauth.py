@@ -143,7 +143,7 @@ def _connection(link: Link, own: list[Link], fields: dict[str, object]) -> dict[
     account = GameAccount.from_link(link) if link.provider in providers.names() else None
     # social-django can neither begin nor disconnect a backend that is turned off.
     enabled = link.provider in providers.social_backends()
-    freed = bool(rows.current(link).freed_at)
+    freed = rows.current(link).name_is_in_doubt
     others = [other for other in own if other != link]
     return {
         "provider": _provider(link.provider, fields | {intents.ACCOUNT_FIELD: str(link.pk)}),

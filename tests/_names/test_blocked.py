@@ -1,0 +1,66 @@
+"""Ann is renamed to a deleted player's name, whose link is still there."""
+
+import pytest
+from django.contrib.auth.models import Group
+from django.test import Client
+
+from django_gameauth.models import GameAccount, Grant
+from django_gameauth.testing import Player
+
+from ..support import steps
+from ..support.scripted import messages_of
+from .test_freed import daily
+
+
+@pytest.fixture
+def browsers():
+    return {"Ann": Client(), "Gone": Client()}
+
+
+@pytest.fixture
+def ann(gameauth, browsers, settings, either_transactions):
+    settings.SOCIAL_AUTH_PIPELINE = steps.WITH_GROUPS
+    settings.SOCIAL_AUTH_CONTENTDB_GROUPS_MAP = {"rank:editor": ["Editors"]}
+    Group.objects.create(name="Editors")
+    gone = gameauth.sign_in(browsers["Gone"], "contentdb", "Gone")
+    account = gameauth.sign_in(browsers["Ann"], "contentdb", Player("Ann", rank="editor"))
+    gameauth.delete(gone)
+    gameauth.rename(account, "Gone")
+    return account
+
+
+@pytest.fixture
+def blocked(ann):
+    assert "rename_conflict" in daily()[0]
+    return ann
+
+
+@pytest.mark.parametrize("name", ["Ann", "Gone"])
+def test_neither_link_is_a_way_in(gameauth, browsers, blocked, name):
+    gameauth.sign_in(browsers[name], "elyby", name)
+    response = browsers[name].post("/auth/disconnect/elyby/")
+    assert "only way to sign in" in messages_of(response)[-1]
+    assert GameAccount.objects.filter(provider="elyby").exists()
+
+
+@pytest.mark.parametrize("noticed_by", ["the daily run", "a login"])
+def test_her_link_gives_no_group(gameauth, ann, noticed_by):
+    daily() if noticed_by == "the daily run" else gameauth.approve(Client(), "contentdb", "Ann")
+    assert not ann.user.groups.exists()
+
+
+def test_nor_does_it_keep_the_group_of_her_other_account(gameauth, browsers, ann):
+    other = gameauth.sign_in(browsers["Ann"], "contentdb", Player("Moss", rank="editor"))
+    Grant.objects.filter(pk=ann.pk).update(renamed_to="Gone")  # An earlier release kept its record.
+    other.delete()
+    assert not ann.user.groups.exists()
+
+
+def test_her_group_returns_with_her_first_login_after_staff_have_decided(gameauth, blocked):
+    GameAccount.objects.get(uid="Gone").delete()
+    assert gameauth.sign_in(Client(), "contentdb", "Gone").user.groups.exists()
+
+
+def test_her_old_name_is_not_hers_any_more(browsers, blocked):
+    assert GameAccount.objects.user_for("contentdb", "Ann") is None
+    assert "cannot sign you in" in browsers["Ann"].get("/accounts/connections/").text
