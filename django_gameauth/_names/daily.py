@@ -8,7 +8,7 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 
 from django.db.models import QuerySet
-from social_core.exceptions import SocialAuthBaseException
+from social_core.exceptions import AuthAssociationError, SocialAuthBaseException
 
 from .._accounts.links import matches_sandbox_mode
 from .._grants import rows
@@ -43,13 +43,19 @@ class NameWatch:
         if not matches_sandbox_mode(self.backend, link):
             return False
         record, renames, renamed = rows.current(link), Renames(self.backend), False
-        if record.pair or record.renamed_to:
-            with self.paced():
-                renamed = renames.ask_and_follow(link)
-        (self._confirmed if link.pk in renames.answered_links else self._unconfirmed).append(
-            link.pk
-        )
+        try:
+            if record.pair or record.renamed_to:
+                with self.paced():
+                    renamed = renames.ask_and_follow(link)
+        except AuthAssociationError:  # The link is blocked, and its new name may be free by now.
+            self._note(link, renames)
+            raise
+        self._note(link, renames)
         return renamed
+
+    def _note(self, link: Link, renames: Renames) -> None:
+        is_confirmed = link.pk in renames.answered_links
+        (self._confirmed if is_confirmed else self._unconfirmed).append(link.pk)
 
     def mark_freed_names(self) -> Counter[str]:
         """Look up the names that no token has confirmed. Returns the counts for the summary.
@@ -57,15 +63,15 @@ class NameWatch:
         A missing name is marked once another name is found, since at a wrong address all are
         missing.
         """
-        missing: list[Link] = []
-        last_found = next(self._unmarked(reversed(self._confirmed)), None)
-        for link in self._unmarked(self._unconfirmed):
-            is_free = self._look_up(link)
+        missing: list[str] = []
+        last_found = next(self._names(reversed(self._confirmed)), None)
+        for name in self._names(self._unconfirmed):
+            is_free = None if name in missing else self._look_up(name)
             if is_free:
-                missing.append(link)
+                missing.append(name)
             elif is_free is False:
                 self._mark(missing)
-                missing, last_found = [], link
+                missing, last_found = [], name
         too_many = 0 < self.max_missing <= len(missing)
         if not too_many or (last_found and self._look_up(last_found) is False):
             self._mark(missing)
@@ -78,24 +84,23 @@ class NameWatch:
             )
         return self._counts
 
-    def _unmarked(self, keys: Iterable[int]) -> Iterator[Link]:
+    def _names(self, keys: Iterable[int]) -> Iterator[str]:
         """Each link is read when its turn comes, since the run is long."""
         for key in keys:
             link = self.links.filter(pk=key).first()
-            if link and not rows.current(link).name_is_in_doubt:
-                yield link
+            if link and (name := freed.claimed_name(link)):
+                yield name
 
-    def _look_up(self, link: Link) -> bool | None:
-        """Whether the link's name is free, or ``None`` if the provider did not say."""
+    def _look_up(self, name: str) -> bool | None:
+        """Whether the name is free, or ``None`` if the provider did not say."""
         try:
             with self.paced():
-                return self.is_name_free(link.uid)
+                return self.is_name_free(name)
         except SocialAuthBaseException as error:
             self._counts["failed"] += 1
-            self.report(f"{link.provider} {one_line(link.uid)}: {describe(error)}")
+            self.report(f"{self.backend.name} {one_line(name)}: {describe(error)}")
             return None
 
-    def _mark(self, links: list[Link]) -> None:
-        for link in links:
-            if freed.mark(self.backend, link):
-                self._counts["freed"] += 1
+    def _mark(self, names: list[str]) -> None:
+        if marked := sum(freed.mark_all(self.backend, name) for name in names):
+            self._counts["freed"] += marked

@@ -12,11 +12,11 @@ from dataclasses import replace
 from functools import partial
 
 from django.db import transaction
-from social_core.exceptions import AuthCredentialError
 
-from .._accounts import group_records
+from .._accounts import group_records, links
 from .._grants import locking, rows
 from .._shared import rollback
+from .._shared.social import link_of, links_at
 from .._shared.types import Backend, Link
 
 logger = logging.getLogger(__name__)
@@ -35,19 +35,31 @@ def is_set_aside(link: Link) -> bool:
     return link.uid != original_uid(link)
 
 
-def mark(backend: Backend, link: Link) -> bool:
-    """Mark the link as freed, unless it was renamed or deleted since its name was looked up."""
-    name = link.uid
-    try:
+def claimed_name(link: Link) -> str:
+    """The name that the link's player last had, or ``""`` if that has been found free."""
+    record = rows.current(link)
+    return record.renamed_to or ("" if record.freed_at else link.uid)
+
+
+def mark_all(backend: Backend, name: str) -> int:
+    """Mark the link that has this free name, and any that wait for it. Says how many."""
+    # Those that wait come first, or one of them could take the place of the marked link.
+    found = [*links.waiting_for(links_at(backend), name), link_of(backend, name)]
+    own = (link for link in found if link and links.matches_sandbox_mode(backend, link))
+    return sum(_mark(backend, link, name) for link in own)
+
+
+def _mark(backend: Backend, link: Link, name: str) -> bool:
+    """Mark the link as freed, unless it was renamed or deleted since the name was looked up."""
+    with transaction.atomic(rows.database_of(link)):
+        if (stored := locking.lock(link)) is None or claimed_name(stored) != name:
+            return False
         with locking.locked(link) as held:
-            if link.uid != name:
-                return False
-            held.record = replace(held.record, freed_at=int(time.time()))
-    except AuthCredentialError:  # It was disconnected.
-        return False
-    group_records.take_away_if_out_of_use(backend, link)
+            held.record = replace(held.record, freed_at=int(time.time()), renamed_to="")
+        group_records.take_away_if_out_of_use(backend, link)
+        locking.lock_users(type(link), held.user_id)  # They have lost a way in.
     sentence = "%s: nobody holds the name %r, so link %s no longer signs in as user %s."
-    logger.warning(sentence, link.provider, name, link.pk, link.user_id)
+    logger.warning(sentence, link.provider, name, link.pk, held.user_id)
     return True
 
 

@@ -64,3 +64,30 @@ def test_her_group_returns_with_her_first_login_after_staff_have_decided(gameaut
 def test_her_old_name_is_not_hers_any_more(browsers, blocked):
     assert GameAccount.objects.user_for("contentdb", "Ann") is None
     assert "cannot sign you in" in browsers["Ann"].get("/accounts/connections/").text
+
+
+@pytest.mark.parametrize("first", ["Gone", "Ann"])
+def test_after_she_leaves_neither_name_leads_to_her_user(gameauth, blocked, first):
+    gameauth.imitation("contentdb").delete("Gone")
+    assert "2 freed" in daily()[0]
+    for name in dict.fromkeys([first, "Gone", "Ann"]):
+        assert GameAccount.objects.user_for("contentdb", name) is None
+        newcomer = gameauth.sign_in(Client(), "contentdb", name).user
+        assert newcomer.pk > blocked.user.pk
+    assert daily()[1]
+
+
+def test_also_if_the_link_that_has_the_name_is_blocked_itself(gameauth, blocked):
+    gameauth.sign_in(Client(), "contentdb", "Moss")
+    Grant.objects.filter(player="contentdb:Gone").update(renamed_to="Moss")
+    gameauth.imitation("contentdb").delete("Gone")
+    assert "1 freed" in daily()[0]
+    GameAccount.objects.get(uid="Moss").delete()
+    assert gameauth.sign_in(Client(), "contentdb", "Gone").user != blocked.user
+
+
+def test_she_is_not_freed_while_she_has_the_name(gameauth, blocked):
+    gameauth.approve(Client(), "contentdb", "Gone")  # This ends her token.
+    assert "freed" not in daily()[0]
+    GameAccount.objects.get(uid="Gone").delete()
+    assert gameauth.sign_in(Client(), "contentdb", "Gone").user == blocked.user
