@@ -79,8 +79,11 @@ def _set_aside(link: Link) -> None:
 def give_back(backend: Backend, link: Link, newer: Link | None, *, take_tokens: bool) -> None:
     """Lift the mark. The newer link that has the name is set aside in turn."""
     with transaction.atomic(rows.database_of(link)):
+        locking.lock_all(filter(None, [link, newer]))
+        with locking.locked(link) as held:
+            if not held.record.freed_at:  # The other half of a double click has given it back.
+                return
         if newer:
-            locking.lock_all([link, newer])
             with locking.locked(newer) as held:
                 newest = held.record
                 held.record = replace(newest.without_tokens(), freed_at=int(time.time()))

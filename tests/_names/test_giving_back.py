@@ -101,3 +101,14 @@ def test_what_an_earlier_release_left_of_it(gameauth, old, newer, first, renamed
         GameAccount.objects.get(pk=newer.pk).sync_profile()
     assert user_of(gameauth, FERN) == old.user
     assert "Blocked" not in run("gameauth_status")[0]
+
+
+def test_a_double_click_loses_no_token(gameauth, old, newer, give_back, monkeypatch):
+    contentdb, token = gameauth.imitation("contentdb"), newer.get_access_token()
+    handle, clicks = contentdb.handle, [old]
+    monkeypatch.setattr(
+        contentdb, "handle", lambda call: (clicks and give_back(clicks.pop()), handle(call))[1]
+    )
+    give_back(old)
+    assert GameAccount.objects.get(pk=old.pk).get_access_token() == token
+    assert user_of(gameauth, FERN) == old.user
