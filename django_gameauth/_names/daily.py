@@ -35,6 +35,7 @@ class NameWatch:
     # The primary keys of the links whose names their own token has confirmed, and of the others.
     _confirmed: list[int] = field(default_factory=list)
     _unconfirmed: list[int] = field(default_factory=list)
+    _found_free: set[str] = field(default_factory=set)
     _counts: Counter[str] = field(default_factory=Counter)
 
     def follow_rename(self, link: Link) -> bool:
@@ -56,6 +57,10 @@ class NameWatch:
     def _note(self, link: Link, renames: Renames) -> None:
         is_confirmed = link.pk in renames.answered_links
         (self._confirmed if is_confirmed else self._unconfirmed).append(link.pk)
+
+    def has_left(self, link: Link) -> bool:
+        """Whether the link's token was just refused, and the provider says that its name is free."""
+        return self._unconfirmed[-1:] == [link.pk] and bool(self._look_up(link.uid))
 
     def mark_freed_names(self) -> Counter[str]:
         """Look up the names that no token has confirmed. Returns the counts for the summary.
@@ -93,13 +98,18 @@ class NameWatch:
 
     def _look_up(self, name: str) -> bool | None:
         """Whether the name is free, or ``None`` if the provider did not say."""
+        if name in self._found_free:
+            return True
         try:
             with self.paced():
-                return self.is_name_free(name)
+                is_free = self.is_name_free(name)
         except SocialAuthBaseException as error:
             self._counts["failed"] += 1
             self.report(f"{self.backend.name} {one_line(name)}: {describe(error)}")
             return None
+        if is_free:
+            self._found_free.add(name)
+        return is_free
 
     def _mark(self, names: list[str]) -> None:
         if marked := sum(freed.mark_all(self.backend, name) for name in names):

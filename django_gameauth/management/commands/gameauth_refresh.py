@@ -6,7 +6,12 @@ from functools import partial
 from typing import Any
 
 from django.core.management.base import CommandError, CommandParser
-from social_core.exceptions import AuthConfigurationError, AuthCredentialError
+from django.views.decorators.debug import sensitive_variables
+from social_core.exceptions import (
+    AuthConfigurationError,
+    AuthCredentialError,
+    SocialAuthBaseException,
+)
 
 from ... import providers
 from ..._accounts import group_records, groups, links
@@ -14,6 +19,7 @@ from ..._grants import rows
 from ..._grants.record import Record
 from ..._grants.refreshing import AccountGrant
 from ..._names.daily import NameWatch
+from ..._shared.errors import IDENTIFIED
 from ...api.base import client_for
 from ...backends.base import GameOAuth2
 from ...models import GameAccount, TokenState
@@ -71,28 +77,34 @@ class Command(BatchCommand):
             return "renamed"
         try:
             outcome = super().visit(account, dry_run)
-            if backend.name in self.with_groups and self._ask_for_groups(backend, account):
-                outcome = "checked" if outcome == "not due" else outcome
+            if self._should_ask_for_groups(backend, account):
+                checked = self._ask_for_groups(backend, account)
+                outcome = checked if outcome == "not due" else outcome
         finally:
             record = rows.current(account)
             if (record.refused or record.freed_at) and record.groups != {}:
                 group_records.take_away_if_out_of_use(backend, account)
         return "renamed" if renamed else outcome
 
-    def _ask_for_groups(self, backend: GameOAuth2, account: GameAccount) -> bool:
-        record = rows.current(account)
-        if not _can_ask_for_groups(backend, record) or not links.matches_sandbox_mode(
-            backend, account
-        ):
-            return False
+    def _should_ask_for_groups(self, backend: GameOAuth2, account: GameAccount) -> bool:
+        return (
+            backend.name in self.with_groups
+            and _can_ask_for_groups(backend, rows.current(account))
+            and links.matches_sandbox_mode(backend, account)
+            # A player who has left loses their groups at the end, when their name is marked.
+            and not (backend.ID_CAN_CHANGE and self.name_watches[backend.name].has_left(account))
+        )
+
+    def _ask_for_groups(self, backend: GameOAuth2, account: GameAccount) -> str:
         client = client_for(backend, AccountGrant(account, lambda: backend), account.uid)
         with self._asking(backend):
-            # No scopes, because they would only fetch things like an address.
-            data = client.with_token(partial(backend.user_data_with_groups, scopes=[]))
+            data = client.with_token(partial(_data_with_groups, backend))
+        if data is None:
+            return "without the scope for groups"
         told = backend.get_user_groups(data)
         if told is not None and backend.get_user_id({}, data) == account.uid:
             group_records.take_away_lost(backend, account, told)
-        return True
+        return "checked"
 
     def finish(self, counts: Counter[str]) -> None:
         """Names are looked up only now, so that no renamed player's link is taken for freed."""
@@ -141,6 +153,19 @@ class Command(BatchCommand):
 
 
 def _can_ask_for_groups(backend: GameOAuth2, record: Record) -> bool:
-    if record.pair is None or record.refused or record.renamed_to or record.groups == {}:
+    if record.pair is None or record.refused or record.name_is_in_doubt or record.groups == {}:
         return False  # An account that gives nothing has nothing to lose.
     return record.scopes is None or backend.GROUP_SCOPE in (None, *record.scopes)
+
+
+@sensitive_variables()
+def _data_with_groups(backend: GameOAuth2, token: str) -> dict[str, Any] | None:
+    """``None`` if the token works for the profile, and is refused for the groups."""
+    try:
+        # No scopes, because they would only fetch things like an address.
+        return backend.user_data_with_groups(token, scopes=[])
+    except SocialAuthBaseException as error:
+        is_refusal = error.status_code in (401, 403) and error.code != "unavailable"
+        if is_refusal and backend.GROUP_SCOPE and IDENTIFIED in error.context:
+            return None
+        raise
