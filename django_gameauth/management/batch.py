@@ -4,9 +4,11 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
+from django.core.exceptions import ObjectDoesNotExist
 from django.core.management.base import BaseCommand, CommandError, CommandParser
 from django.db import reset_queries
 from django.db.models import QuerySet
+from social_core.exceptions import AuthCredentialError
 
 from .. import providers
 from .._shared import conf
@@ -96,5 +98,8 @@ class BatchCommand(BaseCommand):
         except Skipped:
             return "skipped"
         except Exception as error:  # One bad account must not stop the rest.
+            may_be_gone = isinstance(error, ObjectDoesNotExist | AuthCredentialError)
+            if may_be_gone and not GameAccount.objects.filter(pk=account.pk).exists():
+                return "disconnected meanwhile"
             self.stderr.write(f"{account.provider} {one_line(account.uid)}: {describe(error)}")
             return "failed"

@@ -108,3 +108,13 @@ def test_what_discords_member_route_says(gameauth, settings, editors, monkeypatc
     gameauth.sign_in(Client(), "discord", Player("Fox", servers={7: []}))
     monkeypatch.setattr(gameauth.imitation("discord"), "member", lambda call: reply)
     assert (daily()[1], editors.count()) == (passes, 1)
+
+
+@pytest.mark.parametrize("provider", ["contentdb", "trackmania"])
+def test_an_account_that_is_disconnected_during_the_run(gameauth, later, monkeypatch, provider):
+    gameauth.sign_in(Client(), provider)
+    loaded = list(GameAccount.objects.all())
+    monkeypatch.setattr("django_gameauth.management.batch.in_batches", lambda accounts: loaded)
+    GameAccount.objects.all().delete()
+    later(20 * 24 * 3600)
+    assert daily() == ("0 refreshed, 0 not due, 0 failed, 1 disconnected meanwhile\n", True)
