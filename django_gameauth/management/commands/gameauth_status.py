@@ -1,3 +1,4 @@
+from collections import Counter, defaultdict
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -8,6 +9,7 @@ from social_core.exceptions import SocialAuthBaseException
 from social_django.views import NAMESPACE
 
 from ... import __version__, providers
+from ..._accounts.group_records import unexplained_members
 from ..._accounts.user_model import is_staff
 from ..._grants import rows as grants
 from ..._grants.app_grant import AppGrant
@@ -19,6 +21,8 @@ from ...backends._provider import GameBackend
 from ...backends.base import GameLoginMixin, GameOAuth2
 from ...models import GameAccount
 from ..batch import in_batches
+
+NAMES_SHOWN = 20
 
 
 class Command(BaseCommand):
@@ -107,6 +111,7 @@ class Command(BaseCommand):
                     blocked.append(f"{account.uid} is now {name}. Remove the link named {name}.")
                 if record.freed_at:
                     freed.append(_freed(account))
+            unexplained = _unexplained(backend)
         except DatabaseError:
             return {"Accounts": 'unknown: cannot read the table. Has "manage.py migrate" run?'}
         except SocialAuthBaseException as error:
@@ -120,6 +125,8 @@ class Command(BaseCommand):
             rows["Blocked"] = " ".join(blocked)
         if freed:
             rows["Freed"] = f"{', '.join(freed)}. The admin can give such a link back."
+        if unexplained:
+            rows["Unexplained"] = unexplained
         return rows
 
     def _probe(self, backend: GameLoginMixin) -> str:
@@ -136,3 +143,17 @@ class Command(BaseCommand):
 def _freed(account: GameAccount) -> str:
     fate = ", set aside" if is_set_aside(account) else ""
     return f"{original_uid(account)} (user {one_line(account.user.get_username())}{fate})"
+
+
+def _unexplained(backend: GameLoginMixin) -> str:
+    counts: Counter[str] = Counter()
+    names: defaultdict[str, list[str]] = defaultdict(list)
+    for group, user in unexplained_members(backend):
+        counts[group] += 1
+        if counts[group] <= NAMES_SHOWN:
+            names[group].append(one_line(user.get_username()))
+    return " ".join(
+        f"{group} has {count} member(s) whom no account explains: {', '.join(names[group])}"
+        + (f" and {count - NAMES_SHOWN} more." if count > NAMES_SHOWN else ".")
+        for group, count in counts.items()
+    )
