@@ -97,3 +97,40 @@ def test_a_player_whose_name_is_a_common_word(scripted, client):
     provider.user(displayName="Club Owner", club_owner=1, clubOwner=2)
     provider.login(client)
     assert "owner" not in run("gameauth_diagnose", "trackmania")[0].lower()
+
+
+@pytest.mark.parametrize("name", ["contentdb", "trackmania"])
+@pytest.mark.parametrize("alive", [0, 2])
+@pytest.mark.parametrize("expired", [False, True])
+def test_it_tries_another_account_if_a_token_is_dead(gameauth, name, alive, expired):
+    accounts = [gameauth.sign_in(Client(), name, f"P{number}") for number in range(3)]
+    for account in accounts:
+        if expired and name == "trackmania":
+            gameauth.expire_token(account)
+        if account is not accounts[alive]:
+            gameauth.revoke(account)
+    text, passed = run("gameauth_diagnose", name)
+    assert (passed, "!" in text) == (True, False)
+
+
+@pytest.mark.parametrize("accounts", [0, 12])
+def test_without_a_live_token_it_names_the_log_line(gameauth, caplog, monkeypatch, accounts):
+    for number in range(accounts):
+        gameauth.revoke(gameauth.sign_in(Client(), "contentdb", f"P{number}"))
+    contentdb, calls = gameauth.imitation("contentdb"), []
+    handle = contentdb.handle
+    monkeypatch.setattr(contentdb, "handle", lambda call: calls.append(call) or handle(call))
+    text, passed = run("gameauth_diagnose", "contentdb")
+    assert (passed, len(calls)) == (False, min(accounts, 10))
+    with gameauth.failing("contentdb"):
+        gameauth.approve(Client(), "contentdb")
+    assert caplog.messages[0].startswith(re.search('such as "(.*?)"', text)[1])
+
+
+def test_a_refusal_after_the_token_has_worked_is_reported(gameauth, settings, monkeypatch):
+    settings.SOCIAL_AUTH_TRACKMANIA_SCOPE = ["clubs"]
+    settings.SOCIAL_AUTH_TRACKMANIA_ALLOW_GROUPS = ["club-admin:1001"]
+    gameauth.sign_in(Client(), "trackmania")
+    refusal = Reply.json({"error": "access_denied"}, 401)
+    monkeypatch.setattr(gameauth.imitation("trackmania"), "clubs", lambda call: refusal)
+    assert "The lines marked with ! matter" in run("gameauth_diagnose", "trackmania")[0]

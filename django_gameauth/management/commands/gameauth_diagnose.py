@@ -4,27 +4,30 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from fnmatch import fnmatchcase
 from importlib.metadata import version
+from itertools import islice
 from typing import Any
 from urllib.parse import urlsplit
 
 import requests
 from django.core.management.base import BaseCommand, CommandError, CommandParser
 from django.views.decorators.debug import sensitive_variables
-from social_core.exceptions import SocialAuthBaseException
+from social_core.exceptions import AuthCredentialError, SocialAuthBaseException
 
 from ... import __version__, providers
 from ..._accounts import links
 from ..._grants import rows
 from ..._grants.refreshing import AccountGrant
 from ..._http import replies
+from ..._shared.errors import IDENTIFIED
 from ..._shared.text import origin
 from ...backends.base import GameOAuth2
 from ...models import GameAccount, TokenState
-from ..batch import in_batches
 from ..differences import Comparison, Difference, texts_in
 from ..expected_replies import ROUTES, TOKEN_REPLY, Route
 
 Exchange = tuple[str, str, requests.Response | None]  # The method, the URL and the reply, if any.
+# If this many tokens are refused, the fault is hardly theirs.
+MAX_TRIES = 10
 
 
 class Command(BaseCommand):
@@ -41,16 +44,21 @@ class Command(BaseCommand):
         backend = backends.get(options["provider"].strip().lower())
         if backend is None:
             raise CommandError(f"Name a provider that has tokens: {', '.join(backends) or 'none'}.")
-        account = _account(backend, options["uid"])
+        accounts = _accounts(backend, options["uid"])
         packages = (f"{name} {version(name)}" for name in ("social-auth-core", "Django"))
         python = f"Python {platform.python_version()}"
         self.stdout.write(", ".join([f"django-gameauth {__version__}", *packages, python]))
         self.stdout.write(f"Provider: {backend.name}{' (sandbox)' if backend.imitation() else ''}")
         with _silent_log():
-            exchanges, failures = _call(backend, account)
+            for account in accounts:
+                exchanges, failures, is_dead = _call(backend, account)
+                if not is_dead:
+                    break
         matters = self._report(backend, account, exchanges)
         for failure in failures:
             self.stdout.write(f"! {failure}")
+        if is_dead:
+            raise _no_token(backend, f"{backend.name} refused each token that was tried.")
         if matters or failures:
             raise CommandError("The lines marked with ! matter. This report is safe to publish.")
         self.stdout.write("No difference that matters.")
@@ -75,16 +83,29 @@ class Command(BaseCommand):
         return matters
 
 
-def _account(backend: GameOAuth2, uid: str | None) -> GameAccount:
-    accounts = GameAccount.objects.filter(provider=backend.name)
-    chosen = [accounts.by_uid(backend.name, uid.strip())] if uid else in_batches(accounts)
-    for account in filter(None, chosen):
-        usable = account.token_state in (TokenState.VALID, TokenState.REFRESHABLE)
-        if usable and links.matches_sandbox_mode(backend, account):
-            return account
-    raise CommandError(
-        f"No {'such ' if uid else ''}account of {backend.name} has a usable token. Sign in with it "
-        "once, with a TOKEN_STORAGE that keeps the token."
+def _accounts(backend: GameOAuth2, uid: str | None) -> list[GameAccount]:
+    """Those that were used last come first, since their tokens are the likeliest to work."""
+    accounts = GameAccount.objects.filter(provider=backend.name).order_by("-modified")
+    chosen = [accounts.by_uid(backend.name, uid.strip())] if uid else accounts.iterator()
+    usable = (
+        account
+        for account in filter(None, chosen)
+        if account.token_state in (TokenState.VALID, TokenState.REFRESHABLE)
+        and links.matches_sandbox_mode(backend, account)
+    )
+    if found := list(islice(usable, MAX_TRIES)):
+        return found
+    raise _no_token(
+        backend, f"No {'such ' if uid else ''}account of {backend.name} has a usable token."
+    )
+
+
+def _no_token(backend: GameOAuth2, reason: str) -> CommandError:
+    return CommandError(
+        f"{reason} Sign in once, with a TOKEN_STORAGE that keeps the token, and run this again. If "
+        "signing in fails, report the line that it leaves in the django_gameauth log instead. That "
+        f'line begins with "{backend.name}" and a stage, such as "{backend.name} token_exchange:". '
+        "It quotes the provider, so read it before you publish it."
     )
 
 
@@ -100,10 +121,14 @@ def _silent_log() -> Iterator[None]:
 
 
 @sensitive_variables()
-def _call(stock: GameOAuth2, account: GameAccount) -> tuple[list[Exchange], list[str]]:
-    """Make the calls of a login, and those of the helpers that the grant's scopes allow."""
+def _call(stock: GameOAuth2, account: GameAccount) -> tuple[list[Exchange], list[str], bool]:
+    """Make the calls of a login, and those of the helpers that the grant's scopes allow.
+
+    Returns them, what has failed, and whether the token is dead.
+    """
     exchanges: list[Exchange] = []
     failures: list[str] = []
+    is_dead = False
 
     class Recording(type(stock)):  # type: ignore[misc]
         def deliver(self, request: requests.PreparedRequest, timeout: float) -> requests.Response:
@@ -114,9 +139,11 @@ def _call(stock: GameOAuth2, account: GameAccount) -> tuple[list[Exchange], list
                 exchanges.append((str(request.method), str(request.url), reply))
 
     def attempt(label: str, call: Callable[[], object]) -> None:
+        nonlocal is_dead
         try:
             call()
         except Exception as error:  # Its words may quote the reply.
+            is_dead = isinstance(error, AuthCredentialError) and IDENTIFIED not in error.context
             kind = (
                 error.code if isinstance(error, SocialAuthBaseException) else type(error).__name__
             )
@@ -126,7 +153,7 @@ def _call(stock: GameOAuth2, account: GameAccount) -> tuple[list[Exchange], list
     attempt("Getting a token", AccountGrant(account, lambda: backend).tokens)
     tokens = rows.current(account).tokens()
     if failures or tokens is None:
-        return exchanges, failures
+        return exchanges, failures, is_dead
 
     def identify() -> None:
         data = backend.user_data_with_groups(tokens.access, tokens.scopes or [])
@@ -134,13 +161,13 @@ def _call(stock: GameOAuth2, account: GameAccount) -> tuple[list[Exchange], list
         backend.get_user_groups(data)
 
     attempt("A login", identify)
-    for route in ROUTES.get(backend.name, ()):
+    for route in () if is_dead else ROUTES.get(backend.name, ()):
         called = any(_route_of(backend, url) == route for _method, url, _reply in exchanges)
         if route.scope in (tokens.scopes or ()) and not called:
             with suppress(SocialAuthBaseException):  # The report shows its status.
                 url = backend.url(origin(backend.USER_DATA_URL) + route.path)
                 backend.request(url, headers=backend.api_headers(tokens.access))
-    return exchanges, failures
+    return exchanges, failures, is_dead
 
 
 def _route_of(backend: GameOAuth2, url: str) -> Route:
