@@ -59,7 +59,7 @@ class NameWatch:
         (self._confirmed if is_confirmed else self._unconfirmed).append(link.pk)
 
     def has_left(self, link: Link) -> bool:
-        """Whether the link's token was just refused, and the provider says that its name is free."""
+        """Whether the link's token was just refused, and its name turns out to be free."""
         return self._unconfirmed[-1:] == [link.pk] and bool(self._look_up(link.uid))
 
     def mark_freed_names(self) -> Counter[str]:
