@@ -131,10 +131,12 @@ class Renames:
             if self._is_freed(holder):
                 freed.set_aside(holder)
             elif holder.user_id == last.user_id:
-                del moves[last]  # The player has already connected under the new name.
-                delete = locking.as_stored(last).delete
-                rollback.write_despite_rollback(delete, rows.database_of(last))
-                last.pk = None
+                # The user needs only one of the two, and that has to be the one whose token works.
+                spare = holder if last.pk in self.answered_links else last
+                moves.pop(spare, None)
+                delete = locking.as_stored(spare).delete
+                rollback.write_despite_rollback(delete, rows.database_of(spare))
+                spare.pk = None
             else:
                 self._take_groups_away(link)
                 raise self._conflict(last, name)

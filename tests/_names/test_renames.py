@@ -143,3 +143,23 @@ def test_a_sandbox_login_leaves_a_real_link_alone(scripted, client):
         gameauth.approve(Client(), "contentdb", account.uid)
         gameauth.approve(Client(), "contentdb", "Bracken")
     assert GameAccount.objects.get(pk=account.pk).uid == account.uid
+
+
+def test_of_her_two_links_for_one_name_the_one_whose_token_works_stays(gameauth, client):
+    first = gameauth.sign_in(client, "contentdb", "Fern")
+    gameauth.rename(first, "Bracken")
+    second = gameauth.sign_in(client, "contentdb", "Bracken")  # This ends the first link's token.
+    gameauth.rename(second, "Fern")
+    assert run("gameauth_refresh", "--rate=1e6")[1]
+    gameauth.imitation("contentdb").rename("Fern", "Moss")
+    GameAccount.objects.get().sync_profile()
+    assert owners() == {"Moss": "Fern"}
+
+
+def test_a_blocked_link_without_a_token_gives_way_to_her_other_one(gameauth, client):
+    first = gameauth.sign_in(client, "contentdb", "Fern")
+    second = gameauth.sign_in(client, "contentdb", "Bracken")
+    first.forget_tokens()
+    Grant.objects.filter(pk=first.pk).update(renamed_to="Bracken")
+    assert run("gameauth_refresh", "--rate=1e6")[1]
+    assert GameAccount.objects.get() == second
