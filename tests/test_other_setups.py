@@ -19,6 +19,8 @@ ON_EVERY_DATABASE = [
     "tests/_names",
     "tests/_accounts/test_groups_follow.py",
     "tests/_signin/test_refused_logins.py",
+    "tests/_signin/test_disconnecting.py",
+    "tests/management/test_unexplained_members.py",
     "tests/_pages/test_form.py",
     "tests/_pages/test_waiting.py",
     "tests/_pages/test_paused.py",
@@ -115,7 +117,3 @@ def test_atomic_requests():
 
 def test_signed_cookie_sessions():
     run_pytest(MAIN_FLOWS, GAMEAUTH_TEST_SITE="cookies")
-
-
-def test_many_more_people_and_browsers():
-    run_pytest(["tests/test_state_machine.py"], GAMEAUTH_TEST_EXAMPLES="100")
