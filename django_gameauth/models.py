@@ -45,7 +45,10 @@ class GameAccountQuerySet(models.QuerySet["GameAccount"]):
         return self._exactly(provider, [uid]).get(str(uid))
 
     def user_for(self, provider: str, uid: object) -> Any:
-        """Return the user who linked this game id, or ``None``. A freed name is nobody's."""
+        """Return the user who linked this game id, or ``None``.
+
+        A ContentDB name that its player is known to have lost is nobody's.
+        """
         return self.users_for(provider, [uid]).get(str(uid))
 
     def users_for(self, provider: str, uids: Iterable[object]) -> dict[str, Any]:
