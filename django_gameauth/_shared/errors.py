@@ -67,6 +67,11 @@ def report(name: str, error: ErrorT, secrets: Iterable[str] = ()) -> ErrorT:
     return error
 
 
+def is_refusal(error: SocialAuthBaseException) -> bool:
+    """Whether a call was turned down for its token, and did not merely fail."""
+    return error.status_code in (401, 403) and error.code != "unavailable"
+
+
 def describe(error: Exception) -> str:
     """One line for an operator. Text of other exceptions is left out: it may quote a row."""
     if isinstance(error, SocialAuthBaseException):

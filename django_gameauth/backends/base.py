@@ -30,7 +30,7 @@ from .._http import failures
 from .._http.calls import secrets_in
 from .._names.renames import Renames
 from .._shared import conf, rollback
-from .._shared.errors import IDENTIFIED, spelled_out
+from .._shared.errors import IDENTIFIED, is_refusal, spelled_out
 from .._shared.social import link_model, link_of
 from .._shared.types import Arguments, Link
 from .._signin import storing
@@ -280,7 +280,9 @@ class GameOAuth2(GameBackend, BaseOAuth2[HttpResponse]):
         try:
             data = self.user_data_with_groups(access_token, tokens.scopes)
         except SocialAuthBaseException as error:
-            if uid := error.context.get(IDENTIFIED):
+            # A token without the scope for groups would hide a demotion from the daily run.
+            has_scope = self.GROUP_SCOPE in (tokens.scopes or ()) and not is_refusal(error)
+            if (uid := error.context.get(IDENTIFIED)) and (has_scope or not self.GROUP_SCOPE):
                 self._keep_only_tokens(str(uid), LoginResponse.new({}, reply, tokens, login))
             raise
         response = LoginResponse.new(data, reply, tokens, login)

@@ -10,7 +10,7 @@ from django_gameauth.testing import Player
 
 from .._names.test_freed import daily
 from ..support import steps
-from ..support.scripted import messages_of, signed_in
+from ..support.scripted import begin, messages_of, signed_in
 
 FERN = Player("Fern", rank="editor", clubs=[7], servers={7: []})
 GROUPS = {"contentdb": "rank:editor", "trackmania": "club-admin:7", "discord": "server:7"}
@@ -77,3 +77,13 @@ def test_nor_a_link_whose_name_could_not_be_checked(gameauth, failing_login):
     gameauth.sign_in(Client(), "contentdb", FERN).forget_tokens()
     failing_login("contentdb", FERN)
     assert GameAccount.objects.get().token_state == "none"
+
+
+@pytest.mark.parametrize("fault", ["the player left it out", "the site left it out"])
+def test_a_token_without_the_scope_for_groups_is_not_kept(gameauth, client, settings, fault):
+    token = gameauth.sign_in(Client(), "trackmania", FERN).get_access_token()
+    if fault == "the site left it out":
+        settings.SOCIAL_AUTH_TRACKMANIA_SCOPE = []
+    query = begin(client, "trackmania") | {"scope": ""}
+    client.get(gameauth.imitation("trackmania").approve(query, FERN))
+    assert (signed_in(client), GameAccount.objects.get().get_access_token()) == (False, token)

@@ -19,7 +19,7 @@ from ..._grants import rows
 from ..._grants.record import Record
 from ..._grants.refreshing import AccountGrant
 from ..._names.daily import NameWatch
-from ..._shared.errors import IDENTIFIED
+from ..._shared.errors import IDENTIFIED, is_refusal
 from ...api.base import client_for
 from ...backends.base import GameOAuth2
 from ...models import GameAccount, TokenState
@@ -165,7 +165,6 @@ def _data_with_groups(backend: GameOAuth2, token: str) -> dict[str, Any] | None:
         # No scopes, because they would only fetch things like an address.
         return backend.user_data_with_groups(token, scopes=[])
     except SocialAuthBaseException as error:
-        is_refusal = error.status_code in (401, 403) and error.code != "unavailable"
-        if is_refusal and backend.GROUP_SCOPE and IDENTIFIED in error.context:
+        if is_refusal(error) and backend.GROUP_SCOPE and IDENTIFIED in error.context:
             return None
         raise
