@@ -8,7 +8,7 @@ from typing import Unpack
 
 from django.apps import apps
 from django.conf import settings
-from django.db import connections, router
+from django.db import connections, router, transaction
 from django.db.models import QuerySet
 from django.dispatch import Signal
 from django.utils.module_loading import import_string
@@ -19,7 +19,7 @@ from social_core.pipeline.social_auth import associate_user, social_user
 
 from .._grants import earlier_formats, extra_data, locking, rows
 from .._shared import conf
-from .._shared.social import backend_classes, link_model, link_of, lock_rows, primary
+from .._shared.social import backend_classes, link_model, link_of, links_at, lock_rows, primary
 from .._shared.types import Arguments, Backend, Link, User
 
 logger = logging.getLogger(__name__)
@@ -190,16 +190,21 @@ def is_locked_out(user: User, staying: list[Link]) -> bool:
 def leave_a_way_in(
     user: User, backend: Backend, association_id: int | None = None, **context: object
 ) -> None:
-    """``allowed_to_disconnect``, which counts a password even where no backend takes one.
-
-    It runs in the transaction that deletes the links, so its answer holds until they are gone.
-    """
-    model = link_model(backend)
-    own = model._default_manager.using(router.db_for_write(model)).filter(user=user)
-    chosen = own.filter(provider=backend.name, **({"pk": association_id} if association_id else {}))
-    leaving = [link.pk for link in lock_rows(chosen.order_by("pk"))]
-    locking.lock_users(model, user.pk)
+    """``allowed_to_disconnect``, which counts a password even where no backend takes one."""
     arguments = {"user": user, "backend": backend, "association_id": association_id}
     allowed_to_disconnect(**arguments, **context)  # type: ignore[arg-type]
-    if is_locked_out(user, list(rows.with_grants(own.exclude(pk__in=leaving)))):
+    # A later step may write the user, and no link may be locked after that.
+    leaving = lock_leaving(user, backend, association_id)
+    model = link_model(backend)
+    own = model._default_manager.using(router.db_for_write(model))
+    staying = own.filter(user=user).exclude(pk__in=leaving)
+    if is_locked_out(user, list(rows.with_grants(staying))):
         raise AuthPolicyError(code="disconnect_disallowed", stage="disconnect")
+
+
+def lock_leaving(user: User, backend: Backend, association_id: int | None) -> list[int]:
+    """Lock the links that a disconnect will delete, oldest first. Returns their keys."""
+    leaving = links_at(backend).filter(user=user).order_by("pk")
+    leaving = leaving.filter(pk=association_id) if association_id else leaving
+    with transaction.atomic(leaving.db, savepoint=False):
+        return [link.pk for link in lock_rows(leaving)]

@@ -5,34 +5,43 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-from django.db import router, transaction
+from django.db import connections, router, transaction
 
 from .._accounts import links
+from .._grants import locking
 from .._shared.social import link_model
 from .steps import ALLOWED_TO_DISCONNECT, STAND_INS, names_of
+
+REVOKE_TOKENS = "social_core.pipeline.disconnect.revoke_tokens"
 
 
 def run(
     run_pipeline: Callable[..., Any], steps: list[str], start: int, /, *args: object, **context: Any
 ) -> Any:
-    """The steps from the check to the deletion share a transaction, and so the check's locks."""
-    replaced = [STAND_INS.get(step, step) for step in steps]
-    if ALLOWED_TO_DISCONNECT not in steps:
+    """Check the way in once more, under the user's lock, and delete in that same transaction."""
+    replaced, names = [STAND_INS.get(step, step) for step in steps], names_of(steps)
+    if ALLOWED_TO_DISCONNECT not in steps or "disconnect" not in names[start:]:
         return run_pipeline(replaced, start, *args, **context)
-    check, names = steps.index(ALLOWED_TO_DISCONNECT), names_of(steps)
-    end = names.index("disconnect", check) + 1 if "disconnect" in names[check:] else len(steps)
 
     def run_part(first: int, stop: int, so_far: Any) -> Any:
-        first = max(first, start)
         if not isinstance(so_far, dict) or first >= stop:
             return so_far
         so_far.pop("pipeline_index", None)
         return run_pipeline(replaced[:stop], first, *args, **so_far)
 
     context = run_pipeline([], **context)  # It fills in the defaults.
-    result = run_part(0, check, context)
-    with transaction.atomic(router.db_for_write(link_model(context["backend"]))):
-        if check < start < end:  # A site's step has paused since the check.
-            links.leave_a_way_in(**result)
-        result = run_part(check, end, result)
-    return run_part(end, len(steps), result)
+    backend, deletion = context["backend"], names.index("disconnect", start)
+    database = router.db_for_write(link_model(backend))
+    # A refused disconnect should not have revoked. But on SQLite, all writers would wait for that.
+    locks_rows = connections[database].features.has_select_for_update
+    revokes_under_lock = locks_rows and steps[start:deletion][-1:] == [REVOKE_TOKENS]
+    first_locked = deletion - 1 if revokes_under_lock else deletion
+    result = run_part(start, first_locked, context)
+    if not isinstance(result, dict):
+        return result
+    with transaction.atomic(database):
+        links.lock_leaving(result["user"], backend, result.get("association_id"))
+        locking.lock_users(link_model(backend), result["user"].pk)
+        links.leave_a_way_in(**result)
+        result = run_part(first_locked, deletion + 1, result)
+    return run_part(deletion + 1, len(steps), result)

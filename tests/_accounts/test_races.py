@@ -31,7 +31,7 @@ def _site(settings, either_transactions):
 
 
 def overlapping(prepare):
-    """Start the second request before each of the first one's statements about links or groups.
+    """Start the second request after each of the first one's statements about links or groups.
 
     ``prepare()`` makes a fresh site and returns the two requests. This yields after each race.
     """
@@ -43,11 +43,12 @@ def overlapping(prepare):
 
             def execute(run, sql, *args, state=(point, points, started, second, pool)):
                 point, points, started, second, pool = state
+                result = run(sql, *args)
                 matters = any(table in sql for table in ("usersocialauth", "auth_user_groups"))
                 if matters and not started and next(points) == point:
                     started.append(in_thread(pool, second))
                     wait_until_blocked(*started)
-                return run(sql, *args)
+                return result
 
             with connection.execute_wrapper(execute):
                 first()

@@ -2,6 +2,7 @@
 
 import pytest
 from django.contrib.auth.models import Group
+from django.db import connection
 from django.http import HttpResponse
 from social_core.pipeline import DEFAULT_DISCONNECT_PIPELINE
 from social_core.pipeline.partial import partial
@@ -50,12 +51,25 @@ def test_a_pause_after_the_deletion_is_not_judged_again(client, settings, other)
     assert client.post(URL, {"sure": "1"})["Location"].endswith("/home/")
 
 
-@pytest.mark.parametrize("comes_first", [True, False])
-def test_a_step_outside_the_check_and_the_deletion_keeps_its_writes(client, settings, comes_first):
-    pipeline = [REFUSE, CHECK, *REST] if comes_first else [CHECK, *REST, REFUSE]
-    settings.SOCIAL_AUTH_DISCONNECT_PIPELINE = pipeline
+@pytest.mark.parametrize("position", range(5))
+def test_a_sites_step_is_in_no_transaction_of_ours(client, settings, position):
+    settings.SOCIAL_AUTH_DISCONNECT_PIPELINE = [CHECK, *REST]
+    settings.SOCIAL_AUTH_DISCONNECT_PIPELINE.insert(position, REFUSE)
     client.post(URL)
-    assert (Group.objects.exists(), is_connected()) == (True, comes_first)
+    assert (Group.objects.exists(), is_connected()) == (True, position < 4)
+
+
+@pytest.mark.django_db(transaction=True)
+def test_on_sqlite_no_writer_waits_for_a_revocation(gameauth, client, settings, monkeypatch):
+    settings.SOCIAL_AUTH_REVOKE_TOKENS_ON_DISCONNECT = True
+    gameauth.sign_in(client, "contentdb")
+    contentdb, seen = gameauth.imitation("contentdb"), []
+    handle = contentdb.handle
+    monkeypatch.setattr(
+        contentdb, "handle", lambda call: seen.append(connection.in_atomic_block) or handle(call)
+    )
+    client.post("/auth/disconnect/contentdb/")
+    assert seen == [connection.vendor != "sqlite"]
 
 
 def test_a_site_may_leave_the_check_out(client, settings, other):
