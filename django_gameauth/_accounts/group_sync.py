@@ -68,7 +68,7 @@ def sync(**context: Unpack[Arguments]) -> None:
 
 def _record(link: Link, groups: list[str], mapping: GroupsMap, context: Arguments) -> _Account:
     """Lock the login's link, and record what its account gives now."""
-    stored = lock_for_login(link)
+    stored = lock_for_login(link, context.get("user"))
     before = rows.current(stored).groups
     gained: GroupsMap = {}
     if context.get("gameauth_resumed"):

@@ -123,10 +123,13 @@ def lock_before_the_user(link: Link | None) -> None:
         lock_for_login(link)
 
 
-def lock_for_login(link: Link) -> Link:
-    """Lock the link, and return it as it is stored now. It has to be the same user's still."""
+def lock_for_login(link: Link, user: User | None = None) -> Link:
+    """Lock the link, and return it as it is stored now.
+
+    It must not have moved, unless a site's step has given it to the login's ``user``.
+    """
     stored = locking.lock(link)
-    if stored is None or stored.user_id != link.user_id:
+    if stored is None or stored.user_id not in (link.user_id, getattr(user, "pk", None)):
         sentence = "The account was moved or disconnected during this login."
         raise AuthSessionError(None, sentence, stage="pipeline")
     return stored

@@ -485,3 +485,17 @@ def test_a_record_is_kept_if_its_group_could_not_be_removed(gameauth, client, ac
     m2m_changed.disconnect(receiver, User.groups.through)
     disconnect(client, account)
     assert not account.user.groups.exists()
+
+
+def merge_into_main(user, **kwargs):
+    main = User.objects.get(username="main")
+    user.social_auth.update(user=main)
+    return {"user": main}
+
+
+def test_a_sites_step_may_give_the_link_to_another_user(gameauth, account, settings):
+    main = User.objects.create_user("main")
+    settings.SOCIAL_AUTH_PIPELINE = list(steps.WITH_GROUPS)
+    settings.SOCIAL_AUTH_PIPELINE.insert(-2, f"{__name__}.merge_into_main")
+    assert gameauth.sign_in(Client(), "trackmania", ADMIN).user == main
+    assert main.groups.exists()
