@@ -8,7 +8,7 @@ from django.apps import apps
 from django.core.signals import request_finished, request_started
 from django.db import transaction
 from django.db.models import QuerySet
-from django.db.models.signals import post_delete, pre_delete, pre_save
+from django.db.models.signals import post_delete, post_save, pre_delete, pre_save
 from social_django.models import AbstractUserSocialAuth
 
 from . import providers
@@ -18,6 +18,8 @@ from ._shared import conf, rollback
 from ._shared.types import Backend, Link
 from .models import GameAccount
 from .signals import account_disconnected
+
+_BEFORE_THE_MOVE = "_gameauth_before_the_move"
 
 
 def _backend_with_groups(link: Link) -> Backend | None:
@@ -31,13 +33,20 @@ def _before_save(
     if raw or not instance.pk or instance.provider not in providers.names():
         return
     written = {"extra_data", "user"} if update_fields is None else set(update_fields)
-    if written & {"user", "user_id"} and (backend := _backend_with_groups(instance)):
-        with transaction.atomic(rows.database_of(instance)):
-            stored = locking.lock(instance)
-            if stored and stored.user_id != instance.user_id:
-                group_records.take_away_all(backend, stored)
+    if written & {"user", "user_id"} and _backend_with_groups(instance):
+        stored = locking.lock(instance)
+        if stored and stored.user_id != instance.user_id:
+            setattr(instance, _BEFORE_THE_MOVE, stored)
     if "extra_data" in written and conf.keeps_grants(instance.provider):
         sites_saves.before_save(instance)
+
+
+def _after_save(instance: Link, **kwargs: object) -> None:
+    """Only now, because until the link has moved, a login could give its groups again."""
+    before = vars(instance).pop(_BEFORE_THE_MOVE, None)
+    if before and (backend := _backend_with_groups(instance)):
+        with transaction.atomic(rows.database_of(instance)):
+            group_records.take_away_all(backend, before)
 
 
 def _user_stays(origin: object) -> bool:
@@ -74,5 +83,6 @@ def connect() -> None:
     for model in apps.get_models():  # Each proxy sends its own signals.
         if issubclass(model, AbstractUserSocialAuth):
             pre_save.connect(_before_save, sender=model)
+            post_save.connect(_after_save, sender=model)
             pre_delete.connect(_before_delete, sender=model)
             post_delete.connect(_after_delete, sender=model)

@@ -100,7 +100,7 @@ def _record_anew(
 
 
 def take_away_all(backend: Backend, stored: Link) -> None:
-    """Take away what an account gave to the user whom it is leaving. The caller has locked it."""
+    """Take away what an account gave to the user whom it has left. Call it in a transaction."""
     gave = with_renames(rows.current(stored).groups or {}, map_in_use(backend))
     _remove_unless_still_given(backend, stored, stored.user_id, django_groups(gave))
 

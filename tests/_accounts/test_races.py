@@ -77,6 +77,11 @@ def moving(gameauth, player, to):
     return lambda: press(browser, page, "Move it here")
 
 
+def saving_for_another_user(account):
+    account.user = User.objects.create_user("other")
+    return account.save
+
+
 def unexplained_members():
     accounts = GameAccount.objects.filter(provider="trackmania")
     explained = {account.user for account in accounts if account.export()["groups"]}
@@ -93,6 +98,8 @@ def unexplained_members():
         ("disconnect the first", "the second signs in demoted"),
         ("the first signs in", "move the first"),
         ("move the first", "disconnect the second"),
+        ("the site's code moves the first", "disconnect the second"),
+        ("the site's code moves the first", "the second signs in demoted"),
         ("the daily run ends the first", "disconnect the second"),
         ("the daily run ends the first", "move the first"),
     ],
@@ -109,9 +116,11 @@ def test_no_group_outlasts_its_accounts(gameauth, one, other):
             "the first signs in": lambda: signing_in(gameauth, ADMIN),
             "the second signs in demoted": lambda: signing_in(gameauth, Player("Second", clubs=[])),
             "move the first": lambda: moving(gameauth, ADMIN, "Other"),
+            "the site's code moves the first": lambda: saving_for_another_user(first),
             "the daily run ends the first": lambda: gameauth.revoke(first) or daily,
         }
-        return reversed([requests[other](), requests[one]()])
+        second_request = requests[other]()  # Before the first changes what it is made from.
+        return requests[one](), second_request
 
     for _race in overlapping(prepare):
         assert not unexplained_members()
