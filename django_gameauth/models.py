@@ -59,7 +59,12 @@ class GameAccountQuerySet(models.QuerySet["GameAccount"]):
         held = self.all()._without_grants()
         if providers.class_of(provider).ID_CAN_CHANGE:
             held = held.filter(gameauth_grant__freed_at__isnull=True)
-            held = held.exclude(gameauth_grant__renamed_to__gt="")
+            renamed = UserSocialAuth.objects.filter(
+                provider=provider, gameauth_grant__renamed_to__gt=""
+            )
+            # A blocked rename leaves both of its names in doubt.
+            held = held.exclude(pk__in=renamed.values("pk"))
+            held = held.exclude(uid__in=renamed.values("gameauth_grant__renamed_to"))
         return {uid: account.user for uid, account in held._exactly(provider, present).items()}
 
     def _exactly(self, provider: str, uids: Iterable[object]) -> dict[str, GameAccount]:

@@ -155,16 +155,20 @@ def waiting_for(among: QuerySet[Link], name: str) -> list[Link]:
     return [link for link in found if rows.current(link).renamed_to == name]  # MySQL ignores case.
 
 
+def is_blocked(link: Link) -> bool:
+    """A rename blocks two links: the renamed player's, and the one that has their new name."""
+    if not getattr(backend_classes().get(link.provider), "ID_CAN_CHANGE", False):
+        return False
+    at_provider = primary(rows.model_of(link)).filter(provider=link.provider)
+    return bool(rows.current(link).renamed_to or waiting_for(at_provider, link.uid))
+
+
 def is_way_in(link: Link) -> bool:
     backend = backend_classes().get(link.provider)
     if backend is None or backend.ASSOCIATION_ONLY:
         return False
-    if rows.current(link).name_is_in_doubt or is_sandbox_link_in_production(link):
-        return False
-    if not getattr(backend, "ID_CAN_CHANGE", False):
-        return True
-    # A rename blocks both links: the renamed player's, and the one that has their new name.
-    return not waiting_for(primary(rows.model_of(link)).filter(provider=link.provider), link.uid)
+    is_freed = rows.current(link).freed_at
+    return not (is_freed or is_sandbox_link_in_production(link) or is_blocked(link))
 
 
 def has_password(user: User) -> bool:

@@ -143,7 +143,7 @@ def _connection(link: Link, own: list[Link], fields: dict[str, object]) -> dict[
     account = GameAccount.from_link(link) if link.provider in providers.names() else None
     # social-django can neither begin nor disconnect a backend that is turned off.
     enabled = link.provider in providers.social_backends()
-    freed = rows.current(link).name_is_in_doubt
+    freed, blocked = bool(rows.current(link).freed_at), links.is_blocked(link)
     others = [other for other in own if other != link]
     return {
         "provider": _provider(link.provider, fields | {intents.ACCOUNT_FIELD: str(link.pk)}),
@@ -152,7 +152,11 @@ def _connection(link: Link, own: list[Link], fields: dict[str, object]) -> dict[
         "avatar_url": account.avatar_url if account else "",
         "enabled": enabled,
         "freed": freed,
-        "needs_reconnect": enabled and not freed and account and account.needs_reconnect,
+        "blocked": blocked,
+        "needs_reconnect": enabled
+        and not (freed or blocked)
+        and account
+        and account.needs_reconnect,
         "can_disconnect": link.allowed_to_disconnect(link.user, link.provider, link.pk)
         and not links.is_locked_out(link.user, others),
         "disconnect_action": reverse(

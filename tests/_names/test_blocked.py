@@ -61,9 +61,16 @@ def test_her_group_returns_with_her_first_login_after_staff_have_decided(gameaut
     assert gameauth.sign_in(Client(), "contentdb", "Gone").user.groups.exists()
 
 
-def test_her_old_name_is_not_hers_any_more(browsers, blocked):
-    assert GameAccount.objects.user_for("contentdb", "Ann") is None
-    assert "cannot sign you in" in browsers["Ann"].get("/accounts/connections/").text
+@pytest.mark.parametrize("name", ["Ann", "Gone"])
+def test_neither_name_gives_a_user(gameauth, blocked, name):
+    moss = gameauth.sign_in(Client(), "contentdb", "Moss")
+    assert GameAccount.objects.users_for("contentdb", [name, "Moss"]) == {"Moss": moss.user}
+
+
+@pytest.mark.parametrize("name", ["Ann", "Gone"])
+def test_the_accounts_page_says_whom_to_ask(browsers, blocked, name):
+    page = browsers[name].get("/accounts/connections/").text
+    assert ("Please contact the site" in page, "Reconnect" in page) == (True, False)
 
 
 @pytest.mark.parametrize("first", ["Gone", "Ann"])
