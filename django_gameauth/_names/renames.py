@@ -122,7 +122,7 @@ class Renames:
 
     def _rename_in_turn(self, link: Link, name: str) -> None:
         """Rename the link. Whoever has its new name moves first, if they were renamed too."""
-        moves = {link: name}
+        moves, spare = {link: name}, None
         while (holder := link_of(self._backend, name)) and holder not in moves:
             if onward := self._new_name_of(holder):
                 moves[holder] = name = onward
@@ -133,10 +133,7 @@ class Renames:
             elif holder.user_id == last.user_id:
                 # The user needs only one of the two, and that has to be the one whose token works.
                 spare = holder if last.pk in self.answered_links else last
-                moves.pop(spare, None)
-                delete = locking.as_stored(spare).delete
-                rollback.write_despite_rollback(delete, rows.database_of(spare))
-                spare.pk = None
+                moves[spare] = freed.uid_when_set_aside(spare)
             else:
                 self._take_groups_away(link)
                 raise self._conflict(last, name)
@@ -146,6 +143,10 @@ class Renames:
         except IntegrityError:  # The name was linked just now, or the column ignores case.
             self._take_groups_away(link)
             raise self._conflict(link, moves[link]) from None
+        if spare:  # Only now does the other link count again as giving its groups.
+            del moves[spare]
+            rollback.write_despite_rollback(locking.as_stored(spare).delete, rows.database_of(link))
+            spare.pk = None
         for moved in moves:
             logger.info("%s: link %s followed a rename.", moved.provider, moved.pk)
             self._update_profile(moved)

@@ -98,3 +98,14 @@ def test_she_is_not_freed_while_she_has_the_name(gameauth, blocked):
     assert "freed" not in daily()[0]
     GameAccount.objects.get(uid="Gone").delete()
     assert gameauth.sign_in(Client(), "contentdb", "Gone").user == blocked.user
+
+
+def test_a_user_who_has_both_links_keeps_the_group_that_both_gave(gameauth, browsers, ann):
+    both = [
+        gameauth.sign_in(browsers["Gone"], "contentdb", Player(name, rank="editor"))
+        for name in "XY"
+    ]
+    gameauth.delete(both[1])
+    gameauth.rename(both[0], "Y")
+    both[0].sync_profile()
+    assert (both[0].uid, both[0].user.groups.exists()) == ("Y", True)
