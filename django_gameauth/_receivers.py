@@ -30,6 +30,7 @@ def _backend_with_groups(link: Link) -> Backend | None:
 def _before_save(
     instance: Link, raw: bool, update_fields: Collection[str] | None, **kwargs: object
 ) -> None:
+    vars(instance).pop(_BEFORE_THE_MOVE, None)  # An earlier save() may have failed.
     if raw or not instance.pk or instance.provider not in providers.names():
         return
     written = {"extra_data", "user"} if update_fields is None else set(update_fields)

@@ -3,7 +3,7 @@
 import pytest
 from django.contrib.auth.models import Group, User
 from django.core import checks
-from django.db import connection
+from django.db import IntegrityError, connection, transaction
 from django.db.models.signals import m2m_changed
 from django.test import Client
 from django.test.utils import CaptureQueriesContext
@@ -499,3 +499,12 @@ def test_a_sites_step_may_give_the_link_to_another_user(gameauth, account, setti
     settings.SOCIAL_AUTH_PIPELINE.insert(-2, f"{__name__}.merge_into_main")
     assert gameauth.sign_in(Client(), "trackmania", ADMIN).user == main
     assert main.groups.exists()
+
+
+def test_a_move_that_could_not_be_saved_takes_nothing(account):
+    owner, account.user_id = account.user_id, None
+    with pytest.raises(IntegrityError), transaction.atomic():
+        account.save()
+    account.user_id = owner
+    account.save()
+    assert account.user.groups.exists()
