@@ -30,13 +30,13 @@ def _backend_with_groups(link: Link) -> Backend | None:
 def _before_save(
     instance: Link, raw: bool, update_fields: Collection[str] | None, **kwargs: object
 ) -> None:
-    vars(instance).pop(_BEFORE_THE_MOVE, None)  # An earlier save() may have failed.
     if raw or not instance.pk or instance.provider not in providers.names():
         return
     written = {"extra_data", "user"} if update_fields is None else set(update_fields)
     if written & {"user", "user_id"} and _backend_with_groups(instance):
         stored = locking.lock(instance)
         if stored and stored.user_id != instance.user_id:
+            rows.row_by_pk(stored)  # Read its record now, before the new user's login changes it.
             setattr(instance, _BEFORE_THE_MOVE, stored)
     if "extra_data" in written and conf.keeps_grants(instance.provider):
         sites_saves.before_save(instance)
@@ -45,7 +45,8 @@ def _before_save(
 def _after_save(instance: Link, **kwargs: object) -> None:
     """Only now, because until the link has moved, a login could give its groups again."""
     before = vars(instance).pop(_BEFORE_THE_MOVE, None)
-    if before and (backend := _backend_with_groups(instance)):
+    has_moved = before and before.user_id != instance.user_id  # A failed save() leaves the note.
+    if has_moved and (backend := _backend_with_groups(instance)):
         with transaction.atomic(rows.database_of(instance)):
             group_records.take_away_all(backend, before)
 

@@ -4,7 +4,7 @@ import pytest
 from django.contrib.auth.models import Group, User
 from django.core import checks
 from django.db import IntegrityError, connection, transaction
-from django.db.models.signals import m2m_changed
+from django.db.models.signals import m2m_changed, post_save
 from django.test import Client
 from django.test.utils import CaptureQueriesContext
 from social_core.exceptions import AuthConfigurationError
@@ -508,3 +508,18 @@ def test_a_move_that_could_not_be_saved_takes_nothing(account):
     account.user_id = owner
     account.save()
     assert account.user.groups.exists()
+
+
+def test_a_move_takes_the_group_although_a_receiver_saves_the_link_again(account, monkeypatch):
+    def note_the_owner(instance, update_fields, **kwargs):
+        if update_fields is None:
+            instance.set_extra_data({"owner": instance.user_id})
+
+    ours = list(post_save.receivers)
+    monkeypatch.setattr(post_save, "receivers", [])
+    monkeypatch.setattr(post_save, "sender_receivers_cache", {})
+    post_save.connect(note_the_owner, GameAccount)
+    post_save.receivers += ours  # A receiver in a site's models.py comes before ours.
+    owner, account.user = account.user, User.objects.create_user("other")
+    account.save()
+    assert not owner.groups.exists()
