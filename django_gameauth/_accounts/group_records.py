@@ -46,14 +46,10 @@ def with_renames(recorded: GroupsMap, mapping: GroupsMap) -> GroupsMap:
     return recorded | {group: [*recorded[group], *mapping[group]] for group in renamed}
 
 
-def _is_out_of_use(record: Record) -> bool:
-    return record.refused or record.name_is_in_doubt
-
-
 def recorded_map(link: Link, mapping: GroupsMap) -> GroupsMap | None:
     """What the account is recorded as giving, or ``None`` if that is not known."""
     record = rows.current(link)
-    if _is_out_of_use(record) or is_sandbox_link_in_production(link):
+    if record.refused or record.freed_at or is_sandbox_link_in_production(link):
         return {}
     return record.groups and with_renames(record.groups, mapping)
 
@@ -78,8 +74,10 @@ def take_away_lost(backend: Backend, link: Link, groups: list[str]) -> None:
 
 
 def take_away_if_out_of_use(backend: Backend, link: Link) -> None:
-    """Take everything away, unless the player has signed in again since the link was loaded."""
-    _record_anew(backend, link, lambda record: [] if _is_out_of_use(record) else None)
+    """Take everything from a link that is ended, freed or blocked, if it still is once locked."""
+    _record_anew(
+        backend, link, lambda record: [] if record.refused or record.name_is_in_doubt else None
+    )
 
 
 def _record_anew(

@@ -5,6 +5,7 @@ from django.contrib.auth.models import Group
 from django.test import Client
 
 from django_gameauth.models import GameAccount, Grant
+from django_gameauth.sandbox.wire import Reply
 from django_gameauth.testing import Player
 
 from ..support import steps
@@ -49,11 +50,20 @@ def test_her_link_gives_no_group(gameauth, ann, noticed_by):
     assert not ann.user.groups.exists()
 
 
-def test_nor_does_it_keep_the_group_of_her_other_account(gameauth, browsers, ann):
-    other = gameauth.sign_in(browsers["Ann"], "contentdb", Player("Moss", rank="editor"))
-    Grant.objects.filter(pk=ann.pk).update(renamed_to="Gone")  # An earlier release kept its record.
-    other.delete()
-    assert not ann.user.groups.exists()
+def test_nor_does_it_keep_the_group_of_her_other_account(gameauth, browsers, blocked):
+    gameauth.sign_in(browsers["Ann"], "contentdb", Player("Moss", rank="editor")).delete()
+    assert not blocked.user.groups.exists()
+
+
+def test_an_outage_before_the_block_is_known_removes_nothing(gameauth, browsers, ann, monkeypatch):
+    contentdb, failing = gameauth.imitation("contentdb"), GameAccount.objects.get(uid="Gone")
+    handle, token = contentdb.handle, failing.get_access_token()
+    monkeypatch.setattr(
+        contentdb, "handle", lambda call: Reply(503) if call.bearer == token else handle(call)
+    )
+    assert "2 failed" in daily()[0]
+    gameauth.sign_in(browsers["Ann"], "contentdb", "Moss")
+    assert ann.user.groups.exists()
 
 
 def test_her_group_returns_with_her_first_login_after_staff_have_decided(gameauth, blocked):
