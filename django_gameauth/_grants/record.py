@@ -136,6 +136,13 @@ class Record:
         names = ("sealed", "unsealed", "issued_at", "lifetime", "scopes", "refusal", "refused_at")
         return replace(self, **{name: getattr(other, name) for name in names})
 
+    def with_grant_of(self, other: "Record", *, with_groups: bool) -> Self:
+        """Take over from another link of the same player."""
+        record = replace(self.with_tokens_of(other), client_id=other.client_id)
+        if with_groups and other.groups:
+            return replace(record, groups=(self.groups or {}) | other.groups)
+        return record
+
     def with_login(self, login: Login, tokens: Tokens | None) -> Self:
         record = self
         if tokens is None or self.client_id not in ("", login.client_id):

@@ -92,8 +92,7 @@ def give_back(backend: Backend, link: Link, newer: Link | None, *, take_tokens: 
             link.uid = original_uid(link)
             held.record = replace(held.record, freed_at=None)
             if take_tokens:
-                held.record = replace(
-                    held.record.with_tokens_of(newest), client_id=newest.client_id
-                )
+                is_one_user = newer is not None and newer.user_id == link.user_id
+                held.record = held.record.with_grant_of(newest, with_groups=is_one_user)
         if newer:
             group_records.take_away_if_out_of_use(backend, newer)

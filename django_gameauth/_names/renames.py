@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import logging
 from contextlib import suppress
+from copy import copy
 from dataclasses import replace
 from functools import partial
 from typing import Any, Protocol, runtime_checkable
@@ -122,7 +123,7 @@ class Renames:
 
     def _rename_in_turn(self, link: Link, name: str) -> None:
         """Rename the link. Whoever has its new name moves first, if they were renamed too."""
-        moves, spare = {link: name}, None
+        moves = {link: name}
         while (holder := link_of(self._backend, name)) and holder not in moves:
             if onward := self._new_name_of(holder):
                 moves[holder] = name = onward
@@ -131,9 +132,10 @@ class Renames:
             if self._is_freed(holder):
                 freed.set_aside(holder)
             elif holder.user_id == last.user_id:
-                # The user needs only one of the two, and that has to be the one whose token works.
-                spare = holder if last.pk in self.answered_links else last
-                moves[spare] = freed.uid_when_set_aside(spare)
+                del moves[last]  # The player has already connected under the new name.
+                merge = partial(_merge, copy(last), holder, last.pk in self.answered_links)
+                rollback.write_despite_rollback(merge, rows.database_of(last))
+                last.pk = None
             else:
                 self._take_groups_away(link)
                 raise self._conflict(last, name)
@@ -143,10 +145,6 @@ class Renames:
         except IntegrityError:  # The name was linked just now, or the column ignores case.
             self._take_groups_away(link)
             raise self._conflict(link, moves[link]) from None
-        if spare:  # Only now does the other link count again as giving its groups.
-            del moves[spare]
-            rollback.write_despite_rollback(locking.as_stored(spare).delete, rows.database_of(link))
-            spare.pk = None
         for moved in moves:
             logger.info("%s: link %s followed a rename.", moved.provider, moved.pk)
             self._update_profile(moved)
@@ -196,6 +194,15 @@ def _write_renames(moves: dict[Link, str]) -> None:
             with locking.locked(link) as held:
                 link.uid = name
                 held.record = replace(held.record, renamed_to="", freed_at=None)
+
+
+def _merge(spare: Link, staying: Link, has_the_live_token: bool) -> None:
+    with transaction.atomic(rows.database_of(spare)):
+        locking.lock_all([spare, staying])
+        if has_the_live_token:
+            with locking.locked(spare) as leaving, locking.locked(staying) as held:
+                held.record = held.record.with_grant_of(leaving.record, with_groups=True)
+        locking.as_stored(spare).delete()
 
 
 def _write_profile(link: Link, profile: Profile) -> None:

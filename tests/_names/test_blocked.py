@@ -3,6 +3,7 @@
 import pytest
 from django.contrib.auth.models import Group
 from django.test import Client
+from social_django.models import UserSocialAuth
 
 from django_gameauth.models import GameAccount, Grant
 from django_gameauth.sandbox.wire import Reply
@@ -110,12 +111,11 @@ def test_she_is_not_freed_while_she_has_the_name(gameauth, blocked):
     assert gameauth.sign_in(Client(), "contentdb", "Gone").user == blocked.user
 
 
-def test_a_user_who_has_both_links_keeps_the_group_that_both_gave(gameauth, browsers, ann):
-    both = [
-        gameauth.sign_in(browsers["Gone"], "contentdb", Player(name, rank="editor"))
-        for name in "XY"
-    ]
-    gameauth.delete(both[1])
-    gameauth.rename(both[0], "Y")
-    both[0].sync_profile()
-    assert (both[0].uid, both[0].user.groups.exists()) == ("Y", True)
+@pytest.mark.parametrize("noticed_by", ["the daily run", "a refused login"])
+def test_a_user_who_has_both_links_keeps_one_with_its_group(gameauth, ann, settings, noticed_by):
+    ann.user.social_auth.add(UserSocialAuth.objects.get(uid="Gone"))
+    settings.SOCIAL_AUTH_CONTENTDB_ALLOW_GROUPS = ["rank:editor"]
+    daily() if noticed_by == "the daily run" else gameauth.approve(Client(), "contentdb", "Ann")
+    assert (GameAccount.objects.get().uid, ann.user.groups.exists()) == ("Gone", True)
+    gameauth.imitation("contentdb").users["Gone"] = Player("Gone", rank="member")
+    assert (daily()[1], ann.user.groups.exists()) == (True, False)

@@ -112,3 +112,13 @@ def test_a_double_click_loses_no_token(gameauth, old, newer, give_back, monkeypa
     give_back(old)
     assert GameAccount.objects.get(pk=old.pk).get_access_token() == token
     assert user_of(gameauth, FERN) == old.user
+
+
+def test_the_group_passes_only_between_links_of_one_user(gameauth, old, newer, give_back):
+    give_back(old)
+    assert GameAccount.objects.get(pk=old.pk).export()["groups"] == []
+    link = GameAccount.objects.get(pk=newer.pk)
+    link.user = user_of(gameauth, FERN)
+    link.save()
+    give_back(newer)
+    assert old.user.groups.exists()

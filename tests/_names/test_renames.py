@@ -145,7 +145,7 @@ def test_a_sandbox_login_leaves_a_real_link_alone(scripted, client):
     assert GameAccount.objects.get(pk=account.pk).uid == account.uid
 
 
-def test_of_her_two_links_for_one_name_the_one_whose_token_works_stays(gameauth, client):
+def test_when_her_two_links_become_one_it_has_the_token_that_works(gameauth, client):
     first = gameauth.sign_in(client, "contentdb", "Fern")
     gameauth.rename(first, "Bracken")
     second = gameauth.sign_in(client, "contentdb", "Bracken")  # This ends the first link's token.

@@ -53,6 +53,10 @@ class Link:
         if self.gives == YES:
             self.note(MAYBE)
 
+    def take_groups_of(self, other):
+        if other.user == self.user and other.gives in (YES, MAYBE):
+            self.note(MAYBE)
+
     def keep(self, grant):
         if self.grant is None or grant.number > self.grant.number:
             self.grant, self.account = grant, grant.account
@@ -150,6 +154,7 @@ class Model:
         assert staying.user == gone.user, "A link is lost."
         if gone.can_ask:
             staying.grant, staying.account = gone.grant, gone.account
+            staying.take_groups_of(gone)
 
     def expect_of_daily_run(self, answers, failed):
         was_contested = any(self.is_contested(link.told) for link in self.links if link.told)
@@ -188,7 +193,9 @@ class Model:
         """Staff have said that the name, and with it a newer link's token, is this link's."""
         for newer in self.links:
             if newer.told == link.uid and newer.uid.startswith(f"{link.uid}#"):
-                link.grant = newer.grant if newer.can_ask else link.grant
+                if newer.can_ask:
+                    link.grant = newer.grant
+                    link.take_groups_of(newer)
                 newer.told, newer.grant = None, None
                 newer.note(NO)
                 self.reached["a link given back over a newer one"] += 1
