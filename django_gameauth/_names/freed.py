@@ -46,10 +46,20 @@ def mark_all(backend: Backend, name: str) -> int:
     # Those that wait come first, or one of them could take the place of the marked link.
     found = [*links.waiting_for(links_at(backend), name), link_of(backend, name)]
     own = (link for link in found if link and links.matches_sandbox_mode(backend, link))
-    return sum(_mark(backend, link, name) for link in own)
+    return sum(_mark(backend, link, name, "nobody holds") for link in own)
 
 
-def _mark(backend: Backend, link: Link, name: str) -> bool:
+def mark_the_blocking_link(backend: Backend, blocked: Link) -> None:
+    """A blocked link is being deleted, and nothing else shows that the other has lost its name."""
+    name = rows.current(blocked).renamed_to
+    holder = link_of(backend, name) if name and not is_set_aside(blocked) else None
+    if holder is None or holder.user_id == blocked.user_id:
+        return
+    if all(links.matches_sandbox_mode(backend, link) for link in (blocked, holder)):
+        _mark(backend, holder, name, "another player has")
+
+
+def _mark(backend: Backend, link: Link, name: str, reason: str) -> bool:
     """Mark the link as freed, unless it was renamed or deleted since the name was looked up."""
     with transaction.atomic(rows.database_of(link)):
         if (stored := locking.lock(link)) is None or claimed_name(stored) != name:
@@ -58,8 +68,8 @@ def _mark(backend: Backend, link: Link, name: str) -> bool:
             held.record = replace(held.record, freed_at=int(time.time()), renamed_to="")
         group_records.take_away_if_out_of_use(backend, link)
         locking.lock_users(type(link), held.user_id)  # They have lost a way in.
-    sentence = "%s: nobody holds the name %r, so link %s no longer signs in as user %s."
-    logger.warning(sentence, link.provider, name, link.pk, held.user_id)
+    sentence = "%s: %s the name %r, so link %s no longer signs in as user %s."
+    logger.warning(sentence, link.provider, reason, name, link.pk, held.user_id)
     return True
 
 

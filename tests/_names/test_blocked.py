@@ -119,3 +119,24 @@ def test_a_user_who_has_both_links_keeps_one_with_its_group(gameauth, ann, setti
     assert (GameAccount.objects.get().uid, ann.user.groups.exists()) == ("Gone", True)
     gameauth.imitation("contentdb").users["Gone"] = Player("Gone", rank="member")
     assert (daily()[1], ann.user.groups.exists()) == (True, False)
+
+
+@pytest.mark.parametrize("act", ["she disconnects", "her user is deleted"])
+def test_without_her_link_she_does_not_become_the_other_user(gameauth, browsers, blocked, act):
+    other = GameAccount.objects.get(uid="Gone").user
+    gameauth.sign_in(browsers["Ann"], "elyby")
+    if act == "she disconnects":
+        browsers["Ann"].post("/auth/disconnect/contentdb/")
+    else:
+        blocked.user.delete()
+    assert gameauth.sign_in(Client(), "contentdb", "Gone").user != other
+
+
+@pytest.mark.parametrize("kind", ["set aside", "left by the sandbox"])
+def test_a_link_that_blocks_nothing_leaves_the_other_alone(gameauth, blocked, kind):
+    if kind == "set aside":
+        UserSocialAuth.objects.filter(pk=blocked.pk).update(uid=f"Ann#{blocked.pk}")
+    else:
+        gameauth.__exit__()
+    GameAccount.objects.get(pk=blocked.pk).delete()
+    assert Grant.objects.get().freed_at is None

@@ -139,13 +139,20 @@ class Model:
                 self.reached["a freed name taken" if "#" in uid else "a rename followed"] += 1
             link.user, link.uid = user, uid
         for link in before:
-            if link not in self.links and link not in may_vanish:
-                self._merge(link)
+            if link not in self.links:
+                self._remember_the_name_of(link) if link in may_vanish else self._merge(link)
         self.reached["a swap of names"] += any((new, old) in renames for old, new in renames)
         for pk, (user, uid) in rows.items():
             assert login, "A link has appeared."
             self.links.append(Link(pk, user, uid, login.account, login.name, login.grant))
             self.person_of.setdefault(user, login.account.person)
+
+    def _remember_the_name_of(self, gone):
+        """The site has been told that the link with this name is not this player's."""
+        holder = self.link_named(gone.told)
+        if holder and holder.told == gone.told and holder.user != gone.user:
+            holder.told = None
+            holder.note(NO)
 
     def _merge(self, gone):
         """Of one user's two links for one name, the site needs only one."""
