@@ -55,8 +55,11 @@ class NameWatch:
         return renamed
 
     def _note(self, link: Link, renames: Renames) -> None:
-        is_confirmed = link.pk in renames.answered_links
-        (self._confirmed if is_confirmed else self._unconfirmed).append(link.pk)
+        if link.pk in renames.answered_links:
+            self._confirmed.append(link.pk)
+            self._found_free.discard(freed.claimed_name(link))  # It was taken during the run.
+        else:
+            self._unconfirmed.append(link.pk)
 
     def has_left(self, link: Link) -> bool:
         """Whether the link's token was just refused, and its name turns out to be free."""

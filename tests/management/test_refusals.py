@@ -118,3 +118,19 @@ def test_an_account_that_is_disconnected_during_the_run(gameauth, later, monkeyp
     GameAccount.objects.all().delete()
     later(20 * 24 * 3600)
     assert daily() == ("0 refreshed, 0 not due, 0 failed, 1 disconnected meanwhile\n", True)
+
+
+def test_a_name_that_is_taken_during_the_run_is_not_marked(gameauth, settings, monkeypatch):
+    settings.SOCIAL_AUTH_CONTENTDB_GROUPS_MAP = {"rank:member": ["Editors"]}
+    gone, ann = (gameauth.sign_in(Client(), "contentdb", name) for name in ("Gone", "Ann"))
+    gameauth.delete(gone)
+    contentdb, token = gameauth.imitation("contentdb"), ann.get_access_token()
+    handle = contentdb.handle
+
+    def rename_her_first(call):
+        if call.bearer == token and "Ann" in contentdb.users:
+            gameauth.rename(ann, "Gone")
+        return handle(call)
+
+    monkeypatch.setattr(contentdb, "handle", rename_her_first)
+    assert "freed" not in daily()[0]
