@@ -134,3 +134,11 @@ def test_a_refusal_after_the_token_has_worked_is_reported(gameauth, settings, mo
     refusal = Reply.json({"error": "access_denied"}, 401)
     monkeypatch.setattr(gameauth.imitation("trackmania"), "clubs", lambda call: refusal)
     assert "The lines marked with ! matter" in run("gameauth_diagnose", "trackmania")[0]
+
+
+def test_a_provider_that_refuses_everyone_loses_no_grant(gameauth):
+    for number in range(3):
+        gameauth.expire_token(account := gameauth.sign_in(Client(), "trackmania", f"P{number}"))
+        gameauth.revoke(account)
+    assert "refused each token" in run("gameauth_diagnose", "trackmania")[0]
+    assert not any(account.needs_reconnect for account in GameAccount.objects.all())

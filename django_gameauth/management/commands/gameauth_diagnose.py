@@ -15,7 +15,7 @@ from social_core.exceptions import AuthCredentialError, SocialAuthBaseException
 
 from ... import __version__, providers
 from ..._accounts import links
-from ..._grants import rows
+from ..._grants import locking, rows
 from ..._grants.refreshing import AccountGrant
 from ..._http import replies
 from ..._shared.errors import IDENTIFIED
@@ -54,6 +54,7 @@ class Command(BaseCommand):
                 exchanges, failures, is_dead = _call(backend, account)
                 if not is_dead:
                     break
+                _take_the_mark_back(account)
         matters = self._report(backend, account, exchanges)
         for failure in failures:
             self.stdout.write(f"! {failure}")
@@ -98,6 +99,12 @@ def _accounts(backend: GameOAuth2, uid: str | None) -> list[GameAccount]:
     raise _no_token(
         backend, f"No {'such ' if uid else ''}account of {backend.name} has a usable token."
     )
+
+
+def _take_the_mark_back(account: GameAccount) -> None:
+    """Only the daily run may end many grants, since it stops if the provider refuses everyone."""
+    with suppress(AuthCredentialError), locking.locked(account) as held:
+        held.record = held.record.with_refusal("")
 
 
 def _no_token(backend: GameOAuth2, reason: str) -> CommandError:
