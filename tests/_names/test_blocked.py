@@ -9,6 +9,7 @@ from django_gameauth.models import GameAccount, Grant
 from django_gameauth.sandbox.wire import Reply
 from django_gameauth.testing import Player
 
+from ..management.test_commands import run
 from ..support import steps
 from ..support.scripted import messages_of
 from .test_freed import daily
@@ -140,3 +141,10 @@ def test_a_link_that_blocks_nothing_leaves_the_other_alone(gameauth, blocked, ki
         gameauth.__exit__()
     GameAccount.objects.get(pk=blocked.pk).delete()
     assert Grant.objects.get().freed_at is None
+
+
+def test_in_a_chain_staff_are_told_to_remove_only_the_last_link(gameauth, ann):
+    gameauth.rename(gameauth.sign_in(Client(), "contentdb", "Moss"), "Ann")
+    daily()
+    advice = "Ann is now Gone. Remove the link named Gone. Moss is now Ann.\n"
+    assert advice in run("gameauth_status")[0]

@@ -97,7 +97,7 @@ class Command(BaseCommand):
 
     def _accounts(self, backend: GameLoginMixin) -> dict[str, str]:
         total = dead = sandbox = 0
-        staff, blocked, freed = [], [], []
+        staff, freed, blocked = [], [], {}
         accounts = GameAccount.objects.filter(provider=backend.name).select_related("user")
         try:
             for account in in_batches(accounts):
@@ -107,8 +107,8 @@ class Command(BaseCommand):
                 if backend.ID_CAN_CHANGE and is_staff(account.user):
                     staff.append(f"{one_line(account.user.get_username())} (as {account.uid})")
                 record = grants.current(account)
-                if name := record.renamed_to:
-                    blocked.append(f"{account.uid} is now {name}. Remove the link named {name}.")
+                if record.renamed_to:
+                    blocked[account.uid] = record.renamed_to
                 if record.freed_at:
                     freed.append(_freed(account))
             unexplained = _unexplained(backend)
@@ -122,7 +122,12 @@ class Command(BaseCommand):
         if staff:
             rows["Staff"] = f"{', '.join(staff)}. Whoever gets such a name may get that user."
         if blocked:
-            rows["Blocked"] = " ".join(blocked)
+            rows["Blocked"] = " ".join(
+                # A link that waits for a name itself moves on once the last of the chain is gone.
+                f"{old} is now {new}."
+                + ("" if new in blocked else f" Remove the link named {new}.")
+                for old, new in blocked.items()
+            )
         if freed:
             rows["Freed"] = f"{', '.join(freed)}. The admin can give such a link back."
         if unexplained:
