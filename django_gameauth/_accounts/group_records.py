@@ -110,11 +110,11 @@ def _remove_unless_still_given(
     lost &= django_groups(mapping)  # A group that has left the map is the site's own again.
     if not lost:
         return
-    user = next(iter(locking.lock_users(link_model(backend), user_id)), None)
-    if user and (memberships := getattr(user, "groups", None)) is not None:
+    for user in locking.lock_users(link_model(backend), user_id):
         for other in other_links(backend, user, link):
             lost -= still_given(mapping, recorded_map(other, mapping))
-        memberships.remove(*primary(memberships.model).filter(name__in=lost))
+        if (memberships := getattr(user, "groups", None)) is not None:
+            memberships.remove(*primary(memberships.model).filter(name__in=lost))
 
 
 def unexplained_members(backend: Backend) -> Iterator[tuple[str, User]]:

@@ -8,7 +8,6 @@ from typing import Unpack
 
 from django.db import router, transaction
 from social_core.exceptions import AuthConfigurationError
-from social_core.groups import group_sync_targets
 from social_core.pipeline.user import sync_groups
 
 from .._grants import locking, rows
@@ -47,7 +46,6 @@ def sync(**context: Unpack[Arguments]) -> None:
     if not mapping or user is None or groups is None:
         sync_groups(**context)
         return
-    group_sync_targets(backend, groups, context["response"])  # Raises if two maps share a group.
     with transaction.atomic(router.db_for_write(link_model(backend))):
         own = _record(link, groups, mapping, context) if link else _Account(groups)
         locking.lock_users(link_model(backend), user.pk)

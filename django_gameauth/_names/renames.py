@@ -62,13 +62,13 @@ class Renames:
         """Ask who the link's player is now. Says whether the link has followed a rename."""
         name = self._new_name_of(link)
         if name:
-            self._rename_in_turn(link, name)
+            self._rename(link, name)
         return bool(name)
 
     def follow(self, link: Link, name: str) -> None:
         """Act on the name that the link's own token has just answered with."""
         if not freed.is_set_aside(link) and (new_name := self._remember_name(link, name)):
-            self._rename_in_turn(link, new_name)
+            self._rename(link, new_name)
 
     def give_back(self, link: Link) -> Link | None:
         """Give a freed link its name again. Returns the newer link that had to make room.
@@ -121,6 +121,15 @@ class Renames:
             rollback.write_despite_rollback(write, rows.database_of(link))
         return renamed_to
 
+    def _rename(self, link: Link, name: str) -> None:
+        try:
+            self._rename_in_turn(link, name)
+        except AuthAssociationError:
+            # A blocked player cannot sign in, so a demotion might never be noticed.
+            write = partial(group_records.take_away_if_out_of_use, self._backend, link)
+            rollback.write_despite_rollback(write, rows.database_of(link))
+            raise
+
     def _rename_in_turn(self, link: Link, name: str) -> None:
         """Rename the link. Whoever has its new name moves first, if they were renamed too."""
         moves = {link: name}
@@ -137,13 +146,11 @@ class Renames:
                 rollback.write_despite_rollback(merge, rows.database_of(last))
                 last.pk = None
             else:
-                self._take_groups_away(link)
                 raise self._conflict(last, name)
             break
         try:
             rollback.write_despite_rollback(partial(_write_renames, moves), rows.database_of(link))
         except IntegrityError:  # The name was linked just now, or the column ignores case.
-            self._take_groups_away(link)
             raise self._conflict(link, moves[link]) from None
         for moved in moves:
             logger.info("%s: link %s followed a rename.", moved.provider, moved.pk)
@@ -157,11 +164,6 @@ class Renames:
                 profile = self._provider.read_profile(self._provider.user_data(pair[0]))
                 write = partial(_write_profile, link, profile)
                 rollback.write_despite_rollback(write, rows.database_of(link))
-
-    def _take_groups_away(self, blocked: Link) -> None:
-        """Its player cannot sign in, so a demotion might never be noticed."""
-        write = partial(group_records.take_away_if_out_of_use, self._backend, blocked)
-        rollback.write_despite_rollback(write, rows.database_of(blocked))
 
     def _conflict(self, link: Link, name: str) -> SocialAuthBaseException:
         sentence = (

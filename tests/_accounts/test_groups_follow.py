@@ -1,5 +1,7 @@
 """A user's groups follow the accounts that they hold now."""
 
+import re
+
 import pytest
 from django.contrib.auth.models import Group, User
 from django.core import checks
@@ -472,8 +474,7 @@ def test_the_daily_run_leaves_a_player_who_reconnects_while_it_runs(gameauth, ac
     loaded = list(GameAccount.objects.all())
     monkeypatch.setattr("django_gameauth.management.batch.in_batches", lambda accounts: loaded)
     gameauth.sign_in(Client(), "trackmania", ADMIN)
-    daily()
-    assert account.user.groups.exists()
+    assert (daily()[1], account.user.groups.exists()) == (True, True)
 
 
 def test_a_record_is_kept_if_its_group_could_not_be_removed(gameauth, client, account):
@@ -523,3 +524,13 @@ def test_a_move_takes_the_group_although_a_receiver_saves_the_link_again(account
     owner, account.user = account.user, User.objects.create_user("other")
     account.save()
     assert not owner.groups.exists()
+
+
+@pytest.mark.parametrize("grant", ["alive", "ended long ago"])
+def test_a_daily_run_with_nothing_to_take_locks_no_user(gameauth, account, grant):
+    if grant != "alive":
+        gameauth.revoke(account)
+        daily()
+    with CaptureQueriesContext(connection) as queries:
+        assert daily()[1]
+    assert not [query for query in queries if re.search(r"\bauth_user\b", query["sql"])]

@@ -128,10 +128,11 @@ def test_no_group_outlasts_its_accounts(gameauth, one, other):
         assert not unexplained_members()
 
 
-@pytest.mark.parametrize("act", ["login", "disconnect", "move", "delete the link"])
+@pytest.mark.parametrize("act", ["login", "disconnect", "move", "delete the link", "free a name"])
 def test_the_user_is_locked(gameauth, client, settings, act):
     user = gameauth.sign_in(client, "elyby").user
     account = gameauth.sign_in(client, "trackmania", ADMIN)
+    gameauth.delete(gameauth.sign_in(client, "contentdb"))
     if act != "login":  # Then the lock is for the way in alone.
         del settings.SOCIAL_AUTH_TRACKMANIA_GROUPS_MAP
     requests = {
@@ -139,6 +140,7 @@ def test_the_user_is_locked(gameauth, client, settings, act):
         "disconnect": lambda: disconnecting(account),
         "move": lambda: moving(gameauth, ADMIN, "Other"),
         "delete the link": lambda: account.delete,
+        "free a name": lambda: daily,
     }
     request = requests[act]()
     with ThreadPoolExecutor(1) as pool, transaction.atomic():

@@ -116,7 +116,10 @@ def test_she_is_not_freed_while_she_has_the_name(gameauth, blocked):
 def test_a_user_who_has_both_links_keeps_one_with_its_group(gameauth, ann, settings, noticed_by):
     ann.user.social_auth.add(UserSocialAuth.objects.get(uid="Gone"))
     settings.SOCIAL_AUTH_CONTENTDB_ALLOW_GROUPS = ["rank:editor"]
-    daily() if noticed_by == "the daily run" else gameauth.approve(Client(), "contentdb", "Ann")
+    if noticed_by == "the daily run":
+        assert "1 renamed" in daily()[0]
+    else:
+        gameauth.approve(Client(), "contentdb", "Ann")
     assert (GameAccount.objects.get().uid, ann.user.groups.exists()) == ("Gone", True)
     gameauth.imitation("contentdb").users["Gone"] = Player("Gone", rank="member")
     assert (daily()[1], ann.user.groups.exists()) == (True, False)
