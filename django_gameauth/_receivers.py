@@ -75,7 +75,8 @@ def _before_delete(instance: Link, origin: object, **kwargs: object) -> None:
 def _after_delete(instance: Link, origin: object, **kwargs: object) -> None:
     if not _user_stays(origin) or instance.provider not in providers.names():
         return
-    locking.lock_users(type(instance), instance.user_id)  # They have lost a way in.
+    # The user has lost a way in.
+    locking.lock_users(rows.database_of(instance), type(instance), instance.user_id)
     if backend := _backend_with_groups(instance):
         group_records.take_away_all(backend, instance)
     if account_disconnected.has_listeners(GameAccount):

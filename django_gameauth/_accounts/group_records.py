@@ -13,7 +13,7 @@ from django.db import transaction
 
 from .._grants import locking, rows
 from .._grants.record import Record
-from .._shared.social import link_model, links_at, primary, user_model
+from .._shared.social import links_at, primary, user_model
 from .._shared.types import Backend, Link, User
 from .groups import (
     GroupsMap,
@@ -110,7 +110,7 @@ def _remove_unless_still_given(
     lost &= django_groups(mapping)  # A group that has left the map is the site's own again.
     if not lost:
         return
-    for user in locking.lock_users(link_model(backend), user_id):
+    for user in locking.lock_users(rows.database_of(link), type(link), user_id):
         for other in other_links(backend, user, link):
             lost -= still_given(mapping, recorded_map(other, mapping))
         if (memberships := getattr(user, "groups", None)) is not None:

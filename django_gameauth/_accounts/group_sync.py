@@ -46,9 +46,10 @@ def sync(**context: Unpack[Arguments]) -> None:
     if not mapping or user is None or groups is None:
         sync_groups(**context)
         return
-    with transaction.atomic(router.db_for_write(link_model(backend))):
+    database = router.db_for_write(link_model(backend))
+    with transaction.atomic(database):
         own = _record(link, groups, mapping, context) if link else _Account(groups)
-        locking.lock_users(link_model(backend), user.pk)
+        locking.lock_users(database, link_model(backend), user.pk)
         others = [recorded_map(other, mapping) for other in other_links(backend, user, link)]
         counted = [*own.groups, *(group for theirs in others for group in theirs or ())]
         context["groups"] = list(dict.fromkeys(counted))

@@ -18,7 +18,7 @@ from django.views.decorators.debug import sensitive_variables
 from social_core.exceptions import AuthCredentialError, AuthProviderError
 
 from .._shared import conf
-from .._shared.social import lock_rows, primary
+from .._shared.social import lock_rows
 from .._shared.types import Link, User
 from . import earlier_formats, extra_data, rows
 from .record import Record
@@ -69,10 +69,10 @@ def lock_all(links: Iterable[Link]) -> None:
         lock(link)
 
 
-def lock_users(link_model: type[Link], *keys: Any) -> list[User]:
+def lock_users(database: str, link_model: type[Link], *keys: Any) -> list[User]:
     """Hold these users' locks until the transaction ends. No link may be locked after them."""
     model = cast("type[User]", link_model._meta.get_field("user").related_model)
-    return list(lock_rows(primary(model).filter(pk__in=keys).order_by("pk")))
+    return list(lock_rows(model._base_manager.using(database).filter(pk__in=keys).order_by("pk")))
 
 
 @sensitive_variables()

@@ -67,7 +67,8 @@ def _mark(backend: Backend, link: Link, name: str, reason: str) -> bool:
         with locking.locked(link) as held:
             held.record = replace(held.record, freed_at=int(time.time()), renamed_to="")
         group_records.take_away_if_out_of_use(backend, link)
-        locking.lock_users(type(link), held.user_id)  # They have lost a way in.
+        # The user has lost a way in.
+        locking.lock_users(rows.database_of(link), type(link), held.user_id)
     sentence = "%s: %s the name %r, so link %s no longer signs in as user %s."
     logger.warning(sentence, link.provider, reason, name, link.pk, held.user_id)
     return True

@@ -91,6 +91,6 @@ class MovePage(Page):
 
     def _move(self, link: Link, user: User) -> None:
         owner, link.user = link.user, user
-        locking.lock_users(type(link), owner.pk, user.pk)
+        locking.lock_users(rows.database_of(link), type(link), owner.pk, user.pk)
         link.save(update_fields=["user", "modified"])  # This takes the owner's groups away.
         links.announce(account_moved, link, from_user=owner, to_user=user, request=self.request)

@@ -41,7 +41,7 @@ def run(
         return result
     with transaction.atomic(database):
         links.lock_leaving(result["user"], backend, result.get("association_id"))
-        locking.lock_users(link_model(backend), result["user"].pk)
+        locking.lock_users(database, link_model(backend), result["user"].pk)
         links.leave_a_way_in(**result)
         result = run_part(first_locked, deletion + 1, result)
     return run_part(deletion + 1, len(steps), result)

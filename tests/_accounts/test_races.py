@@ -5,8 +5,9 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from django.contrib.auth.models import Group, User
-from django.db import connection, transaction
+from django.db import connection, connections, transaction
 from django.test import Client
+from social_django.models import UserSocialAuth
 
 from django_gameauth.models import GameAccount
 from django_gameauth.testing import Player
@@ -162,3 +163,16 @@ def test_one_of_the_last_two_accounts_stays_with_its_token(gameauth, settings, s
 
     for _race in overlapping(prepare):
         GameAccount.objects.get().sync_profile()  # It raises if the token was revoked.
+
+
+def test_a_link_can_be_deleted_through_another_database_alias(gameauth, monkeypatch):
+    account = gameauth.sign_in(Client(), "trackmania", ADMIN)
+    monkeypatch.setitem(connections.settings, "other", connection.settings_dict)
+    connections["other"] = other = connections.create_connection("other")
+    monkeypatch.delitem(connections.settings, "other")  # Django's tests refuse a listed alias.
+    try:
+        UserSocialAuth.objects.using("other").get().delete()
+    finally:
+        other.close()
+        del connections["other"]
+    assert not account.user.groups.exists()
