@@ -64,7 +64,7 @@ def _before_delete(instance: Link, origin: object, **kwargs: object) -> None:
     # Django deletes the grant before the link, and that order would deadlock with a writer.
     stored = locking.lock(instance)
     if stored and getattr(providers.enabled().get(stored.provider), "ID_CAN_CHANGE", False):
-        freed.mark_the_blocking_link(providers.load(stored.provider), stored)
+        freed.mark_rivals(providers.load(stored.provider), stored)
     if _user_stays(origin):  # Load what _after_delete() needs, while it is still there.
         # The link may also have moved to another user since it was loaded.
         for name in {*instance.get_deferred_fields(), "user_id"} if stored else ():

@@ -137,7 +137,9 @@ class Columns:
     def game_id(self, account: GameAccount) -> str:
         record, names = rows.current(account), {"name": freed.original_uid(account)}
         if record.renamed_to:
-            words = _("%(name)s (now %(new)s: remove the link that has that name)")
+            words = _("%(name)s (now %(new)s)")
+            if freed.link_to_remove(account):
+                words = _("%(name)s (now %(new)s: remove the link that has that name)")
             return words % (names | {"new": record.renamed_to})
         if record.freed_at and freed.is_set_aside(account):
             return _("%(name)s (freed, and set aside)") % names

@@ -64,7 +64,8 @@ class GameAccountQuerySet(models.QuerySet["GameAccount"]):
             )
             # A blocked rename leaves both of its names in doubt.
             held = held.exclude(pk__in=renamed.values("pk"))
-            held = held.exclude(uid__in=renamed.values("gameauth_grant__renamed_to"))
+            waiting = renamed.filter(gameauth_grant__freed_at__isnull=True)
+            held = held.exclude(uid__in=waiting.values("gameauth_grant__renamed_to"))
         return {uid: account.user for uid, account in held._exactly(provider, present).items()}
 
     def _exactly(self, provider: str, uids: Iterable[object]) -> dict[str, GameAccount]:

@@ -155,12 +155,24 @@ def waiting_for(among: QuerySet[Link], name: str) -> list[Link]:
     return [link for link in found if rows.current(link).renamed_to == name]  # MySQL ignores case.
 
 
+def _at_its_provider(link: Link) -> QuerySet[Link]:
+    return primary(rows.model_of(link)).filter(provider=link.provider)
+
+
+def holder_of_new_name(link: Link) -> Link | None:
+    name = rows.current(link).renamed_to
+    found = _at_its_provider(link).filter(uid=name).exclude(pk=link.pk)
+    return found.first() if name else None
+
+
 def is_blocked(link: Link) -> bool:
     """A rename blocks two links: the renamed player's, and the one that has their new name."""
     if not getattr(backend_classes().get(link.provider), "ID_CAN_CHANGE", False):
         return False
-    at_provider = primary(rows.model_of(link)).filter(provider=link.provider)
-    return bool(rows.current(link).renamed_to or waiting_for(at_provider, link.uid))
+    if rows.current(link).renamed_to:
+        return holder_of_new_name(link) is not None
+    waiting = waiting_for(_at_its_provider(link), link.uid)
+    return any(not rows.current(other).freed_at for other in waiting)
 
 
 def is_way_in(link: Link) -> bool:

@@ -43,20 +43,29 @@ def claimed_name(link: Link) -> str:
 
 def mark_all(backend: Backend, name: str) -> int:
     """Mark the link that has this free name, and any that wait for it. Says how many."""
-    # Those that wait come first, or one of them could take the place of the marked link.
-    found = [*links.waiting_for(links_at(backend), name), link_of(backend, name)]
-    own = (link for link in found if link and links.matches_sandbox_mode(backend, link))
-    return sum(_mark(backend, link, name, "nobody holds") for link in own)
+    return sum(_mark(backend, link, name, "nobody holds") for link in _claimants(backend, name))
 
 
-def mark_the_blocking_link(backend: Backend, blocked: Link) -> None:
-    """A blocked link is being deleted, and nothing else shows that the other has lost its name."""
+def mark_rivals(backend: Backend, blocked: Link) -> None:
+    """A blocked link is being deleted. Nothing else shows that its new name has changed hands."""
     name = rows.current(blocked).renamed_to
-    holder = link_of(backend, name) if name and not is_set_aside(blocked) else None
-    if holder is None or holder.user_id == blocked.user_id:
-        return
-    if all(links.matches_sandbox_mode(backend, link) for link in (blocked, holder)):
-        _mark(backend, holder, name, "another player has")
+    if name and not is_set_aside(blocked) and links.matches_sandbox_mode(backend, blocked):
+        for link in _claimants(backend, name):
+            if link.user_id != blocked.user_id:
+                _mark(backend, link, name, "another player has")
+
+
+def _claimants(backend: Backend, name: str) -> list[Link]:
+    # Those that wait come first, or one of them could take the place of a link that was marked.
+    found = [*links.waiting_for(links_at(backend), name), link_of(backend, name)]
+    return [link for link in found if link and links.matches_sandbox_mode(backend, link)]
+
+
+def link_to_remove(blocked: Link) -> Link | None:
+    """The link that staff have to delete for this one to follow its rename, if there is one."""
+    holder = None if is_set_aside(blocked) else links.holder_of_new_name(blocked)
+    # A link that is freed, or waits for a name itself, makes room without anyone's help.
+    return None if holder is None or rows.current(holder).name_is_in_doubt else holder
 
 
 def _mark(backend: Backend, link: Link, name: str, reason: str) -> bool:

@@ -12,7 +12,7 @@ from django_gameauth.testing import Player
 from ..management.test_commands import run
 from ..support import steps
 from ..support.scripted import messages_of
-from .test_freed import daily
+from .test_freed import ADMIN, daily
 
 
 @pytest.fixture
@@ -146,8 +146,25 @@ def test_a_link_that_blocks_nothing_leaves_the_other_alone(gameauth, blocked, ki
     assert Grant.objects.get().freed_at is None
 
 
-def test_in_a_chain_staff_are_told_to_remove_only_the_last_link(gameauth, ann):
+def test_in_a_chain_staff_are_told_to_remove_only_the_last_link(gameauth, ann, admin_client):
     gameauth.rename(gameauth.sign_in(Client(), "contentdb", "Moss"), "Ann")
     daily()
     advice = "Ann is now Gone. Remove the link named Gone. Moss is now Ann.\n"
     assert advice in run("gameauth_status")[0]
+    page = admin_client.get(ADMIN).text
+    assert ("Moss (now Ann)" in page, "Ann (now Gone: remove" in page) == (True, True)
+
+
+def test_the_block_ends_when_staff_delete_the_link(gameauth, browsers, blocked):
+    GameAccount.objects.get(uid="Gone").delete()
+    assert "Remove" not in run("gameauth_status")[0]
+    assert "Please contact" not in browsers["Ann"].get("/accounts/connections/").text
+
+
+def test_a_second_player_who_waited_for_the_name_does_not_become_her(gameauth, blocked):
+    bob = gameauth.sign_in(Client(), "contentdb", "Bob")
+    gameauth.imitation("contentdb").delete("Gone")
+    gameauth.rename(bob, "Gone")
+    daily()
+    bob.user.delete()
+    assert gameauth.sign_in(Client(), "contentdb", "Gone").user != blocked.user

@@ -4,6 +4,7 @@ import pytest
 from django.contrib.auth.models import Group
 from django.test import Client
 
+from django_gameauth._accounts import links
 from django_gameauth.models import GameAccount, Grant
 from django_gameauth.testing import Player
 
@@ -95,6 +96,9 @@ def test_what_an_earlier_release_left_of_it(gameauth, old, newer, first, renamed
         GameAccount.objects.filter(pk=link.pk).update(uid=uid)
     Grant.objects.filter(pk=newer.pk).update(freed_at=1, renamed_to=renamed_to)
     Grant.objects.filter(pk=old.pk).update(freed_at=None)
+    assert "Remove" not in run("gameauth_status")[0]
+    assert GameAccount.objects.user_for("contentdb", "Fern") == old.user
+    assert links.is_way_in(GameAccount.objects.get(pk=old.pk))
     if first == "daily run":
         assert daily()[1]
     elif first == "sync":

@@ -104,8 +104,9 @@ class Model:
         return all(link.uid == link.told for link in touching)
 
     def is_way_in(self, link):
-        rivals = [one for one in self.links if one.told == link.uid and one.user != link.user]
-        return link.told == link.uid and not rivals
+        if link.told != link.uid:
+            return link.told is not None and not self.link_named(link.told)
+        return not [one for one in self.links if one.told == link.uid and one is not link]
 
     # Learning from what happens.
 
@@ -148,11 +149,11 @@ class Model:
             self.person_of.setdefault(user, login.account.person)
 
     def _remember_the_name_of(self, gone):
-        """The site has been told that the link with this name is not this player's."""
-        holder = self.link_named(gone.told)
-        if holder and holder.told == gone.told and holder.user != gone.user:
-            holder.told = None
-            holder.note(NO)
+        """The site was told that this name has changed hands, and that outlasts the link."""
+        for link in self.links if gone.told not in (None, gone.uid) else ():
+            if link.told == gone.told and link.user != gone.user:
+                link.told = None
+                link.note(NO)
 
     def _merge(self, gone):
         """Of one user's two links for one name, the site needs only one."""

@@ -13,7 +13,7 @@ from ..._accounts.group_records import unexplained_members
 from ..._accounts.user_model import is_staff
 from ..._grants import rows as grants
 from ..._grants.app_grant import AppGrant
-from ..._names.freed import is_set_aside, original_uid
+from ..._names.freed import is_set_aside, link_to_remove, original_uid
 from ..._shared import conf
 from ..._shared.errors import describe
 from ..._shared.text import one_line, origin, web_url
@@ -97,7 +97,7 @@ class Command(BaseCommand):
 
     def _accounts(self, backend: GameLoginMixin) -> dict[str, str]:
         total = dead = sandbox = 0
-        staff, freed, blocked = [], [], {}
+        staff, blocked, freed = [], [], []
         accounts = GameAccount.objects.filter(provider=backend.name).select_related("user")
         try:
             for account in in_batches(accounts):
@@ -107,8 +107,9 @@ class Command(BaseCommand):
                 if backend.ID_CAN_CHANGE and is_staff(account.user):
                     staff.append(f"{one_line(account.user.get_username())} (as {account.uid})")
                 record = grants.current(account)
-                if record.renamed_to:
-                    blocked[account.uid] = record.renamed_to
+                if name := record.renamed_to:
+                    advice = f" Remove the link named {name}." if link_to_remove(account) else ""
+                    blocked.append(f"{account.uid} is now {name}.{advice}")
                 if record.freed_at:
                     freed.append(_freed(account))
             unexplained = _unexplained(backend)
@@ -122,12 +123,7 @@ class Command(BaseCommand):
         if staff:
             rows["Staff"] = f"{', '.join(staff)}. Whoever gets such a name may get that user."
         if blocked:
-            rows["Blocked"] = " ".join(
-                # A link that waits for a name itself moves on once the last of the chain is gone.
-                f"{old} is now {new}."
-                + ("" if new in blocked else f" Remove the link named {new}.")
-                for old, new in blocked.items()
-            )
+            rows["Blocked"] = " ".join(blocked)
         if freed:
             rows["Freed"] = f"{', '.join(freed)}. The admin can give such a link back."
         if unexplained:
