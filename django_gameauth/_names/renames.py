@@ -146,6 +146,9 @@ class Renames:
                 rollback.write_despite_rollback(merge, rows.database_of(last))
                 last.pk = None
             else:
+                if holder.pk not in self.answered_links:  # Its player has lost the name.
+                    write = partial(group_records.take_away_lost, self._backend, holder, [])
+                    rollback.write_despite_rollback(write, rows.database_of(holder))
                 raise self._conflict(last, name)
             break
         try:

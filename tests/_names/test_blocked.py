@@ -168,3 +168,14 @@ def test_a_second_player_who_waited_for_the_name_does_not_become_her(gameauth, b
     daily()
     bob.user.delete()
     assert gameauth.sign_in(Client(), "contentdb", "Gone").user != blocked.user
+
+
+@pytest.mark.parametrize("has_the_name", [False, True])
+def test_the_other_link_keeps_its_group_only_if_its_token_has_the_name(gameauth, ann, has_the_name):
+    moss = gameauth.sign_in(Client(), "contentdb", Player("Moss", rank="editor"))
+    ann.forget_tokens()
+    Grant.objects.filter(pk=ann.pk).update(renamed_to="Moss")
+    if not has_the_name:
+        moss.forget_tokens()
+    daily()
+    assert moss.user.groups.exists() == has_the_name

@@ -121,6 +121,9 @@ class Model:
                 if link.told != link.uid:
                     link.doubt()
             self.reached["a failed call"] += answer.is_outage
+        for link in self.links:
+            if not link.can_ask and not self.is_way_in(link):
+                link.doubt()
 
     def look(self, *, login=None, may_vanish=(), may_move=False):
         """Read the links again. Only ``login`` may have made or moved one."""
