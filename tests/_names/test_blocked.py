@@ -141,6 +141,7 @@ def test_a_link_that_blocks_nothing_leaves_the_other_alone(gameauth, blocked, ki
     if kind == "set aside":
         UserSocialAuth.objects.filter(pk=blocked.pk).update(uid=f"Ann#{blocked.pk}")
     else:
+        Grant.objects.exclude(pk=blocked.pk).update(sandbox=False)
         gameauth.__exit__()
     GameAccount.objects.get(pk=blocked.pk).delete()
     assert Grant.objects.get().freed_at is None
@@ -179,3 +180,12 @@ def test_the_other_link_keeps_its_group_only_if_its_token_has_the_name(gameauth,
         moss.forget_tokens()
     daily()
     assert moss.user.groups.exists() == has_the_name
+
+
+def test_deleting_an_ordinary_link_marks_no_other(gameauth, caplog):
+    gone, moss = (gameauth.sign_in(Client(), "contentdb", name) for name in ("Gone", "Moss"))
+    gameauth.delete(gone)
+    daily()
+    caplog.clear()
+    moss.delete()
+    assert caplog.text == ""

@@ -87,3 +87,24 @@ def test_a_sites_own_step_may_delete(client, settings):
     settings.SOCIAL_AUTH_DISCONNECT_PIPELINE = [CHECK, REST[0], f"{__name__}.remove"]
     client.post(URL)
     assert not is_connected()
+
+
+def count(strategy, **kwargs):
+    strategy.session_set("runs", strategy.session_get("runs", 0) + 1)
+
+
+@pytest.mark.parametrize("position", [0, 4])
+def test_a_sites_step_runs_once(client, settings, position):
+    settings.SOCIAL_AUTH_DISCONNECT_PIPELINE = [CHECK, *REST]
+    settings.SOCIAL_AUTH_DISCONNECT_PIPELINE.insert(position, f"{__name__}.count")
+    client.post(URL)
+    assert (client.session["runs"], is_connected()) == (1, False)
+
+
+def disconnect(**kwargs):
+    return HttpResponse("Ask the staff.")
+
+
+def test_a_sites_own_disconnect_step_may_answer_with_a_page(client, settings):
+    settings.SOCIAL_AUTH_DISCONNECT_PIPELINE = [CHECK, f"{__name__}.disconnect", REFUSE]
+    assert client.post(URL).text == "Ask the staff."
