@@ -6,14 +6,14 @@ to a group, or removes them from one that was not recorded.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 from django.db import transaction
 
 from .._grants import locking, rows
 from .._grants.record import Record
-from .._shared.social import links_at, primary, user_model
+from .._shared.social import links_at, primary
 from .._shared.types import Backend, Link, User
 from .groups import (
     GroupsMap,
@@ -24,8 +24,6 @@ from .groups import (
     patterns_of,
 )
 from .links import is_sandbox_link_in_production
-
-_BATCH_SIZE = 500
 
 
 def from_sites_steps(backend: Backend, groups: Iterable[str]) -> list[str]:
@@ -115,21 +113,3 @@ def _remove_unless_still_given(
             lost -= still_given(mapping, recorded_map(other, mapping))
         if (memberships := getattr(user, "groups", None)) is not None:
             memberships.remove(*primary(memberships.model).filter(name__in=lost))
-
-
-def unexplained_members(backend: Backend) -> Iterator[tuple[str, User]]:
-    """Each mapped Django group's members whom none of their accounts is recorded as giving it."""
-    mapping, users = map_in_use(backend), primary(user_model(backend)).order_by("pk")
-    if getattr(users.model, "groups", None) is None:
-        return
-    for name in sorted(map(str, django_groups(mapping))):
-        members = users.filter(groups__name=name)
-        batch = list(members[:_BATCH_SIZE])
-        while batch:
-            explained = {
-                link.user_id
-                for link in rows.with_grants(links_at(backend)).filter(user__in=batch)
-                if name in still_given(mapping, recorded_map(link, mapping))
-            }
-            yield from ((name, user) for user in batch if user.pk not in explained)
-            batch = list(members.filter(pk__gt=batch[-1].pk)[:_BATCH_SIZE])

@@ -13,20 +13,21 @@ from social_core.exceptions import AuthCredentialError
 from .. import providers
 from .._shared import conf
 from .._shared.errors import describe
+from .._shared.social import ModelT
 from .._shared.text import one_line
 from ..models import GameAccount
 
 BATCH_SIZE = 500
 
 
-def in_batches(accounts: QuerySet[GameAccount]) -> Iterator[GameAccount]:
+def in_batches(rows: QuerySet[ModelT]) -> Iterator[ModelT]:
     """Walk by primary key: memory stays flat, and no cursor is open while rows are written."""
-    batch = list(accounts.order_by("pk")[:BATCH_SIZE])
+    batch = list(rows.order_by("pk")[:BATCH_SIZE])
     while batch:
         last = batch[-1].pk  # Read now, because deleting an account clears it.
         yield from batch
         reset_queries()  # Under DEBUG, Django keeps each query and its parameters.
-        batch = list(accounts.filter(pk__gt=last).order_by("pk")[:BATCH_SIZE])
+        batch = list(rows.filter(pk__gt=last).order_by("pk")[:BATCH_SIZE])
 
 
 class Skipped(Exception):

@@ -4,7 +4,7 @@ import pytest
 from django.contrib.auth.models import Group, User
 from django.test import Client
 
-from django_gameauth._accounts import group_records
+from django_gameauth.management import batch
 from django_gameauth.models import Grant
 from django_gameauth.testing import Player
 
@@ -37,7 +37,7 @@ def test_a_club_that_was_lost_before_the_first_daily_run(gameauth, organisers):
 
 @pytest.mark.parametrize(("count", "ending"), [(20, "u18, u19.\n"), (23, "u19 and 3 more.\n")])
 def test_it_counts_all_and_names_twenty(account, organisers, monkeypatch, count, ending):
-    monkeypatch.setattr(group_records, "_BATCH_SIZE", 7)
+    monkeypatch.setattr(batch, "BATCH_SIZE", 7)
     organisers.user_set.add(*(User.objects.create(username=f"u{n}") for n in range(count)))
     text = status()
     assert f"has {count} member(s) whom no account explains: u0, u1, " in text

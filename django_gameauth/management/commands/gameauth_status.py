@@ -9,7 +9,6 @@ from social_core.exceptions import SocialAuthBaseException
 from social_django.views import NAMESPACE
 
 from ... import __version__, providers
-from ..._accounts.group_records import unexplained_members
 from ..._accounts.user_model import is_staff
 from ..._grants import rows as grants
 from ..._grants.app_grant import AppGrant
@@ -21,6 +20,7 @@ from ...backends._provider import GameBackend
 from ...backends.base import GameLoginMixin, GameOAuth2
 from ...models import GameAccount
 from ..batch import in_batches
+from ..unexplained import unexplained_members
 
 NAMES_SHOWN = 20
 
