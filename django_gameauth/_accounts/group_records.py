@@ -92,19 +92,19 @@ def _record_anew(
         # A site's receiver may write the grant when a group goes, so our own write comes first.
         gave = django_groups(with_renames(before, mapping))
         lost = gave - django_groups(map_for(mapping, staying))
-        _remove_unless_still_given(backend, link, held.user_id, lost)
+        _remove_unless_still_given(backend, link, held.user_id, lost, mapping)
 
 
 def take_away_all(backend: Backend, stored: Link) -> None:
     """Take away what an account gave to the user whom it has left. Call it in a transaction."""
-    gave = with_renames(rows.current(stored).groups or {}, map_in_use(backend))
-    _remove_unless_still_given(backend, stored, stored.user_id, django_groups(gave))
+    mapping = map_in_use(backend)
+    gave = django_groups(with_renames(rows.current(stored).groups or {}, mapping))
+    _remove_unless_still_given(backend, stored, stored.user_id, gave, mapping)
 
 
 def _remove_unless_still_given(
-    backend: Backend, link: Link, user_id: object, lost: set[str]
+    backend: Backend, link: Link, user_id: object, lost: set[str], mapping: GroupsMap
 ) -> None:
-    mapping = map_in_use(backend)
     lost &= django_groups(mapping)  # A group that has left the map is the site's own again.
     if not lost:
         return
