@@ -103,16 +103,14 @@ def give_back(backend: Backend, link: Link, newer: Link | None, *, take_tokens: 
         with locking.locked(link) as held:
             if not held.record.freed_at:  # The other half of a double click has given it back.
                 return
-        if newer:
-            with locking.locked(newer) as held:
-                newest = held.record
-                held.record = replace(newest.without_tokens(), freed_at=int(time.time()))
-            set_aside(newer)
-        with locking.locked(link) as held:
-            link.uid = original_uid(link)
-            held.record = replace(held.record, freed_at=None)
-            if take_tokens:
-                is_one_user = newer is not None and newer.user_id == link.user_id
-                held.record = held.record.with_grant_of(newest, with_groups=is_one_user)
+            link.uid, held.record = original_uid(link), replace(held.record, freed_at=None)
+            if newer:
+                with locking.locked(newer) as leaving:
+                    newest = leaving.record
+                    leaving.record = replace(newest.without_tokens(), freed_at=int(time.time()))
+                set_aside(newer)
+                if take_tokens:
+                    is_one_user = newer.user_id == link.user_id
+                    held.record = held.record.with_grant_of(newest, with_groups=is_one_user)
         if newer:
             group_records.take_away_if_out_of_use(backend, newer)
