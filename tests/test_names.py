@@ -69,6 +69,27 @@ def test_any_name_makes_a_valid_username(name):
     assert any(character.isalnum() for character in username)
 
 
+@pytest.mark.parametrize(
+    ("name", "username"),
+    [
+        ("🔥Kite🔥", "Kite"),
+        ("Kite 💀", "Kite"),
+        ("Red 🪁 Kite", "Red_Kite"),
+        ("Red | Kite !", "Red_Kite"),
+        ("Kite™ 🇫🇷 € ✝️ 〰 §", "Kite"),
+        ("👩‍🚀Kite👍🏽", "Kite"),
+        ("🔥💀", "elyby-7"),
+        ("Zoë ★ Игрок", "Zoe_Igrok"),
+        ("玩家7", "WanJia7"),
+        ("खिलाड़ी", "khiladi"),
+        ("𝐊ⓘ🆃ｅ²", "KiTe2"),
+        ("Red–Kite\u3000II", "Red-Kite_II"),
+    ],
+)
+def test_letters_are_transliterated_and_symbols_left_out(name, username):
+    assert make_username(name, "elyby-7") == username
+
+
 @given(st.text(string.ascii_letters + string.digits, min_size=1))
 def test_a_valid_name_is_kept(name):
     assert make_username(name, "fallback") == name

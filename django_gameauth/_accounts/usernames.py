@@ -35,11 +35,21 @@ _TWINS = str.maketrans(
 def make_username(*names: str) -> str:
     """Transliterate the first name that leaves a letter or digit. The pipeline makes it unique."""
     for name in names:
+        text = anyascii("".join(filter(_is_part_of_a_word, name)))
         # No "@": a nickname must not pass for somebody's email address.
-        username = re.sub(r"[^A-Za-z0-9_.-]", "", "_".join(anyascii(name).split()))
+        username = "_".join(re.sub(r"[^A-Za-z0-9_.\s-]", "", text).split())
         if re.search(r"[A-Za-z0-9]", username):
             return username.lstrip(".-")
     return "player"
+
+
+def _is_part_of_a_word(character: str) -> bool:
+    """Symbols are not, since they would be spelled out: a flame as "fire"."""
+    category = unicodedata.category(character)
+    if character.isascii() or character.isspace() or category[0] in "LMN":
+        return True
+    # Unicode counts a letter in a circle or a square as a symbol.
+    return bool(re.search(r"LATIN \w+ LETTER|HYPHEN|E[NM] DASH", unicodedata.name(character, "")))
 
 
 def mixes_alphabets(username: str) -> bool:
