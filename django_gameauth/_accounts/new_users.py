@@ -10,7 +10,7 @@ from social_core.pipeline.user import get_username
 
 from .._shared.errors import report
 from .._shared.social import links_at, user_model
-from .._shared.types import Answers, Arguments, Link, User
+from .._shared.types import Answers, Arguments, Backend, Link, User
 from . import addresses, usernames
 from .user_model import accepts, email_field, field_named, needs_email, signs_in_by_email
 
@@ -36,7 +36,19 @@ def suggest_username(**context: Unpack[Arguments]) -> dict[str, str] | None:
         name = usernames.make_username(name, f"{backend.name}-{context.get('uid', '')}")
         context["details"] = context["details"] | {"username": name}
     found: dict[str, str] | None = get_username(**context)
+    if found and not context.get("user"):
+        return {"username": _fit_for_the_model(backend, found["username"])}
     return found
+
+
+def _fit_for_the_model(backend: Backend, name: str) -> str:
+    return usernames.fit_for(user_model(backend), name, backend.setting("UUID_LENGTH"))
+
+
+def suggested_name(context: Arguments) -> str | None:
+    """The name that a step has chosen, or else the player's own."""
+    own = context["details"].get("username")
+    return context.get("username") or (own and _fit_for_the_model(context["backend"], own))
 
 
 def new_user_arguments(context: Arguments, answers: Answers | None) -> Arguments:
@@ -44,7 +56,7 @@ def new_user_arguments(context: Arguments, answers: Answers | None) -> Arguments
     backend, model = context["backend"], user_model(context["backend"])
     email = answers["email"] if answers else addresses.for_new_user(context)
     typed_name = answers["username"] if answers else None
-    name = typed_name or context.get("username") or context["details"].get("username")
+    name = typed_name or suggested_name(context)
     if not email and needs_email(model):
         raise AuthResponseError(backend, code="profile_email_missing", stage="pipeline")
     address_taken = (answers or signs_in_by_email(model)) and addresses.is_taken(model, email)
@@ -60,7 +72,8 @@ def new_user_arguments(context: Arguments, answers: Answers | None) -> Arguments
     if name and name_taken:
         name = usernames.with_suffix(model, name, backend.setting("UUID_LENGTH"))
     field = email_field(model)
-    values = {"username": name, "email": email, field.name if field else "email": email}
+    values: dict[str, object] = {"username": name, "email": email}
+    values[field.name if field else "email"] = email
     if answers:
         values |= {key: value for key, value in answers["fields"].items() if key not in context}
         # A site's own create_user is as likely to read the details as the arguments.

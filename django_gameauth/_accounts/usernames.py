@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from collections.abc import Iterator
+from contextlib import suppress
 from uuid import uuid4
 
 from anyascii import anyascii
+from django.core.exceptions import ValidationError
 from django.db import connections, router
 from django.db.models import QuerySet, Value
 from django.db.models.functions import Upper
@@ -50,6 +53,31 @@ def _is_part_of_a_word(character: str) -> bool:
         return True
     # Unicode counts a letter in a circle or a square as a symbol.
     return bool(re.search(r"LATIN \w+ LETTER|HYPHEN|E[NM] DASH", unicodedata.name(character, "")))
+
+
+def fit_for(model: type[User], username: str, digits: int) -> str:
+    """The nearest spelling that the model's validators accept, or else the name as it is."""
+    field = name_field(model)
+    if field is None:
+        return username
+    for spelling in _spellings(model, username, digits):
+        with suppress(ValidationError):
+            field.run_validators(spelling)
+            return spelling
+    return username
+
+
+def _spellings(model: type[User], username: str, digits: int) -> Iterator[str]:
+    spellings = [
+        username,
+        username.replace(".", "_"),
+        *(re.sub(r"[._-]", separator, username) for separator in ("_", "-")),
+        *(separator.join(re.findall(r"[^._-]+", username)) for separator in ("_", "-", "")),
+    ]
+    spellings = [name for name in (*spellings, *map(str.lower, spellings)) if name]
+    yield from spellings
+    # The name may be too short.
+    yield from (with_suffix(model, spelling, digits) for spelling in dict.fromkeys(spellings))
 
 
 def mixes_alphabets(username: str) -> bool:

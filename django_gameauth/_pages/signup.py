@@ -14,7 +14,7 @@ from django.http import HttpResponse, HttpResponseRedirect, QueryDict
 from django.utils.translation import gettext_lazy as _
 from django.views.decorators.debug import sensitive_variables
 
-from .._accounts import addresses, usernames
+from .._accounts import addresses, new_users, usernames
 from .._shared import conf
 from .._shared.social import link_of, user_model
 from .._shared.text import typed_code
@@ -57,7 +57,7 @@ class _Mistake(Exception):
 def ask(step: int, context: Arguments) -> HttpResponse:
     """Show the form, or the page at which this player left off in this browser."""
     backend, model = context["backend"], user_model(context["backend"])
-    name = context.get("username") or context["details"].get("username") or ""
+    name = new_users.suggested_name(context) or ""
     if not usernames.is_free(model, name):
         name = usernames.with_suffix(model, name, backend.setting("UUID_LENGTH"))
     earlier = [

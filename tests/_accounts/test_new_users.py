@@ -1,8 +1,11 @@
 """Making a user, where the site's model or pipeline is unusual or another request is quicker."""
 
+import re
+
 import pytest
 from django import forms
 from django.contrib.auth.models import Group, User, UserManager
+from django.core.validators import RegexValidator
 from django.db import IntegrityError
 from django.test import Client
 
@@ -45,6 +48,51 @@ def test_where_users_sign_in_by_address_a_taken_one_is_refused(gameauth, client,
     monkeypatch.setattr(User, "USERNAME_FIELD", "email")
     assert "already has an account" in messages_of(gameauth.approve(client, "maniaplanet", FOX))[0]
     assert User.objects.count() == 1
+
+
+class TestTheModelsValidators:
+    @pytest.fixture
+    def allow_only(self, monkeypatch):
+        field = User._meta.get_field("username")
+        return lambda pattern: monkeypatch.setattr(
+            field, "validators", [RegexValidator(f"^{pattern}$")]
+        )
+
+    @pytest.mark.parametrize(
+        ("pattern", "name", "username"),
+        [
+            (r"[\w.]+", "deadly.heron", r"deadly\.heron"),
+            (r"[\w-]+", "deadly.heron-7", "deadly_heron-7"),
+            (r"\w+", "deadly.heron-7", "deadly_heron_7"),
+            (r"[a-z-]+", "deadly.heron", "deadly-heron"),
+            (r"[a-z]+(_[a-z]+)*", "_deadly..heron_", "deadly_heron"),
+            (r"[a-z]+", "Deadly Heron", "deadlyheron"),
+            (r"\w{4,}", "A.l", "A_l[0-9a-f]{4}"),
+            (r"[0-9]+", "deadly.heron", r"deadly\.heron"),
+        ],
+    )
+    def test_a_simple_change(self, gameauth, client, allow_only, pattern, name, username):
+        allow_only(pattern)
+        assert re.fullmatch(username, gameauth.sign_in(client, "trackmania", name).user.username)
+
+    @pytest.mark.parametrize("site", ["plain", "form", "no get_username", "own create_user"])
+    def test_the_changed_name_may_be_taken(self, gameauth, allow_only, settings, request, site):
+        allow_only(r"\w+")
+        User.objects.create_user("Deadly_Heron")
+        if site == "no get_username":
+            settings.SOCIAL_AUTH_PIPELINE = steps.pipeline_without("get_username")
+        elif site == "own create_user":
+            settings.SOCIAL_AUTH_PIPELINE = steps.pipeline_without("create_user", "own_create_user")
+        elif site == "form":
+            request.getfixturevalue("form")
+        user = gameauth.sign_in(Client(), "trackmania", "deadly.heron").user
+        assert re.fullmatch("deadly_heron[0-9a-f]{4}", user.username)
+
+    def test_an_existing_user_keeps_their_name(self, gameauth, client, allow_only, settings):
+        gameauth.sign_in(Client(), "trackmania", "deadly.heron")
+        allow_only(r"\w+")
+        settings.SOCIAL_AUTH_PIPELINE = steps.pipeline_with("show_the_username", "user_details")
+        assert gameauth.approve(client, "trackmania", "deadly.heron").text == "deadly.heron"
 
 
 @pytest.mark.usefixtures("own_create_user")
