@@ -20,13 +20,15 @@ from social_core.pipeline.social_auth import associate_user, social_user
 from .._grants import earlier_formats, extra_data, locking, rows
 from .._shared import conf
 from .._shared.social import backend_classes, link_model, link_of, links_at, lock_rows, primary
+from .._shared.text import one_line
 from .._shared.types import Arguments, Backend, Link, User
 
 logger = logging.getLogger(__name__)
 
 
 def display_name(link: Link) -> str:
-    return extra_data.profile_in(link.extra_data).get("display_name") or link.uid
+    # Earlier releases stored invisible names.
+    return one_line(extra_data.profile_in(link.extra_data).get("display_name")) or link.uid
 
 
 def announce(signal: Signal, link: Link, **arguments: object) -> None:

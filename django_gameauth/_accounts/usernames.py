@@ -17,16 +17,12 @@ from django.utils.translation import gettext_lazy as _
 
 from .._shared import conf
 from .._shared.social import primary
+from .._shared.text import BLANKS
 from .._shared.types import User
 from .user_model import name_field
 
 TAKEN = _("This name is taken or reserved, or looks too much like one that is.")
 
-# Letters, marks and symbols that draw nothing. Unicode's other invisible characters are controls.
-_BLANKS = re.compile(
-    r"[\u034f\u115f\u1160\u17b4\u17b5\u180b-\u180f\u2800\u3164\ufe00-\ufe0f\uffa0"
-    r"\U000e0100-\U000e01ef]"
-)
 _LOCK_NUMBER = int.from_bytes(b"gameauth")
 # Cyrillic and Greek letters, and the Latin ones that they pass for.
 _TWINS = str.maketrans(
@@ -87,7 +83,7 @@ def mixes_alphabets(username: str) -> bool:
 
 def has_invisible_characters(username: str) -> bool:
     controls = (unicodedata.category(character).startswith("C") for character in username)
-    return bool(_BLANKS.search(username)) or any(controls)
+    return bool(BLANKS.search(username)) or any(controls)
 
 
 def readings(username: str) -> set[str]:

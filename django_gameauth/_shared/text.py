@@ -8,6 +8,11 @@ from urllib.parse import urlsplit
 _UNSAFE = re.compile(
     r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufeff\ufffd\u061c\u200e\u200f\u202a-\u202e\u2066-\u2069]"
 )
+# What draws nothing, and is neither a space nor one of Unicode's control or format characters.
+BLANKS = re.compile(
+    r"[\u034f\u115f\u1160\u17b4\u17b5\u180b-\u180f\u2065\u2800\u3164\ufe00-\ufe0f\uffa0"
+    r"\U0001d159\U000e0000-\U000e0fff]"
+)
 _MAX_URL_LENGTH = 2000
 # What copying from a web page or a file leaves around a value.
 PADDING = " \t\r\n\xa0\ufeff\u200b"
@@ -16,12 +21,17 @@ PADDING = " \t\r\n\xa0\ufeff\u200b"
 def one_line(value: object, limit: int = 255) -> str:
     """Return a string as one line of at most ``limit`` characters, and anything else as ``""``.
 
-    The result is not HTML: escape it like any other text.
+    A line of invisible characters is ``""`` too. The result is not HTML, so escape it.
     """
     if not isinstance(value, str):
         return ""
     words = (_UNSAFE.sub("", word) for word in value.split())
-    return " ".join(filter(None, words))[:limit].rstrip()
+    line = " ".join(filter(None, words))[:limit].rstrip()
+    return line if any(map(_is_visible, line)) else ""
+
+
+def _is_visible(character: str) -> bool:
+    return unicodedata.category(character) not in ("Cf", "Zs") and not BLANKS.match(character)
 
 
 def typed_code(text: str) -> str:

@@ -107,7 +107,7 @@ class TrackmaniaClient(Client):
                 for key, value in self.backend.expect(reply, dict).items():
                     found[key.lower()] = one_line(self.backend.expect(value, str))
         keys = {value: value.strip().lower() for value in values}
-        return {value: found[key] for value, key in keys.items() if key in found}
+        return {value: found[key] for value, key in keys.items() if found.get(key)}
 
     def clubs(self) -> list[Club]:
         """List the clubs that the player administers. It needs the scope ``clubs``."""
