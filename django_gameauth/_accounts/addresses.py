@@ -125,6 +125,12 @@ def for_new_user(context: Arguments) -> str:
     return storable_spelling(user_model(backend), email)
 
 
+def is_another_users(user: User, context: Arguments) -> bool:
+    """Whether someone else has the address that this player has proved."""
+    others = owners(user_model(context["backend"]), proved_address(context))
+    return others.exclude(pk=user.pk).exists()
+
+
 def fill_in(user: User, context: Arguments) -> None:
     """Give a user who has no address the one that the provider has verified."""
     backend, verified = context["backend"], context["gameauth_player"]["verified_email"]

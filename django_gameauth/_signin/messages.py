@@ -18,6 +18,16 @@ AWAITING_APPROVAL = _(
     "Your account is waiting for approval. You can sign in once it has been approved."
 )
 
+ADDRESS_IS_SHARED = _(
+    "You have a new account, but another account on this site has the same email address. If that "
+    "one is yours, ask the site's staff to delete the new one. Then sign in as usual and connect "
+    "%(provider)s."
+)
+ADDRESS_IS_SHARED_SO_MOVE = _(
+    "You have a new account, but another account on this site has the same email address. If that "
+    "one is yours, sign out, sign in to it as usual, and connect %(provider)s there."
+)
+
 _BY_CODE = {
     "authorization_declined": _("You cancelled signing in with %(provider)s. Nothing was changed."),
     "identity_in_use": _(

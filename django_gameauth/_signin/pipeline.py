@@ -6,6 +6,7 @@ from collections.abc import Callable
 from contextlib import nullcontext
 from typing import TypeAlias
 
+from django.contrib import messages
 from django.db import IntegrityError, router, transaction
 from django.http import HttpResponse, HttpResponseBase
 from django.utils import timezone
@@ -15,9 +16,10 @@ from .._accounts import addresses, group_sync, links, new_users, usernames
 from .._pages.paused import expired, paused_since
 from .._shared import conf
 from .._shared.social import path_of, user_model
-from .._shared.types import Arguments
+from .._shared.types import Arguments, User
 from ..forms import configured_form
 from ..signals import account_connected
+from .messages import ADDRESS_IS_SHARED, ADDRESS_IS_SHARED_SO_MOVE, tell
 from .steps import GET_USERNAME, REQUIRE_TOKEN, SOCIAL_USER, STAND_INS, user_creation_steps
 
 #: The arguments for the next step, or the response with which a step has ended the run.
@@ -60,6 +62,8 @@ class Run:
             result = self._run(creation.stop, end, result)
         if isinstance(result, dict) and (user := result.get("user")):
             addresses.fill_in(user, result)
+            if result.get("is_new") and not configured_form():  # The form asks for an address.
+                _mention_a_shared_address(user, result)
             if link := result.get("social"):
                 group_sync.record_for_new_link(link, result)
         return result
@@ -134,3 +138,12 @@ def _announce_new_link(result: Result) -> Result:
             account_connected, link, user=link.user, request=request, proved_email=proved
         )
     return result
+
+
+def _mention_a_shared_address(user: User, context: Arguments) -> None:
+    """Only a proved address, so that nobody can find out which addresses are here."""
+    backend, request = context["backend"], context["strategy"].request
+    if request and addresses.is_another_users(user, context):
+        words = ADDRESS_IS_SHARED_SO_MOVE if conf.move_accounts() else ADDRESS_IS_SHARED
+        title = backend.get_title(backend.strategy)
+        tell(request, messages.WARNING, words % {"provider": title}, backend.name)

@@ -13,7 +13,7 @@ from django_gameauth.testing import Player
 from ..support import steps
 from ..support.pages import press
 from ..support.races import in_thread, interrupted_everywhere, wait_until_blocked
-from ..support.scripted import signed_in
+from ..support.scripted import messages_of, signed_in
 
 FOX = Player("Fox", email="fox@example.org")
 MAIL_VALIDATION = "social_core.pipeline.mail.mail_validation"
@@ -131,3 +131,42 @@ def test_an_address_that_a_sign_up_is_just_taking_is_not_filled_in(gameauth, adm
         connecting = in_thread(pool, lambda: gameauth.sign_in(admin_client, "elyby", FOX))
         wait_until_blocked(connecting)
     assert connecting.result().user.email == ""
+
+
+class TestANewPlayersAddressIsAnotherUsers:
+    @pytest.fixture(autouse=True)
+    def owner(self, db):
+        return User.objects.create_user("owner", FOX.email.upper(), "password")
+
+    def test_they_are_told_once(self, gameauth, client):
+        response = gameauth.approve(client, "elyby", FOX)
+        (message,) = messages_of(response)
+        assert "same email address. If that one is yours, ask the site's staff" in message
+        assert client.get("/whoami/").text == "Fox"
+        assert "same email address" in client.get("/accounts/connections/").text
+        assert messages_of(gameauth.approve(Client(), "elyby", FOX)) == []
+
+    def test_where_accounts_can_move_the_advice_works(self, gameauth, client, settings, owner):
+        settings.GAMEAUTH_MOVE_ACCOUNTS = True
+        assert "connect Ely.by there" in messages_of(gameauth.approve(client, "elyby", FOX))[0]
+        client.force_login(owner)
+        press(client, gameauth.approve(client, "elyby", FOX), "Move")
+        assert owner.social_auth.count() == 1
+
+    def test_after_a_pause(self, gameauth, client, settings):
+        settings.SOCIAL_AUTH_PIPELINE = steps.pipeline_with("pause", "user_details")
+        assert messages_of(gameauth.approve(client, "elyby", FOX)) == []
+        assert "same email address" in messages_of(client.get("/auth/complete/elyby/"))[0]
+
+    def test_an_unverified_address_reveals_nothing(self, gameauth, client):
+        assert messages_of(gameauth.approve(client, "maniaplanet", FOX)) == []
+
+    def test_a_free_address(self, gameauth, client):
+        assert messages_of(gameauth.approve(client, "elyby", "Hare")) == []
+
+    def test_the_form_has_asked_for_another(self, gameauth, client, settings):
+        settings.GAMEAUTH_SIGNUP_FORM = "django_gameauth.forms.SignupForm"
+        settings.GAMEAUTH_VERIFY_EMAIL = False
+        page = gameauth.approve(client, "elyby", FOX)
+        assert messages_of(press(client, page, "Sign up", email="other@example.org")) == []
+        assert signed_in(client)
