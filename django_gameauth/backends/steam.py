@@ -31,6 +31,15 @@ class SteamOpenId(GameOpenId):
         match = re.fullmatch(f"(?:{prefixes})([0-9]{{17}})/?", claimed_id)
         return match[1] if match and 0 <= int(match[1]) - FIRST_ID < 2**32 else None
 
+    @classmethod
+    def canonical_uid(cls, uid: str) -> str:
+        """Game servers write a player's id as ``STEAM_0:1:1234`` or ``[U:1:2469]``."""
+        if halved := re.fullmatch("STEAM_[01]:([01]):([0-9]{1,10})", uid.upper()):
+            return str(FIRST_ID + 2 * int(halved[2]) + int(halved[1]))
+        if whole := re.fullmatch(r"\[?U:1:([0-9]{1,10})\]?", uid.upper()):
+            return str(FIRST_ID + int(whole[1]))
+        return uid
+
     def classify(
         self, body: dict[str, object], stage: ErrorStage, status: int | None
     ) -> failures.Failure:

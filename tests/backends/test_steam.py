@@ -315,3 +315,12 @@ def test_against_python3_openid(steam, client, monkeypatch, tampered):
     assert dict(parse_qsl(urlsplit(url).query))["openid.claimed_id"] == CLAIMS + UID
     client.get(url.replace(UID, "76561198000000043") if tampered else url)
     assert (signed_in(client), len(steam.calls)) == (not tampered, 1)
+
+
+def test_ids_as_game_servers_write_them(client):
+    uid = "76561197960268197"
+    login(client, uid=uid)
+    found = [uid, "STEAM_0:1:1234", "STEAM_1:1:1234", "steam_0:1:1234", "[U:1:2469]", "U:1:2469"]
+    others = ["STEAM_0:0:1234", "STEAM_2:1:1234", "STEAM_0:3:1233", "[U:2:2469]", "[G:1:2469]"]
+    users = GameAccount.objects.users_for("steam", [*found, *others, "BOT", "2469"])
+    assert users == dict.fromkeys(found, User.objects.get())
