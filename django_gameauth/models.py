@@ -284,8 +284,8 @@ class GameAccount(UserSocialAuth):
     def sync_profile(self) -> None:
         """Fetch the profile again, as a login does, and follow a rename on ContentDB.
 
-        It raises as ``get_access_token()`` does, and ``AuthAssociationError`` if a renamed
-        player's new name is linked to another user.
+        If it gets no profile, it raises as ``get_access_token()`` does, and the stored one stays.
+        It raises ``AuthAssociationError`` if a renamed player's new name is linked to another user.
         """
         backend = providers.load(self.provider)
         if isinstance(backend, GameBackend) and not backend.KEEPS_GRANTS:
@@ -302,6 +302,8 @@ class GameAccount(UserSocialAuth):
         elif uid != self.uid:
             sentence = "The token now belongs to another id."
             raise AuthResponseError(backend, sentence, code="invalid_claim", stage="user_info")
+        if not backend.read_profile(data).complete:
+            raise backend.malformed("The provider gave no profile.")
         if self.pk is not None:  # If the user had both names linked, the old link is gone now.
             with locking.locked(self):
                 storing.put_profile(backend, self, data)

@@ -53,6 +53,14 @@ def with_profile(stored: object, profile: Profile) -> dict[str, object]:
     return decode(stored) | {KEY: ours_in(stored) | {"profile": fields}}
 
 
+def without_gaps(asked: dict[str, object], stored: object, profile: Profile) -> dict[str, object]:
+    """The site's ``EXTRA_DATA``, without the blanks that a failed call has left for stored keys."""
+    kept = {} if profile.complete else decode(stored)
+    return {
+        name: asked[name] for name in asked if name not in kept or asked[name] not in (None, {})
+    }
+
+
 def with_grant_of(own: object, stored: object) -> dict[str, object]:
     """A caller's own ``extra_data``, with the keys that describe the grant as they are stored."""
     current = decode(stored)

@@ -66,6 +66,8 @@ def store(
     in_hand = extra_data.decode(link.extra_data)  # An earlier step may have added to it.
     if login and login.sandbox and not new_link and rows.current(link).is_real(backend.name):
         return in_hand
+    if response.has_profile:
+        asked = extra_data.without_gaps(asked, in_hand, backend.read_profile(response))
     with locking.locked(link, send_signals=True) as held:
         link.extra_data = extra_data.with_grant_of(in_hand | asked, link.extra_data)
         # A login that was paused may have been stored already, or a later one may have.

@@ -260,8 +260,9 @@ class GameLoginMixin(BaseAuth[HttpResponse]):
         link = pipeline_kwargs.get("social") or link_of(self, uid)
         if link and not links.matches_sandbox_mode(self, link):
             return {}
-        stored = extra_data.with_profile(link and link.extra_data, self.read_profile(response))
-        return data | {extra_data.KEY: stored[extra_data.KEY]}
+        stored, profile = link and link.extra_data, self.read_profile(response)
+        ours = extra_data.with_profile(stored, profile)[extra_data.KEY]
+        return extra_data.without_gaps(data, stored, profile) | {extra_data.KEY: ours}
 
     async def aget_user(self, user_id: object) -> Any:
         return await sync_to_async(self.get_user)(user_id)

@@ -70,6 +70,10 @@ class GameOpenId(GameBackend, _States):
         """Return the player's id, if the whole claim is one that this provider makes."""
         raise NotImplementedError
 
+    def data_for_login(self, uid: str) -> dict[str, Any]:
+        """Return the pipeline's ``response`` for a player who has proved their id."""
+        raise NotImplementedError
+
     def authorization_url(self) -> str:
         imitation = self.imitation()
         return imitation.consent_url() if imitation else self.url(self.ENDPOINT)
@@ -105,7 +109,7 @@ class GameOpenId(GameBackend, _States):
             raise self._forged("return_to")
         self._use_nonce(fields["response_nonce"])
         self._ask_provider(fields)
-        return self.public_data(uid)
+        return self.data_for_login(uid)
 
     def _read_reply(self) -> dict[str, str]:
         request = request_of(self)

@@ -1,10 +1,12 @@
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
 from django.views.decorators.debug import sensitive_variables
 from social_core.exceptions import AuthProviderError, ErrorStage, SocialAuthBaseException
 
+from .._shared import conf
 from ._openid import GameOpenId
 from .base import Profile, failures
 
@@ -47,31 +49,35 @@ class SteamOpenId(GameOpenId):
             return (AuthProviderError, "rate_limited") if status == 403 else failures.UNAVAILABLE
         return failures.BAD_CLIENT if status in (400, 401, 403) else failures.OTHER
 
-    @sensitive_variables()
-    def public_data(self, uid: str) -> dict[str, Any]:
+    def has_public_profiles(self) -> bool:
+        return bool(self.imitation() or conf.pasted(self.setting("API_KEY")))
+
+    def data_for_login(self, uid: str) -> dict[str, Any]:
         """A login does not depend on the profile: the key is optional, and 429s come at random."""
-        if self.imitation() or self.setting("API_KEY"):
+        if self.has_public_profiles():
             with suppress(SocialAuthBaseException):  # It has been logged.
-                return self._summary(uid) | {"steamid": uid}
+                return self.public_data(uid)
         return {"steamid": uid}
 
+    def public_data(self, uid: str) -> dict[str, Any]:
+        return self.public_data_of([uid]).get(uid, {"steamid": uid})
+
     @sensitive_variables()
-    def _summary(self, uid: str) -> dict[str, Any]:
+    def public_data_of(self, uids: Sequence[str]) -> dict[str, dict[str, Any]]:
         headers = {"x-webapi-key": self.credential("API_KEY")}  # URLs end up in logs.
-        reply = self.get_json(
-            self.url(self.SUMMARIES_URL), params={"steamids": uid}, headers=headers
-        )
+        query = {"steamids": ",".join(uids)}
+        reply = self.get_json(self.url(self.SUMMARIES_URL), params=query, headers=headers)
         players = self.expect(self.expect(reply, dict).get("response"), dict).get("players")
-        found = (self.expect(player, dict) for player in self.expect(players, list))
-        return next((player for player in found if player.get("steamid") == uid), {})
+        sound = (player for player in self.expect(players, list) if isinstance(player, dict))
+        return {player["steamid"]: player for player in sound if player.get("steamid") in uids}
 
     def get_user_id(self, details: object, response: dict[str, Any]) -> str:
         return str(response["steamid"])
 
     def get_user_details(self, response: dict[str, Any]) -> dict[str, Any]:
         # Sites that come from social-core's backend may read the summary here, or in EXTRA_DATA.
-        player = {"player": dict(response)} if "personaname" in response else {}
-        return super().get_user_details(response) | player
+        summary = dict(response) if "personaname" in response else {}
+        return super().get_user_details(response) | {"player": summary}
 
     def read_profile(self, data: dict[str, Any]) -> Profile:
         return Profile(

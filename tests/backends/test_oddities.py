@@ -227,3 +227,15 @@ class TestToornament:
         provider.answer(provider.sheet.user_url, {"errors": [{"message": "Plan lapsed"}]}, 403)
         provider.login(client)
         assert "http_error (HTTP 403) Plan lapsed" in caplog.text
+
+
+def test_contentdbs_profile_call_fails(scripted, settings):
+    settings.SOCIAL_AUTH_CONTENTDB_EXTRA_DATA = ["rank"]
+    contentdb = scripted("contentdb")
+    before = contentdb.account(Client())
+    (url,) = contentdb.sheet.extras
+    contentdb.answer(url, {}, 429)
+    account = contentdb.account(Client())
+    assert account.extra_data["rank"] == account.profile["rank"] == before.profile["rank"]
+    with pytest.raises(exceptions.AuthResponseError):
+        account.sync_profile()

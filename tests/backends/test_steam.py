@@ -9,6 +9,8 @@ from django.test import Client
 from openid.association import Association
 from openid.server.server import Server, Signatory
 from openid.store.memstore import MemoryStore
+from social_core.exceptions import AuthConfigurationError, SocialAuthBaseException
+from social_core.pipeline import DEFAULT_AUTH_PIPELINE
 from social_django.models import Nonce
 
 from django_gameauth._http import transport
@@ -245,11 +247,41 @@ def test_the_key_travels_in_a_header(steam, client, settings):
 )
 def test_a_login_does_not_depend_on_the_profile(steam, client, settings, caplog, reply):
     settings.SOCIAL_AUTH_STEAM_API_KEY = "hush"
+    settings.SOCIAL_AUTH_STEAM_EXTRA_DATA = ["player", ("personaname", "name")]
+    settings.SOCIAL_AUTH_PIPELINE = [*DEFAULT_AUTH_PIPELINE, f"{__name__}.note_the_summary"]
     login(Client())
     steam.answer(SUMMARIES, reply)
     login(client)
-    assert (signed_in(client), GameAccount.objects.get().display_name) == (True, "Лиса")
+    with pytest.raises(SocialAuthBaseException):
+        GameAccount.objects.get().sync_profile()
+    account = GameAccount.objects.get()
+    assert (signed_in(client), client.session["summary"]) == (True, {})
+    stored = account.extra_data
+    assert {account.display_name, stored["player"]["personaname"], stored["name"]} == {"Лиса"}
     assert "hush" not in caplog.text
+
+
+def note_the_summary(strategy, details, **kwargs):
+    strategy.session_set("summary", details["player"])
+
+
+def test_extra_data_follows_a_profile_that_did_come(steam, settings):
+    settings.SOCIAL_AUTH_STEAM_EXTRA_DATA = ["player", "realname"]
+    login(Client())
+    assert GameAccount.objects.get().extra_data["player"] == {}
+    settings.SOCIAL_AUTH_STEAM_API_KEY = "hush"
+    for more in ({"realname": "Fox"}, {}):
+        summary = {"steamid": UID, "personaname": "Лиса"} | more
+        steam.answer(SUMMARIES, {"response": {"players": [None, summary]}})
+        login(Client())
+        stored = GameAccount.objects.get().extra_data
+        assert (stored["player"], stored["realname"]) == (summary, more.get("realname"))
+
+
+def test_a_sync_without_the_key_says_so(client):
+    login(client)
+    with pytest.raises(AuthConfigurationError, match="SOCIAL_AUTH_STEAM_API_KEY"):
+        GameAccount.objects.get().sync_profile()
 
 
 def test_a_row_of_social_cores_backend_is_adopted(client):
