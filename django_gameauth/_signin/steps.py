@@ -1,9 +1,11 @@
 """social-core's steps that we stand in for, and where a pipeline makes its users."""
 
 from collections.abc import Callable, Sequence
+from typing import Any, Unpack
 
 from .._accounts import addresses, group_sync, groups, links, new_users
 from .._shared.social import path_of
+from .._shared.types import Arguments
 from ..forms import configured_form
 
 AUTH_ALLOWED = "social_core.pipeline.social_auth.auth_allowed"
@@ -21,6 +23,16 @@ IN_DEFAULT_PIPELINES = (
     ALLOWED_TO_DISCONNECT,
 )
 
+
+def update_user(**context: Unpack[Arguments]) -> None:
+    """``user_details``, which would assign any detail whose name is an attribute of the user."""
+    from social_django.pipeline import user_details  # Importing it loads the models.
+
+    backend: Any = context["backend"]
+    context["details"] = backend.details_for_the_user(context["details"])
+    user_details(**context)
+
+
 # Each of ours calls the step that it stands in for. A paused pipeline stores the step's index.
 _STAND_INS: dict[str, Callable[..., object]] = {
     AUTH_ALLOWED: groups.admit_or_explain,
@@ -31,6 +43,8 @@ _STAND_INS: dict[str, Callable[..., object]] = {
     groups.SYNC_GROUPS: group_sync.sync,
     "social_core.pipeline.mail.mail_validation": addresses.validate_by_mail,
     "social_core.pipeline.social_auth.associate_by_email": addresses.find_user_by_email,
+    # social-django's strategy has put this in place of social-core's step.
+    "social_django.pipeline.user_details": update_user,
 }
 STAND_INS = {step: path_of(ours) for step, ours in _STAND_INS.items()}
 

@@ -121,6 +121,10 @@ class GameLoginMixin(BaseAuth[HttpResponse]):
         name = details.get("username") or details.get("fullname")
         return Profile(display_name=name, email=details.get("email"))
 
+    def details_for_the_user(self, details: dict[str, Any]) -> dict[str, Any]:
+        """Return what the step ``user_details`` may copy to the user. It skips any ``None``."""
+        return details
+
     def _uid_in(self, response: dict[str, object]) -> str:
         return str(self.get_user_id(self.get_user_details(response), response))  # type: ignore[no-untyped-call]
 

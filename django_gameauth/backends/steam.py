@@ -3,10 +3,13 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
+from django.db.models import JSONField
 from django.views.decorators.debug import sensitive_variables
 from social_core.exceptions import AuthProviderError, ErrorStage, SocialAuthBaseException
 
+from .._accounts.user_model import field_named
 from .._shared import conf
+from .._shared.social import user_model
 from ._openid import GameOpenId
 from .base import Profile, failures
 
@@ -78,6 +81,13 @@ class SteamOpenId(GameOpenId):
         # Sites that come from social-core's backend may read the summary here, or in EXTRA_DATA.
         summary = dict(response) if "personaname" in response else {}
         return super().get_user_details(response) | {"player": summary}
+
+    def details_for_the_user(self, details: dict[str, Any]) -> dict[str, Any]:
+        """Many sites have a ``user.player`` of their own, which is no place for the summary."""
+        field = field_named(user_model(self), "player")
+        is_mapped = "player" in self.setting("USER_FIELD_MAPPING", {})
+        is_wanted = is_mapped or isinstance(field, JSONField)
+        return details if is_wanted and details.get("player") else details | {"player": None}
 
     def read_profile(self, data: dict[str, Any]) -> Profile:
         return Profile(

@@ -5,6 +5,7 @@ from urllib.parse import parse_qsl, urlencode, urlsplit
 
 import pytest
 from django.contrib.auth.models import User
+from django.db.models import JSONField
 from django.test import Client
 from openid.association import Association
 from openid.server.server import Server, Signatory
@@ -13,12 +14,14 @@ from social_core.exceptions import AuthConfigurationError, SocialAuthBaseExcepti
 from social_core.pipeline import DEFAULT_AUTH_PIPELINE
 from social_django.models import Nonce
 
+from django_gameauth import providers
 from django_gameauth._http import transport
 from django_gameauth.models import GameAccount
 from django_gameauth.sandbox.wire import Reply
 from django_gameauth.testing import Player, Sandbox
 
 from ..management.test_commands import run
+from ..own_links.models import Player as SitesPlayer
 from ..support.pages import approve, press
 from ..support.scripted import Script, begin, messages_of, query_of, signed_in
 from ..support.sheets import SHEETS
@@ -356,3 +359,29 @@ def test_ids_as_game_servers_write_them(client):
     others = ["STEAM_0:0:1234", "STEAM_2:1:1234", "STEAM_0:3:1233", "[U:2:2469]", "[G:1:2469]"]
     users = GameAccount.objects.users_for("steam", [*found, *others, "BOT", "2469"])
     assert users == dict.fromkeys(found, User.objects.get())
+
+
+class TestAUserWithAnAttributeNamedPlayer:
+    @pytest.fixture(autouse=True)
+    def _key(self, settings):
+        settings.SOCIAL_AUTH_STEAM_API_KEY = "hush"
+        settings.SOCIAL_AUTH_PIPELINE = [*DEFAULT_AUTH_PIPELINE, f"{__name__}.note_the_summary"]
+
+    def test_a_related_row_is_left_alone(self, client):
+        login(Client())
+        row = SitesPlayer.objects.create(user=User.objects.get())
+        login(client)
+        assert (signed_in(client), client.session["summary"]["personaname"]) == (True, "Лиса")
+        assert User.objects.get().player == row
+
+    def test_a_site_can_map_the_summary_to_a_field(self, steam, settings):
+        settings.SOCIAL_AUTH_USER_FIELD_MAPPING = {"player": "last_name"}
+        login(Client())
+        steam.answer(SUMMARIES, Reply.html("Slow down", 429))
+        login(Client())
+        assert "Лиса" in User.objects.get().last_name
+
+    def test_a_json_field_takes_it(self, monkeypatch):
+        monkeypatch.setitem(User._meta._forward_fields_map, "player", JSONField())
+        details = {"player": {"steamid": UID}}
+        assert providers.load("steam").details_for_the_user(details) == details

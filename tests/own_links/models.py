@@ -1,4 +1,4 @@
-"""A site's own link model, for ``SOCIAL_AUTH_STORAGE``."""
+"""A site's own link model, for ``SOCIAL_AUTH_STORAGE``, and its own ``user.player``."""
 
 from django.conf import settings
 from django.db import models
@@ -22,3 +22,7 @@ class OwnLink(AbstractUserSocialAuth):
 
 class Storage(DjangoStorage):
     user = OwnLink
+
+
+class Player(models.Model):  # noqa: DJ008
+    user = models.OneToOneField(settings.AUTH_USER_MODEL, models.DO_NOTHING, db_constraint=False)
