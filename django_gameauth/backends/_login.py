@@ -268,6 +268,12 @@ class GameLoginMixin(BaseAuth[HttpResponse]):
         ours = extra_data.with_profile(stored, profile)[extra_data.KEY]
         return extra_data.without_gaps(data, stored, profile) | {extra_data.KEY: ours}
 
+    @sensitive_variables()
+    def revoke_token(self, token: str | None, uid: str) -> Any:
+        """social-core calls this for a forgotten token too, and for a provider that has none."""
+        revoke = getattr(super(), "revoke_token", None)
+        return revoke(token, uid) if revoke and token else False
+
     async def aget_user(self, user_id: object) -> Any:
         return await sync_to_async(self.get_user)(user_id)
 

@@ -385,3 +385,12 @@ class TestAUserWithAnAttributeNamedPlayer:
         monkeypatch.setitem(User._meta._forward_fields_map, "player", JSONField())
         details = {"player": {"steamid": UID}}
         assert providers.load("steam").details_for_the_user(details) == details
+
+
+def test_disconnecting_after_forget_tokens(client, settings):
+    settings.SOCIAL_AUTH_REVOKE_TOKENS_ON_DISCONNECT = True
+    client.force_login(User.objects.create_user("fox", password="x"))
+    login(client)
+    GameAccount.objects.get().forget_tokens()
+    client.post("/auth/disconnect/steam/")
+    assert not GameAccount.objects.exists()
