@@ -29,6 +29,10 @@ class Caller(Settings, Protocol):
 
     def user_agent(self) -> str: ...
     def deliver(self, request: requests.PreparedRequest, timeout: float) -> requests.Response: ...
+    def refusal_body(
+        self, body: dict[str, object], headers: Mapping[str, str]
+    ) -> dict[str, object]: ...
+    def retry_after(self, body: dict[str, object], headers: Mapping[str, str]) -> str | None: ...
     def is_own_refusal(self, body: dict[str, object]) -> bool: ...
     def classify(
         self, body: dict[str, object], stage: ErrorStage, status: int | None
@@ -91,8 +95,8 @@ class Calls:
         body = None
         with suppress(ValueError):
             body = replies.decode(reply.content)
-        body = body if isinstance(body, dict) else {}
-        retry_after = one_line(reply.headers.get("Retry-After"), 64) or None
+        body = self._backend.refusal_body(body if isinstance(body, dict) else {}, reply.headers)
+        retry_after = one_line(self._backend.retry_after(body, reply.headers), 64) or None
         error = self.refusal(body, stage, reply.status_code, retry_after)
         challenged = "invalid_token" in reply.headers.get("WWW-Authenticate", "")
         error.context["own_refusal"] = challenged or self._backend.is_own_refusal(body)

@@ -1,6 +1,7 @@
 """Asks Discord which of its servers a player is a member of, and with which roles."""
 
 import re
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -24,7 +25,7 @@ def full_member(backend: GameOAuth2, ask: Callable[[], object]) -> dict[str, Any
     """The reply of ``ask``, or ``None`` for a stranger, a guest or a pending member."""
     try:
         with expecting_refusal():
-            member = backend.expect(ask(), dict)
+            member = backend.expect(_with_one_retry(ask), dict)
     except AuthProviderError as error:
         # Anything else, such as a 429 or a block page, says nothing about the player.
         if error.status_code == 404 and error.provider_code in _UNKNOWN_SERVER_OR_MEMBER:
@@ -33,6 +34,18 @@ def full_member(backend: GameOAuth2, ask: Callable[[], object]) -> dict[str, Any
     backend.expect(member.get("roles"), list)
     is_guest = backend.expect(member.get("flags") or 0, int) & _GUEST_FLAG
     return None if member.get("pending") or is_guest else member
+
+
+def _with_one_retry(ask: Callable[[], object]) -> object:
+    """Ask once more if Discord throttles the call for at most a second."""
+    try:
+        return ask()
+    except AuthProviderError as error:
+        wait = re.fullmatch(r"[0-9]+(\.[0-9]+)?", str(error.retry_after))
+        if error.code != "rate_limited" or not wait or float(wait[0]) > 1:
+            raise
+    time.sleep(float(wait[0]))
+    return ask()
 
 
 class Servers:

@@ -91,6 +91,16 @@ class GameBackend(GameLoginMixin):
         """Name the family and code of a refusal. Override it for a provider's own dialect."""
         return failures.of_refusal(body, stage, status)
 
+    def refusal_body(
+        self, body: dict[str, object], headers: Mapping[str, str]
+    ) -> dict[str, object]:
+        """Return the body that ``classify()`` sees. Its ``message`` goes into the log."""
+        return body
+
+    def retry_after(self, body: dict[str, object], headers: Mapping[str, str]) -> str | None:
+        """Return how long a refusal asks us to wait, as a ``Retry-After`` header would say it."""
+        return headers.get("Retry-After")
+
     def is_own_refusal(self, body: dict[str, object]) -> bool:
         """Tell the provider's error body from a proxy's. Only the provider can end a grant."""
         return bool(body)

@@ -1,4 +1,6 @@
+import math
 import re
+from collections.abc import Mapping
 from datetime import timedelta
 from typing import Any
 
@@ -60,6 +62,11 @@ class DiscordOAuth2(GameOAuth2):
 
     def is_own_refusal(self, body: dict[str, object]) -> bool:
         return "error" in body or body.get("code", _BLOCKED_BY_CLOUDFLARE) != _BLOCKED_BY_CLOUDFLARE
+
+    def retry_after(self, body: dict[str, object], headers: Mapping[str, str]) -> str | None:
+        seconds = body.get("retry_after")
+        in_body = str(math.ceil(seconds)) if isinstance(seconds, int | float) else None
+        return super().retry_after(body, headers) or in_body
 
     def classify(
         self, body: dict[str, object], stage: ErrorStage, status: int | None

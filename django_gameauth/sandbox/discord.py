@@ -1,3 +1,5 @@
+import math
+from collections import Counter
 from collections.abc import Mapping
 
 from .base import DAY, Imitation, Routes
@@ -14,11 +16,17 @@ def _api_error(status: int, message: str, code: int) -> Refusal:
 
 
 class Discord(Imitation):
+    """With ``retry_after`` in a player's ``fields``, every other call for a member gets a 429."""
+
     TOKEN_PATH = "/api/v10/oauth2/token"
     SCOPES = ("identify", "email", "guilds", "guilds.members.read", "connections")
     PLAYERS = ("circle.fox", "admin", "night_heron")
     ACCESS_LIFETIME = 7 * DAY
     REFRESH_LIFETIME = None
+
+    def __init__(self, name: str) -> None:
+        super().__init__(name)
+        self._member_calls: Counter[str] = Counter()
 
     def uid(self, player: Player) -> str:
         return player.uid or str(10**18 + player.uuid.int % 10**17)
@@ -70,7 +78,13 @@ class Discord(Imitation):
 
     def member(self, call: Call) -> Reply:
         server = call.path.removeprefix(f"{ME}/guilds/").removesuffix("/member")
-        roles = self._roles(self.player(call, "guilds.members.read")).get(server)
+        player = self.player(call, "guilds.members.read")
+        self._member_calls[self.uid(player)] += 1
+        if "retry_after" in player.fields and self._member_calls[self.uid(player)] % 2:
+            seconds = player.fields["retry_after"]
+            body = {"message": "Too many calls.", "retry_after": seconds, "global": False}
+            return Reply.json(body, 429, {"Retry-After": str(math.ceil(seconds))})
+        roles = self._roles(player).get(server)
         if roles is None:
             raise _api_error(404, "Unknown Guild", 10004)
         joined = "2024-04-05T10:00:00.000000+00:00"

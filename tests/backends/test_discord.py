@@ -1,3 +1,5 @@
+import time
+
 import pytest
 from django.contrib.auth.models import Group, User
 from django.core import checks
@@ -7,6 +9,7 @@ from social_core import exceptions
 from django_gameauth.api.discord import DiscordClient
 from django_gameauth.models import GameAccount
 from django_gameauth.sandbox.wire import Reply
+from django_gameauth.testing import Player
 
 from ..management.test_commands import run
 from ..support import clock, steps
@@ -172,3 +175,43 @@ def test_a_row_of_social_cores_backend_is_adopted_with_its_tokens(discord, clien
     assert discord.calls[0].form["refresh_token"] == "old-refresh"
     assert "old" not in repr(user.social_auth.get().extra_data)
     assert discord.account(client).user == user
+
+
+def throttled(seconds, header=None, status=429):
+    return Reply.json({"retry_after": seconds}, status, header and {"Retry-After": header})
+
+
+class TestAThrottledMemberCall:
+    @pytest.fixture(autouse=True)
+    def waits(self, monkeypatch, with_roles):
+        monkeypatch.setattr(time, "sleep", (waits := []).append)
+        return waits
+
+    @pytest.mark.parametrize(
+        ("first", "wait"),
+        [
+            (throttled(0.3), 1),
+            (throttled(0.3, "1"), 1),
+            (throttled(0), 0),
+            (throttled(None, "0.3"), 0.3),
+            (throttled(1.2), None),
+            (throttled(-5), None),
+            (throttled("soon"), None),
+            (throttled(0.3, "1", 503), None),
+        ],
+    )
+    def test_only_a_short_wait_is_taken(self, discord, client, waits, first, wait):
+        replies = iter([first, Reply.json({"roles": []})])
+        discord.answer(MEMBER, lambda call: next(replies))
+        discord.login(client)
+        assert (signed_in(client), waits) == ((False, []) if wait is None else (True, [wait]))
+
+    def test_there_is_no_third_try(self, discord, client):
+        discord.answer(MEMBER, throttled(0.3))
+        assert "few minutes" in messages_of(discord.login(client))[0]
+        assert [call.path for call in discord.calls[1:]] == [ME, MEMBER, MEMBER]
+
+    def test_in_the_sandbox_and_the_client(self, gameauth, client, waits):
+        player = Player("fox", servers={7: [12]}, fields={"retry_after": 0.3})
+        account = gameauth.sign_in(client, "discord", player)
+        assert (account.api.membership(7)["roles"], waits) == (["12"], [1, 1])
