@@ -1,5 +1,5 @@
 import re
-from typing import NotRequired, TypedDict, cast
+from typing import Any, NotRequired, TypedDict, cast
 
 from ..backends._discord_servers import full_member, member_path
 from .base import Client
@@ -63,7 +63,7 @@ class DiscordClient(Client):
 
     def servers(self) -> list[Server]:
         """List the player's servers, also as a guest or pending. It needs the scope ``guilds``."""
-        return self.objects(self.get(f"{_ME}/guilds"))
+        return self._list(f"{_ME}/guilds")
 
     def membership(self, server_id: str | int) -> Member | None:
         """Return the player as a full member, or ``None``. It needs ``guilds.members.read``."""
@@ -74,4 +74,8 @@ class DiscordClient(Client):
 
     def connections(self) -> list[Connection]:
         """List the player's connected accounts. It needs ``connections``."""
-        return self.objects(self.get(f"{_ME}/connections"))
+        return self._list(f"{_ME}/connections")
+
+    def _list(self, path: str) -> list[Any]:
+        reply = self.get(path)
+        return [] if reply is None else self.objects(reply)  # Discord may send null for none.

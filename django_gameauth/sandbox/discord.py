@@ -74,7 +74,8 @@ class Discord(Imitation):
 
     def servers(self, call: Call) -> Reply:
         facts = {"name": "Fox Den", "icon": None, "owner": False, "permissions": "1024"}
-        return Reply.json([{"id": one} | facts for one in self._roles(self.player(call, "guilds"))])
+        servers = [{"id": one} | facts for one in self._roles(self.player(call, "guilds"))]
+        return Reply.json(servers or None)  # Discord's OpenAPI file allows null for none.
 
     def member(self, call: Call) -> Reply:
         server = call.path.removeprefix(f"{ME}/guilds/").removesuffix("/member")
@@ -93,10 +94,9 @@ class Discord(Imitation):
         )
 
     def connections(self, call: Call) -> Reply:
-        name = self.player(call, "connections").name
-        return Reply.json(
-            [{"type": "twitch", "id": "7", "name": name, "verified": True, "visibility": 1}]
-        )
+        player = self.player(call, "connections")
+        one = {"type": "twitch", "id": "7", "name": player.name, "verified": True, "visibility": 1}
+        return Reply.json(player.fields.get("connections", [one]) or None)
 
     def revoke_all(self, call: Call) -> Reply:
         if not self.knows_client(call.form):

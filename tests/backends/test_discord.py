@@ -215,3 +215,12 @@ class TestAThrottledMemberCall:
         player = Player("fox", servers={7: [12]}, fields={"retry_after": 0.3})
         account = gameauth.sign_in(client, "discord", player)
         assert (account.api.membership(7)["roles"], waits) == (["12"], [1, 1])
+
+
+def test_a_list_that_is_null_is_empty(gameauth, offer, client, settings):
+    offer("discord")
+    settings.SOCIAL_AUTH_DISCORD_SCOPE = "guilds connections"
+    player = Player("fox", servers={}, fields={"connections": []})
+    api = gameauth.sign_in(client, "discord", player).api
+    assert (api.get(f"{ME}/guilds"), api.get(f"{ME}/connections")) == (None, None)
+    assert (api.servers(), api.connections()) == ([], [])

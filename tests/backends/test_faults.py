@@ -206,7 +206,9 @@ def test_api(served, client):
     for _ in breaking(served, served.sheet.user_url):
         assert fails_cleanly(account.sync_profile)
     for path, helper in HELPERS[served.name].items():
-        for _ in breaking(served, path):
+        for fault in breaking(served, path):
+            if fault == "null" and path.endswith(("/guilds", "/connections")):
+                continue  # That is how Discord may say "none".
             assert fails_cleanly(lambda helper=helper: helper(account.api))
 
 
