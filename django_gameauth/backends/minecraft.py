@@ -51,6 +51,10 @@ class MinecraftOAuth2(GameOAuth2, BaseOAuth2PKCE):  # type: ignore[type-arg]
 
     IMITATION = "django_gameauth.sandbox.minecraft.Minecraft"
 
+    def auth_extra_arguments(self) -> dict[str, str]:
+        # Otherwise Microsoft silently takes whichever account the browser is signed in to.
+        return {"prompt": "select_account"} | super().auth_extra_arguments()
+
     def classify(
         self, body: dict[str, object], stage: ErrorStage, status: int | None
     ) -> failures.Failure:

@@ -35,6 +35,7 @@ def test_authorize_request(provider, client):
             "S256",
             43,
         )
+    assert query.pop("prompt", None) == ("select_account" if provider.name == "minecraft" else None)
     assert query == {
         "client_id": "sandbox-client",
         "redirect_uri": f"http://testserver/auth/complete/{provider.name}/",

@@ -111,3 +111,12 @@ def test_its_uuids_are_not_elybys(gameauth, offer):
     ours = gameauth.sign_in(Client(), "minecraft", Player("Fox", uuid))
     assert ours.user != theirs.user
     assert GameAccount.objects.user_for("minecraft", uuid.replace("-", "").upper()) == ours.user
+
+
+@pytest.mark.parametrize(
+    ("arguments", "prompt"),
+    [({"login_hint": "a"}, "select_account"), ({"prompt": "login"}, "login")],
+)
+def test_the_player_chooses_a_microsoft_account(minecraft, client, settings, arguments, prompt):
+    settings.SOCIAL_AUTH_MINECRAFT_AUTH_EXTRA_ARGUMENTS = arguments
+    assert begin(client, "minecraft").items() >= (arguments | {"prompt": prompt}).items()
