@@ -7,6 +7,7 @@ from django.views.decorators.debug import sensitive_variables
 from social_core.backends.oauth import BaseOAuth2PKCE
 from social_core.exceptions import (
     AuthConfigurationError,
+    AuthCredentialError,
     AuthPolicyError,
     AuthProviderError,
     ErrorStage,
@@ -20,6 +21,7 @@ from .base import GameOAuth2, Profile, failures
 MICROSOFT = "https://login.microsoftonline.com/consumers/oauth2/v2.0"
 SERVICES = "https://api.minecraftservices.com"
 DEADLINE_SECONDS = 10  # This is for all five calls, which go to four hosts.
+_PLAYER_IS_NEEDED = ("interaction_required", "consent_required", "login_required")
 
 
 class MinecraftOAuth2(GameOAuth2, BaseOAuth2PKCE):  # type: ignore[type-arg]
@@ -62,6 +64,10 @@ class MinecraftOAuth2(GameOAuth2, BaseOAuth2PKCE):  # type: ignore[type-arg]
             return AuthPolicyError, _xbox.REFUSALS.get(str(body["XErr"]), "xbox_refused")
         if status == 403 and str(body.get("errorMessage")).startswith("Invalid app registration"):
             return AuthConfigurationError, "app_not_approved"
+        if stage == "refresh" and body.get("error") in _PLAYER_IS_NEEDED:
+            return AuthCredentialError, "reauthentication_required"
+        if stage == "refresh" and body.get("error") == "invalid_request":
+            return failures.BAD_CLIENT  # For a dead token, Microsoft says invalid_grant.
         return super().classify(body, stage, status)
 
     @sensitive_variables()

@@ -11,7 +11,10 @@ USER_HASH = "4815162342108"
 
 
 class Minecraft(Imitation):
-    """A player's ``fields`` can hold an ``XErr``, or ``"java": False``, to be refused."""
+    """A player's ``fields`` can hold an ``XErr``, or ``"java": False``, to be refused.
+
+    A ``refresh_error`` there, such as ``"consent_required"``, is the answer to every refresh.
+    """
 
     TOKEN_PATH = "/consumers/oauth2/v2.0/token"
     SCOPES = ("XboxLive.signin", "offline_access")
@@ -49,6 +52,8 @@ class Minecraft(Imitation):
         old = self.tickets.live("refresh", form.get("refresh_token", ""), self.REFRESH_LIFETIME)
         if not old or old.client_id != form["client_id"]:
             raise self.stale("refresh token")
+        if error := old.player and old.player.fields.get("refresh_error"):
+            raise Refusal(Reply.json({"error": error}, 400))
         return self.issue(Ticket(old.client_id, old.player, old.scopes))  # The old one stays valid.
 
     def issue(self, ticket: Ticket) -> dict[str, object]:

@@ -5,6 +5,7 @@ import time
 import pytest
 from django.contrib.auth.models import User
 from django.test import Client
+from social_core.exceptions import AuthConfigurationError, AuthCredentialError
 from social_django.models import Partial
 
 from django_gameauth._http import transport
@@ -13,7 +14,7 @@ from django_gameauth.sandbox.wire import Reply
 from django_gameauth.testing import Player
 
 from .._grants.test_storage import everything_stored
-from ..support import steps
+from ..support import clock, steps
 from ..support.scripted import begin, complete, messages_of, signed_in
 from ..support.sheets import ACCESS, GAME_LOGIN, PAIR, SHEETS, XBOX_USER, XSTS
 
@@ -120,3 +121,33 @@ def test_its_uuids_are_not_elybys(gameauth, offer):
 def test_the_player_chooses_a_microsoft_account(minecraft, client, settings, arguments, prompt):
     settings.SOCIAL_AUTH_MINECRAFT_AUTH_EXTRA_ARGUMENTS = arguments
     assert begin(client, "minecraft").items() >= (arguments | {"prompt": prompt}).items()
+
+
+@pytest.fixture
+def with_tokens(gameauth, all_providers, settings):
+    settings.SOCIAL_AUTH_MINECRAFT_SCOPE = "offline_access"
+    return lambda **fields: gameauth.sign_in(Client(), "minecraft", Player("Fox", fields=fields))
+
+
+@pytest.mark.parametrize(
+    ("error", "raised", "state"),
+    [
+        ("interaction_required", AuthCredentialError, "dead"),
+        ("consent_required", AuthCredentialError, "dead"),
+        ("login_required", AuthCredentialError, "dead"),
+        ("invalid_grant", AuthCredentialError, "dead"),
+        ("invalid_request", AuthConfigurationError, "refreshable"),
+    ],
+)
+def test_a_refused_refresh(with_tokens, error, raised, state):
+    account = clock.expire(with_tokens(refresh_error=error))
+    with pytest.raises(raised):
+        account.get_access_token()
+    assert GameAccount.objects.get().token_state == state
+
+
+@pytest.mark.parametrize("error", ["consent_required", "invalid_request"])
+def test_those_errors_at_the_code_exchange(minecraft, client, caplog, error):
+    minecraft.token({"error": error}, 400)
+    assert "Please try again." in messages_of(minecraft.login(client))[0]
+    assert "authorization_code_rejected" in caplog.text
