@@ -64,6 +64,8 @@ class GameOAuth2(GameBackend, BaseOAuth2[HttpResponse]):
     APP_SCOPE: ClassVar[tuple[str, ...]] = ()
     #: The age at which ``gameauth_refresh`` renews an idle grant, or ``None`` for never.
     KEEP_ALIVE_AFTER: ClassVar[timedelta | None] = None
+    # Whether a refresh ends the refresh token that it used.
+    REFRESH_TOKEN_WORKS_ONCE: ClassVar[bool] = True
     #: The most requests per second that ``gameauth_refresh`` makes, whatever ``--rate`` says.
     MAX_RATE: ClassVar[float] = float("inf")
     #: Whether revoking one token ends the other too.

@@ -1,4 +1,5 @@
 import re
+from datetime import timedelta
 from typing import Any
 from uuid import UUID
 
@@ -37,7 +38,9 @@ class MinecraftOAuth2(GameOAuth2, BaseOAuth2PKCE):  # type: ignore[type-arg]
     ID_KEY = "id"
     MUTABLE_ID_KEYS = ("name",)
     DEFAULT_SCOPE = ["XboxLive.signin"]
-    KNOWN_SCOPES = ("XboxLive.signin", "offline_access")
+    KNOWN_SCOPES = ("XboxLive.signin", "offline_access", "XboxLive.offline_access")
+    KEEP_ALIVE_AFTER = timedelta(days=30)  # The refresh token lasts 90 days.
+    REFRESH_TOKEN_WORKS_ONCE = False
     STORES_TOKENS_UNASKED = False  # Whoever has Microsoft's token can play as the person.
     MESSAGES = {
         **_xbox.MESSAGES,

@@ -117,7 +117,10 @@ def plugin_limits() -> Iterator[CheckMessage]:
 
 
 def rollback_cache() -> Iterator[CheckMessage]:
-    rotating = any(backend.KEEP_ALIVE_AFTER for backend in providers.load_all_oauth2())
+    rotating = any(
+        backend.KEEP_ALIVE_AFTER and backend.REFRESH_TOKEN_WORKS_ONCE
+        for backend in providers.load_all_oauth2()
+    )
     atomic = any(database.get("ATOMIC_REQUESTS") for database in settings.DATABASES.values())
     if (
         rotating

@@ -17,7 +17,7 @@ class Minecraft(Imitation):
     """
 
     TOKEN_PATH = "/consumers/oauth2/v2.0/token"
-    SCOPES = ("XboxLive.signin", "offline_access")
+    SCOPES = ("XboxLive.signin", "offline_access", "XboxLive.offline_access")
     PLAYERS = ("Pixel_Fox", "Creeper_Hugger", "No_Java", "Child_Account")
     REFRESH_LIFETIME = 90 * DAY
 
@@ -58,7 +58,7 @@ class Minecraft(Imitation):
 
     def issue(self, ticket: Ticket) -> dict[str, object]:
         reply = super().issue(ticket)
-        if "offline_access" not in ticket.scopes:
+        if not any(scope.endswith("offline_access") for scope in ticket.scopes):
             reply.pop("refresh_token", None)
         return reply
 

@@ -4,6 +4,7 @@ import time
 
 import pytest
 from django.contrib.auth.models import User
+from django.core import checks
 from django.test import Client
 from social_core.exceptions import AuthConfigurationError, AuthCredentialError
 from social_django.models import Partial
@@ -14,6 +15,7 @@ from django_gameauth.sandbox.wire import Reply
 from django_gameauth.testing import Player
 
 from .._grants.test_storage import everything_stored
+from ..management.test_commands import run
 from ..support import clock, steps
 from ..support.scripted import begin, complete, messages_of, signed_in
 from ..support.sheets import ACCESS, GAME_LOGIN, PAIR, SHEETS, XBOX_USER, XSTS
@@ -151,3 +153,19 @@ def test_those_errors_at_the_code_exchange(minecraft, client, caplog, error):
     minecraft.token({"error": error}, 400)
     assert "Please try again." in messages_of(minecraft.login(client))[0]
     assert "authorization_code_rejected" in caplog.text
+
+
+@pytest.mark.parametrize("scope", ["offline_access", "XboxLive.offline_access"])
+def test_a_stored_grant_is_kept_alive(with_tokens, settings, later, scope):
+    settings.SOCIAL_AUTH_MINECRAFT_SCOPE = scope
+    assert checks.run_checks(tags=["gameauth"]) == []
+    with_tokens()
+    for _ in range(2):
+        later(60 * 24 * 3600)
+        assert run("gameauth_refresh") == ("1 refreshed, 0 not due, 0 failed\n", True)
+
+
+def test_its_refresh_token_needs_no_rescue(all_providers, settings, atomic_requests):
+    settings.AUTHENTICATION_BACKENDS = settings.AUTHENTICATION_BACKENDS[-1:]
+    found = checks.run_checks(tags=["gameauth"], include_deployment_checks=True)
+    assert "gameauth.W008" not in [message.id for message in found]
