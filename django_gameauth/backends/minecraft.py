@@ -1,4 +1,5 @@
 import re
+from collections.abc import Mapping
 from datetime import timedelta
 from typing import Any
 from uuid import UUID
@@ -59,6 +60,14 @@ class MinecraftOAuth2(GameOAuth2, BaseOAuth2PKCE):  # type: ignore[type-arg]
     def auth_extra_arguments(self) -> dict[str, str]:
         # Otherwise Microsoft silently takes whichever account the browser is signed in to.
         return {"prompt": "select_account"} | super().auth_extra_arguments()
+
+    def refusal_body(
+        self, body: dict[str, object], headers: Mapping[str, str]
+    ) -> dict[str, object]:
+        """Xbox may give its reason in a header alone, and Mojang has a field of its own."""
+        if number := body.get("XErr") or headers.get("X-Err"):
+            return body | {"XErr": number, "message": f"XErr {number}"}
+        return {"message": body.get("errorMessage")} | body if "errorMessage" in body else body
 
     def classify(
         self, body: dict[str, object], stage: ErrorStage, status: int | None

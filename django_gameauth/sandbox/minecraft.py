@@ -11,7 +11,7 @@ USER_HASH = "4815162342108"
 
 
 class Minecraft(Imitation):
-    """A player's ``fields`` can hold an ``XErr``, or ``"java": False``, to be refused.
+    """``XErr``, ``X-Err``, ``errorMessage`` or ``"java": False`` in ``fields`` refuses a player.
 
     A ``refresh_error`` there, such as ``"consent_required"``, is the answer to every refresh.
     """
@@ -92,10 +92,15 @@ class Minecraft(Imitation):
             return Reply(400)
         if error := player.fields.get("XErr", player.name == "Child_Account" and 2148916238):
             return Reply.json({"Identity": "0", "XErr": error, "Message": ""}, 401)
+        if error := player.fields.get("X-Err"):
+            return Reply(401, headers={"X-Err": str(error)})
         return self._xbox_token("xsts", ticket)
 
     def game_login(self, call: Call) -> Reply:
-        ticket, _ = self._read("xsts", f"XBL3.0 x={USER_HASH};", call.json.get("identityToken"))
+        identity = call.json.get("identityToken")
+        ticket, player = self._read("xsts", f"XBL3.0 x={USER_HASH};", identity)
+        if words := player.fields.get("errorMessage"):
+            return Reply.json({"path": call.path, "errorMessage": words}, 403)
         token = self.write("game", ticket)
         return Reply.json({"username": ticket.id, "access_token": token, "expires_in": DAY})
 

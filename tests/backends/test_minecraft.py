@@ -169,3 +169,24 @@ def test_its_refresh_token_needs_no_rescue(all_providers, settings, atomic_reque
     settings.AUTHENTICATION_BACKENDS = settings.AUTHENTICATION_BACKENDS[-1:]
     found = checks.run_checks(tags=["gameauth"], include_deployment_checks=True)
     assert "gameauth.W008" not in [message.id for message in found]
+
+
+@pytest.mark.parametrize(
+    ("fields", "logged", "told"),
+    [
+        ({"XErr": 2148916299}, "XErr 2148916299", "contact the site's staff"),
+        ({"X-Err": 2148916299}, "XErr 2148916299", "contact the site's staff"),
+        ({"X-Err": 2148916233}, "XErr 2148916233", "has no Xbox profile"),
+        ({"errorMessage": "Not\ntoday"}, "Not today", "Minecraft"),
+    ],
+)
+def test_the_reason_is_logged(gameauth, offer, client, caplog, fields, logged, told):
+    offer("minecraft")
+    (message,) = messages_of(gameauth.approve(client, "minecraft", Player("Fox", fields=fields)))
+    assert (logged in caplog.text, told in message, logged in message) == (True, True, False)
+
+
+def test_a_token_that_mojang_echoes_is_not(minecraft, client, caplog):
+    minecraft.answer(GAME_LOGIN, {"errorMessage": "Bad: xsts-token"}, 400)
+    minecraft.login(client)
+    assert "Bad: [hidden]" in caplog.text
