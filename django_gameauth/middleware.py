@@ -16,7 +16,7 @@ from social_django.views import NAMESPACE
 
 from . import providers
 from ._shared import rollback, urls
-from ._shared.errors import report
+from ._shared.errors import report, without_words
 from ._signin import routes
 from ._signin.messages import TAG, for_error
 from .backends._provider import GameBackend
@@ -109,8 +109,4 @@ def _finish(request: HttpRequest) -> None:
 
 def _log(provider: str, error: SocialAuthBaseException) -> None:
     ours = issubclass(providers.social_backends().get(provider, object), GameBackend)
-    if not ours:  # We do not know which secrets its words may hold.
-        error = (AuthCanceled if isinstance(error, AuthCanceled) else SocialAuthBaseException)(
-            code=error.code, stage=error.stage, status_code=error.status_code
-        )
-    report(provider, error)
+    report(provider, error if ours else without_words(error))

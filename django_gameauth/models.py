@@ -16,7 +16,7 @@ from social_django.models import AbstractUserSocialAuth, UserSocialAuth
 from social_django.utils import load_strategy
 
 from . import providers
-from ._accounts import links
+from ._accounts import giving_up, links
 from ._grants import extra_data, locking, rows
 from ._grants.record import TokenState
 from ._grants.refreshing import AccountGrant
@@ -312,11 +312,24 @@ class GameAccount(UserSocialAuth):
 
     def forget_tokens(self) -> None:
         """Delete the tokens. The link and the profile stay, and the provider is not told."""
-        with locking.locked(self) as held:
-            held.record = held.record.without_tokens()
-            self.extra_data |= {"access_token": None, "refresh_token": None}
+        giving_up.forget_tokens(self)
 
     forget_tokens.alters_data = True  # type: ignore[attr-defined]
+
+    def revoke(self) -> bool:
+        """Ask the provider to end the grant, and return whether it confirmed that.
+
+        Whatever it answers, the tokens are then deleted, and the user loses the groups that this
+        account gave. An outage raises nothing. The link stays, and its next login makes a new
+        grant. Of our providers, ContentDB, Discord and osu! can revoke.
+
+        **Without its token, a ContentDB rename cannot be followed.** If the player is renamed
+        before their next login, the next holder of their old name may be signed in as them.
+        """
+        is_enabled = self.provider in providers.enabled()
+        return giving_up.revoke(providers.load(self.provider) if is_enabled else None, self)
+
+    revoke.alters_data = True  # type: ignore[attr-defined]
 
 
 def _strategy(given: object) -> BaseStrategy[object]:

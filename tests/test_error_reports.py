@@ -47,6 +47,7 @@ CALLS = {
     "get_access_token": lambda: GameAccount.objects.get().get_access_token(),
     "sync_profile": lambda: GameAccount.objects.get().sync_profile(),
     "forget_tokens": lambda: GameAccount.objects.get().forget_tokens(),
+    "revoke": lambda: GameAccount.objects.get().revoke(),
     "api": lambda: GameAccount.objects.get().api.get("/api/user"),
     "upstream's refresh": lambda: UserSocialAuth.objects.get().refresh_token(load_strategy()),
     "delete": lambda: GameAccount.objects.get().delete(),

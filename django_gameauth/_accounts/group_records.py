@@ -78,6 +78,11 @@ def take_away_if_out_of_use(backend: Backend, link: Link) -> None:
     )
 
 
+def take_away_everything(backend: Backend, link: Link) -> None:
+    """Take everything from a link that stays, until its next login."""
+    _record_anew(backend, link, lambda record: [])
+
+
 def _record_anew(
     backend: Backend, link: Link, staying_in: Callable[[Record], list[str] | None]
 ) -> None:

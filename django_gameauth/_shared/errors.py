@@ -67,6 +67,12 @@ def report(name: str, error: ErrorT, secrets: Iterable[str] = ()) -> ErrorT:
     return error
 
 
+def without_words(error: SocialAuthBaseException) -> SocialAuthBaseException:
+    """An error of one of social-core's backends, fit for the log. Its words may hold a secret."""
+    family = AuthCanceled if isinstance(error, AuthCanceled) else SocialAuthBaseException
+    return family(code=error.code, stage=error.stage, status_code=error.status_code)
+
+
 def is_refusal(error: SocialAuthBaseException) -> bool:
     """Whether a call was turned down for its token, and did not merely fail."""
     return error.status_code in (401, 403) and error.code != "unavailable"

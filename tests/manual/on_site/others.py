@@ -8,7 +8,10 @@ from django.core import checks, mail
 from django.db import connection
 from django.template import engines
 from django.test import Client
+from social_core.exceptions import AuthCredentialError
 
+from django_gameauth import providers
+from django_gameauth.models import GameAccount
 from django_gameauth.testing import Player
 from tests.support.pages import approve, form_of, press
 from tests.support.scripted import messages_of, signed_in
@@ -79,8 +82,11 @@ def test_earlier_backend(db):
 def test_export_and_delete(gameauth, client):
     gameauth.sign_in(client, "contentdb", "Fern")
     assert client.get("/me/export/").json()["game_accounts"][0]["uid"] == "Fern"
+    token = GameAccount.objects.get().get_access_token()
     client.post("/me/delete/")
     assert not User.objects.exists()
+    with pytest.raises(AuthCredentialError):
+        providers.load("contentdb").user_data(token)
 
 
 def test_groups(gameauth, client):

@@ -1,0 +1,60 @@
+"""Gives up a link's grant: at the provider, in our table, and with the groups that it gave."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any
+
+from django.db import transaction
+from django.views.decorators.debug import sensitive_variables
+from social_core.exceptions import SocialAuthBaseException
+
+from .._grants import extra_data, locking, rows
+from .._shared import rollback
+from .._shared.errors import report, without_words
+from .._shared.types import Backend, Link
+from .group_records import take_away_everything
+from .links import matches_sandbox_mode
+
+
+def forget_tokens(link: Link) -> None:
+    with locking.locked(link) as held:
+        held.record = held.record.without_tokens()
+        link.extra_data |= {"access_token": None, "refresh_token": None}
+
+
+def revoke(backend: Backend | None, link: Link) -> bool:
+    """Says whether the provider confirmed. ``backend`` is ``None`` if it is turned off."""
+    database = rows.database_of(link)
+    with transaction.atomic(database):
+        # Without the lock, a refresh could store tokens that we would forget and not revoke.
+        stored = locking.lock(link)
+        if stored is None:
+            return False
+        forget = partial(_forget_grant, backend, link, rows.current(stored).granted_at)
+        confirmed = backend is not None and _ask_provider(backend, stored)
+        forget()
+    rollback.repeat_if_rolled_back(forget, database)
+    return confirmed
+
+
+@sensitive_variables()
+def _ask_provider(backend: Any, stored: Link) -> bool:
+    if not matches_sandbox_mode(backend, stored):
+        return False
+    token = extra_data.decode(stored.extra_data).get("access_token")
+    try:
+        return bool(backend.revoke_token(token, stored.uid))
+    except SocialAuthBaseException as error:
+        report(backend.name, without_words(error))
+        return False
+
+
+def _forget_grant(backend: Backend | None, link: Link, granted_at: float | None) -> None:
+    """When this is repeated after a rollback, the player may have signed in again."""
+    with transaction.atomic(rows.database_of(link)):
+        stored = locking.lock(link)
+        if stored and rows.current(stored).granted_at == granted_at:
+            forget_tokens(link)
+            if backend:
+                take_away_everything(backend, link)
