@@ -46,6 +46,7 @@ class Calls:
     def __init__(self, backend: Caller) -> None:
         self._backend = backend
         self._deadline: float | None = None
+        self.sent = 0
 
     @contextmanager
     def sharing_a_deadline(self, default_seconds: float) -> Iterator[None]:
@@ -69,6 +70,7 @@ class Calls:
             headers["User-Agent"] = backend.setting("USER_AGENT") or backend.user_agent()
         headers.update(request.headers)
         request.headers = headers
+        self.sent += 1
         try:
             reply = backend.deliver(request.prepare(), self._seconds(timeout))
         except requests.RequestException as cause:

@@ -38,6 +38,8 @@ class GameBackend(GameLoginMixin):
     EMAIL_VERIFIED: ClassVar[bool] = False
     #: The field of an error reply that becomes the error's ``provider_code``.
     ERROR_CODE_KEY: ClassVar[str] = "error"
+    #: The most requests per second that ``gameauth_refresh`` makes, whatever ``--rate`` says.
+    MAX_RATE: ClassVar[float] = float("inf")
 
     # The username in the details is fit for use already.
     MAKES_USERNAMES = True
@@ -75,6 +77,10 @@ class GameBackend(GameLoginMixin):
         raise NotImplementedError
 
     # Calls to the provider.
+
+    @property
+    def requests_sent(self) -> int:
+        return self._calls.sent
 
     def user_agent(self) -> str:
         """Return the ``User-Agent`` header for a site that has not set ``USER_AGENT``."""

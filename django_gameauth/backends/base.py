@@ -66,8 +66,6 @@ class GameOAuth2(GameBackend, BaseOAuth2[HttpResponse]):
     KEEP_ALIVE_AFTER: ClassVar[timedelta | None] = None
     # Whether a refresh ends the refresh token that it used.
     REFRESH_TOKEN_WORKS_ONCE: ClassVar[bool] = True
-    #: The most requests per second that ``gameauth_refresh`` makes, whatever ``--rate`` says.
-    MAX_RATE: ClassVar[float] = float("inf")
     #: Whether revoking one token ends the other too.
     REVOKES_WHOLE_GRANT: ClassVar[bool] = False
     #: If false, tokens are stored only where the provider's own ``TOKEN_STORAGE`` says so.

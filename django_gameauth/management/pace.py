@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from social_core.exceptions import AuthProviderError
 
 from .._grants.tokens import read_seconds
+from ..backends._provider import GameBackend
 
 MAX_PAUSE_SECONDS = 60
 
@@ -19,14 +20,17 @@ class Pace:
         return max(0, self._next_at - time.monotonic())
 
     @contextmanager
-    def request(self, providers_rate: float) -> Iterator[None]:
+    def asking(self, backend: GameBackend) -> Iterator[None]:
+        """Wait for the next turn. A block that makes several requests uses up as many turns."""
         if delay := self.delay():
             time.sleep(delay)
-        self._next_at = time.monotonic() + 1 / min(self._rate, providers_rate)
+        began, sent_before, pause = time.monotonic(), backend.requests_sent, 0
         try:
             yield
         except AuthProviderError as error:
             if error.code == "rate_limited":
                 pause = min(read_seconds(error.retry_after) or MAX_PAUSE_SECONDS, MAX_PAUSE_SECONDS)
-                self._next_at = max(self._next_at, time.monotonic() + pause)
             raise
+        finally:
+            seconds = (backend.requests_sent - sent_before) / min(self._rate, backend.MAX_RATE)
+            self._next_at = max(began + seconds, time.monotonic() + pause)

@@ -10,7 +10,7 @@ from django.test.utils import override_script_prefix
 from django_gameauth.management import batch
 from django_gameauth.models import GameAccount
 
-from ..support import clock
+from ..support import clock, steps
 
 DAY = 24 * 3600
 
@@ -81,6 +81,15 @@ class TestRefresh:
         ]
         assert pauses == [0, 0.25, 0.25]
         assert run("gameauth_refresh")[0].startswith("0 refreshed")
+
+    def test_each_request_counts_towards_the_rate(self, sign_in, pauses, settings):
+        """Asking for a player's clubs takes two requests."""
+        settings.SOCIAL_AUTH_TRACKMANIA_SCOPE = "clubs"
+        for name in "ab":
+            sign_in("trackmania", name)
+        settings.SOCIAL_AUTH_PIPELINE = steps.WITH_GROUPS
+        settings.SOCIAL_AUTH_TRACKMANIA_GROUPS_MAP = {"club-admin:1": ["Admins"]}
+        assert (run("gameauth_refresh", "--rate=4")[1], pauses) == (True, [0, 0.5])
 
     def test_one_bad_account_stops_nothing(self, gameauth, sign_in, pauses):
         bad = sign_in("trackmania", "a", 20)

@@ -63,7 +63,7 @@ class Command(BatchCommand):
             backend,
             GameAccount.objects.all(),
             backend.is_name_free,
-            paced=partial(self.lookups.request, backend.MAX_RATE),
+            paced=partial(self.lookups.asking, backend),
             report=self.stderr.write,
             max_missing=self.max_refusals,
         )
@@ -133,7 +133,7 @@ class Command(BatchCommand):
             raise Skipped
         time.sleep(self.refreshes.delay())
         try:
-            with self.refreshes.request(backend.MAX_RATE):
+            with self.refreshes.asking(backend):
                 yield
         except (AuthCredentialError, AuthConfigurationError) as error:
             # Count only refusals that came from the provider.
