@@ -1,7 +1,8 @@
 """What the commands that walk over all accounts have in common."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 from django.core.exceptions import ObjectDoesNotExist
@@ -30,11 +31,45 @@ def in_batches(rows: QuerySet[ModelT]) -> Iterator[ModelT]:
         batch = list(rows.filter(pk__gt=last).order_by("pk")[:BATCH_SIZE])
 
 
+class WalkingCommand(BaseCommand):
+    def walk(
+        self,
+        rows: QuerySet[ModelT],
+        visit: Callable[[ModelT], str],
+        counts: Counter[str],
+        verbosity: int,
+    ) -> None:
+        """Count the word that ``visit`` returns for each row, with progress and a summary."""
+        total = rows.count() if self.stdout.isatty() and verbosity else None
+        try:
+            for number, row in enumerate(in_batches(rows), start=1):
+                outcome = visit(row)
+                counts[outcome] += 1
+                if total and (outcome != "not due" or number % 100 == 0 or number == total):
+                    self.stdout.write(f"{number}/{total}", ending="\r")
+                    self.stdout.flush()
+            self.finish(counts)
+        except KeyboardInterrupt:
+            raise CommandError(
+                "Interrupted. Run it again to do the rest.", returncode=130
+            ) from None
+        finally:
+            if verbosity:
+                self.stdout.write(", ".join(f"{count} {word}" for word, count in counts.items()))
+        if counts["failed"]:
+            raise CommandError(f"{counts['failed']} failed.")
+
+    def finish(self, counts: Counter[str]) -> None:
+        """Do what has to wait until every row has been visited."""
+
+
 class Skipped(Exception):
     """The account is due, and is left for the next run."""
 
 
-class BatchCommand(BaseCommand):
+class BatchCommand(WalkingCommand):
+    """A command that visits the game accounts."""
+
     #: The summary's word for an account that was processed.
     done: str
 
@@ -53,8 +88,8 @@ class BatchCommand(BaseCommand):
         self.process(account)
         return self.done
 
-    def finish(self, counts: Counter[str]) -> None:
-        """Do what has to wait until every account has been visited."""
+    def provider_names(self) -> list[str]:
+        return list(filter(conf.keeps_grants, providers.names()))
 
     def add_arguments(self, parser: CommandParser) -> None:
         parser.add_argument(
@@ -68,30 +103,13 @@ class BatchCommand(BaseCommand):
         )
 
     def handle(self, *args: object, **options: Any) -> None:
-        with_grants = filter(conf.keeps_grants, providers.names())
-        accounts = GameAccount.objects.filter(provider__in=list(with_grants))
+        accounts = GameAccount.objects.filter(provider__in=self.provider_names())
         if options["provider"]:
             accounts = accounts.filter(provider__in=options["provider"])
-        total = accounts.count() if self.stdout.isatty() and options["verbosity"] else None
         done = "due" if options["dry_run"] else self.done
         counts = Counter({done: 0, "not due": 0, "failed": 0})
-        try:
-            for number, account in enumerate(in_batches(accounts), start=1):
-                outcome = self._try(account, options["dry_run"])
-                counts[outcome] += 1
-                if total and (outcome != "not due" or number % 100 == 0 or number == total):
-                    self.stdout.write(f"{number}/{total}", ending="\r")
-                    self.stdout.flush()
-            self.finish(counts)
-        except KeyboardInterrupt:
-            raise CommandError(
-                "Interrupted. Run it again to do the rest.", returncode=130
-            ) from None
-        finally:
-            if options["verbosity"]:
-                self.stdout.write(", ".join(f"{count} {word}" for word, count in counts.items()))
-        if counts["failed"]:
-            raise CommandError(f"{counts['failed']} failed.")
+        visit = partial(self._try, dry_run=options["dry_run"])
+        self.walk(accounts, visit, counts, options["verbosity"])
 
     def _try(self, account: GameAccount, dry_run: bool) -> str:
         try:
