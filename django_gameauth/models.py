@@ -17,7 +17,7 @@ from social_django.utils import load_strategy
 
 from . import providers
 from ._accounts import giving_up, links
-from ._grants import extra_data, locking, rows
+from ._grants import extra_data, rows
 from ._grants.record import TokenState
 from ._grants.refreshing import AccountGrant
 from ._grants.table import Grant  # noqa: F401  (Django finds models here)
@@ -302,11 +302,10 @@ class GameAccount(UserSocialAuth):
         elif uid != self.uid:
             sentence = "The token now belongs to another id."
             raise AuthResponseError(backend, sentence, code="invalid_claim", stage="user_info")
-        if not backend.read_profile(data).complete:
+        if not (profile := backend.read_profile(data)).complete:
             raise backend.malformed("The provider gave no profile.")
         if self.pk is not None:  # If the user had both names linked, the old link is gone now.
-            with locking.locked(self):
-                storing.put_profile(backend, self, data)
+            storing.store_profile(backend, self, uid, profile)
 
     sync_profile.alters_data = True  # type: ignore[attr-defined]
 

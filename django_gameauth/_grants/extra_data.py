@@ -49,8 +49,11 @@ def profile_in(stored: object) -> StoredProfile:
 def with_profile(stored: object, profile: Profile) -> dict[str, object]:
     if profile_in(stored) and not profile.complete:
         return decode(stored)
-    fields = {name: getattr(profile, name) for name in StoredProfile.__annotations__}
-    return decode(stored) | {KEY: ours_in(stored) | {"profile": fields}}
+    return decode(stored) | {KEY: ours_in(stored) | {"profile": fields_to_store(profile)}}
+
+
+def fields_to_store(profile: Profile) -> dict[str, Any]:
+    return {name: getattr(profile, name) for name in StoredProfile.__annotations__}
 
 
 def without_gaps(asked: dict[str, object], stored: object, profile: Profile) -> dict[str, object]:

@@ -61,6 +61,10 @@ class NameWatch:
         else:
             self._unconfirmed.append(link.pk)
 
+    def is_confirmed(self, link: Link) -> bool:
+        """Whether the link's token has just answered."""
+        return self._confirmed[-1:] == [link.pk]
+
     def has_left(self, link: Link) -> bool:
         """Whether the link's token was just refused, and its name turns out to be free."""
         return self._unconfirmed[-1:] == [link.pk] and bool(self._look_up(link.uid))

@@ -21,6 +21,8 @@ ErrorT = TypeVar("ErrorT", bound=SocialAuthBaseException)
 
 #: The key in an error's context for the player's id, if the token had worked before the error.
 IDENTIFIED = "identified_as"
+#: The key for that player's profile, without their address, if it had been fetched too.
+FETCHED = "fetched_profile"
 
 _refusal_expected = ContextVar("refusal_expected", default=False)
 

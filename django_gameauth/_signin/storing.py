@@ -38,9 +38,15 @@ def surely_own_link(backend: Backend, uid: str) -> Link | None:
     return None if rows.current(link).name_is_in_doubt else link
 
 
-def put_profile(backend: ReadsProfiles, link: Link, data: dict[str, object]) -> None:
-    """Put the profile into the link, without saving it."""
-    before, profile = links.display_name(link), backend.read_profile(data)
+def store_profile(backend: ReadsProfiles, link: Link, uid: str, profile: Profile) -> None:
+    """Store the profile of the player ``uid``, unless the link has another id by now."""
+    with locking.locked(link):
+        if link.uid == uid:
+            _put_profile(backend, link, profile)
+
+
+def _put_profile(backend: ReadsProfiles, link: Link, profile: Profile) -> None:
+    before = links.display_name(link)
     link.extra_data = extra_data.with_profile(link.extra_data, profile)
     if links.display_name(link) != before:
         backend.name_changed(link.uid, profile)
@@ -73,7 +79,7 @@ def store(
         # A login that was paused may have been stored already, or a later one may have.
         if not (resumed and login and login.at <= (held.record.granted_at or 0)):
             if response.has_profile:
-                put_profile(backend, link, response)
+                _put_profile(backend, link, backend.read_profile(response))
             if login:
                 record = replace(held.record, sandbox=login.sandbox) if new_link else held.record
                 held.record = record.with_login(login, response.tokens)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
 from typing import Any, ClassVar, TypeVar
@@ -43,6 +43,8 @@ class GameBackend(GameLoginMixin):
 
     # The username in the details is fit for use already.
     MAKES_USERNAMES = True
+    # How many ids public_data_of() takes, or 0 for a provider without that call.
+    PROFILES_PER_CALL: ClassVar[int] = 0
 
     @cached_property
     def _configuration(self) -> Configuration:
@@ -180,6 +182,14 @@ class GameBackend(GameLoginMixin):
     def public_data(self, uid: str) -> dict[str, Any]:
         """For a provider without tokens: what ``read_profile()`` takes, looked up by the id."""
         raise misconfigured(f"{self.title} has no public profiles.", code="unsupported_feature")
+
+    def has_public_profiles(self) -> bool:
+        """Whether ``public_data_of()`` can be used with the site's settings."""
+        return False
+
+    def public_data_of(self, uids: Sequence[str]) -> dict[str, dict[str, Any]]:
+        """Look up at most ``PROFILES_PER_CALL`` ids in one call. Unknown ones are left out."""
+        raise NotImplementedError
 
     def name_changed(self, uid: str, profile: Profile) -> None:
         """Called when a login or a sync stores a name that the link did not have."""

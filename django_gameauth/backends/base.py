@@ -25,12 +25,13 @@ from social_core.exceptions import (
 from social_core.pipeline.utils import to_plain_dict
 
 from .._grants import revoking, rows, sealing, upstream
+from .._grants.extra_data import fields_to_store
 from .._grants.tokens import Login, Tokens, read_token
 from .._http import failures
 from .._http.calls import secrets_in
 from .._names.renames import Renames
 from .._shared import conf, rollback
-from .._shared.errors import IDENTIFIED, is_refusal, spelled_out
+from .._shared.errors import FETCHED, IDENTIFIED, is_refusal, spelled_out
 from .._shared.social import link_model, link_of
 from .._shared.types import Arguments, Link
 from .._signin import storing
@@ -217,6 +218,8 @@ class GameOAuth2(GameBackend, BaseOAuth2[HttpResponse]):
         except SocialAuthBaseException as error:
             with suppress(SocialAuthBaseException):
                 error.context[IDENTIFIED] = self.get_user_id({}, data)
+                if (profile := self.read_profile(data)).complete:
+                    error.context[FETCHED] = fields_to_store(profile)
             raise
 
     @sensitive_variables()

@@ -71,7 +71,10 @@ class ContentDBOAuth2(GameOAuth2):
         username = self.current_user_id(access_token)
         try:
             with self._asking_more_about({"username": username}):
-                return self.public_profile(username) | {"username": username}
+                profile = {"username": username} | self.public_profile(username)
+                if profile["username"] != username:
+                    raise self.malformed("The profile is another player's.")
+                return profile
         except AuthException:
             if self.needs_groups():
                 raise

@@ -29,6 +29,7 @@ class SteamOpenId(GameOpenId):
     REGISTRATION_URL = "https://steamcommunity.com/dev/apikey"
 
     OPTIONAL_CREDENTIALS = ("API_KEY",)
+    PROFILES_PER_CALL = 100
     IMITATION = "django_gameauth.sandbox.steam.Steam"
 
     def uid_in_claim(self, claimed_id: str) -> str | None:

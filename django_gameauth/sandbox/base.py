@@ -53,6 +53,7 @@ class Imitation:
         self.run_id = secrets.token_hex(8)  # Keeps its names apart from any others in a cache.
         self.apps = {CREDENTIALS["KEY"]: App()}
         self.tickets = Tickets(name)
+        self._changed: dict[str, Player] = {}
         self.fault: Reply | requests.RequestException | None = None
         self._lock = threading.Lock()
 
@@ -217,9 +218,17 @@ class Imitation:
         player = self.authorized(call, scope).player
         if player is None:
             raise Refusal(Reply.html("Forbidden", 403))
-        return player
+        return self.as_now(player)
+
+    def as_now(self, player: Player) -> Player:
+        """A ticket describes its player as they were at the login."""
+        return self._changed.get(self.uid(player), player)
 
     # What happens at the provider, out of the site's sight.
+
+    def change(self, player: Player) -> None:
+        """The player with this id has another name or picture from now on."""
+        self._changed[self.uid(player)] = player
 
     def revoke(self, uid: str) -> None:
         self.tickets.void.update(self.tickets.of_player[uid])

@@ -58,6 +58,9 @@ class ContentDB(Imitation):
         self.revoke(username)  # One token per user, and a new login ends it before any exchange.
         return super().approve(query, player)
 
+    def change(self, player: Player) -> None:
+        self.users[self.uid(player)] = player
+
     def cancel(self, query: Mapping[str, str]) -> str:
         return query["redirect_uri"]
 

@@ -75,7 +75,7 @@ class Minecraft(Imitation):
         ticket = self.tickets.live(kind, given.removeprefix(prefix), self.ACCESS_LIFETIME)
         if not (ticket and ticket.player and given.startswith(prefix)):
             raise Refusal(Reply(401))
-        return ticket, ticket.player
+        return ticket, self.as_now(ticket.player)
 
     def _xbox_token(self, kind: str, ticket: Ticket) -> Reply:
         claims = {"xui": [{"uhs": USER_HASH}]}

@@ -14,6 +14,8 @@ SIGNED = "signed,op_endpoint,claimed_id,identity,return_to,response_nonce,assoc_
 
 
 class Steam(Imitation):
+    """With ``"throttled": True`` in a player's ``fields``, a call for their profile gets a 429."""
+
     TOKEN_PATH = "/openid/login"
     CALLBACK_PARAMETER = "openid.return_to"
     SCOPES = ()
@@ -51,6 +53,9 @@ class Steam(Imitation):
         }
         return self._return(query, fields | {"mode": "id_res", "sig": _signature(fields)})
 
+    def change(self, player: Player) -> None:
+        self.users[self.uid(player)] = player
+
     def cancel(self, query: Mapping[str, str]) -> str:
         return self._return(query, {"mode": "cancel"})
 
@@ -77,9 +82,11 @@ class Steam(Imitation):
             {"steamid": uid, "personaname": self.users[uid].name}
             | {"avatarfull": f"https://avatars.example/{uid}_full.jpg"}
             | self.users[uid].fields
-            for uid in call.query.get("steamids", "").split(",")
+            for uid in call.query.get("steamids", "").split(",")[:100]
             if uid in self.users
         ]
+        if any(player.get("throttled") for player in players):
+            return Reply.html("Too Many Requests", 429)
         return Reply.json({"response": {"players": players}})
 
 

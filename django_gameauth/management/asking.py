@@ -1,0 +1,56 @@
+"""The daily run's calls to providers: each in its turn, and none after many refusals in a row."""
+
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+
+from social_core.exceptions import AuthConfigurationError, AuthCredentialError
+
+from .._grants.refreshing import ends_the_grant
+from ..backends._provider import GameBackend
+from .batch import Skipped
+from .pace import Pace
+
+
+class Asking:
+    def __init__(self, rate: float, max_refusals: int, report: Callable[[str], None]) -> None:
+        self._max_refusals, self._report = max_refusals, report
+        self._refusals: Counter[str] = Counter()
+        # Where ids can change, every link is asked about. That need not hold up other providers.
+        self._pace, self._pace_for_names = Pace(rate), Pace(rate)
+
+    def about_a_name(self, backend: GameBackend) -> AbstractContextManager[None]:
+        return self._pace_for_names.asking(backend)
+
+    @contextmanager
+    def about_an_account(self, backend: GameBackend) -> Iterator[None]:
+        if 0 < self._max_refusals <= self._refusals[backend.name]:
+            raise Skipped
+        pace = self._pace_for_names if backend.ID_CAN_CHANGE else self._pace
+        time.sleep(pace.delay())
+        try:
+            with pace.asking(backend):
+                yield
+        except (AuthCredentialError, AuthConfigurationError) as error:
+            if _may_be_the_sites_fault(error):
+                self._count_refusal(backend.name)
+            raise
+        self._refusals[backend.name] = 0
+
+    def _count_refusal(self, provider: str) -> None:
+        self._refusals[provider] += 1
+        if self._refusals[provider] == self._max_refusals:
+            self._report(
+                f"Stopped for {provider}: it refused {self._max_refusals} grants in a row, which "
+                "points to wrong keys or a fault at the provider. If these grants really have "
+                "ended, run it again with --max-refusals=0."
+            )
+
+
+def _may_be_the_sites_fault(error: AuthCredentialError | AuthConfigurationError) -> bool:
+    # A ban ends no grant, so the same few players would stop the run on every day.
+    if isinstance(error, AuthCredentialError) and error.stage == "user_info":
+        return ends_the_grant(error)
+    # Count only refusals that came from the provider.
+    return bool(error.backend) or error.code == "token_revoked"

@@ -1,0 +1,48 @@
+"""The part of ``gameauth_refresh --profiles`` for a provider that needs no player's token."""
+
+from itertools import islice
+from typing import Any
+
+from .._accounts.links import matches_sandbox_mode
+from .._signin import storing
+from ..backends._provider import GameBackend
+from ..models import GameAccount
+from .asking import Asking
+from .batch import Skipped, in_batches
+
+
+class PublicProfiles:
+    """Give it the accounts in the order of their keys. One call serves the next ones too."""
+
+    def __init__(self, backend: GameBackend, asking: Asking) -> None:
+        self._backend, self._asking = backend, asking
+        self._asked_for: list[str] = []
+        self._found: dict[str, dict[str, Any]] | None = None  # None: that call failed.
+
+    def renew(self, account: GameAccount, dry_run: bool) -> str:
+        """Return the summary's word for what became of the account."""
+        backend, uid = self._backend, account.uid
+        if not matches_sandbox_mode(backend, account):
+            return "not due"
+        if not backend.has_public_profiles():
+            raise Skipped
+        if dry_run:
+            return "due"
+        if uid not in self._asked_for:
+            self._ask_from(account)
+        if self._found is None:
+            raise Skipped
+        profile = backend.read_profile(self._found[uid]) if uid in self._found else None
+        if not (profile and profile.complete):
+            return "without a profile"
+        storing.store_profile(backend, account, uid, profile)
+        return "checked"
+
+    def _ask_from(self, first: GameAccount) -> None:
+        backend = self._backend
+        later = in_batches(GameAccount.objects.filter(provider=backend.name, pk__gt=first.pk))
+        uids = (account.uid for account in later if matches_sandbox_mode(backend, account))
+        self._asked_for = [first.uid, *islice(uids, backend.PROFILES_PER_CALL - 1)]
+        self._found = None
+        with self._asking.about_an_account(backend):
+            self._found = backend.public_data_of(self._asked_for)
