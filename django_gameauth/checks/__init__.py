@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from django.apps import apps
 from django.core.checks import CheckMessage, Error, Tags, register
 
-from . import backends, browser, groups, pipeline, routes, second_factor, site, upstream
+from . import backends, browser, groups, pipeline, routes, second_factor, site, spelling, upstream
 
 _CHECKS: tuple[Callable[[], Iterator[CheckMessage]], ...] = (
     routes.urls,
@@ -27,6 +27,7 @@ _CHECKS: tuple[Callable[[], Iterator[CheckMessage]], ...] = (
     backends.credentials,
     backends.openplanet,
     backends.unused_keys,
+    spelling.near_misses,
     backends.scopes,
     backends.storage_and_host,
     browser.session,
