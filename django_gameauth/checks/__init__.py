@@ -5,7 +5,18 @@ from collections.abc import Callable, Iterator, Sequence
 from django.apps import apps
 from django.core.checks import CheckMessage, Error, Tags, register
 
-from . import backends, browser, groups, pipeline, routes, second_factor, site, spelling, upstream
+from . import (
+    backends,
+    browser,
+    deployment,
+    groups,
+    pipeline,
+    routes,
+    second_factor,
+    site,
+    spelling,
+    upstream,
+)
 
 _CHECKS: tuple[Callable[[], Iterator[CheckMessage]], ...] = (
     routes.urls,
@@ -52,7 +63,9 @@ def check(app_configs: object = None, **kwargs: object) -> list[CheckMessage]:
 
 @register("gameauth", deploy=True)
 def check_deployment(app_configs: object = None, **kwargs: object) -> list[CheckMessage]:
-    return list(site.rollback_cache())
+    if not apps.is_installed("social_django"):
+        return []
+    return [*deployment.rollback_cache(), *deployment.plain_http(), *deployment.mail()]
 
 
 @register("gameauth", Tags.database)

@@ -10,7 +10,6 @@ from social_core.exceptions import AuthConfigurationError
 from social_django.middleware import SocialAuthExceptionMiddleware
 from social_django.utils import load_strategy
 
-from .. import providers
 from .._grants import sealing
 from .._shared import conf
 from .routes import has_route
@@ -113,23 +112,4 @@ def plugin_limits() -> Iterator[CheckMessage]:
             "route will not hold.",
             hint="Use Redis or Memcached as the default cache.",
             id="gameauth.W024",
-        )
-
-
-def rollback_cache() -> Iterator[CheckMessage]:
-    rotating = any(
-        backend.KEEP_ALIVE_AFTER and backend.REFRESH_TOKEN_WORKS_ONCE
-        for backend in providers.load_all_oauth2()
-    )
-    atomic = any(database.get("ATOMIC_REQUESTS") for database in settings.DATABASES.values())
-    if (
-        rotating
-        and atomic
-        and cache_is("default", "locmem.LocMemCache", "dummy.DummyCache", "db.DatabaseCache")
-    ):
-        yield Warning(
-            "ATOMIC_REQUESTS is on, and CACHES['default'] cannot rescue a token: if a request "
-            "refreshes one and its worker then dies, the new token is lost.",
-            hint="Use Redis or Memcached as the default cache.",
-            id="gameauth.W008",
         )

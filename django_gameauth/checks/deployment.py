@@ -1,0 +1,71 @@
+"""Checks of what is fine on a developer's computer, and not in production."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from ipaddress import ip_address
+from urllib.parse import urlsplit
+
+from django.conf import settings
+from django.core.checks import CheckMessage, Warning
+
+from .. import providers
+from .._shared import conf
+from .backends import own_backends
+from .site import cache_is
+
+_URLS = ("BASE_URL", "AUTHORIZATION_URL", "ACCESS_TOKEN_URL", "REVOKE_TOKEN_URL")
+_MAIL_STAYS_HERE = [
+    f"django.core.mail.backends.{kind}.EmailBackend" for kind in ("console", "dummy", "filebased")
+]
+
+
+def rollback_cache() -> Iterator[CheckMessage]:
+    rotating = any(
+        backend.KEEP_ALIVE_AFTER and backend.REFRESH_TOKEN_WORKS_ONCE
+        for backend in providers.load_all_oauth2()
+    )
+    atomic = any(database.get("ATOMIC_REQUESTS") for database in settings.DATABASES.values())
+    if (
+        rotating
+        and atomic
+        and cache_is("default", "locmem.LocMemCache", "dummy.DummyCache", "db.DatabaseCache")
+    ):
+        yield Warning(
+            "ATOMIC_REQUESTS is on, and CACHES['default'] cannot rescue a token: if a request "
+            "refreshes one and its worker then dies, the new token is lost.",
+            hint="Use Redis or Memcached as the default cache.",
+            id="gameauth.W008",
+        )
+
+
+def plain_http() -> Iterator[CheckMessage]:
+    names = [backend.setting_name(name) for backend in own_backends() for name in _URLS]
+    for name in (*names, "GAMEAUTH_OPENPLANET_URL"):
+        url = conf.pasted(getattr(settings, name, None)).lower()
+        if url.startswith("http://") and not _is_loopback(url):
+            yield Warning(
+                f"{name} uses http, so others on the network can read and change what is sent.",
+                hint="Use https, or remove the setting to use the provider's own address.",
+                id="gameauth.W033",
+            )
+
+
+def _is_loopback(url: str) -> bool:
+    with suppress(ValueError):
+        host = urlsplit(url).hostname or ""
+        return host.rpartition(".")[2] == "localhost" or ip_address(host).is_loopback
+    return False
+
+
+def mail() -> Iterator[CheckMessage]:
+    if hasattr(settings, "MAILERS"):  # From Django 6.1 on.
+        name, backend = "MAILERS", settings.MAILERS.get("default", {}).get("BACKEND")
+    else:
+        name, backend = "EMAIL_BACKEND", getattr(settings, "EMAIL_BACKEND", None)
+    mails_codes = getattr(settings, "GAMEAUTH_SIGNUP_FORM", None) and conf.verify_email()
+    if mails_codes and backend in _MAIL_STAYS_HERE:
+        yield Warning(
+            f"{name} sends no mail, so new players do not get the code of GAMEAUTH_SIGNUP_FORM.",
+            hint="Use a mail backend that delivers, such as Django's SMTP backend.",
+            id="gameauth.W034",
+        )
