@@ -18,6 +18,7 @@ ON_EVERY_DATABASE = [
     "tests/_signin/test_signup.py",
     "tests/_names",
     "tests/_accounts/test_groups_follow.py",
+    "tests/_accounts/test_giving_up.py",
     "tests/_signin/test_refused_logins.py",
     "tests/_signin/test_disconnecting.py",
     "tests/management/test_unexplained_members.py",
@@ -32,6 +33,11 @@ ON_EVERY_DATABASE = [
     "tests/_pages/test_moving.py",
     "tests/_grants/test_refresh_processes.py",
     "tests/test_admin.py",
+]
+WITH_ALLAUTH = [
+    "-Wignore:The default scheme will be changed",  # allauth's OpenID form, on Django 5.2
+    "--ds=tests.management.from_allauth.site",
+    "tests/management/from_allauth/on_site.py",
 ]
 
 
@@ -68,6 +74,7 @@ def test_postgresql():
     ]
     with programs.postgresql() as database:
         run_pytest([*ON_EVERY_DATABASE, *also], GAMEAUTH_TEST_DATABASE=json.dumps(database))
+        run_pytest(WITH_ALLAUTH, GAMEAUTH_TEST_DATABASE=json.dumps(database))
 
 
 def test_races_on_postgresql():
@@ -77,7 +84,8 @@ def test_races_on_postgresql():
 
 def test_mariadb():
     with programs.mariadb() as database:
-        run_pytest(ON_EVERY_DATABASE, GAMEAUTH_TEST_DATABASE=json.dumps(database))
+        for tests in (ON_EVERY_DATABASE, WITH_ALLAUTH):
+            run_pytest(tests, GAMEAUTH_TEST_DATABASE=json.dumps(database))
 
 
 @pytest.mark.parametrize(

@@ -74,6 +74,11 @@ class Record:
         return bool(self.refusal)
 
     @property
+    def was_granted(self) -> bool:
+        """Whether a login has ever stored a grant. An imported link has had none."""
+        return bool(self.granted_at or self.issued_at or self.sealed or self.unsealed)
+
+    @property
     def name_is_in_doubt(self) -> bool:
         """Whether the link's name is freed, or its player is known to have another one now."""
         return bool(self.freed_at or self.renamed_to)

@@ -115,6 +115,11 @@ class GameLoginMixin(BaseAuth[HttpResponse]):
         """Return an id as links store it, for a provider whose ids have several spellings."""
         return uid
 
+    def accepts_uid(self, uid: str) -> bool:
+        """Whether a login could bring this id."""
+        limit = getattr(link_model(self)._meta.get_field("uid"), "max_length", 255)
+        return bool(uid.strip()) and uid.isprintable() and len(uid) <= limit
+
     def read_profile(self, data: dict[str, object]) -> Profile:
         """Map what ``user_data()`` returned. The default takes the backend's own details."""
         details = self.get_user_details(data)

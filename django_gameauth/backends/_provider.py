@@ -18,7 +18,7 @@ from .._http import failures, replies, transport
 from .._http.calls import Calls, route_of
 from .._http.configuration import OWN_SETTINGS, Configuration
 from .._shared.errors import misconfigured, report
-from .._shared.social import link_model, link_of
+from .._shared.social import link_of
 from ..profiles import Profile
 from ._login import GameLoginMixin
 
@@ -197,21 +197,21 @@ class GameBackend(GameLoginMixin):
     def _uid_in(self, response: dict[str, object]) -> str:
         return self.get_user_id({}, response)
 
+    @property
+    def _has_numeric_ids(self) -> bool:
+        return self.NUMERIC_ID and self.id_key() == self.ID_KEY
+
+    def accepts_uid(self, uid: str) -> bool:
+        if self._has_numeric_ids and not (uid.isascii() and uid.isdigit()):
+            return False
+        return super().accepts_uid(uid) and replies.REPLACEMENT not in uid
+
     def get_user_id(self, details: object, response: dict[str, object]) -> str:
         key = self.id_key()
         uid = response.get(key)
-        numeric = self.NUMERIC_ID and key == self.ID_KEY
-        if numeric and type(uid) is int:
+        if self._has_numeric_ids and type(uid) is int:
             uid = str(uid)
-        limit = getattr(link_model(self)._meta.get_field("uid"), "max_length", 255)
-        if (
-            isinstance(uid, str)
-            and uid.strip()
-            and uid.isprintable()
-            and replies.REPLACEMENT not in uid
-            and len(uid) <= limit
-            and (not numeric or (uid.isascii() and uid.isdigit()))
-        ):
+        if isinstance(uid, str) and self.accepts_uid(uid):
             return uid
         code = "missing_claim" if uid in (None, "") else "invalid_claim"
         raise self.reported(

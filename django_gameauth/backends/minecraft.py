@@ -109,6 +109,10 @@ class MinecraftOAuth2(GameOAuth2, BaseOAuth2PKCE):  # type: ignore[type-arg]
         kept = {name: data.get(name) for name in ("name", "skins", "capes")}
         return kept | {"id": self.canonical_uid(str(uid)) if is_uuid else None}
 
+    def accepts_uid(self, uid: str) -> bool:
+        has_the_form = self.id_key() != self.ID_KEY or bool(_UUID.fullmatch(uid))
+        return has_the_form and super().accepts_uid(uid)
+
     @classmethod
     def canonical_uid(cls, uid: str) -> str:
         return str(UUID(uid)) if _UUID.fullmatch(uid) else uid

@@ -37,6 +37,9 @@ class SteamOpenId(GameOpenId):
         match = re.fullmatch(f"(?:{prefixes})([0-9]{{17}})/?", claimed_id)
         return match[1] if match and 0 <= int(match[1]) - FIRST_ID < 2**32 else None
 
+    def accepts_uid(self, uid: str) -> bool:
+        return self.uid_in_claim(self.CLAIM_URL + uid) == uid
+
     @classmethod
     def canonical_uid(cls, uid: str) -> str:
         """Game servers write a player's id as ``STEAM_0:1:1234`` or ``[U:1:2469]``."""

@@ -6,6 +6,7 @@ from django.apps import apps
 from django.core.checks import CheckMessage, Error, Tags, register
 
 from . import (
+    allauth,
     backends,
     browser,
     deployment,
@@ -70,4 +71,6 @@ def check_deployment(app_configs: object = None, **kwargs: object) -> list[Check
 
 @register("gameauth", Tags.database)
 def check_database(databases: Sequence[str] | None = None, **kwargs: object) -> list[CheckMessage]:
-    return list(groups.missing(databases or ())) if apps.is_installed("social_django") else []
+    if not (databases and apps.is_installed("social_django")):
+        return []
+    return [*groups.missing(databases), *allauth.not_imported(databases)]

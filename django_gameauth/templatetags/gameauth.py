@@ -156,7 +156,8 @@ def _connection(link: Link, own: list[Link], fields: dict[str, object]) -> dict[
         "needs_reconnect": enabled
         and not (freed or blocked)
         and account
-        and account.needs_reconnect,
+        and account.needs_reconnect
+        and rows.current(link).was_granted,
         "can_disconnect": link.allowed_to_disconnect(link.user, link.provider, link.pk)
         and not links.is_locked_out(link.user, others),
         "disconnect_action": reverse(

@@ -17,6 +17,8 @@ ON_SITE = Path(__file__).parent / "on_site"
 PAGES = sorted(str(p.relative_to(ROOT / "docs"))[:-4] for p in (ROOT / "docs").rglob("*.rst"))
 GUIDES = [page for page in PAGES if manual.files(page) and page != "tutorial"]
 IN_EVERY_RUN = ("howto/second-factor", "howto/allauth")
+# From these headings on, a guide does not start from the tutorial's project.
+FOR_ANOTHER_SITE = {"howto/allauth": "Bring Discord and Steam accounts over"}
 
 
 @pytest.mark.parametrize(
@@ -25,7 +27,8 @@ IN_EVERY_RUN = ("howto/second-factor", "howto/allauth")
 )
 def test_a_guide(page, tmp_path):
     is_wagtail, name = page == "howto/wagtail", Path(page).name.replace("-", "_")
-    project = manual.Project(tmp_path, "wagtail" if is_wagtail else "django").follow(page)
+    project = manual.Project(tmp_path, "wagtail" if is_wagtail else "django")
+    project.follow(page, until=FOR_ANOTHER_SITE.get(page))
     if page == "deployment":
         project.append("league/settings.py", WITH_A_REPLICA)
     if any("migrations" in file for file in manual.files(page)):

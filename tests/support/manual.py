@@ -15,17 +15,18 @@ from .programs import ROOT
 _FILE = re.compile(r"(?:#|\{#|<!--) ([\w-]+/[\w./-]+)( #\}| -->)?\n")
 
 
-def blocks(page, until=None):
-    """Each block's language and code. ``until`` is the heading at which to stop."""
+def blocks(page, until=None, since=None):
+    """Each block's language and code, between the headings ``since`` and ``until``."""
     text = (ROOT / "docs" / f"{page}.rst").read_text(encoding="utf-8")
+    text = text[text.index(f"\n{since}\n") :] if since else text
     document = Document(text[: text.index(f"\n{until}\n") + 1] if until else text, page)
     regions = DirectiveLexer("code-block")(document)
     return [(region.lexemes["arguments"], str(region.lexemes["source"])) for region in regions]
 
 
-def files(page, until=None):
+def files(page, until=None, since=None):
     found = {}
-    for _language, code in blocks(page, until):
+    for _language, code in blocks(page, until, since):
         if named := _FILE.match(code):
             found[named[1]] = found.get(named[1], "") + code
     return found
@@ -51,10 +52,11 @@ class Project:
             self.python("-m", "wagtail.bin.wagtail", "start", "league", ".")
         else:
             self.python("-m", "django", "startproject", "league", ".")
+        if maker == "django":
             self.follow("tutorial", until="4. Switch to a real provider")
 
-    def follow(self, page, until=None):
-        for name, code in files(page, until).items():
+    def follow(self, page, until=None, since=None):
+        for name, code in files(page, until, since).items():
             self.append(name, code)
         return self
 

@@ -1,6 +1,6 @@
 """A provider that says what a test tells it to, and the browser's part in a login."""
 
-from urllib.parse import parse_qsl, urlsplit
+from urllib.parse import urlsplit
 
 from django.contrib.auth import SESSION_KEY
 from django.contrib.messages import get_messages
@@ -10,9 +10,7 @@ from django_gameauth._http.transport import build_reply
 from django_gameauth.models import GameAccount
 from django_gameauth.sandbox.wire import Call, Reply
 
-
-def query_of(url):
-    return dict(parse_qsl(urlsplit(url).query, keep_blank_values=True))
+from .query import query_of
 
 
 def begin(client, name, **form):

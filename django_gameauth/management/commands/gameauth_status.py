@@ -102,11 +102,11 @@ class Command(BaseCommand):
         try:
             for account in in_batches(accounts):
                 total += 1
-                dead += account.needs_reconnect
+                record = grants.current(account)
+                dead += account.needs_reconnect and record.was_granted
                 sandbox += account.from_sandbox
                 if backend.ID_CAN_CHANGE and is_staff(account.user):
                     staff.append(f"{one_line(account.user.get_username())} (as {account.uid})")
-                record = grants.current(account)
                 if name := record.renamed_to:
                     advice = f" Remove the link named {name}." if link_to_remove(account) else ""
                     blocked.append(f"{account.uid} is now {name}.{advice}")

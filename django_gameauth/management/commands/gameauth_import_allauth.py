@@ -1,0 +1,116 @@
+from collections import Counter
+from typing import Any
+
+from django.apps import apps
+from django.core.management.base import CommandError, CommandParser
+from django.db import DatabaseError
+from django.db.models import Count, QuerySet
+from social_django.models import UserSocialAuth
+from social_django.utils import load_strategy
+
+from ... import providers
+from ..._shared.errors import describe
+from ..._shared.social import links_at, primary
+from ..._shared.text import one_line
+from ...backends.base import GameLoginMixin
+from ..batch import WalkingCommand
+from ..importing import Unusable, make_link, read_player
+
+
+class Command(WalkingCommand):
+    help = "Links each of django-allauth's accounts at a game provider to the user who has it."
+
+    def add_arguments(self, parser: CommandParser) -> None:
+        parser.add_argument("--dry-run", action="store_true", help="Count them. Change nothing.")
+        parser.add_argument(
+            "--rename",
+            action="append",
+            default=[],
+            metavar="THEIRS=OURS",
+            help="Import a provider that has another name in allauth. May be repeated.",
+        )
+        parser.add_argument(
+            "--force",
+            action="store_true",
+            help="Import although users have allauth's second factor.",
+        )
+
+    def handle(self, *args: object, **options: Any) -> None:
+        if not apps.is_installed("allauth.socialaccount"):
+            raise CommandError('"allauth.socialaccount" is not in INSTALLED_APPS.')
+        link_model: Any = load_strategy().storage.user
+        if link_model._meta.concrete_model is not UserSocialAuth:
+            raise CommandError(
+                "SOCIAL_AUTH_STORAGE keeps links in a model of your own, which this cannot fill."
+            )
+        self.backends, self.dry_run = _backends(options["rename"]), options["dry_run"]
+        everyone = primary(apps.get_model("socialaccount", "SocialAccount"))  # type: ignore[misc]
+        accounts = everyone.filter(provider__in=self.backends)
+        refusal = None if options["force"] else _refusal_for_second_factors(accounts)
+        if refusal and not self.dry_run:
+            raise refusal
+        self.done = "to import" if self.dry_run else "imported"
+        counts = Counter({self.done: 0, "already linked": 0, "failed": 0})
+        others = everyone.exclude(provider__in=self.backends).values_list("provider")
+        for provider, count in others.annotate(Count("pk")).order_by("provider"):
+            counts[f"of {one_line(provider)} left alone"] = count
+        self.walk(accounts, self._try, counts, options["verbosity"])
+        if refusal:
+            raise refusal
+
+    def _try(self, account: Any) -> str:
+        try:
+            return self._import(account)
+        except Unusable as reason:
+            self._name(account, str(reason))
+            return "unusable"
+        except DatabaseError as error:  # Its player may have signed up at this very moment.
+            self._name(account, describe(error))
+            return "failed"
+
+    def _import(self, account: Any) -> str:
+        backend = self.backends[account.provider]
+        uid, profile = read_player(backend, account.uid, account.extra_data)
+        link = links_at(backend).filter(uid=uid).first()
+        if link is None:
+            if not self.dry_run:
+                make_link(backend, account.user_id, uid, profile)
+            return self.done
+        if (link.uid, link.user_id) == (uid, account.user_id):  # MySQL ignores case.
+            return "already linked"
+        holder = one_line(link.user.get_username())
+        self._name(account, f"The id {link.uid} is already linked to the user {holder}.")
+        return "failed"
+
+    def _name(self, account: Any, reason: str) -> None:
+        owner = one_line(account.user.get_username())
+        self.stderr.write(f"{account.provider} {one_line(account.uid)}, of {owner}: {reason}")
+
+
+def _backends(renames: list[str]) -> dict[str, GameLoginMixin]:
+    """Each enabled game backend, under the names that it has in allauth."""
+    ours = {backend.name: backend for backend in providers.load_all()}
+    renamed: dict[str, GameLoginMixin] = {}
+    for rename in renames:
+        theirs, _, name = map(str.strip, rename.partition("="))
+        if not theirs or name not in ours:
+            raise CommandError(
+                f"--rename takes THEIRS=OURS, where OURS is one of: {', '.join(ours)}."
+            )
+        if renamed.setdefault(theirs, ours[name]).name != name:
+            raise CommandError(f"--rename gives {theirs} two names.")
+    return ours | renamed
+
+
+def _refusal_for_second_factors(accounts: QuerySet[Any]) -> CommandError | None:
+    if not apps.is_installed("allauth.mfa"):
+        return None
+    authenticators = primary(apps.get_model("mfa", "Authenticator"))  # type: ignore[misc]
+    users = authenticators.filter(user__in=accounts.values("user")).values("user").distinct()
+    if not (count := users.count()):
+        return None
+    return CommandError(
+        f"Nothing was imported, because {count} of these users have allauth's second factor, and a "
+        'game login would skip it. The guide "Beside django-allauth" (docs/howto/allauth.rst) '
+        "shows how to protect them. Then run this with --force."
+    )

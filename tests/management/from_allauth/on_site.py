@@ -1,0 +1,230 @@
+"""``gameauth_import_allauth``. test_import.py runs these with the settings in site.py."""
+
+import pytest
+from allauth.mfa.models import Authenticator
+from allauth.socialaccount.models import SocialAccount, SocialToken
+from django.contrib.auth import get_user
+from django.contrib.auth.models import Group, User
+from django.core import checks
+from django.db import IntegrityError, connection
+from django.db.models.signals import post_save
+from django.test import Client
+from social_django import utils
+
+from django_gameauth._grants import locking
+from django_gameauth.models import GameAccount
+from django_gameauth.signals import account_connected
+
+from ..._grants.test_storage import everything_stored
+from ...support import steps
+from ..test_commands import Terminal, run
+from .logins import ALLAUTHS, DISCORD, OURS, STEAM, sign_in
+
+BOTH = "2 imported, 0 already linked, 0 failed"
+
+
+@pytest.fixture(autouse=True)
+def old_users(db):
+    users = [get_user(sign_in(ALLAUTHS, player)) for player in (DISCORD, STEAM)]
+    assert [user.username for user in users] == ["circle.fox", "Heron"]
+    return users
+
+
+def bring_over(*arguments, **options):
+    return run("gameauth_import_allauth", *arguments, **options)
+
+
+def add_to_allauth(provider, uid, extra_data=None):
+    user = User.objects.create_user(f"user{User.objects.count()}")
+    SocialAccount.objects.create(user=user, provider=provider, uid=uid, extra_data=extra_data or {})
+    return user
+
+
+def allauths_rows():
+    return list(SocialAccount.objects.values()), list(SocialToken.objects.values())
+
+
+def warnings():
+    found = checks.run_checks(tags=["gameauth"], databases=["default"])
+    return [message.msg.split()[2] for message in found if message.id == "gameauth.W035"]
+
+
+def test_players_sign_in_as_their_old_users(old_users):
+    before = allauths_rows()
+    assert bring_over() == (f"{BOTH}\n", True)
+    assert [
+        (account.user, account.display_name, account.avatar_url.rpartition("/")[2], account.id_key)
+        for account in GameAccount.objects.order_by("pk")
+    ] == [(old_users[0], "Fox", "1f.png", "id"), (old_users[1], "Heron", "heron.jpg", "")]
+    assert [get_user(sign_in(OURS, player)) for player in (DISCORD, STEAM)] == old_users
+    assert allauths_rows() == before
+
+
+def test_no_token_is_copied_and_nobody_is_urged_to_reconnect(client, old_users):
+    bring_over()
+    account = GameAccount.objects.get(provider="discord")
+    assert (account.token_state, account.needs_reconnect) == ("none", True)
+    assert SocialToken.objects.get().token not in everything_stored()
+    client.force_login(old_users[0], "django.contrib.auth.backends.ModelBackend")
+    page = client.get("/games/connections/").text
+    assert ("Fox" in page, "Reconnect" in page) == (True, False)
+    assert "dead grants: 1" not in run("gameauth_status")[0]
+    assert run("gameauth_reencrypt") == ("0 rewritten, 1 not due, 0 failed\n", True)
+    sign_in(OURS, DISCORD)
+    account = GameAccount.objects.get(provider="discord")
+    assert account.get_access_token() == f"token-for-{OURS}"
+    account.forget_tokens()
+    assert "Reconnect" in client.get("/games/connections/").text
+
+
+def test_a_dry_run_and_a_second_run_change_nothing():
+    assert bring_over("--dry-run") == ("2 to import, 0 already linked, 0 failed\n", True)
+    assert not GameAccount.objects.exists()
+    bring_over()
+    sign_in(OURS, DISCORD | {"global_name": "Newer"})
+    before = everything_stored()
+    assert bring_over() == ("0 imported, 2 already linked, 0 failed\n", True)
+    assert everything_stored() == before
+
+
+def test_no_signal_and_no_group(settings, old_users):
+    settings.SOCIAL_AUTH_PIPELINE = steps.WITH_GROUPS
+    settings.SOCIAL_AUTH_DISCORD_GROUPS_MAP = {"server:7": ["Members"]}
+    members, heard = Group.objects.create(name="Members").user_set, []
+
+    def receiver(**arguments):
+        heard.append(arguments)
+
+    for signal in (post_save, account_connected):
+        signal.connect(receiver)
+    assert (bring_over()[1], heard, members.count()) == (True, [], 0)
+
+
+def test_other_providers_are_counted():
+    for uid in "12":
+        add_to_allauth("google", uid)
+    add_to_allauth("osu", "1")  # The site has not enabled it.
+    assert bring_over() == (f"{BOTH}, 2 of google left alone, 1 of osu left alone\n", True)
+
+
+@pytest.mark.parametrize(
+    ("provider", "uid"),
+    [
+        ("discord", "circle.fox"),
+        ("discord", "7\n\x1b[31m"),
+        ("steam", "7"),
+        ("steam", f"{STEAM['steamid'][:-1]}3/"),
+        ("steam", f"https://steamcommunity.com/openid/id/{STEAM['steamid']}"),
+        ("minecraft", "Pixel_Fox"),
+        ("trackmania", " "),
+    ],
+)
+def test_an_id_that_a_login_would_not_accept(offer, provider, uid):
+    offer("minecraft")
+    add_to_allauth(provider, uid)
+    text, ok = bring_over()
+    named, summary = text.splitlines()
+    assert (named.startswith(provider), "of user2" in named, named.isprintable()) == (True,) * 3
+    assert (summary, ok, GameAccount.objects.count()) == (f"{BOTH}, 1 unusable", True, 2)
+
+
+@pytest.mark.parametrize("stored", [{}, "text", ["a"], {"other": 1}, DISCORD])
+def test_a_profile_that_is_unreadable_or_another_players(stored):
+    user = add_to_allauth("discord", "7", stored)
+    assert bring_over()[1]
+    assert (user.social_auth.get().uid, GameAccount.objects.get(uid="7").display_name) == ("7", "7")
+
+
+def test_a_backend_that_identifies_players_otherwise(settings):
+    """Otherwise, whoever took allauth's number as their name would be signed in."""
+    settings.SOCIAL_AUTH_DISCORD_ID_KEY = "locale"
+    SocialAccount.objects.filter(provider="discord").update(extra_data=DISCORD | {"locale": "fr"})
+    assert "something other than this id" in bring_over()[0]
+    assert GameAccount.objects.get().provider == "steam"
+
+
+def test_a_backend_with_the_mixin(settings):
+    mixin = "tests.backends.test_mixin.GitHub"
+    settings.AUTHENTICATION_BACKENDS = [*settings.AUTHENTICATION_BACKENDS, mixin]
+    user = add_to_allauth("github", "7", {"id": 7, "login": "kite"})
+    add_to_allauth("github", "heron", {"id": 8, "login": "heron"})
+    assert "3 imported, 0 already linked, 0 failed, 1 unusable" in bring_over()[0]
+    account = GameAccount.objects.get(provider="github")
+    assert (account.user, account.display_name, account.id_key) == (user, "kite", "id")
+
+
+@pytest.mark.parametrize("flags", [[], ["--dry-run"]])
+def test_a_link_of_another_user(flags):
+    newer = get_user(sign_in(OURS, DISCORD))
+    text, ok = bring_over(*flags)
+    assert f"discord {DISCORD['id']}, of circle.fox: " in text
+    assert (f"linked to the user {newer.username}." in text, "1 failed" in text) == (True, True)
+    assert (ok, GameAccount.objects.get(provider="discord").user) == (False, newer)
+    assert GameAccount.objects.filter(provider="steam").exists() == (not flags)
+
+
+def test_a_name_that_differs_in_case_is_not_linked_already(gameauth):
+    user = gameauth.sign_in(Client(), "contentdb", "steve").user
+    SocialAccount.objects.create(user=user, provider="contentdb", uid="Steve")
+    text, ok = bring_over()
+    assert ("0 already linked" in text, ok) == (True, connection.vendor != "mysql")
+
+
+def test_renames(offer):
+    offer("minecraft")
+    uuid = "7c1e9a40-d3b5-4f6e-8a2c-05b9e47d1f38"
+    spelled = uuid.replace("-", "")
+    user = add_to_allauth("mojang", spelled, {"id": spelled, "name": "Pixel_Fox"})
+    assert bring_over("--rename", "mojang=minecraft", "--rename=other=steam")[1]
+    account = GameAccount.objects.get(provider="minecraft")
+    assert (account.user, account.uid, account.display_name) == (user, uuid, "Pixel_Fox")
+
+
+@pytest.mark.parametrize("renames", ["a", "a=osu", "=steam", "a=steam a=discord"])
+def test_a_bad_rename(renames):
+    text, ok = bring_over(*(f"--rename={rename}" for rename in renames.split()))
+    assert (text.startswith("--rename "), ok, GameAccount.objects.exists()) == (True, False, False)
+
+
+def test_a_second_factor(old_users):
+    Authenticator.objects.create(user=add_to_allauth("google", "1"), type="totp", data={})
+    assert bring_over("--dry-run")[1]
+    for kind in ("totp", "recovery_codes"):
+        Authenticator.objects.create(user=old_users[1], type=kind, data={})
+    for flags in ([], ["--dry-run"]):
+        text, ok = bring_over(*flags)
+        assert ("1 of these users" in text, "docs/howto/allauth.rst" in text) == (True, True)
+        assert (ok, "2 to import" in text) == (False, bool(flags))
+    assert not GameAccount.objects.exists()
+    assert bring_over("--force")[0].startswith(BOTH)
+
+
+def test_a_link_model_of_the_sites_own(monkeypatch):
+    monkeypatch.setattr(utils, "STORAGE", "tests.own_links.models.Storage")
+    text, ok = bring_over()
+    assert ("a model of your own" in text, ok) == (True, False)
+
+
+@pytest.mark.parametrize("fault", [KeyboardInterrupt, IntegrityError])
+def test_a_run_that_breaks_off_leaves_no_half_link(monkeypatch, fault):
+    write = locking._write
+
+    def fail_for_steam(link, *arguments):
+        if link.provider == "steam":
+            raise fault
+        write(link, *arguments)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(locking, "_write", fail_for_steam)
+        text, ok = bring_over(out=Terminal())
+    assert ("1/2\r" in text, "Interrupted" in text, ok) == (True, fault is KeyboardInterrupt, False)
+    assert bring_over() == ("1 imported, 1 already linked, 0 failed\n", True)
+
+
+def test_the_check():
+    assert warnings() == ["discord", "steam"]
+    assert not any("W035" in message.id for message in checks.run_checks(tags=["gameauth"]))
+    sign_in(OURS, STEAM | {"steamid": "76561198000000043"})
+    assert warnings() == ["discord"]
+    bring_over()
+    assert warnings() == []
