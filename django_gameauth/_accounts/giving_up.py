@@ -5,13 +5,14 @@ from __future__ import annotations
 from functools import partial
 from typing import Any
 
-from django.db import transaction
+from django.db import connections, transaction
 from django.views.decorators.debug import sensitive_variables
 from social_core.exceptions import SocialAuthBaseException
 
 from .._grants import extra_data, locking, rows
 from .._shared import rollback
 from .._shared.errors import report, without_words
+from .._shared.social import primary
 from .._shared.types import Backend, Link
 from .group_records import take_away_everything
 from .links import matches_sandbox_mode
@@ -26,6 +27,9 @@ def forget_tokens(link: Link) -> None:
 def revoke(backend: Backend | None, link: Link) -> bool:
     """Says whether the provider confirmed. ``backend`` is ``None`` if it is turned off."""
     database = rows.database_of(link)
+    if connections[database].in_atomic_block:
+        # The caller may go on to the user's other links, and by then we may have locked the user.
+        locking.lock_all(primary(rows.model_of(link)).filter(user=link.user_id))
     with transaction.atomic(database):
         # Without the lock, a refresh could store tokens that we would forget and not revoke.
         stored = locking.lock(link)

@@ -59,6 +59,13 @@ def give_to_another_user(account):
         account.save(update_fields=["user"])
 
 
+@transaction.atomic
+def revoke_each_and_delete(user):
+    for account in GameAccount.objects.for_user(user):
+        account.revoke()
+    user.delete()
+
+
 class TestWhileAnotherRequestHoldsTheLink:
     """That request may go on to the grant, the user and their groups, so all must still be free."""
 
@@ -93,6 +100,7 @@ class TestWhileAnotherRequestHoldsTheLink:
             "give to another user",
             "save",
             "forget tokens",
+            "revoke each and delete the user",
         ],
     )
     def test_nothing_else_is_locked_first(self, gameauth, client, account, settings, act):
@@ -108,6 +116,7 @@ class TestWhileAnotherRequestHoldsTheLink:
             "disconnect": lambda: client.post(f"/auth/disconnect/trackmania/{account.pk}/"),
             "disconnect both": lambda: client.post("/auth/disconnect/trackmania/"),
             "delete the user": account.user.delete,
+            "revoke each and delete the user": lambda: revoke_each_and_delete(account.user),
             "delete in the user's admin page": lambda: delete_in_the_inline(
                 account.user, [account.pk]
             ),
@@ -175,3 +184,21 @@ def test_a_login_does_not_block_a_row_that_refers_to_its_link(gameauth, atomic_r
             cursor.execute(f"SELECT id FROM {UserSocialAuth._meta.db_table} FOR KEY SHARE NOWAIT")
             assert cursor.fetchall() == [(account.pk,)]
     assert login.exception() is None
+
+
+def test_a_refresh_waits_for_a_revocation(gameauth, client, offer, monkeypatch):
+    """Otherwise its new tokens would be forgotten, and stay valid at the provider."""
+    offer("osu")
+    account, osu = gameauth.sign_in(client, "osu"), gameauth.imitation("osu")
+    send, refreshes = osu.send, []
+
+    def refresh_meanwhile(request):
+        if request.method == "DELETE" and not refreshes:
+            refreshes.append(in_thread(pool, GameAccount.objects.get().refresh_token))
+            wait_until_blocked(*refreshes)
+        return send(request)
+
+    monkeypatch.setattr(osu, "send", refresh_meanwhile)
+    with ThreadPoolExecutor(1) as pool:
+        assert account.revoke()
+    assert isinstance(refreshes[0].exception(), AuthCredentialError)
