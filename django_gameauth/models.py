@@ -286,6 +286,7 @@ class GameAccount(UserSocialAuth):
 
         If it gets no profile, it raises as ``get_access_token()`` does, and the stored one stays.
         It raises ``AuthAssociationError`` if a renamed player's new name is linked to another user.
+        On Steam without the API key, it has nothing to do.
         """
         backend = providers.load(self.provider)
         if isinstance(backend, GameBackend) and not backend.KEEPS_GRANTS:
@@ -302,7 +303,8 @@ class GameAccount(UserSocialAuth):
         elif uid != self.uid:
             sentence = "The token now belongs to another id."
             raise AuthResponseError(backend, sentence, code="invalid_claim", stage="user_info")
-        if not (profile := backend.read_profile(data)).complete:
+        profile = backend.read_profile(data)
+        if not profile.complete and (backend.KEEPS_GRANTS or backend.has_public_profiles()):
             raise backend.malformed("The provider gave no profile.")
         if self.pk is not None:  # If the user had both names linked, the old link is gone now.
             storing.store_profile(backend, self, uid, profile)

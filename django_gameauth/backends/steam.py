@@ -61,13 +61,13 @@ class SteamOpenId(GameOpenId):
 
     def data_for_login(self, uid: str) -> dict[str, Any]:
         """A login does not depend on the profile: the key is optional, and 429s come at random."""
-        if self.has_public_profiles():
-            with suppress(SocialAuthBaseException):  # It has been logged.
-                return self.public_data(uid)
+        with suppress(SocialAuthBaseException):  # It has been logged.
+            return self.public_data(uid)
         return {"steamid": uid}
 
     def public_data(self, uid: str) -> dict[str, Any]:
-        return self.public_data_of([uid]).get(uid, {"steamid": uid})
+        found = self.public_data_of([uid]) if self.has_public_profiles() else {}
+        return found.get(uid, {"steamid": uid})
 
     @sensitive_variables()
     def public_data_of(self, uids: Sequence[str]) -> dict[str, dict[str, Any]]:

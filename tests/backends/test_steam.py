@@ -10,7 +10,7 @@ from django.test import Client
 from openid.association import Association
 from openid.server.server import Server, Signatory
 from openid.store.memstore import MemoryStore
-from social_core.exceptions import AuthConfigurationError, SocialAuthBaseException
+from social_core.exceptions import SocialAuthBaseException
 from social_core.pipeline import DEFAULT_AUTH_PIPELINE
 from social_django.models import Nonce
 
@@ -281,10 +281,10 @@ def test_extra_data_follows_a_profile_that_did_come(steam, settings):
         assert (stored["player"], stored["realname"]) == (summary, more.get("realname"))
 
 
-def test_a_sync_without_the_key_says_so(client):
+def test_a_sync_without_the_key_has_nothing_to_do(steam, client):
     login(client)
-    with pytest.raises(AuthConfigurationError, match="SOCIAL_AUTH_STEAM_API_KEY"):
-        GameAccount.objects.get().sync_profile()
+    GameAccount.objects.get().sync_profile()
+    assert steam.urls == [LOGIN]
 
 
 def test_a_row_of_social_cores_backend_is_adopted(client):
