@@ -90,8 +90,24 @@ class SteamOpenId(GameOpenId):
         """Many sites have a ``user.player`` of their own, which is no place for the summary."""
         field = field_named(user_model(self), "player")
         is_mapped = "player" in self.setting("USER_FIELD_MAPPING", {})
-        is_wanted = is_mapped or isinstance(field, JSONField)
-        return details if is_wanted and details.get("player") else details | {"player": None}
+        is_wanted = (is_mapped or isinstance(field, JSONField)) and details.get("player")
+        return self._worth_storing(details) | ({} if is_wanted else {"player": None})
+
+    def extra_data(
+        self,
+        user: Any,
+        uid: str,
+        response: dict[str, Any],
+        details: dict[str, Any],
+        pipeline_kwargs: dict[str, Any],
+    ) -> dict[str, Any]:
+        details = self._worth_storing(details)
+        return super().extra_data(user, uid, response, details, pipeline_kwargs)
+
+    def _worth_storing(self, details: dict[str, Any]) -> dict[str, Any]:
+        """After a failed call the username is made from the id, and must not replace a real one."""
+        has_failed = self.has_public_profiles() and not details.get("player")
+        return details | {"username": None} if has_failed else details
 
     def read_profile(self, data: dict[str, Any]) -> Profile:
         return Profile(

@@ -250,7 +250,8 @@ def test_the_key_travels_in_a_header(steam, client, settings):
 )
 def test_a_login_does_not_depend_on_the_profile(steam, client, settings, caplog, reply):
     settings.SOCIAL_AUTH_STEAM_API_KEY = "hush"
-    settings.SOCIAL_AUTH_STEAM_EXTRA_DATA = ["player", ("personaname", "name")]
+    settings.SOCIAL_AUTH_STEAM_EXTRA_DATA = ["player", ("personaname", "name"), "username"]
+    settings.SOCIAL_AUTH_USER_FIELD_MAPPING = {"username": "first_name"}
     settings.SOCIAL_AUTH_PIPELINE = [*DEFAULT_AUTH_PIPELINE, f"{__name__}.note_the_summary"]
     login(Client())
     steam.answer(SUMMARIES, reply)
@@ -261,6 +262,7 @@ def test_a_login_does_not_depend_on_the_profile(steam, client, settings, caplog,
     assert (signed_in(client), client.session["summary"]) == (True, {})
     stored = account.extra_data
     assert {account.display_name, stored["player"]["personaname"], stored["name"]} == {"Лиса"}
+    assert (stored["username"], account.user.first_name) == ("Lisa", "Lisa")
     assert "hush" not in caplog.text
 
 
@@ -269,9 +271,10 @@ def note_the_summary(strategy, details, **kwargs):
 
 
 def test_extra_data_follows_a_profile_that_did_come(steam, settings):
-    settings.SOCIAL_AUTH_STEAM_EXTRA_DATA = ["player", "realname"]
+    settings.SOCIAL_AUTH_STEAM_EXTRA_DATA = ["player", "realname", "username"]
     login(Client())
-    assert GameAccount.objects.get().extra_data["player"] == {}
+    stored = GameAccount.objects.get().extra_data
+    assert (stored["player"], stored["username"]) == ({}, f"steam-{UID}")
     settings.SOCIAL_AUTH_STEAM_API_KEY = "hush"
     for more in ({"realname": "Fox"}, {}):
         summary = {"steamid": UID, "personaname": "Лиса"} | more
