@@ -5,7 +5,12 @@ from typing import Any
 
 from django.db.models import JSONField
 from django.views.decorators.debug import sensitive_variables
-from social_core.exceptions import AuthProviderError, ErrorStage, SocialAuthBaseException
+from social_core.exceptions import (
+    AuthConfigurationError,
+    AuthProviderError,
+    ErrorStage,
+    SocialAuthBaseException,
+)
 
 from .._accounts.user_model import field_named
 from .._shared import conf
@@ -73,7 +78,12 @@ class SteamOpenId(GameOpenId):
     def public_data_of(self, uids: Sequence[str]) -> dict[str, dict[str, Any]]:
         headers = {"x-webapi-key": self.credential("API_KEY")}  # URLs end up in logs.
         query = {"steamids": ",".join(uids)}
-        reply = self.get_json(self.url(self.SUMMARIES_URL), params=query, headers=headers)
+        url = self.url(self.SUMMARIES_URL)
+        try:
+            reply = self.get_json(url, params=query, headers=headers)
+        except AuthConfigurationError as error:  # Steam's own answer is a page of HTML.
+            error.detail = f"Steam refused the call. Check {self.setting_name('API_KEY')}."
+            raise
         players = self.expect(self.expect(reply, dict).get("response"), dict).get("players")
         sound = (player for player in self.expect(players, list) if isinstance(player, dict))
         return {player["steamid"]: player for player in sound if player.get("steamid") in uids}

@@ -208,6 +208,12 @@ class TestSteam:
         assert ("1 failed, 150 checked, 99 skipped" in text, ok) == (True, False)
         assert (names()[99:201], pauses) == (["099", *["Old"] * 100, "200"], [0, 0.5, 9])
 
+    def test_a_wrong_key_is_named(self, steam):
+        steam.answer(SUMMARIES, Reply.html("Forbidden", 403))
+        text, ok = renew("--max-refusals=2")
+        assert ("Check SOCIAL_AUTH_STEAM_API_KEY" in text, "hush" in text) == (True, False)
+        assert (len(steam.calls), ok) == (2, False)
+
     def test_without_its_key(self, steam, settings):
         settings.SOCIAL_AUTH_STEAM_API_KEY = " "
         assert renew() == ("0 refreshed, 0 not due, 0 failed, 250 skipped\n", True)
