@@ -71,6 +71,14 @@ def take_away_lost(backend: Backend, link: Link, groups: list[str]) -> None:
     )
 
 
+def take_away_lost_if_granted(backend: Backend, link: Link, groups: list[str]) -> None:
+    """The same, for an answer to a stored token. That grant may have been revoked meanwhile."""
+    with transaction.atomic(rows.database_of(link)):
+        stored = locking.lock(link)
+        if stored and rows.current(stored).pair:
+            take_away_lost(backend, link, groups)
+
+
 def take_away_if_out_of_use(backend: Backend, link: Link) -> None:
     """Take everything from a link that is ended, freed or blocked, if it still is once locked."""
     _record_anew(

@@ -1,5 +1,7 @@
 """``GameAccount.revoke()``"""
 
+import time
+
 import pytest
 from django.contrib.auth.models import Group, User
 from django.db import transaction
@@ -15,6 +17,7 @@ from django_gameauth.sandbox.wire import Reply
 from django_gameauth.testing import Player, Sandbox
 
 from ..backends.test_mixin import GitHub, answer_as_github, github_at, login
+from ..management.test_commands import run
 from ..support import clock, steps
 from ..support.sheets import SHEETS
 
@@ -152,3 +155,17 @@ def test_a_backend_with_the_mixin(db, serve, settings, monkeypatch, client, capl
     assert (GameAccount.objects.get().revoke(), state()) == (status == 200, "none")
     assert (GameAccount.objects.get().revoke(), revoked) == (False, ["github-token"])
     assert ("HTTP 400" in caplog.text, "github-token" in caplog.text) == (status == 400, False)
+
+
+def test_the_daily_run_does_not_record_its_groups_again(gameauth, client, settings, monkeypatch):
+    """Trackmania cannot revoke, so the token that the run has loaded still works."""
+    settings.SOCIAL_AUTH_PIPELINE = steps.WITH_GROUPS
+    settings.SOCIAL_AUTH_TRACKMANIA_SCOPE = "clubs"
+    settings.SOCIAL_AUTH_TRACKMANIA_GROUPS_MAP = {"club-admin:7": ["Admins"]}
+    admins, plain = Group.objects.create(name="Admins").user_set, Player("Plain", clubs=[])
+    gameauth.sign_in(client, "trackmania", plain)
+    account = gameauth.sign_in(client, "trackmania", Player("Boss", clubs=[7]))
+    monkeypatch.setattr(time, "sleep", lambda seconds: account.revoke())
+    assert run("gameauth_refresh")[1]
+    gameauth.sign_in(Client(), "trackmania", plain)
+    assert not admins.exists()

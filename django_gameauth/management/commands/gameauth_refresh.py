@@ -132,7 +132,7 @@ class Command(BatchCommand):
         told = backend.get_user_groups(data)
         if backend.get_user_id({}, data) == account.uid:
             if told is not None:
-                group_records.take_away_lost(backend, account, told)
+                group_records.take_away_lost_if_granted(backend, account, told)
             storing.store_profile(backend, account, account.uid, backend.read_profile(data))
         return "checked"
 
