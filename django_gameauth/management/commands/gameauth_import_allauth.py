@@ -2,6 +2,7 @@ from collections import Counter
 from typing import Any
 
 from django.apps import apps
+from django.contrib.auth import get_user_model
 from django.core.management.base import CommandError, CommandParser
 from django.db import DatabaseError
 from django.db.models import Count, QuerySet
@@ -9,11 +10,12 @@ from social_django.models import UserSocialAuth
 from social_django.utils import load_strategy
 
 from ... import providers
+from ..._accounts.links import has_password
 from ..._shared.errors import describe
 from ..._shared.social import links_at, primary
 from ..._shared.text import one_line
 from ...backends.base import GameLoginMixin
-from ..batch import WalkingCommand
+from ..batch import WalkingCommand, in_batches
 from ..importing import Unusable, make_link, read_player
 
 
@@ -46,7 +48,7 @@ class Command(WalkingCommand):
         self.backends, self.dry_run = _backends(options["rename"]), options["dry_run"]
         everyone = primary(apps.get_model("socialaccount", "SocialAccount"))  # type: ignore[misc]
         accounts = everyone.filter(provider__in=self.backends)
-        refusal = None if options["force"] else _refusal_for_second_factors(accounts)
+        refusal = None if options["force"] else self._refusal_for_second_factors(accounts)
         if refusal and not self.dry_run:
             raise refusal
         self.done = "to import" if self.dry_run else "imported"
@@ -57,6 +59,19 @@ class Command(WalkingCommand):
         self.walk(accounts, self._try, counts, options["verbosity"])
         if refusal:
             raise refusal
+
+    def _refusal_for_second_factors(self, accounts: QuerySet[Any]) -> CommandError | None:
+        users = _users_with_a_second_factor(accounts)
+        if not users.exists():
+            return None
+        for user in in_batches(users):
+            if not has_password(user):  # The guide's step would leave them no way in.
+                self.stderr.write(f"{_name_of(user)} has a second factor, and no password.")
+        return CommandError(
+            "Nothing was imported, because a game login would skip allauth's second factor. It is "
+            f'used by {users.count()} of the users to import. The guide "Beside django-allauth" '
+            "(docs/howto/allauth.rst) shows how to protect them. Then run this with --force."
+        )
 
     def _try(self, account: Any) -> str:
         try:
@@ -78,13 +93,16 @@ class Command(WalkingCommand):
             return self.done
         if (link.uid, link.user_id) == (uid, account.user_id):  # MySQL ignores case.
             return "already linked"
-        holder = one_line(link.user.get_username())
-        self._name(account, f"The id {link.uid} is already linked to the user {holder}.")
+        self._name(account, f"The user {_name_of(link.user)} has a link with the id {link.uid}.")
         return "failed"
 
     def _name(self, account: Any, reason: str) -> None:
-        owner = one_line(account.user.get_username())
+        owner = _name_of(account.user)
         self.stderr.write(f"{account.provider} {one_line(account.uid)}, of {owner}: {reason}")
+
+
+def _name_of(user: Any) -> str:
+    return one_line(user.get_username())
 
 
 def _backends(renames: list[str]) -> dict[str, GameLoginMixin]:
@@ -102,15 +120,9 @@ def _backends(renames: list[str]) -> dict[str, GameLoginMixin]:
     return ours | renamed
 
 
-def _refusal_for_second_factors(accounts: QuerySet[Any]) -> CommandError | None:
+def _users_with_a_second_factor(accounts: QuerySet[Any]) -> QuerySet[Any]:
+    users = primary(get_user_model())
     if not apps.is_installed("allauth.mfa"):
-        return None
+        return users.none()
     authenticators = primary(apps.get_model("mfa", "Authenticator"))  # type: ignore[misc]
-    users = authenticators.filter(user__in=accounts.values("user")).values("user").distinct()
-    if not (count := users.count()):
-        return None
-    return CommandError(
-        f"Nothing was imported, because {count} of these users have allauth's second factor, and a "
-        'game login would skip it. The guide "Beside django-allauth" (docs/howto/allauth.rst) '
-        "shows how to protect them. Then run this with --force."
-    )
+    return users.filter(pk__in=accounts.values("user")).filter(pk__in=authenticators.values("user"))

@@ -158,7 +158,7 @@ def test_a_link_of_another_user(flags):
     newer = get_user(sign_in(OURS, DISCORD))
     text, ok = bring_over(*flags)
     assert f"discord {DISCORD['id']}, of circle.fox: " in text
-    assert (f"linked to the user {newer.username}." in text, "1 failed" in text) == (True, True)
+    assert (f"The user {newer.username} has a link" in text, "1 failed" in text) == (True, True)
     assert (ok, GameAccount.objects.get(provider="discord").user) == (False, newer)
     assert GameAccount.objects.filter(provider="steam").exists() == (not flags)
 
@@ -193,8 +193,12 @@ def test_a_second_factor(old_users):
         Authenticator.objects.create(user=old_users[1], type=kind, data={})
     for flags in ([], ["--dry-run"]):
         text, ok = bring_over(*flags)
-        assert ("1 of these users" in text, "docs/howto/allauth.rst" in text) == (True, True)
+        assert text.startswith("Heron has a second factor, and no password.\n")
+        assert ("by 1 of the users" in text, "docs/howto/allauth.rst" in text) == (True, True)
         assert (ok, "2 to import" in text) == (False, bool(flags))
+    old_users[1].set_password("hush")
+    old_users[1].save()
+    assert bring_over()[0].startswith("Nothing was imported")
     assert not GameAccount.objects.exists()
     assert bring_over("--force")[0].startswith(BOTH)
 
