@@ -86,11 +86,11 @@ def test_a_site_from_allauths_quickstart_follows_the_guide(tmp_path):
     project.append(template, manual.files(GUIDE)[template])
     project.env |= {"DISCORD_KEY": "123", "DISCORD_SECRET": "456", "STEAM_API_KEY": "789"}
     settings.write_text(re.sub(r".*socialaccount\.providers.*\n", "", settings.read_text()))
-    *_, (_, commands), (_, deletion) = manual.blocks(GUIDE, since=SECTION)
+    *blocks, (_, deletion) = manual.blocks(GUIDE, since=SECTION)
+    commands = "".join(code for language, code in blocks if language == "console")
     printed = [project.python(*line.split()[2:]) for line in commands.splitlines()]
     assert printed[-1] == "2 imported, 0 already linked, 0 failed\n"
     assert "no issues" in project.manage("check", "--database=default")
-    assert shell(SIGN_IN.format(button="OURS", page="/games/connections/")) == f"{old_users}True\n"
-
     assert shell(f"{deletion}\nprint(SocialAccount.objects.count())") == "0\n"
     assert shell(SIGN_IN.format(button="OURS", page="/accounts/3rdparty/")) == f"{old_users}True\n"
+    assert shell(SIGN_IN.format(button="OURS", page="/games/connections/")) == f"{old_users}True\n"
