@@ -207,6 +207,11 @@ class GameOAuth2(GameBackend, BaseOAuth2[HttpResponse]):
         # It passes no "with_groups", because a site's own user_data() may take only the scopes.
         return self.user_data(access_token, scopes=scopes)
 
+    @sensitive_variables()
+    def profile_data(self, access_token: str, uid: str) -> dict[str, Any]:
+        """Fetch the profile for the daily run. Where ids can change, it has confirmed ``uid``."""
+        return self.user_data(access_token)
+
     def _fetches_groups(self, arguments: Mapping[str, object]) -> bool:
         return bool(arguments.get("with_groups", "scopes" in arguments)) and self.needs_groups()
 

@@ -71,14 +71,18 @@ class ContentDBOAuth2(GameOAuth2):
         username = self.current_user_id(access_token)
         try:
             with self._asking_more_about({"username": username}):
-                profile = {"username": username} | self.public_profile(username)
-                if profile["username"] != username:
-                    raise self.malformed("The profile is another player's.")
-                return profile
+                return self.profile_data(access_token, username)
         except AuthException:
             if self.needs_groups():
                 raise
             return {"username": username}  # A login can do without the profile.
+
+    @sensitive_variables()
+    def profile_data(self, access_token: str, uid: str) -> dict[str, Any]:
+        profile = {"username": uid} | self.public_profile(uid)
+        if profile["username"] != uid:
+            raise self.malformed("The profile is another player's.")
+        return profile
 
     def get_user_groups(self, response: dict[str, Any]) -> list[str] | None:
         if rank := one_line(response.get("rank")):

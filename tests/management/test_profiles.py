@@ -80,7 +80,15 @@ def test_refreshes_count_towards_the_providers_rate(renamed, pauses):
 def test_contentdbs_requests_share_one_rate(renamed, pauses):
     for uid in "ab":
         renamed("contentdb", uid)
-    assert (renew("--rate=1")[1], pauses) == (True, [1, 2, 1])
+    assert (renew("--rate=1")[1], pauses) == (True, [1, 1, 1])
+
+
+def test_contentdb_throttles_the_profile(gameauth, renamed, pauses, monkeypatch):
+    for uid in "ab":
+        renamed("contentdb", uid)
+    throttled = Reply(429, headers={"Retry-After": "30"})
+    monkeypatch.setattr(gameauth.imitation("contentdb"), "user", lambda call: throttled)
+    assert ("contentdb a: rate_limited" in renew()[0], pauses) == (True, [0.5, 30, 0.5])
 
 
 def test_one_that_fails_stops_no_other(gameauth, renamed):

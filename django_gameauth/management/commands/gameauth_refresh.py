@@ -137,7 +137,7 @@ class Command(BatchCommand):
         return "checked"
 
     def _ask_for_profile(self, backend: GameOAuth2, account: GameAccount) -> str:
-        data = self._ask(backend, account, backend.user_data)
+        data = self._ask(backend, account, partial(backend.profile_data, uid=account.uid))
         if backend.get_user_id({}, data) != account.uid:
             raise backend.malformed("The token now belongs to another id.")
         if not (profile := backend.read_profile(data)).complete:
