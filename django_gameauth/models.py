@@ -321,9 +321,10 @@ class GameAccount(UserSocialAuth):
         """Ask the provider to end the grant, and return whether it confirmed that.
 
         Whatever it answers, the tokens are then deleted, and the user loses the groups that this
-        account gave. An outage raises nothing. The link stays, and its next login makes a new
-        grant. Of our providers, ContentDB, Discord and osu! can revoke. If the backend is turned
-        off, nobody is asked and the groups stay, so call this before you retire a provider.
+        account is recorded as giving. An outage raises nothing. The link stays, and its next login
+        makes a new grant. Of our providers, ContentDB, Discord and osu! can revoke. If the backend
+        is turned off, nobody is asked and the groups stay, so call this before you retire a
+        provider.
 
         **Without its token, a ContentDB rename cannot be followed.** If the player is renamed
         before their next login, the next holder of their old name may be signed in as them.

@@ -7,7 +7,6 @@ from contextlib import AbstractContextManager, contextmanager
 
 from social_core.exceptions import AuthConfigurationError, AuthCredentialError
 
-from .._grants.refreshing import ends_the_grant
 from ..backends._provider import GameBackend
 from .batch import Skipped
 from .pace import Pace
@@ -33,7 +32,8 @@ class Asking:
             with pace.asking(backend):
                 yield
         except (AuthCredentialError, AuthConfigurationError) as error:
-            if _may_be_the_sites_fault(error):
+            # Count only refusals that came from the provider.
+            if error.backend or error.code == "token_revoked":
                 self._count_refusal(backend.name)
             raise
         self._refusals[backend.name] = 0
@@ -46,11 +46,3 @@ class Asking:
                 "points to wrong keys or a fault at the provider. If these grants really have "
                 "ended, run it again with --max-refusals=0."
             )
-
-
-def _may_be_the_sites_fault(error: AuthCredentialError | AuthConfigurationError) -> bool:
-    # A ban ends no grant, so the same few players would stop the run on every day.
-    if isinstance(error, AuthCredentialError) and error.stage == "user_info":
-        return ends_the_grant(error)
-    # Count only refusals that came from the provider.
-    return bool(error.backend) or error.code == "token_revoked"

@@ -109,7 +109,16 @@ def test_banned_players_do_not_stop_the_run(scripted):
         elyby.user(id=uid)
         elyby.account(Client())
     elyby.answer(elyby.sheet.user_url, {"name": "Forbidden", "message": "No"}, 403)
+    assert renew() == ("0 refreshed, 0 not due, 0 failed, 6 without a profile\n", True)
+    elyby.answer(elyby.sheet.user_url, {"error": "invalid_token"}, 403)  # It is not Ely.by's.
     assert renew()[0].endswith("6 failed.")
+
+
+def test_a_player_who_no_longer_has_minecraft(gameauth, renamed):
+    uid = renamed("minecraft").uid
+    gameauth.imitation("minecraft").change(Player("New", uid, fields={"java": False}))
+    assert renew() == ("0 refreshed, 0 not due, 0 failed, 1 without a profile\n", True)
+    assert names() == ["Old"]
 
 
 def test_accounts_that_cannot_be_asked(gameauth, renamed):

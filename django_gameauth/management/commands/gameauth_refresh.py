@@ -5,13 +5,13 @@ from typing import Any
 
 from django.core.management.base import CommandError, CommandParser
 from django.views.decorators.debug import sensitive_variables
-from social_core.exceptions import SocialAuthBaseException
+from social_core.exceptions import AuthCredentialError, AuthPolicyError, SocialAuthBaseException
 
 from ... import providers
 from ..._accounts import group_records, groups, links
 from ..._grants import rows
 from ..._grants.record import Record
-from ..._grants.refreshing import AccountGrant
+from ..._grants.refreshing import AccountGrant, ends_the_grant
 from ..._names.daily import NameWatch
 from ..._shared.errors import FETCHED, IDENTIFIED, is_refusal
 from ..._signin import storing
@@ -21,7 +21,7 @@ from ...backends.base import GameOAuth2, Profile
 from ...models import GameAccount, TokenState
 from ..asking import Asking
 from ..batch import BatchCommand
-from ..public_profiles import PublicProfiles
+from ..profiles import PublicProfiles, renew_profile
 
 
 class Command(BatchCommand):
@@ -133,17 +133,14 @@ class Command(BatchCommand):
         if backend.get_user_id({}, data) == account.uid:
             if told is not None:
                 group_records.take_away_lost_if_granted(backend, account, told)
-            storing.store_profile(backend, account, account.uid, backend.read_profile(data))
+            renew_profile(backend, account, data)
         return "checked"
 
     def _ask_for_profile(self, backend: GameOAuth2, account: GameAccount) -> str:
-        data = self._ask(backend, account, partial(backend.profile_data, uid=account.uid))
-        if backend.get_user_id({}, data) != account.uid:
+        data = self._ask(backend, account, partial(_profile_data, backend, account.uid))
+        if data is not None and backend.get_user_id({}, data) != account.uid:
             raise backend.malformed("The token now belongs to another id.")
-        if not (profile := backend.read_profile(data)).complete:
-            raise backend.malformed("The provider gave no profile.")
-        storing.store_profile(backend, account, account.uid, profile)
-        return "checked"
+        return renew_profile(backend, account, data)
 
     def _ask(self, backend: GameOAuth2, account: GameAccount, call: Callable[[str], Any]) -> Any:
         client = client_for(backend, AccountGrant(account, lambda: backend), account.uid)
@@ -191,5 +188,18 @@ def _data_with_groups(
             uid, profile = error.context[IDENTIFIED], Profile(**error.context[FETCHED])
             storing.store_profile(backend, account, uid, profile)
         if is_refusal(error) and backend.GROUP_SCOPE and IDENTIFIED in error.context:
+            return None
+        raise
+
+
+@sensitive_variables()
+def _profile_data(backend: GameOAuth2, uid: str, token: str) -> dict[str, Any] | None:
+    """``None`` for a player who is banned or has lost the game, which would fail on every day."""
+    try:
+        return backend.profile_data(token, uid)
+    except AuthPolicyError:
+        return None
+    except AuthCredentialError as error:
+        if error.context.get("own_refusal") and not ends_the_grant(error):
             return None
         raise

@@ -1,4 +1,4 @@
-"""The part of ``gameauth_refresh --profiles`` for a provider that needs no player's token."""
+"""Renews names and avatars for ``gameauth_refresh``."""
 
 from itertools import islice
 from typing import Any
@@ -11,8 +11,17 @@ from .asking import Asking
 from .batch import Skipped, in_batches
 
 
+def renew_profile(backend: GameBackend, account: GameAccount, data: dict[str, Any] | None) -> str:
+    """Store what the provider has sent for this account. Returns the summary's word for that."""
+    profile = backend.read_profile(data) if data else None
+    if not (profile and profile.complete):
+        return "without a profile"
+    storing.store_profile(backend, account, account.uid, profile)
+    return "checked"
+
+
 class PublicProfiles:
-    """Give it the accounts in the order of their keys. One call serves the next ones too."""
+    """Asks a provider that needs no token. Give it the accounts in the order of their keys."""
 
     def __init__(self, backend: GameBackend, asking: Asking) -> None:
         self._backend, self._asking = backend, asking
@@ -32,13 +41,10 @@ class PublicProfiles:
             self._ask_from(account)
         if self._found is None:
             raise Skipped
-        profile = backend.read_profile(self._found[uid]) if uid in self._found else None
-        if not (profile and profile.complete):
-            return "without a profile"
-        storing.store_profile(backend, account, uid, profile)
-        return "checked"
+        return renew_profile(backend, account, self._found.get(uid))
 
     def _ask_from(self, first: GameAccount) -> None:
+        """Ask for this account, and in the same call for the next ones."""
         backend = self._backend
         later = in_batches(GameAccount.objects.filter(provider=backend.name, pk__gt=first.pk))
         uids = (account.uid for account in later if matches_sandbox_mode(backend, account))
