@@ -4,13 +4,14 @@ from typing import Any
 from django.apps import apps
 from django.contrib.auth import get_user_model
 from django.core.management.base import CommandError, CommandParser
-from django.db import DatabaseError
+from django.db import IntegrityError, connections
 from django.db.models import Count, QuerySet
 from social_django.models import UserSocialAuth
 from social_django.utils import load_strategy
 
 from ... import providers
 from ..._accounts.links import has_password
+from ..._grants.table import Grant
 from ..._shared.errors import describe
 from ..._shared.social import links_at, primary
 from ..._shared.text import one_line
@@ -45,6 +46,9 @@ class Command(WalkingCommand):
             raise CommandError(
                 "SOCIAL_AUTH_STORAGE keeps links in a model of your own, which this cannot fill."
             )
+        tables = connections[primary(link_model).db].introspection.table_names()
+        if Grant._meta.db_table not in tables:
+            raise CommandError('Our tables are missing. Run "manage.py migrate" first.')
         self.backends, self.dry_run = _backends(options["rename"]), options["dry_run"]
         everyone = primary(apps.get_model("socialaccount", "SocialAccount"))  # type: ignore[misc]
         accounts = everyone.filter(provider__in=self.backends)
@@ -79,7 +83,7 @@ class Command(WalkingCommand):
         except Unusable as reason:
             self._name(account, str(reason))
             return "unusable"
-        except DatabaseError as error:  # Its player may have signed up at this very moment.
+        except IntegrityError as error:  # Its player may have signed up at this very moment.
             self._name(account, describe(error))
             return "failed"
 
@@ -87,6 +91,11 @@ class Command(WalkingCommand):
         backend = self.backends[account.provider]
         uid, profile = read_player(backend, account.uid, account.extra_data)
         link = links_at(backend).filter(uid=uid).first()
+        if link is None and (rival := self._used_more_recently(account)):
+            self._name(
+                account, f"allauth has signed this player in as {_name_of(rival.user)} since."
+            )
+            return "failed"
         if link is None:
             if not self.dry_run:
                 make_link(backend, account.user_id, uid, profile)
@@ -95,6 +104,15 @@ class Command(WalkingCommand):
             return "already linked"
         self._name(account, f"The user {_name_of(link.user)} has a link with the id {link.uid}.")
         return "failed"
+
+    def _used_more_recently(self, account: Any) -> Any:
+        """A player has two users in allauth if their provider's name was changed there."""
+        backend = self.backends[account.provider]
+        names = [name for name in self.backends if self.backends[name] is backend]
+        if len(names) == 1:
+            return None
+        same = primary(type(account)).filter(provider__in=names, uid=account.uid)
+        return same.filter(last_login__gt=account.last_login).exclude(user=account.user_id).first()
 
     def _name(self, account: Any, reason: str) -> None:
         owner = _name_of(account.user)

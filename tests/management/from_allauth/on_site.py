@@ -180,6 +180,25 @@ def test_renames(offer):
     assert (account.user, account.uid, account.display_name) == (user, uuid, "Pixel_Fox")
 
 
+def test_a_player_with_two_users_keeps_the_one_that_they_use():
+    in_use = add_to_allauth("123", DISCORD["id"])
+    for flags in (["--dry-run"], []):
+        text, ok = bring_over("--rename=123=discord", *flags)
+        assert "of circle.fox: allauth has signed this player in as user2 since" in text
+        assert ("1 failed" in text, ok) == (True, False)
+    assert GameAccount.objects.get(provider="discord").user == in_use
+
+
+def test_a_player_with_two_rows_and_one_user(old_users):
+    SocialAccount.objects.create(user=old_users[0], provider="123", uid=DISCORD["id"])
+    assert bring_over("--rename=123=discord") == ("2 imported, 1 already linked, 0 failed\n", True)
+
+
+def test_before_migrate(monkeypatch):
+    monkeypatch.setattr(connection.introspection, "table_names", list)
+    assert bring_over() == ('Our tables are missing. Run "manage.py migrate" first.', False)
+
+
 @pytest.mark.parametrize("renames", ["a", "a=osu", "=steam", "a=steam a=discord"])
 def test_a_bad_rename(renames):
     text, ok = bring_over(*(f"--rename={rename}" for rename in renames.split()))
