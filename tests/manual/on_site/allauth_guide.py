@@ -51,3 +51,14 @@ def test_a_user_with_an_authenticator_is_refused(gameauth, client):
     assert gameauth.sign_in(client, "contentdb").user == user
     response = gameauth.approve(other := Client(), "trackmania", FOX)
     assert ("with your password" in messages_of(response)[0], signed_in(other)) == (True, False)
+
+
+def test_an_address_that_another_user_has_is_not_verified(
+    gameauth, client, settings, django_user_model
+):
+    del settings.GAMEAUTH_SIGNUP_FORM
+    settings.AUTHENTICATION_BACKENDS = ["django_gameauth.backends.elyby.ElyByOAuth2"]
+    settings.SOCIAL_AUTH_ELYBY_SCOPE = "account_email"
+    django_user_model.objects.create_user("older", FOX.email)
+    assert gameauth.sign_in(client, "elyby", FOX).user.email == FOX.email
+    assert not EmailAddress.objects.exists()
