@@ -36,8 +36,8 @@ def near_misses() -> Iterator[CheckMessage]:
         for prefix, rest in _our_settings()
         for any_prefix in PREFIXES
     }
-    for name in dir(settings):
-        if not name.isupper() or hasattr(global_settings, name) or name.endswith("_ID_KEY"):
+    for name in sorted(set(dir(settings)) - set(dir(global_settings))):
+        if name.endswith("_ID_KEY"):  # This is social-core's, and two letters from our "_KEY".
             continue
         letters = name.replace("_", "")
         for nearest in get_close_matches(letters, spellings, n=1, cutoff=0.8):

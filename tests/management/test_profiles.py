@@ -128,13 +128,20 @@ def test_accounts_that_cannot_be_asked(gameauth, renamed):
     assert names() == ["Old", "Old"]
 
 
-def test_the_sandboxs_links_are_not_asked_about_in_production(db, offer, settings):
+def test_the_sandboxs_links_are_not_asked_about_in_production(db, offer, settings, later):
     offer("discord", "steam")
     settings.SOCIAL_AUTH_STEAM_API_KEY = "hush"
     with Sandbox() as gameauth:
         for name in ("discord", "steam"):
             gameauth.sign_in(Client(), name)
+    later(8 * 24 * 3600)
     assert renew() == ("0 refreshed, 2 not due, 0 failed\n", True)
+
+
+def test_a_backend_that_is_turned_off(renamed, settings):
+    renamed("trackmania")
+    settings.AUTHENTICATION_BACKENDS = settings.AUTHENTICATION_BACKENDS[2:]
+    assert renew() == ("0 refreshed, 1 not due, 0 failed\n", True)
 
 
 def test_a_reply_for_another_id(provider, client):
