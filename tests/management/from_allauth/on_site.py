@@ -189,6 +189,12 @@ def test_a_player_with_two_users_keeps_the_one_that_they_use():
     assert GameAccount.objects.get(provider="discord").user == in_use
 
 
+def test_a_link_that_is_there_counts_for_more_than_the_last_login():
+    bring_over()
+    add_to_allauth("123", DISCORD["id"])
+    assert "0 imported, 2 already linked, 1 failed" in bring_over("--rename=123=discord")[0]
+
+
 def test_a_player_with_two_rows_and_one_user(old_users):
     SocialAccount.objects.create(user=old_users[0], provider="123", uid=DISCORD["id"])
     assert bring_over("--rename=123=discord") == ("2 imported, 1 already linked, 0 failed\n", True)
@@ -241,6 +247,7 @@ def test_a_run_that_breaks_off_leaves_no_half_link(monkeypatch, fault):
         patch.setattr(locking, "_write", fail_for_steam)
         text, ok = bring_over(out=Terminal())
     assert ("1/2\r" in text, "Interrupted" in text, ok) == (True, fault is KeyboardInterrupt, False)
+    assert ("of Heron: IntegrityError" in text) == (fault is IntegrityError)
     assert bring_over() == ("1 imported, 1 already linked, 0 failed\n", True)
 
 
