@@ -45,8 +45,8 @@ def make_username(*names: str) -> str:
 def _is_part_of_a_word(character: str) -> bool:
     """Symbols are not, since they would be spelled out: a flame as "fire"."""
     kind, name = unicodedata.category(character)[0], unicodedata.name(character, "")
-    if kind in "LMN":  # Letters, their marks and numbers. Players use these two kinds as ornaments.
-        return not re.search("HIEROGLYPH|CUNEIFORM", name)
+    if kind in "LMN":  # Letters, marks and numbers.
+        return not re.search("HIEROGLYPH|CUNEIFORM", name)  # Players use these as ornaments.
     if kind in "SP" and re.search(r"LATIN \w+ LETTER|HYPHEN|E[NM] DASH", name):
         return True  # Unicode counts a letter in a circle or a square as a symbol.
     return character.isascii() or character.isspace()

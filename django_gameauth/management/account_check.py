@@ -1,0 +1,121 @@
+"""The part of ``gameauth_refresh`` that asks for a player's groups or profile."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from django.views.decorators.debug import sensitive_variables
+from social_core.exceptions import AuthCredentialError, AuthPolicyError, SocialAuthBaseException
+
+from .._accounts import group_records, links
+from .._grants import rows
+from .._grants.record import Record
+from .._grants.refreshing import AccountGrant, ends_the_grant
+from .._names.daily import NameWatch
+from .._shared.errors import FETCHED, IDENTIFIED, is_refusal
+from .._signin import storing
+from ..api.base import client_for
+from ..backends.base import GameOAuth2, Profile
+from ..models import GameAccount, TokenState
+from .asking import Asking
+from .profiles import renew_profile
+
+
+@dataclass
+class AccountCheck:
+    """One run at one provider."""
+
+    backend: GameOAuth2
+    asking: Asking
+    with_groups: bool
+    with_profiles: bool
+    #: Only a provider whose ids can change has one. It sees each account first.
+    name_watch: NameWatch | None
+
+    def check(self, account: GameAccount) -> str:
+        """Ask for the groups, which brings the profile too, or else for the profile alone.
+
+        Returns the summary's word for what became of the account.
+        """
+        watch = self.name_watch
+        # A player who has left loses their groups at the end, when their name is marked.
+        if self._wants_groups(account) and not (watch and watch.has_left(account)):
+            return self._ask_for_groups(account)
+        if self.wants_profile(account) and (not watch or watch.is_confirmed(account)):
+            return self._ask_for_profile(account)
+        return "not due"
+
+    def _wants_groups(self, account: GameAccount) -> bool:
+        return (
+            self.with_groups
+            and _can_ask_for_groups(self.backend, rows.current(account))
+            and links.matches_sandbox_mode(self.backend, account)
+        )
+
+    def wants_profile(self, account: GameAccount) -> bool:
+        return (
+            self.with_profiles
+            and account.token_state in (TokenState.VALID, TokenState.REFRESHABLE)
+            and links.matches_sandbox_mode(self.backend, account)
+        )
+
+    def _ask_for_groups(self, account: GameAccount) -> str:
+        backend = self.backend
+        data = self._ask(account, partial(_data_with_groups, backend, account))
+        if data is None:
+            return "without the scope for groups"
+        told = backend.get_user_groups(data)
+        if backend.get_user_id({}, data) == account.uid:
+            if told is not None:
+                group_records.take_away_lost_if_granted(backend, account, told)
+            renew_profile(backend, account, data)
+        return "checked"
+
+    def _ask_for_profile(self, account: GameAccount) -> str:
+        backend = self.backend
+        data = self._ask(account, partial(_profile_data, backend, account.uid))
+        if data is not None and backend.get_user_id({}, data) != account.uid:
+            raise backend.malformed("The token now belongs to another id.")
+        return renew_profile(backend, account, data)
+
+    def _ask(self, account: GameAccount, call: Callable[[str], Any]) -> Any:
+        client = client_for(self.backend, AccountGrant(account, lambda: self.backend), account.uid)
+        with self.asking.about_an_account(self.backend):
+            return client.with_token(call)
+
+
+def _can_ask_for_groups(backend: GameOAuth2, record: Record) -> bool:
+    if record.pair is None or record.refused or record.name_is_in_doubt or record.groups == {}:
+        return False  # An account that gives nothing has nothing to lose.
+    return record.scopes is None or backend.GROUP_SCOPE in (None, *record.scopes)
+
+
+@sensitive_variables()
+def _data_with_groups(
+    backend: GameOAuth2, account: GameAccount, token: str
+) -> dict[str, Any] | None:
+    """``None`` if the token works for the profile, and is refused for the groups."""
+    try:
+        # No scopes, because they would only fetch things like an address.
+        return backend.user_data_with_groups(token, scopes=[])
+    except SocialAuthBaseException as error:
+        if FETCHED in error.context:
+            uid, profile = error.context[IDENTIFIED], Profile(**error.context[FETCHED])
+            storing.store_profile(backend, account, uid, profile)
+        if is_refusal(error) and backend.GROUP_SCOPE and IDENTIFIED in error.context:
+            return None
+        raise
+
+
+@sensitive_variables()
+def _profile_data(backend: GameOAuth2, uid: str, token: str) -> dict[str, Any] | None:
+    """``None`` for a player who is banned or has lost the game, which would fail on every day."""
+    try:
+        return backend.profile_data(token, uid)
+    except AuthPolicyError:
+        return None
+    except AuthCredentialError as error:
+        if error.context.get("own_refusal") and not ends_the_grant(error):
+            return None
+        raise
