@@ -38,11 +38,14 @@ def surely_own_link(backend: Backend, uid: str) -> Link | None:
     return None if rows.current(link).name_is_in_doubt else link
 
 
-def store_profile(backend: ReadsProfiles, link: Link, uid: str, profile: Profile) -> None:
+def store_profile(
+    backend: ReadsProfiles, link: Link, uid: str, profile: Profile, *, keep_facts: bool = False
+) -> None:
     """Store the profile of the player ``uid``, unless the link has another id by now."""
     with locking.locked(link):
         if link.uid == uid:
-            _put_profile(backend, link, profile)
+            kept = extra_data.profile_in(link.extra_data).get("facts", {}) if keep_facts else {}
+            _put_profile(backend, link, replace(profile, facts=kept | profile.facts))
 
 
 def _put_profile(backend: ReadsProfiles, link: Link, profile: Profile) -> None:

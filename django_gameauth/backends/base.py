@@ -221,7 +221,7 @@ class GameOAuth2(GameBackend, BaseOAuth2[HttpResponse]):
         try:
             yield
         except SocialAuthBaseException as error:
-            with suppress(SocialAuthBaseException):
+            with suppress(Exception):  # A site's subclass may read what it has yet to add.
                 error.context[IDENTIFIED] = self.get_user_id({}, data)
                 if (profile := self.read_profile(data)).complete:
                     error.context[FETCHED] = fields_to_store(profile)

@@ -102,7 +102,7 @@ def _data_with_groups(
     except SocialAuthBaseException as error:
         if FETCHED in error.context:
             uid, profile = error.context[IDENTIFIED], Profile(**error.context[FETCHED])
-            storing.store_profile(backend, account, uid, profile)
+            storing.store_profile(backend, account, uid, profile, keep_facts=True)
         if is_refusal(error) and backend.GROUP_SCOPE and IDENTIFIED in error.context:
             return None
         raise

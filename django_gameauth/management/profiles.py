@@ -16,7 +16,8 @@ def renew_profile(backend: GameBackend, account: GameAccount, data: dict[str, An
     profile = backend.read_profile(data) if data else None
     if not (profile and profile.complete):
         return "without a profile"
-    storing.store_profile(backend, account, account.uid, profile)
+    # The run asks for less than a login does, and a site's subclass may have stored further facts.
+    storing.store_profile(backend, account, account.uid, profile, keep_facts=True)
     return "checked"
 
 

@@ -1,6 +1,7 @@
 """``gameauth_refresh --profiles``, and the profiles that the run fetches without it."""
 
 import time
+from dataclasses import replace
 
 import pytest
 from django.contrib.auth.models import Group, User
@@ -8,6 +9,7 @@ from django.test import Client
 
 from django_gameauth import providers
 from django_gameauth._signin import storing
+from django_gameauth.backends.discord import DiscordOAuth2
 from django_gameauth.models import GameAccount
 from django_gameauth.profiles import Profile
 from django_gameauth.sandbox.wire import Reply
@@ -162,6 +164,17 @@ def test_a_link_that_was_renamed_during_the_call(gameauth, client):
     assert names() == ["Moss"]
 
 
+class WithABadge(DiscordOAuth2):
+    """A site's subclass, which fetches more at a login."""
+
+    def user_data(self, access_token, *args, **kwargs):
+        badge = "gold" if kwargs.get("scopes") else None
+        return super().user_data(access_token, *args, **kwargs) | {"badge": badge}
+
+    def read_profile(self, data):
+        return replace(super().read_profile(data), facts={"badge": data["badge"]})
+
+
 class TestWithGroups:
     @pytest.fixture
     def discord(self, scripted, settings):
@@ -180,6 +193,15 @@ class TestWithGroups:
         discord.answer(MEMBER, {"roles": [], "code": 0}, status)
         run("gameauth_refresh", *flags)
         assert (names(), len(discord.calls), User.objects.get().groups.count()) == (["New"], 2, 1)
+
+    @pytest.mark.parametrize("status", [200, 429])
+    def test_a_sites_subclass_keeps_its_facts(self, discord, settings, client, status):
+        settings.AUTHENTICATION_BACKENDS = [f"{__name__}.WithABadge"]
+        discord.login(Client())
+        discord.answer(MEMBER, {"roles": []}, status)
+        assert discord.login(client).status_code == 302
+        assert run("gameauth_refresh")[1] == (status == 200)
+        assert GameAccount.objects.get().profile == {"badge": "gold"}
 
     @pytest.mark.parametrize("status", [404, 503])
     def test_unless_it_is_another_players(self, discord, status):
