@@ -74,14 +74,16 @@ class AccountCheck:
 
     def _ask_for_profile(self, account: GameAccount) -> str:
         backend = self.backend
-        data = self._ask(account, partial(_profile_data, backend, account.uid))
+        data = self._ask(account, partial(_profile_data, backend, account.uid), for_profile=True)
         if data is not None and backend.get_user_id({}, data) != account.uid:
             raise backend.malformed("The token now belongs to another id.")
         return renew_profile(backend, account, data)
 
-    def _ask(self, account: GameAccount, call: Callable[[str], Any]) -> Any:
+    def _ask(
+        self, account: GameAccount, call: Callable[[str], Any], *, for_profile: bool = False
+    ) -> Any:
         client = client_for(self.backend, AccountGrant(account, lambda: self.backend), account.uid)
-        with self.asking.about_an_account(self.backend):
+        with self.asking.about_an_account(self.backend, for_profile=for_profile):
             return client.with_token(call)
 
 

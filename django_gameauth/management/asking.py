@@ -23,8 +23,12 @@ class Asking:
         return self._pace_for_names.asking(backend)
 
     @contextmanager
-    def about_an_account(self, backend: GameBackend) -> Iterator[None]:
-        if 0 < self._max_refusals <= self._refusals[backend.name]:
+    def about_an_account(
+        self, backend: GameBackend, *, for_profile: bool = False
+    ) -> Iterator[None]:
+        # Profiles have a count of their own, so that they never keep a demotion from being seen.
+        subject = f"{backend.name}'s profiles" if for_profile else backend.name
+        if 0 < self._max_refusals <= max(self._refusals[backend.name], self._refusals[subject]):
             raise Skipped
         pace = self._pace_for_names if backend.ID_CAN_CHANGE else self._pace
         time.sleep(pace.delay())
@@ -34,15 +38,15 @@ class Asking:
         except (AuthCredentialError, AuthConfigurationError) as error:
             # Count only refusals that came from the provider.
             if error.backend or error.code == "token_revoked":
-                self._count_refusal(backend.name)
+                self._count_refusal(subject)
             raise
-        self._refusals[backend.name] = 0
+        self._refusals[subject] = 0
 
-    def _count_refusal(self, provider: str) -> None:
-        self._refusals[provider] += 1
-        if self._refusals[provider] == self._max_refusals:
+    def _count_refusal(self, subject: str) -> None:
+        self._refusals[subject] += 1
+        if self._refusals[subject] == self._max_refusals:
             self._report(
-                f"Stopped for {provider}: it refused {self._max_refusals} grants in a row, which "
+                f"Stopped for {subject}: it refused {self._max_refusals} grants in a row, which "
                 "points to wrong keys or a fault at the provider. If these grants really have "
                 "ended, run it again with --max-refusals=0."
             )

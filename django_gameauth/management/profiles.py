@@ -35,7 +35,7 @@ class PublicProfiles:
         if not matches_sandbox_mode(backend, account):
             return "not due"
         if not backend.has_public_profiles():
-            raise Skipped
+            return "skipped without an API key"
         if dry_run:
             return "due"
         if uid not in self._asked_for:

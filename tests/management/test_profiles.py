@@ -105,6 +105,25 @@ def test_one_that_fails_stops_no_other(gameauth, renamed):
     assert (names(), renew()[1]) == (["Old", "New"], True)
 
 
+def test_refused_profiles_hold_up_no_demotion(gameauth, renamed, settings):
+    settings.SOCIAL_AUTH_PIPELINE = steps.WITH_GROUPS
+    settings.SOCIAL_AUTH_DISCORD_GROUPS_MAP = {"server:7": ["Members"]}
+    members = Group.objects.create(name="Members").user_set
+    for uid in "123456":
+        gameauth.revoke(renamed("discord", uid))
+    gameauth.sign_in(Client(), "discord", Player("Boss", servers={7: []}))
+    gameauth.imitation("discord").change(Player("Boss", servers={}))
+    text = renew()[0]
+    assert ("Stopped for discord's profiles" in text, members.count()) == (True, 0)
+    assert "5 failed, 1 skipped, 1 checked" in text
+
+
+def test_a_provider_that_is_stopped_is_not_asked_for_profiles(gameauth, renamed):
+    gameauth.revoke(clock.age(renamed("toornament", "1"), 8 * 24 * 3600))
+    renamed("toornament", "2")
+    assert ("1 skipped" in renew("--max-refusals=1")[0], names()) == (True, ["Old", "Old"])
+
+
 def test_banned_players_do_not_stop_the_run(scripted):
     elyby = scripted("elyby")
     for uid in range(6):
@@ -262,7 +281,10 @@ class TestSteam:
 
     def test_without_its_key(self, steam, settings):
         settings.SOCIAL_AUTH_STEAM_API_KEY = " "
-        assert renew() == ("0 refreshed, 0 not due, 0 failed, 250 skipped\n", True)
+        assert renew() == (
+            "0 refreshed, 0 not due, 0 failed, 250 skipped without an API key\n",
+            True,
+        )
         assert steam.calls == []
 
     def test_another_provider_is_chosen(self, steam):
