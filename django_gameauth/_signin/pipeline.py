@@ -13,6 +13,7 @@ from django.utils import timezone
 from social_core.exceptions import AuthAssociationError
 
 from .._accounts import addresses, group_sync, links, new_users, usernames
+from .._accounts.user_model import is_active
 from .._pages.paused import expired, paused_since
 from .._shared import conf
 from .._shared.social import path_of, user_model
@@ -144,6 +145,7 @@ def _mention_a_shared_address(user: User, context: Arguments) -> None:
     """Only a proved address, so that nobody can find out which addresses are here."""
     backend, request = context["backend"], context["strategy"].request
     if request and addresses.is_another_users(user, context):
-        words = ADDRESS_IS_SHARED_SO_MOVE if conf.move_accounts() else ADDRESS_IS_SHARED
+        can_move = conf.move_accounts() and is_active(user)
+        words = ADDRESS_IS_SHARED_SO_MOVE if can_move else ADDRESS_IS_SHARED
         title = backend.get_title(backend.strategy)
         tell(request, messages.WARNING, words % {"provider": title}, backend.name)

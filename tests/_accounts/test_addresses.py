@@ -153,6 +153,11 @@ class TestANewPlayersAddressIsAnotherUsers:
         press(client, gameauth.approve(client, "elyby", FOX), "Move")
         assert owner.social_auth.count() == 1
 
+    def test_a_user_who_awaits_approval_cannot_give_it_up(self, gameauth, client, settings):
+        settings.GAMEAUTH_MOVE_ACCOUNTS = True
+        settings.SOCIAL_AUTH_ACTIVE_USERS_FILTER = {"is_staff": True}
+        assert "ask the site's staff" in messages_of(gameauth.approve(client, "elyby", FOX))[0]
+
     def test_after_a_pause(self, gameauth, client, settings):
         settings.SOCIAL_AUTH_PIPELINE = steps.pipeline_with("pause", "user_details")
         assert messages_of(gameauth.approve(client, "elyby", FOX)) == []
