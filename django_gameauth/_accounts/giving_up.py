@@ -10,6 +10,7 @@ from django.views.decorators.debug import sensitive_variables
 from social_core.exceptions import SocialAuthBaseException
 
 from .._grants import extra_data, locking, rows
+from .._grants.refreshing import AccountGrant
 from .._shared import rollback
 from .._shared.errors import report, without_words
 from .._shared.social import primary
@@ -46,6 +47,8 @@ def revoke(backend: Backend | None, link: Link) -> bool:
 def _ask_provider(backend: Any, stored: Link) -> bool:
     if not matches_sandbox_mode(backend, stored):
         return False
+    if backend.KEEPS_GRANTS:
+        AccountGrant(stored, lambda: backend).catch_up()  # A spent token would revoke nothing.
     token = extra_data.decode(stored.extra_data).get("access_token")
     try:
         return bool(backend.revoke_token(token, stored.uid))

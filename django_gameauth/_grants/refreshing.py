@@ -171,8 +171,14 @@ class AccountGrant:
         record = replace(record.with_refusal(""), client_id=self._backend.credential("KEY"))
         return record.with_new_tokens(replace(fresh, refresh=fresh.refresh or spent))
 
+    def catch_up(self) -> None:
+        """Store the tokens of any refresh whose transaction was rolled back."""
+        with locking.locked(self.link) as held:
+            held.record = self._recovered(held.record)
+
+    @sensitive_variables()
     def _recovered(self, record: Record) -> Record:
-        """Catch up with refreshes whose transaction was rolled back."""
+        """The record as it would be if no refresh had been rolled back."""
         seen = set()
         while record.pair and (spent := record.pair[1]) and spent not in seen:
             seen.add(spent)

@@ -19,7 +19,7 @@ from django_gameauth.testing import Player, Sandbox
 from ..backends.test_mixin import GitHub, answer_as_github, github_at, login
 from ..management.test_commands import run
 from ..support import clock, steps
-from ..support.sheets import SHEETS
+from ..support.sheets import PAIR, SHEETS
 
 CAN_REVOKE = ("contentdb", "discord", "osu")
 EDITOR = Player("Fern", rank="editor")
@@ -169,3 +169,15 @@ def test_the_daily_run_does_not_record_its_groups_again(gameauth, client, settin
     assert run("gameauth_refresh")[1]
     gameauth.sign_in(Client(), "trackmania", plain)
     assert not admins.exists()
+
+
+def test_after_a_refresh_that_was_rolled_back(scripted, client):
+    discord = scripted("discord")
+    account = discord.account(client)
+    discord.token(PAIR | {"access_token": "second-access", "refresh_token": "second-refresh"})
+    with transaction.atomic():
+        account.refresh_token()
+        transaction.set_rollback(True)
+    discord.answer("/api/v10/oauth2/token/revoke", {})
+    assert GameAccount.objects.get().revoke()
+    assert discord.calls[-1].form["token"] == "second-refresh"
