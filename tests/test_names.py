@@ -80,6 +80,7 @@ def test_any_name_makes_a_valid_username(name):
         ("👩‍🚀Kite👍🏽", "Kite"),
         ("Kite 🏴\U000e0067\U000e0062\U000e0073\U000e0063\U000e0074\U000e007f", "Kite"),
         ("𓆩Kite𓆪 ꧁𒆜꧂", "Kite"),
+        ("🔥 - Red - Kite", "Red_Kite"),
         ("🔥💀", "elyby-7"),
         ("Zoë ★ Игрок", "Zoe_Igrok"),
         ("玩家7", "WanJia7"),

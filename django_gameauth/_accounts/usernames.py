@@ -36,8 +36,8 @@ def make_username(*names: str) -> str:
     for name in names:
         text = anyascii("".join(filter(_is_part_of_a_word, name)))
         # No "@": a nickname must not pass for somebody's email address.
-        username = "_".join(re.sub(r"[^A-Za-z0-9_.\s-]", "", text).split())
-        if re.search(r"[A-Za-z0-9]", username):
+        words = re.sub(r"[^A-Za-z0-9_.\s-]", "", text).split()
+        if username := "_".join(word for word in words if word.strip("_.-")):
             return username.lstrip(".-")
     return "player"
 
