@@ -284,7 +284,7 @@ class GameAccount(UserSocialAuth):
     def sync_profile(self) -> None:
         """Fetch the profile again, as a login does, and follow a rename on ContentDB.
 
-        If it gets no profile, it raises as ``get_access_token()`` does, and the stored one stays.
+        If no profile comes, the stored profile stays, and it raises as ``get_access_token()`` does.
         It raises ``AuthAssociationError`` if a renamed player's new name is linked to another user.
         On Steam without the API key, it has nothing to do.
         """

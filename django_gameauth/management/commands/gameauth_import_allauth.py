@@ -92,9 +92,7 @@ class Command(WalkingCommand):
         uid, profile = read_player(backend, account.uid, account.extra_data)
         link = links_at(backend).filter(uid=uid).first()
         if link is None and (rival := self._used_more_recently(account)):
-            self._name(
-                account, f"allauth has signed this player in as {_name_of(rival.user)} since."
-            )
+            self._name(account, f"This player last signed in as the user {_name_of(rival.user)}.")
             return "failed"
         if link is None:
             if not self.dry_run:

@@ -184,7 +184,7 @@ def test_a_player_with_two_users_keeps_the_one_that_they_use():
     in_use = add_to_allauth("123", DISCORD["id"])
     for flags in (["--dry-run"], []):
         text, ok = bring_over("--rename=123=discord", *flags)
-        assert "of circle.fox: allauth has signed this player in as user2 since" in text
+        assert "of circle.fox: This player last signed in as the user user2" in text
         assert ("1 failed" in text, ok) == (True, False)
     assert GameAccount.objects.get(provider="discord").user == in_use
 
