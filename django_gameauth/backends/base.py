@@ -223,7 +223,7 @@ class GameOAuth2(GameBackend, BaseOAuth2[HttpResponse]):
         except SocialAuthBaseException as error:
             with suppress(Exception):  # A site's subclass may read what it has yet to add.
                 error.context[IDENTIFIED] = self.get_user_id({}, data)
-                if (profile := self.read_profile(data)).complete:
+                if (profile := self.read_profile(data)).complete and profile.display_name:
                     error.context[FETCHED] = fields_to_store(profile)
             raise
 

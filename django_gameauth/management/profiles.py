@@ -14,7 +14,7 @@ from .batch import Skipped, in_batches
 def renew_profile(backend: GameBackend, account: GameAccount, data: dict[str, Any] | None) -> str:
     """Store what the provider has sent for this account. Returns the summary's word for that."""
     profile = backend.read_profile(data) if data else None
-    if not (profile and profile.complete):
+    if not (profile and profile.complete and profile.display_name):
         return "without a profile"
     # The run asks for less than a login does, and a site's subclass may have stored further facts.
     storing.store_profile(backend, account, account.uid, profile, keep_facts=True)

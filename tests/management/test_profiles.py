@@ -175,6 +175,15 @@ def test_a_reply_for_another_id(provider, client):
     assert (renew()[1], names()) == (False, [before])
 
 
+@pytest.mark.parametrize("name", ["trackmania", "elyby", "discord"])
+def test_a_reply_with_nothing_but_the_id(scripted, client, name):
+    provider = scripted(name)
+    before, sheet = provider.account(client).export(), provider.sheet
+    provider.answer(sheet.user_url, {sheet.id_key: sheet.uid})
+    assert renew() == ("0 refreshed, 0 not due, 0 failed, 1 without a profile\n", True)
+    assert GameAccount.objects.get().export() == before
+
+
 def test_a_link_that_was_renamed_during_the_call(gameauth, client):
     account = gameauth.sign_in(client, "contentdb", "Fern")
     gameauth.rename(account, "Moss")
@@ -221,6 +230,13 @@ class TestWithGroups:
         assert discord.login(client).status_code == 302
         assert run("gameauth_refresh")[1] == (status == 200)
         assert GameAccount.objects.get().profile == {"badge": "gold"}
+
+    def test_unless_it_has_no_name(self, discord):
+        before = names()
+        discord.user(username=None, global_name=None)
+        discord.answer(MEMBER, {}, 503)
+        run("gameauth_refresh")
+        assert names() == before
 
     @pytest.mark.parametrize("status", [404, 503])
     def test_unless_it_is_another_players(self, discord, status):
