@@ -91,6 +91,7 @@ def test_a_site_from_allauths_quickstart_follows_the_guide(tmp_path):
     printed = [project.python(*line.split()[2:]) for line in commands.splitlines()]
     assert printed[-1] == "2 imported, 0 already linked, 0 failed\n"
     assert "no issues" in project.manage("check", "--database=default")
-    assert shell(f"{deletion}\nprint(SocialAccount.objects.count())") == "0\n"
+    paste = f"import code; list(map(code.InteractiveConsole().push, {deletion.splitlines()!r}))"
+    assert shell(paste) == "[]\n"
     assert shell(SIGN_IN.format(button="OURS", page="/accounts/3rdparty/")) == f"{old_users}True\n"
     assert shell(SIGN_IN.format(button="OURS", page="/games/connections/")) == f"{old_users}True\n"
