@@ -64,19 +64,20 @@ def other_links(backend: Backend, user: User, link: Link | None) -> list[Link]:
     return list(own.exclude(pk=link.pk) if link else own)
 
 
-def take_away_lost(backend: Backend, link: Link, groups: list[str]) -> None:
-    """Record the groups that the provider has just named, and take away any that were lost."""
-    _record_anew(
-        backend, link, lambda record: [*groups, *from_sites_steps(backend, record.groups or {})]
-    )
+def take_away_lost(
+    backend: Backend, link: Link, groups: list[str], *, needs_tokens: bool = False
+) -> None:
+    """Record the groups that the provider has just named, and take away any that were lost.
 
+    An answer to a stored token ``needs_tokens``, since its grant may have been revoked meanwhile.
+    """
 
-def take_away_lost_if_granted(backend: Backend, link: Link, groups: list[str]) -> None:
-    """The same, for an answer to a stored token. That grant may have been revoked meanwhile."""
-    with transaction.atomic(rows.database_of(link)):
-        stored = locking.lock(link)
-        if stored and rows.current(stored).pair:
-            take_away_lost(backend, link, groups)
+    def staying_in(record: Record) -> list[str] | None:
+        if needs_tokens and not record.pair:
+            return None
+        return [*groups, *from_sites_steps(backend, record.groups or {})]
+
+    _record_anew(backend, link, staying_in)
 
 
 def take_away_if_out_of_use(backend: Backend, link: Link) -> None:
