@@ -75,14 +75,15 @@ def store(
     in_hand = extra_data.decode(link.extra_data)  # An earlier step may have added to it.
     if login and login.sandbox and not new_link and rows.current(link).is_real(backend.name):
         return in_hand
-    if response.has_profile:
-        asked = extra_data.without_gaps(asked, in_hand, backend.read_profile(response))
+    profile = backend.read_profile(response) if response.has_profile else None
+    if profile:
+        asked = extra_data.without_gaps(asked, in_hand, profile)
     with locking.locked(link, send_signals=True) as held:
         link.extra_data = extra_data.with_grant_of(in_hand | asked, link.extra_data)
         # A login that was paused may have been stored already, or a later one may have.
         if not (resumed and login and login.at <= (held.record.granted_at or 0)):
-            if response.has_profile:
-                _put_profile(backend, link, backend.read_profile(response))
+            if profile:
+                _put_profile(backend, link, profile)
             if login:
                 record = replace(held.record, sandbox=login.sandbox) if new_link else held.record
                 held.record = record.with_login(login, response.tokens)
