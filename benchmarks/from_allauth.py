@@ -2,7 +2,6 @@
 
 import json
 import os
-import subprocess
 import sys
 
 import django
@@ -10,9 +9,9 @@ from django.core.management import call_command
 
 from tests.support import programs
 
-from .scale import SIZES, command
+from .scale import SIZES, command, run_steps
 
-MAX_GROWTH = 1.02  # The peak differs by a few pages between equal runs.
+MAX_GROWTH = 1.02  # of the peak memory, from the smaller size to the larger
 
 
 def fill(size):
@@ -47,10 +46,7 @@ def measure(size):
             "BENCH_PROVIDER": "",  # The import makes no request.
             "DJANGO_SETTINGS_MODULE": "benchmarks.sites.from_allauth",
         }
-        for step in (fill, bring_over):  # A process each, for its own peak memory.
-            arguments = [sys.executable, "-m", __spec__.name, step.__name__, str(size)]
-            results = json.loads(subprocess.check_output(arguments, env=env))
-    seconds, megabytes = results.values()
+        seconds, megabytes = run_steps(__spec__.name, (fill, bring_over), size, env).values()
     print(f"gameauth_import_allauth at {size} accounts: {seconds:.0f} s, {megabytes:.1f} MB")
     return megabytes
 

@@ -103,17 +103,22 @@ def use(size):
     }
 
 
-def measure(size):
+def run_steps(module, steps, size, env):
+    """Each step has a process of its own, for its own peak memory."""
     results = {}
+    for step in steps:
+        arguments = [sys.executable, "-m", module, step.__name__, str(size)]
+        results |= json.loads(subprocess.check_output(arguments, env=env))
+    return results
+
+
+def measure(size):
     with programs.postgresql() as database, provider.serving() as (_, env):
         env |= {
             "BENCH_DATABASE": json.dumps(database),
             "DJANGO_SETTINGS_MODULE": "benchmarks.sites.gameauth",
         }
-        for step in (fill, refresh, use, reencrypt):  # A process each, for its own peak memory.
-            arguments = [sys.executable, "-m", __spec__.name, step.__name__, str(size)]
-            results |= json.loads(subprocess.check_output(arguments, env=env))
-    return results
+        return run_steps(__spec__.name, (fill, refresh, use, reencrypt), size, env)
 
 
 def main():

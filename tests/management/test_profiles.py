@@ -1,6 +1,5 @@
 """``gameauth_refresh --profiles``, and the profiles that the run fetches without it."""
 
-import time
 from dataclasses import replace
 
 import pytest
@@ -17,6 +16,7 @@ from django_gameauth.testing import Player, Sandbox
 
 from ..support import clock, steps
 from ..support.sheets import SHEETS, any_uid
+from . import test_commands
 from .test_commands import run
 
 SUMMARIES = "https://api.steampowered.com/ISteamUser/GetPlayerSummaries/v2/"
@@ -24,12 +24,8 @@ MEMBER = "/api/v10/users/@me/guilds/7/member"
 FIRST_ID = 76561198000000000
 
 
-@pytest.fixture(autouse=True)
-def pauses(monkeypatch):
-    pauses = []
-    monkeypatch.setattr(time, "sleep", pauses.append)
-    monkeypatch.setattr(time, "monotonic", lambda: 1000 + sum(pauses))
-    return pauses
+pauses = test_commands.pauses
+pytestmark = pytest.mark.usefixtures("pauses")
 
 
 def renew(*arguments):
