@@ -7,6 +7,7 @@ import statistics
 import subprocess
 import sys
 import time
+from contextlib import contextmanager
 from pathlib import Path
 
 import django
@@ -21,7 +22,7 @@ from . import provider
 from .site_process import timed_login
 
 SIZES = (10_000, 100_000)
-SAMPLES = 200
+SAMPLES, TURNS = 200, 6
 MAX_MEGABYTES = 150
 MAX_GROWTH = 1.5  # of the cost per login, lookup or account, from the smaller size to the larger
 
@@ -112,17 +113,31 @@ def run_steps(module, steps, size, env):
     return results
 
 
-def measure(size):
+@contextmanager
+def site(size):
+    """Yields a function that runs steps on a database of that many accounts."""
     with programs.postgresql() as database, provider.serving() as (_, env):
         env |= {
             "BENCH_DATABASE": json.dumps(database),
             "DJANGO_SETTINGS_MODULE": "benchmarks.sites.gameauth",
         }
-        return run_steps(__spec__.name, (fill, refresh, use, reencrypt), size, env)
+        yield lambda *steps: run_steps(__spec__.name, steps, size, env)
+
+
+def measure():
+    with site(SIZES[0]) as small, site(SIZES[1]) as large:
+        results = {run: run(fill, refresh) for run in (small, large)}
+        # In turns, so that a slow minute of the machine does not count as growth.
+        turns = [{run: run(use) for run in results} for _ in range(TURNS)]
+        for run, found in results.items():
+            for name in turns[0][run]:
+                found[name] = statistics.median(turn[run][name] for turn in turns)
+            found |= run(reencrypt)
+    return results.values()
 
 
 def main():
-    small, large = map(measure, SIZES)
+    small, large = measure()
     print(f"{'accounts':24}{SIZES[0]:10}{SIZES[1]:10}")
     missed = False
     for name in small:
