@@ -27,3 +27,9 @@ def test_white_text_meets_wcag_aa_on_every_provider_colour():
     colours = re.findall(r"--gameauth-colour: (.+?);", css)
     assert colours
     assert [colour for colour in colours if contrast_with_white(colour) < 4.5] == []
+
+
+def test_every_variable_has_our_prefix():
+    """A site's own ``--card`` or ``--warning`` can hold something else than a colour."""
+    css = Path(finders.find("django_gameauth/gameauth.css")).read_text()
+    assert set(re.findall(r"(?<![\w-])--(\w+)", css)) == {"gameauth"}
