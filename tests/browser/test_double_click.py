@@ -89,6 +89,7 @@ def test_each_form(live_server, provider, open_page, script):
     click_twice("Move it here")
     expect(page.get_by_role("listitem")).to_have_count(2)
     press(page, "Disconnect Trackmania")
+    time.sleep(1)  # The question takes no click at first.
     click_twice("Yes, disconnect")
     expect(page.get_by_role("listitem")).to_have_count(1)
     click_twice("Sign out")

@@ -1,9 +1,10 @@
-// Stops the second half of a double click. It would cancel the first, and lose its new session.
+// Our forms work without this script. It smooths over double clicks and pages that were left open.
 if (!window.gameauthSubmitsOnce) {
   window.gameauthSubmitsOnce = true;  // Each of our tags may have loaded this file.
   const PATIENCE_MS = 15000;  // If the page is still here by then, the player may try again.
   let sent = new WeakMap();
 
+  // The second half of a double click would cancel the first, and lose its new session.
   document.addEventListener("submit", (event) => {
     const form = event.target;
     if (event.defaultPrevented || !form.closest("[data-gameauth-once]")) return;
@@ -12,4 +13,10 @@ if (!window.gameauthSubmitsOnce) {
   });
   // The Back button can bring the page back as it was left.
   window.addEventListener("pageshow", () => { sent = new WeakMap(); });
+
+  // A double click that opens a question must not answer it. Our stylesheet prevents that too, but
+  // a site may not use it.
+  document.addEventListener("click", (event) => {
+    if (event.detail > 1 && event.target.closest(".gameauth-question")) event.preventDefault();
+  });
 }
