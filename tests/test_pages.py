@@ -71,6 +71,32 @@ class TestButtons:
         assert "[Ely.by]" in render("{% gameauth_login_buttons %}")
 
 
+class TestTheCurrentCsrfToken:
+    """Our script gives it to each form that names the cookie."""
+
+    def forms(self, page):
+        forms = re.findall(r'(?s)action="/\w+/(.+?)/"(.*?)</form>', page)
+        return [action for action, inside in forms if "data-gameauth-csrf-cookie" in inside]
+
+    def test_no_form_that_acts_for_a_user_gets_it(self, gameauth, client):
+        gameauth.sign_in(client, "elyby")
+        gameauth.sign_in(client, "trackmania").forget_tokens()
+        assert self.forms(client.get("/accounts/connections/").text) == []
+        assert len(self.forms(client.get("/accounts/login/").text)) == 5
+
+    def test_no_button_that_could_connect_an_account_gets_it(self, render, settings, others):
+        assert "login/steam" in self.forms(render("{% gameauth_login_buttons %}"))
+        settings.MIDDLEWARE = [name for name in settings.MIDDLEWARE if "gameauth" not in name]
+        page = render("{% gameauth_login_buttons %}")
+        assert self.forms(page) == [f"login/{name}" for name in list(SHEETS)[:5]]
+        assert "Sign in with Steam" in page
+
+    @pytest.mark.parametrize("setting", ["CSRF_COOKIE_HTTPONLY", "CSRF_USE_SESSIONS"])
+    def test_a_cookie_that_a_script_can_read_is_then_another_sites(self, render, settings, setting):
+        setattr(settings, setting, True)
+        assert self.forms(render("{% gameauth_login_buttons %}")) == []
+
+
 def test_the_login_pages_form_passes_csrf_and_needs_no_context_processor(db, settings):
     settings.TEMPLATES = [settings.TEMPLATES[0] | {"OPTIONS": {}}]
     client = Client(enforce_csrf_checks=True)

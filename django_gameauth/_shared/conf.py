@@ -79,6 +79,12 @@ def reserved_usernames() -> list[str]:
     return words(getattr(settings, "GAMEAUTH_RESERVED_USERNAMES", RESERVED_USERNAMES))
 
 
+def readable_csrf_cookie() -> str:
+    """The name of Django's CSRF cookie if a script can read it, and otherwise ``""``."""
+    is_hidden = settings.CSRF_COOKIE_HTTPONLY or settings.CSRF_USE_SESSIONS
+    return "" if is_hidden else str(settings.CSRF_COOKIE_NAME)
+
+
 def pasted(value: object) -> str:
     """A credential without the spaces and line ends around it."""
     text = value.decode(errors="replace") if isinstance(value, bytes) else str(value or "")

@@ -8,6 +8,7 @@ from social_django.utils import load_strategy
 from social_django.views import NAMESPACE
 
 from .. import providers
+from .._shared import conf
 from .._shared.text import one_line
 from .base import Imitation
 from .players import Player
@@ -35,6 +36,7 @@ def consent(request: HttpRequest, provider: str) -> HttpResponse:
         return HttpResponseRedirect(imitation.approve(query, player))
     context = {
         "provider": provider,
+        "csrf_cookie": conf.readable_csrf_cookie(),
         "title": providers.title(provider),
         "players": imitation.PLAYERS,
         "ranks": imitation.RANKS,

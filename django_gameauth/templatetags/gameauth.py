@@ -19,6 +19,7 @@ from social_django.views import NAMESPACE
 from .. import nicknames, providers
 from .._accounts import links
 from .._grants import rows
+from .._shared import conf
 from .._shared.social import user_id
 from .._shared.types import Link
 from .._signin import intents
@@ -52,10 +53,17 @@ def _buttons(
     request = _request(context)
     fields[REDIRECT_FIELD_NAME] = next or request.GET.get(REDIRECT_FIELD_NAME)
     fields[intents.INTENT_FIELD] = intents.LOGIN
-    if not _has_our_middleware() and user_id(getattr(request, "user", None)):
-        # Only the middleware keeps another package's backend from linking.
-        names = [name for name in names if name in providers.enabled()]
-    return {"providers": [_provider(name, fields) for name in names]}
+    # Only the middleware keeps another package's backend from linking to whoever is signed in.
+    never_link = set(names if _has_our_middleware() else providers.enabled())
+    if user_id(getattr(request, "user", None)):
+        names = [name for name in names if name in never_link]
+    # With the cookie's name, our script keeps a button working after someone else has signed in.
+    cookies = dict.fromkeys(never_link, conf.readable_csrf_cookie())
+    return {
+        "providers": [
+            _provider(name, fields) | {"csrf_cookie": cookies.get(name)} for name in names
+        ]
+    }
 
 
 def _has_our_middleware() -> bool:

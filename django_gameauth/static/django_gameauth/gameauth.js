@@ -14,6 +14,14 @@ if (!window.gameauthSubmitsOnce) {
   // The Back button can bring the page back as it was left.
   window.addEventListener("pageshow", () => { sent = new WeakMap(); });
 
+  // Django changes the CSRF token at each login, so an older page's "Sign in" needs the current one.
+  document.addEventListener("submit", ({ target: form }) => {
+    const name = form.querySelector("[data-gameauth-csrf-cookie]")?.dataset.gameauthCsrfCookie;
+    // Of several cookies with one name, Django reads the last.
+    const cookie = name && document.cookie.split("; ").filter((one) => one.startsWith(`${name}=`)).pop();
+    if (cookie) form.elements.csrfmiddlewaretoken.value = cookie.slice(name.length + 1);
+  });
+
   // A double click that opens a question must not answer it. Our stylesheet prevents that too, but
   // a site may not use it.
   document.addEventListener("click", (event) => {
