@@ -14,6 +14,7 @@ from django_gameauth._signin.messages import for_error
 from django_gameauth.middleware import GameAuthExceptionMiddleware
 from django_gameauth.models import GameAccount
 
+from .management.test_commands import run
 from .support.scripted import messages_of
 from .support.sheets import SHEETS
 
@@ -152,6 +153,13 @@ class TestConnections:
         assert " disabled " not in client.get("/accounts/connections/").text
         client.post(f"/auth/disconnect/elyby/{account.pk}/")
         assert GameAccount.objects.get().provider == "trackmania"
+
+    def test_a_freed_name_is_not_called_a_way_in(self, gameauth, client):
+        gameauth.delete(gameauth.sign_in(client, "contentdb"))
+        run("gameauth_refresh")
+        page = client.get("/accounts/connections/").text
+        assert ("cannot sign you in" in page, "is your only way" in page) == (True, False)
+        assert "You have no other way to sign in" in page
 
     def test_the_tag_is_empty_for_visitors(self, db, client):
         request = client.get("/accounts/login/").wsgi_request

@@ -10,6 +10,7 @@ from django.core.exceptions import ValidationError
 from django.db import DEFAULT_DB_ALIAS, transaction
 from django.http import HttpRequest
 from django.utils.crypto import constant_time_compare
+from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 from django_otp import devices_for_user
 from django_otp.forms import OTPTokenForm
@@ -20,6 +21,9 @@ from .._shared.text import typed_code
 from .._shared.types import User
 
 logger = logging.getLogger(__name__)
+
+_SENT_BY_EMAIL = "sent by email"  # django-otp's own words, which are no sentence.
+_ON_ITS_WAY = _("A code is on its way.")
 
 
 def takes_codes(kind: type[Device]) -> bool:
@@ -82,13 +86,15 @@ class TokenForm(OTPTokenForm):  # type: ignore[misc]
                 logger.warning("A code could not be sent: %s", type(error.__context__).__name__)
             if error.code == "not_interactive" and self._device and self._device.is_interactive():
                 raise self._what_became_of_the_code() from None
+            if error.messages == [gettext(_SENT_BY_EMAIL)]:
+                raise ValidationError(_ON_ITS_WAY, code="challenge_message") from None
             raise
 
     def _what_became_of_the_code(self) -> ValidationError:
         """django-two-factor-auth's phones return nothing. They send a code unless throttled."""
         is_allowed, _reason = self._device.verify_is_allowed()
         if is_allowed:
-            return ValidationError(_("A code is on its way."), code="challenge_message")
+            return ValidationError(_ON_ITS_WAY, code="challenge_message")
         return ValidationError(self.otp_error_messages["challenge_exception"])
 
     def verified_device(self) -> Device | None:

@@ -99,17 +99,20 @@ def _watch_links(request: HttpRequest, provider: str) -> None:
 
 
 def announce_changes(request: HttpRequest) -> None:
-    """Name both the account and the user of each link that this request made or removed."""
+    """Tell the player of each link that this request made or removed."""
     watched: _Watched | None = getattr(request, _WATCHED, None)
     if watched is None:
         return
     backend, after = watched.backend, set(watched.links.all())
     for link in watched.before ^ after:
         if link in after:
-            message = _("The %(provider)s account %(account)s is now connected to %(user)s.")
+            message = _(
+                "Your %(provider)s account %(account)s is now connected to your account on this "
+                "site, %(user)s."
+            )
             request.session.pop(_CONNECTING, None)
         else:
-            message = _("The %(provider)s account %(account)s is no longer connected to %(user)s.")
+            message = _("Your %(provider)s account %(account)s has been disconnected.")
         names = {
             "provider": backend.get_title(backend.strategy),
             "account": display_name(link),

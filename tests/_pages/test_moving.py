@@ -46,7 +46,9 @@ def test_it_asks_and_then_moves(gameauth, client, twin):
         response = press(client, page, "Move it here")
         assert response["Location"] == "/accounts/connections/"
     account_moved.disconnect(receiver)
-    assert messages_of(response) == ["The Ely.by account Twin is now connected to Main."]
+    assert messages_of(response) == [
+        "Your Ely.by account Twin is now connected to your account on this site, Main."
+    ]
     assert (owner(), User.objects.count()) == ("Main", 2)
     assert User.objects.get(username="Main").first_name == "Tam"
     GameAccount.objects.get(provider="elyby").sync_profile()

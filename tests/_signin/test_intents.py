@@ -109,14 +109,16 @@ class TestConnecting:
         assert form_of(page, "Ely.by")["text"] == "Connect Ely.by to admin"
         approve(gameauth, organiser, "elyby", press(organiser, page, "Connect Ely.by"), "<Fox>")
         page = organiser.get(CONNECTIONS)
-        assert "The Ely.by account &lt;Fox&gt; is now connected to admin." in page.text
+        assert "Your Ely.by account &lt;Fox&gt; is now connected to your account" in page.text
         assert messages_of(press(organiser, page, "Disconnect")) == [
-            "The Ely.by account <Fox> is no longer connected to admin."
+            "Your Ely.by account <Fox> has been disconnected."
         ]
 
     def test_another_packages_backend(self, discord, organiser):
         response = discord(organiser, press(organiser, organiser.get(CONNECTIONS), "Discord"))
-        assert messages_of(response) == ["The Discord account 7 is now connected to admin."]
+        assert messages_of(response) == [
+            "Your Discord account 7 is now connected to your account on this site, admin."
+        ]
 
     def test_two_tabs_add_no_second_account(self, gameauth, organiser):
         page = organiser.get(CONNECTIONS)

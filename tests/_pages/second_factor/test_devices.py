@@ -24,6 +24,8 @@ def by_mail(user):
 def test_an_emailed_code(client, by_mail, page, mailoutbox):
     page = ask_for_a_code(client, page, by_mail)
     assert is_asked(client, page)
+    assert 'role="status">A code is on its way.<' in page.text
+    assert "on its way" not in ask_for_a_code(client, page, by_mail).text  # It is too soon.
     enter(client, page, by_mail, mailoutbox[0].body.strip())
     assert is_verified(client)
 
