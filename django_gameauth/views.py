@@ -10,8 +10,9 @@ from django.db import transaction
 from django.http import Http404, HttpRequest, HttpResponse, JsonResponse
 from django.middleware.csrf import get_token
 from django.shortcuts import resolve_url
-from django.urls import get_script_prefix, reverse
+from django.urls import get_script_prefix, is_valid_path, reverse
 from django.utils.decorators import method_decorator
+from django.utils.translation import get_language
 from django.views.decorators.cache import never_cache
 from django.views.decorators.csrf import csrf_exempt, csrf_protect
 from django.views.decorators.debug import sensitive_post_parameters
@@ -61,7 +62,15 @@ class LogoutView(auth_views.LogoutView):
 @never_cache
 @require_safe
 def connections(request: HttpRequest) -> HttpResponse:
-    return render_page(request, "connections", back=_safe_next(request) or get_script_prefix())
+    return render_page(request, "connections", back=_safe_next(request) or _front_page(request))
+
+
+def _front_page(request: HttpRequest) -> str | None:
+    """A new site has none, and under ``i18n_patterns()`` it has one for each language."""
+    paths = ("", f"{get_language()}/")
+    urlconf = getattr(request, "urlconf", None)
+    found = (path for path in paths if is_valid_path(f"/{path}", urlconf))
+    return next((get_script_prefix() + path for path in found), None)
 
 
 @login_not_required

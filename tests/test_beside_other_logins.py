@@ -1,14 +1,17 @@
 """Small things that a site with its own pages, logins and servers meets."""
 
 import io
+import re
 from unittest import mock
 
 import pytest
+from django.conf.urls.i18n import i18n_patterns
 from django.contrib import messages
 from django.core.mail import EmailMessage
 from django.http import HttpResponse
 from django.template import RequestContext, Template
 from django.test import Client
+from django.test.utils import override_script_prefix
 from django.urls import path
 
 import django_gameauth
@@ -21,6 +24,8 @@ from . import urls
 from .management.test_commands import run
 
 ADMIN = "/admin/django_gameauth/gameaccount/"
+
+FRONT_PAGE = path("", urls.whoami)
 
 
 def own_message(request):
@@ -68,13 +73,23 @@ def test_a_uuid_is_found_in_upper_case_and_a_name_is_not(gameauth, client):
 
 
 @pytest.mark.parametrize(
-    ("query", "back"), [("", "/"), ("/cups/", "/cups/"), ("//evil.example", "/")]
+    ("front_page", "query", "back"),
+    [
+        (None, "", []),
+        (None, "/cups/", ["/cups/"]),
+        (None, "//evil.example", []),
+        ([FRONT_PAGE], "//evil.example", ["/club/"]),
+        (i18n_patterns(FRONT_PAGE), "", ["/club/fr/"]),
+    ],
 )
-def test_the_accounts_page_has_a_way_back(gameauth, client, query, back):
+def test_the_accounts_page_links_back_to_a_page_that_exists(
+    gameauth, client, settings, front_page, query, back
+):
     gameauth.sign_in(client, "elyby")
-    assert (
-        f'href="{back}">Back to the site' in client.get(f"/accounts/connections/?next={query}").text
-    )
+    settings.ROOT_URLCONF = (*urls.urlpatterns, *(front_page or ()))
+    with override_script_prefix("/club/"):
+        page = client.get(f"/accounts/connections/?next={query}", headers={"Accept-Language": "fr"})
+    assert re.findall(r'class="gameauth-link" href="(.*?)"', page.text) == back
 
 
 def test_the_admin_links_the_user_and_finds_a_game_login(gameauth, admin_client):
