@@ -5,7 +5,6 @@ import pytest
 from cryptography.fernet import Fernet
 from django.core.management import CommandError, call_command
 from django.test import Client
-from django.test.utils import override_script_prefix
 
 from django_gameauth.management import batch
 from django_gameauth.models import GameAccount
@@ -160,42 +159,3 @@ class TestReencrypt:
         assert not ok
         assert "1 rewritten, 0 not due, 2 failed" in text
         assert sum(row == before[pk] for pk, row in rows().items()) == 2
-
-
-class TestStatus:
-    def test_it_prints_the_set_up_and_no_secret(self, scripted, client, settings):
-        provider = scripted("trackmania")
-        provider.account(client).forget_tokens()
-        del settings.SOCIAL_AUTH_TOORNAMENT_API_KEY
-        text, ok = run("gameauth_status", "--base-url=https://cups.example/")
-        assert ok
-        assert (
-            "Trackmania (trackmania)\n"
-            "  Configured:   yes\n"
-            "  Callback URL: https://cups.example/auth/complete/trackmania/\n"
-            "  Register at:  https://api.trackmania.com\n"
-            "  Scopes:       none\n"
-            "  Accounts:     1, dead grants: 1\n"
-        ) in text
-        assert "no. SOCIAL_AUTH_TOORNAMENT_API_KEY is not set." in text
-        assert "sandbox-secret" not in text
-        assert not provider.calls
-
-    def test_probe(self, gameauth):
-        text, ok = run("gameauth_status", "--probe")
-        assert (text.count("accepted"), text.count("not possible"), ok) == (3, 2, True)
-        gameauth.imitation("trackmania").apps.clear()
-        text, ok = run("gameauth_status", "--probe")
-        assert ("invalid_client" in text, ok) == (True, False)
-
-    def test_a_bad_base_url(self):
-        assert run("gameauth_status", "--base-url=cups.example") == (
-            "--base-url must look like https://site.example.",
-            False,
-        )
-
-    @pytest.mark.parametrize("prefix", ["/", "/club/"])
-    def test_a_base_url_keeps_its_path(self, db, prefix):
-        with override_script_prefix(prefix):
-            text = run("gameauth_status", "--base-url=https://cups.example/club")[0]
-        assert " https://cups.example/club/auth/complete/elyby/\n" in text

@@ -1,12 +1,10 @@
 from collections import Counter, defaultdict
 from typing import Any
-from urllib.parse import urlsplit
 
+from django.conf import settings
 from django.core.management.base import BaseCommand, CommandError, CommandParser
 from django.db import DatabaseError
-from django.urls import NoReverseMatch, reverse
 from social_core.exceptions import SocialAuthBaseException
-from social_django.views import NAMESPACE
 
 from ... import __version__, providers
 from ..._accounts.user_model import is_staff
@@ -15,42 +13,45 @@ from ..._grants.app_grant import AppGrant
 from ..._names.freed import is_set_aside, link_to_remove, original_uid
 from ..._shared import conf
 from ..._shared.errors import describe
-from ..._shared.text import one_line, origin, web_url
+from ..._shared.text import one_line, web_url
 from ...backends._provider import GameBackend
 from ...backends.base import GameLoginMixin, GameOAuth2
 from ...models import GameAccount
 from ..batch import in_batches
+from ..next_steps import next_steps
+from ..site_address import DEVELOPMENT_SERVER, callback_url, default_site
 from ..unexplained import unexplained_members
 
 NAMES_SHOWN = 20
 
 
 class Command(BaseCommand):
-    help = "Shows how each enabled game provider is set up, and the callback URL to register."
+    help = "Shows how each game provider is set up, its callback URL, and the next steps."
     requires_system_checks = []  # It is most needed while the keys are still missing.
 
     def add_arguments(self, parser: CommandParser) -> None:
         parser.add_argument(
             "--base-url",
-            default="http://127.0.0.1:8000",
-            help="The site's public address. Default: %(default)s",
+            help="The site's public address. Default: the first domain in ALLOWED_HOSTS, or "
+            f"{DEVELOPMENT_SERVER}.",
         )
         parser.add_argument(
             "--probe", action="store_true", help="Try the client credentials at the provider."
         )
 
     def handle(self, *args: object, **options: Any) -> None:
-        if not web_url(options["base_url"].strip()):
+        site = default_site() if options["base_url"] is None else options["base_url"].strip()
+        if not web_url(site):
             raise CommandError("--base-url must look like https://site.example.")
-        site = options["base_url"].strip()
-        self.failed = False
+        self.failed = self.needs_migrating = self.has_sandbox_links = False
         if not providers.enabled():
             raise CommandError("No game backend is in AUTHENTICATION_BACKENDS.")
         self.stdout.write(f"django-gameauth {__version__}")
         for backend in providers.load_all():
             rows = {
                 "Configured": self._configured(backend),
-                "Callback URL": self._callback(backend, site),
+                "Callback URL": callback_url(backend, site),
+                **self._base_url(backend),
                 "Register at": getattr(backend, "REGISTRATION_URL", "") or "-",
                 "Scopes": " ".join(getattr(backend, "get_scope", list)()) or "none",
                 **self._accounts(backend),
@@ -62,6 +63,12 @@ class Command(BaseCommand):
             )
             for label, value in rows.items():
                 self.stdout.write(f"  {label + ':':<14}{value}")
+        self.stdout.write(self.style.MIGRATE_HEADING("Next steps for a live site"))
+        steps = next_steps(
+            needs_migrating=self.needs_migrating, has_sandbox_links=self.has_sandbox_links
+        )
+        for number, step in enumerate(steps, 1):
+            self.stdout.write(f"  {number}. {step}")
         if self.failed:
             raise CommandError("A probe failed.")
 
@@ -85,15 +92,13 @@ class Command(BaseCommand):
         unset = [name for name in backend.OPTIONAL_CREDENTIALS if not backend.setting(name)]
         return "yes" + "".join(f", without the optional {backend.setting_name(n)}" for n in unset)
 
-    def _callback(self, backend: GameLoginMixin, site: str) -> str:
-        try:
-            path = reverse(f"{NAMESPACE}:complete", args=[backend.name])
-        except NoReverseMatch:
-            return "none: social_django.urls is not in urlpatterns"
-        prefix = urlsplit(site).path.rstrip("/")
-        if path.startswith(f"{prefix}/"):  # FORCE_SCRIPT_NAME has already put it there.
-            prefix = ""
-        return backend.strategy.absolute_uri(origin(site) + prefix + path)
+    def _base_url(self, backend: GameLoginMixin) -> dict[str, str]:
+        name = backend.setting_name("BASE_URL")
+        if not (url := conf.pasted(getattr(settings, name, None))):
+            return {}
+        # A URL that we refuse may hold a password.
+        is_usable = web_url(url) and "?" not in url and "#" not in url
+        return {"Base URL": f"{url if is_usable else 'not usable'}, from {name}"}
 
     def _accounts(self, backend: GameLoginMixin) -> dict[str, str]:
         total = dead = sandbox = 0
@@ -114,11 +119,13 @@ class Command(BaseCommand):
                     freed.append(_freed(account))
             unexplained = _unexplained(backend)
         except DatabaseError:
+            self.needs_migrating = True
             return {"Accounts": 'unknown: cannot read the table. Has "manage.py migrate" run?'}
         except SocialAuthBaseException as error:
             return {"Accounts": f"unknown: {error}"}
         rows = {"Accounts": f"{total}, dead grants: {dead}"}
         if sandbox:
+            self.has_sandbox_links = True
             rows["Sandbox"] = f'{sandbox} link(s). "manage.py gameauth_clear_sandbox" removes them.'
         if staff:
             rows["Staff"] = f"{', '.join(staff)}. Whoever gets such a name may get that user."

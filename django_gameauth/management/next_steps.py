@@ -1,0 +1,79 @@
+"""What a site still has to do before it goes live, for ``gameauth_status``."""
+
+from collections.abc import Iterator
+
+from django.conf import settings
+from django.core import checks
+from social_core.exceptions import AuthConfigurationError
+from social_core.utils import setting_name
+
+from .. import providers
+from .._accounts.groups import map_in_use
+from .._shared import conf
+from ..backends.base import GameLoginMixin, GameOAuth2
+
+
+def next_steps(*, needs_migrating: bool, has_sandbox_links: bool) -> Iterator[str]:
+    if without_keys := [
+        providers.title(one.name) for one in providers.load_all() if _lacks_keys(one)
+    ]:
+        yield (
+            f"Register an app and set its keys, or remove the backend: {', '.join(without_keys)}."
+        )
+    yield from _settings()
+    if needs_migrating:
+        yield 'Run "manage.py migrate".'
+    if has_sandbox_links:
+        yield 'Run "manage.py gameauth_clear_sandbox".'
+    if failing := _failing_checks():
+        yield f'Run "manage.py check --deploy --database default", and fix {", ".join(failing)}.'
+    if reasons := list(_reasons_to_refresh()):
+        yield f'If you do not yet, run "manage.py gameauth_refresh" daily. {" ".join(reasons)}'
+    yield 'If you do not yet, run "manage.py clearsocial" daily. It deletes abandoned logins.'
+
+
+def _lacks_keys(backend: GameLoginMixin) -> bool:
+    """The sandbox does without them, and the real provider will not."""
+    names = getattr(backend, "CREDENTIALS", ["KEY"])
+    return not all(conf.pasted(backend.setting(name)) for name in names)
+
+
+def _settings() -> Iterator[str]:
+    if conf.sandbox_requested():
+        yield "Remove GAMEAUTH_SANDBOX."
+    if settings.DEBUG:
+        yield "Set DEBUG = False."
+    if str(settings.SECRET_KEY).startswith("django-insecure-"):
+        yield "Replace the SECRET_KEY that startproject made. It encrypts the players' tokens."
+    for name in ("SESSION_COOKIE_SECURE", "CSRF_COOKIE_SECURE"):
+        if not getattr(settings, name):
+            yield f"Set {name} = True."
+    https = setting_name("REDIRECT_IS_HTTPS")
+    if not (settings.SECURE_PROXY_SSL_HEADER or getattr(settings, https, False)):
+        yield f"If the site is behind a proxy, set {https} = True."
+
+
+def _failing_checks() -> list[str]:
+    found = checks.run_checks(
+        tags=["gameauth"], include_deployment_checks=True, databases=["default"]
+    )
+    return sorted({str(message.id) for message in found if not message.is_silenced()})
+
+
+def _reasons_to_refresh() -> Iterator[str]:
+    everyone = providers.load_all_oauth2()
+    with_tokens = list(filter(_stores_tokens, everyone))
+    for sentence, concerned in {
+        "It follows renames on {}.": [one for one in everyone if one.ID_CAN_CHANGE],
+        "It takes away groups lost on {}.": list(filter(map_in_use, with_tokens)),
+        "It keeps idle tokens of {} alive.": [one for one in with_tokens if one.KEEP_ALIVE_AFTER],
+    }.items():
+        if concerned:
+            yield sentence.format(", ".join(providers.title(one.name) for one in concerned))
+
+
+def _stores_tokens(backend: GameOAuth2) -> bool:
+    try:
+        return conf.token_storage(backend.name) != "none"
+    except AuthConfigurationError:  # A check reports this.
+        return False
