@@ -49,8 +49,9 @@ pictures: .venv/has-test
 
 # Needs GNU gettext.
 messages: .venv/has-package
-	cd django_gameauth && ../$(BIN)/django-admin makemessages --all --no-location --no-obsolete
-	cd django_gameauth && ../$(BIN)/django-admin compilemessages
+	for app in django_gameauth example_project/community; do (cd $$app && \
+		"$(CURDIR)/$(BIN)/django-admin" makemessages --all --no-location --no-obsolete && \
+		"$(CURDIR)/$(BIN)/django-admin" compilemessages) || exit 1; done
 
 # Without npm, the few tests that need these are skipped.
 tests/node_modules: tests/package.json

@@ -17,6 +17,13 @@ def test_it_starts_without_a_warning(tmp_path):
     assert "no issues" in example.manage(example.environment(tmp_path), "check")
 
 
+def test_it_works_without_django_otp(tmp_path):
+    (tmp_path / "sitecustomize.py").write_text("import sys; sys.modules['django_otp'] = None")
+    env = example.environment(tmp_path, PYTHONPATH=str(tmp_path))
+    assert "otp" not in example.manage(env, "showmigrations")
+    assert "Ran 9 tests" in example.manage(env, "test")
+
+
 def test_keys_in_the_environment_turn_the_sandbox_off(tmp_path):
     env = example.environment(tmp_path, ELYBY_KEY="key", ELYBY_SECRET="secret")
     status = example.manage(env, "gameauth_status")

@@ -9,9 +9,10 @@ from babel.messages.pofile import read_po
 
 import django_gameauth
 
-from .support import programs
+from .support import example, programs
 
-PACKAGE = Path(django_gameauth.__file__).parent
+APPS = [Path(django_gameauth.__file__).parent, example.FOLDER / "community"]
+in_each_app = pytest.mark.parametrize("app", APPS, ids=lambda app: app.name)
 SIGN_IN = {
     "fr": "Se connecter avec Ely.by",
     "de": "Mit Ely.by anmelden",
@@ -29,17 +30,19 @@ def strings(catalogue):
     return {message.id: message.string for message in catalogue if message.id}
 
 
+@in_each_app
 @pytest.mark.parametrize("language", SIGN_IN)
-def test_the_compiled_file_is_current_and_labelled(language):
-    source, compiled = (catalogue(PACKAGE, language, suffix) for suffix in ("po", "mo"))
+def test_the_compiled_file_is_current_and_labelled(app, language):
+    source, compiled = (catalogue(app, language, suffix) for suffix in ("po", "mo"))
     assert strings(source) == strings(compiled)
     assert not list(source.check())
     assert compiled.last_translator == "machine-translated"
 
 
-def test_every_string_is_translated(tmp_path):
+@in_each_app
+def test_every_string_is_translated(app, tmp_path):
     programs.find("xgettext")
-    copy = shutil.copytree(PACKAGE, tmp_path / "package")
+    copy = shutil.copytree(app, tmp_path / "package")
     subprocess.run(
         [
             sys.executable,
@@ -54,7 +57,7 @@ def test_every_string_is_translated(tmp_path):
     )
     for language in SIGN_IN:
         assert set(strings(catalogue(copy, language, "po"))) == set(
-            strings(catalogue(PACKAGE, language, "mo"))
+            strings(catalogue(app, language, "mo"))
         )
 
 

@@ -1,7 +1,9 @@
 from django import forms
+from django.utils.translation import gettext_lazy as _
 
 from django_gameauth.forms import SignupForm
 
 
 class MemberSignupForm(SignupForm):
-    email = forms.EmailField(label="Email address")  # Django's own user model could do without.
+    # Django's own user model could do without an address.
+    email = forms.EmailField(label=_("Email address"))

@@ -4,6 +4,7 @@ from itertools import islice
 from typing import Any
 
 from django.utils.html import format_html
+from django.utils.translation import gettext as _
 
 from django_gameauth.api.trackmania import player_names
 from django_gameauth.nicknames import nickname_html
@@ -12,17 +13,19 @@ Highlights = dict[str, list[str]]
 
 
 def maniaplanet(api: Any) -> Highlights:
-    return {"Runs servers": [server["login"] for server in api.dedicated_servers()]}
+    return {_("Runs servers"): [server["login"] for server in api.dedicated_servers()]}
 
 
 def trackmania(api: Any) -> Highlights:
     maps = api.favorite_maps()
     authors = player_names(item["author"] for item in maps)
     return {
-        "Runs clubs": [nickname_html(club["name"]) for club in api.clubs()],
-        "Favourites": [
+        _("Runs clubs"): [nickname_html(club["name"]) for club in api.clubs()],
+        _("Favourites"): [
             format_html(
-                "{} by {}", nickname_html(item["name"]), authors.get(item["author"], "someone")
+                _("{map} by {author}"),
+                map=nickname_html(item["name"]),
+                author=authors.get(item["author"], _("someone")),
             )
             for item in maps
         ],
@@ -30,27 +33,29 @@ def trackmania(api: Any) -> Highlights:
 
 
 def contentdb(api: Any) -> Highlights:
-    return {"Rank today": [api.profile()["rank"].replace("_", " ").capitalize()]}
+    return {_("Rank today"): [api.profile()["rank"].replace("_", " ").capitalize()]}
 
 
 def elyby(api: Any) -> Highlights:
     skin = api.skin()
     return {
-        "Skin": ["Slim arms" if skin.slim else "Classic arms"] if skin else ["The default one"],
-        "Cape": ["Wears one"] if api.cape() else [],
+        _("Skin"): [_("Slim arms") if skin.slim else _("Classic arms")]
+        if skin
+        else [_("The default one")],
+        _("Cape"): [_("Wears one")] if api.cape() else [],
     }
 
 
 def toornament(api: Any) -> Highlights:
-    return {"Tournaments": [item["name"] for item in islice(api.tournaments(), 3)]}
+    return {_("Tournaments"): [item["name"] for item in islice(api.tournaments(), 3)]}
 
 
 def discord(api: Any) -> Highlights:
-    return {"Servers": [server["name"] for server in api.servers()]}
+    return {_("Servers"): [server["name"] for server in api.servers()]}
 
 
 def osu(api: Any) -> Highlights:
-    return {"Plays": [api.me()["playmode"]]}
+    return {_("Plays"): [api.me()["playmode"]]}
 
 
 # Steam has no tokens, and Minecraft's are not stored.

@@ -2,9 +2,11 @@
 
 import os
 import secrets
+from importlib.util import find_spec
 from pathlib import Path
 
 import django
+from social_core.pipeline import DEFAULT_AUTH_PIPELINE
 
 DATA_DIR = Path(os.environ.get("EXAMPLE_DATA_DIR") or Path(__file__).resolve().parent.parent)
 
@@ -20,6 +22,8 @@ ALLOWED_HOSTS = ["127.0.0.1", "localhost"]
 ROOT_URLCONF = "community.urls"
 DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
 STATIC_URL = "static/"
+LANGUAGE_CODE = "en"
+LANGUAGES = [("en", "English"), ("de", "Deutsch"), ("fr", "Français"), ("ru", "Русский")]
 DATABASES = {
     "default": {
         "ENGINE": "django.db.backends.sqlite3",
@@ -42,6 +46,7 @@ INSTALLED_APPS = [
 MIDDLEWARE = [
     "django.middleware.security.SecurityMiddleware",
     "django.contrib.sessions.middleware.SessionMiddleware",
+    "django.middleware.locale.LocaleMiddleware",
     "django.middleware.common.CommonMiddleware",
     "django.middleware.csrf.CsrfViewMiddleware",
     "django.contrib.auth.middleware.AuthenticationMiddleware",
@@ -99,6 +104,15 @@ GAMEAUTH_SANDBOX_NAMES = {
     "2feaa5f5-2eea-5fb0-9092-55bc29913920": "IceQueen",
     "5d1c0f6e-2a77-4b39-8c14-9e3f60b7d2a8": "Night.Heron",
 }
+
+SOCIAL_AUTH_PIPELINE = list(DEFAULT_AUTH_PIPELINE)
+if find_spec("django_otp"):
+    INSTALLED_APPS += ["django_otp", "django_otp.plugins.otp_email"]
+    MIDDLEWARE += ["django_otp.middleware.OTPMiddleware"]
+    SOCIAL_AUTH_PIPELINE.insert(
+        SOCIAL_AUTH_PIPELINE.index("social_core.pipeline.social_auth.social_user") + 1,
+        "django_gameauth.contrib.otp.require_token",
+    )
 
 # No mail leaves this site. It goes to the console, and in the sandbox also to the page.
 if django.VERSION >= (6, 1):

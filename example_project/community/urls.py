@@ -1,11 +1,12 @@
 from django.contrib import admin
 from django.urls import include, path
 
-from . import demo, leaderboard, plugin, views
+from . import demo, leaderboard, plugin, second_factor, views
 
 urlpatterns = [
     path("", views.home, name="home"),
     path("profile/", views.profile, name="profile"),
+    path("profile/second-factor/", second_factor.switch, name="second-factor"),
     path("members/<int:pk>/", views.member, name="member"),
     path("leaderboard/", leaderboard.leaderboard, name="leaderboard"),
     path("api/times/", plugin.submit_time),

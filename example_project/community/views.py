@@ -8,6 +8,7 @@ from social_core.exceptions import AuthCredentialError, SocialAuthBaseException
 
 from django_gameauth.models import GameAccount
 
+from . import second_factor
 from .highlights import BY_PROVIDER
 
 
@@ -23,7 +24,12 @@ def member(request: HttpRequest, pk: int) -> HttpResponse:
 @login_required
 def profile(request: HttpRequest) -> HttpResponse:
     cards = [_card(account) for account in GameAccount.objects.for_user(request.user)]
-    return render(request, "community/profile.html", {"cards": cards})
+    context = {
+        "cards": cards,
+        "offers_second_factor": second_factor.is_offered(request.user),
+        "has_second_factor": second_factor.is_on(request.user),
+    }
+    return render(request, "community/profile.html", context)
 
 
 def _card(account: GameAccount) -> dict[str, Any]:

@@ -47,7 +47,7 @@ def sites(browser, tmp_path_factory):
 
 @pytest.fixture
 def new_page(open_page, sites):
-    return lambda site="example": open_page(sites[site])
+    return lambda site="example", **options: open_page(sites[site], **options)
 
 
 def approve(page, button, player):
@@ -119,6 +119,56 @@ def test_cancel_then_approve(new_page, title):
     expect(page.get_by_role("heading", name="Join in")).to_be_visible()
 
 
+def test_in_a_french_browser(new_page):
+    page = new_page(locale="fr-FR")
+    page.goto("/")
+    expect(page.get_by_role("heading", name="Rejoignez-nous")).to_be_visible()
+    screenshot(page, "example-french")
+    press(page, "Se connecter avec Ely.by")
+    press(page, "Annuler")
+    expect(page.get_by_role("status")).to_contain_text("Vous avez annulé")
+    expect(page.locator("html")).to_have_attribute("lang", "fr")
+
+
+def test_russian_buttons_are_even_on_a_phone(new_page):
+    def sizes(selector, side):
+        return {round(one.bounding_box()[side]) for one in page.locator(selector).all()}
+
+    page = new_page("stock", locale="ru")
+    page.set_viewport_size({"width": 360, "height": 640})
+    page.goto("/accounts/login/?next=/accounts/connections/")
+    assert len(sizes(".gameauth-button > span", "height")) == 1
+    press(page, "Войти через Discord")
+    page.locator("#typed").fill("Rus_Heron")
+    page.locator("[value=approve]").click()
+    expect(page.get_by_role("button", name="Зарегистрироваться")).to_be_visible()
+    assert len(sizes(".gameauth-button", "width")) == 1
+    press(page, "Зарегистрироваться")
+    admin_action(admin_page(new_page), "Rus_Heron", "forget_tokens")
+    page.reload()
+    assert len(sizes(".gameauth-buttons .gameauth-button > span", "height")) == 1
+    assert page.locator(".gameauth-connection button").count() == 2
+    assert len(sizes(".gameauth-connection button", "width")) == 1
+
+
+def test_the_second_factor(new_page):
+    page = new_page()
+    sign_in(page, "Trackmania", "Careful")
+    page.goto("/profile/")
+    press(page, "Turn it on")
+    inspect(page, "example-profile-second-factor")
+    press(page, "Sign out")
+    approve(page, "Sign in with Trackmania", "Careful")
+    press(page, "Send me a code")
+    inspect(page, "example-otp")
+    page.get_by_label("Code").fill(re.search(r"\d{6}", page.locator(".mail").inner_text())[0])
+    press(page, "Sign in")
+    press(page, "Turn it off")
+    press(page, "Sign out")
+    approve(page, "Sign in with Trackmania", "Careful")
+    expect(page.get_by_role("heading", name="Hello, Careful")).to_be_visible()
+
+
 def test_by_keyboard(new_page):
     page = new_page("stock")
     page.goto("/accounts/login/")
@@ -135,6 +185,8 @@ def test_connect_and_disconnect(new_page):
     page = new_page()
     sign_in(page, "Trackmania", "Linker")
     expect(page.get_by_role("button", name="Disconnect Trackmania")).to_be_disabled()
+    quiet = page.get_by_role("button", name="Connect osu!")
+    expect(quiet).to_have_css("background-color", "rgba(0, 0, 0, 0)")
     approve(page, "Connect Ely.by", "<i>Linker</i>")
     expect(page.get_by_role("listitem").last).to_contain_text("<i>Linker</i>")
     press(page, "Disconnect Trackmania")
