@@ -43,7 +43,8 @@ class SignupForm(forms.Form):
     )
 
     #: The fields that are valid only once, such as a captcha. They are validated when the form is
-    #: sent, and not again after the mailed code.
+    #: sent, and not again after the mailed code. ``signup()`` finds such a value in
+    #: ``cleaned_data``, as text if JSON cannot hold it.
     checked_once: ClassVar[Sequence[str]] = ()
     #: The request that the form is part of.
     request: HttpRequest | None

@@ -103,7 +103,7 @@ def test_export(provider, client, settings, mode):
 def test_the_manuals_export_and_deletion(gameauth, client):
     gameauth.sign_in(client, "elyby", "Fox")
     request = client.post("/whoami/").wsgi_request
-    privacy = manual.module("howto/export-and-delete", "league/privacy.py")
+    privacy = manual.module("howto/admin", "league/privacy.py")
     assert json.loads(privacy.export_me(request).text)["game_accounts"][0]["display_name"] == "Fox"
     privacy.delete_me(request)
     assert (User.objects.count(), Grant.objects.count()) == (0, 0)

@@ -126,7 +126,10 @@ def social_auths_keys(stored: object, record: Record, mode: StorageMode) -> dict
 
 
 def our_key(stored: object, record: Record, pk: object, player: str) -> dict[str, object]:
-    """The profile, and which row this ``extra_data`` was written with."""
+    """The profile, and which row this ``extra_data`` was written with.
+
+    It never has ``revision``, since a format 2 worker would then prefer a copy without tokens.
+    """
     ours = {"version": VERSION, "link": pk, "player": player, "counter": record.revision}
     # A dump of social_django alone must not turn a made-up account into a real one.
     mark = {"sandbox": True} if record.sandbox else {}

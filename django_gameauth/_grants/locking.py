@@ -1,6 +1,6 @@
 """The one way to write a grant: ``locked()``, which holds the database's lock on the link's row.
 
-docs/architecture.rst has the order in which locks are taken.
+CONTRIBUTING.rst has the order in which locks are taken.
 """
 
 from __future__ import annotations

@@ -19,7 +19,13 @@ def require_token(**context: Unpack[Arguments]) -> object:
     """A pipeline step that asks a user who has a confirmed device for a code.
 
     Put it right after ``social_user``. Users without a device are not asked, and neither are those
-    who are signed in already and only connect an account.
+    who are signed in already and only connect an account. If a step of yours gives users a device,
+    list this one again after both that step and ``associate_user``, and they are asked there.
+
+    List this step itself where you can. If a step of yours calls it, the code is asked for only at
+    that place, and check W026 goes on warning. Such a step has to choose whom to ask by ``user``
+    alone, and to return our result unchanged. It must not use ``@partial``, which would store the
+    typed code. If a later step pauses, the session does not count as verified.
     """
     if not isinstance(context["backend"], GameLoginMixin):
         return stock_backends.require_token(context)

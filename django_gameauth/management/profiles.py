@@ -45,7 +45,10 @@ class PublicProfiles:
         return renew_profile(backend, account, self._found.get(uid))
 
     def _ask_from(self, first: GameAccount) -> None:
-        """Ask for this account, and in the same call for the next ones."""
+        """Ask for this account, and in the same call for the next ones.
+
+        If the call fails, this account counts as failed, and the others as skipped.
+        """
         backend = self._backend
         later = in_batches(GameAccount.objects.filter(provider=backend.name, pk__gt=first.pk))
         uids = (account.uid for account in later if matches_sandbox_mode(backend, account))

@@ -132,7 +132,7 @@ def test_the_suggested_name_is_free(gameauth, client):
 
 
 def test_a_sites_own_fields(gameauth, client, settings):
-    module = manual.module("howto/signup-form", "league/forms.py")
+    module = manual.module("howto/signup-form", "league/forms.py", until="Add a captcha")
     settings.GAMEAUTH_SIGNUP_FORM = f"{module.__name__}.LeagueSignupForm"
     with pytest.raises(AssertionError, match="terms"):
         gameauth.sign_in(client, "elyby")

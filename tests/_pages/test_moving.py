@@ -35,7 +35,7 @@ def owner():
 
 
 def test_it_asks_and_then_moves(gameauth, client, twin):
-    receiver = manual.module("howto/signed-up-twice", "league/models.py").bring_the_name_along
+    receiver = manual.module("howto/admin", "league/models.py").bring_the_name_along
     account_moved.connect(receiver)
     User.objects.filter(pk=twin.pk).update(first_name="Tam")
     page = ask(gameauth, client)

@@ -30,7 +30,9 @@ def sign_in(page):
 
 
 def test_wagtail(open_page, tmp_path):
-    with serving(manual.Project(tmp_path, "wagtail").follow("howto/wagtail")) as url:
+    with serving(
+        manual.Project(tmp_path, "wagtail").follow("howto/styling", since="Wagtail")
+    ) as url:
         sign_in(page := open_page(url))
         expect(page.get_by_text("Welcome to your new Wagtail site")).to_be_visible()
         page.goto("/accounts/connections/")

@@ -1,24 +1,27 @@
-"""Follows each guide on the tutorial's project, and runs its tests from on_site/ there."""
+"""Follows the guides as a reader would, and runs the tests from on_site/ on the result."""
 
 import re
-from importlib import import_module
-from operator import attrgetter
 from pathlib import Path
 
 import pytest
-from social_core.pipeline import DEFAULT_AUTH_PIPELINE
-
-from django_gameauth._signin.steps import STAND_INS
 
 from ..support import manual
 from ..support.programs import ROOT
 
 ON_SITE = Path(__file__).parent / "on_site"
-PAGES = sorted(str(p.relative_to(ROOT / "docs"))[:-4] for p in (ROOT / "docs").rglob("*.rst"))
-GUIDES = [page for page in PAGES if manual.files(page) and page != "tutorial"]
+IN_THE_INDEX = re.findall(r"(?m)^   (howto/.+)", (ROOT / "docs/index.rst").read_text("utf-8"))
+GUIDES = [page for page in IN_THE_INDEX if manual.files(page)]
 IN_EVERY_RUN = ("howto/second-factor", "howto/allauth")
-# From these headings on, a guide does not start from the tutorial's project.
-FOR_ANOTHER_SITE = {"howto/allauth": "Bring Discord and Steam accounts over"}
+# From these headings on, a guide says that it does not start from the tutorial's project.
+FOR_ANOTHER_SITE = {
+    "howto/allauth": "Bring Discord and Steam accounts over",
+    "howto/styling": "Wagtail",
+}
+REPLICA = "With a read replica"
+
+
+def others(name):
+    return [ON_SITE / "others.py", "-k", f"test_{name} or every_site"]
 
 
 @pytest.mark.parametrize(
@@ -26,60 +29,79 @@ FOR_ANOTHER_SITE = {"howto/allauth": "Bring Discord and Steam accounts over"}
     [pytest.param(p, marks=() if p in IN_EVERY_RUN else pytest.mark.repeats) for p in GUIDES],
 )
 def test_a_guide(page, tmp_path):
-    is_wagtail, name = page == "howto/wagtail", Path(page).name.replace("-", "_")
-    project = manual.Project(tmp_path, "wagtail" if is_wagtail else "django")
-    project.follow(page, until=FOR_ANOTHER_SITE.get(page))
-    if page == "deployment":
-        project.append("league/settings.py", WITH_A_REPLICA)
-    if any("migrations" in file for file in manual.files(page)):
-        project.append("league/migrations/__init__.py", "")
+    project = manual.Project(tmp_path).follow(page, until=FOR_ANOTHER_SITE.get(page))
+    name = Path(page).name.replace("-", "_")
     own = ON_SITE / f"{name}_guide.py"
-    tests = [own] if own.exists() else [ON_SITE / "others.py", "-k", f"test_{name} or every_site"]
-    if page == "howto/testing":
-        tests = ["league/test_login.py"]
-    settings = "league.settings.dev" if is_wagtail else "league.settings"
-    assert project.test(*tests, settings=settings) >= 2
+    tests = [own] if own.exists() else others(name)
+    assert project.test(*(["league/test_login.py"] if name == "testing" else tests)) >= 2
 
 
-WITH_A_REPLICA = """
-DATABASES["replica"] = DATABASES["default"] | {"NAME": BASE_DIR / "replica.sqlite3"}
-DATABASE_ROUTERS = ["league.routers.ReplicaRouter"]
-"""
+@pytest.mark.parametrize("guides", [GUIDES, GUIDES[::-1]], ids=["in order", "in reverse"])
+def test_all_guides_in_one_project(guides, tmp_path):
+    def visit(call):
+        code = f"from tests.manual.on_site import together; together.{call}"
+        return project.manage("shell", "-v0", "-c", code).splitlines()
+
+    project = manual.Project(tmp_path)
+    project.manage("migrate")
+    assert visit("sign_in_as_in_the_tutorial()") == ["Hello, Turbo.Fox-42."]
+    for page in guides:
+        project.follow(page, until=FOR_ANOTHER_SITE.get(page))
+    project.manage("migrate")
+    printed = {
+        command[0]: project.manage(*command).strip()
+        for page in guides
+        for command in manual.commands(page, until=FOR_ANOTHER_SITE.get(page))
+    }
+    assert "no issues" in project.manage("check", "--database=default", "--tag=gameauth")
+    assert visit(f"sign_in_with_everything_on({printed['addstatictoken']!r})") == [
+        "Before the code: nobody is signed in, and Organisers has 0 members.",
+        "Welcome.",
+        "Hello, organiser.",
+        "You have 3 favourite maps.",
+        "You are banned on ContentDB, so you cannot join this server.",
+        "Newcomer is in Newsletter and Organisers, and allauth knows their address.",
+    ]
+
+
+def test_no_guide_assigns_a_setting_that_another_page_has_set():
+    owners = {}
+    for page in ["tutorial", *GUIDES]:
+        code = manual.files(page, until=FOR_ANOTHER_SITE.get(page)).get("league/settings.py", "")
+        for name in re.findall(r"(?m)^ *([A-Z_]+) = ", code):
+            owners.setdefault(name, set()).add(page)
+    shared = {name: pages for name, pages in owners.items() if len(pages) > 1}
+    # A site has one login page, and either of these has the buttons.
+    assert shared == {"LOGIN_URL": {"howto/passwords", "howto/allauth"}}
 
 
 @pytest.mark.repeats
-def test_the_tutorial_to_its_end(tmp_path):
-    project = manual.Project(tmp_path)
+def test_wagtail(tmp_path):
+    project = manual.Project(tmp_path, "wagtail").follow("howto/styling", since="Wagtail")
+    assert project.test(*others("wagtail"), settings="league.settings.dev") == 2
+
+
+@pytest.mark.repeats
+def test_a_replica(tmp_path):
+    project = manual.Project(tmp_path).follow("howto/signup-form", until="Add your own fields")
+    assert project.follow("deployment", since=REPLICA).test(*others("replica")) == 2
+
+
+@pytest.mark.repeats
+def test_the_tutorial_to_its_end_and_going_live(tmp_path):
+    project, step_4 = manual.Project(tmp_path), "4. Switch to a real provider"
     project.manage("migrate")
-    project.manage("gameauth_clear_sandbox")
-    assert "http://127.0.0.1:8000/auth/complete/contentdb/" in project.manage("gameauth_status")
-    file, whole = tmp_path / "league/settings.py", manual.files("tutorial")["league/settings.py"]
-    text = file.read_text() + whole[whole.index("import os") :]
-    file.write_text(re.sub(r".*(GAMEAUTH_SANDBOX|TrackmaniaOAuth2).*\n", "", text))
+    _, status = (project.manage(*command) for command in manual.commands("tutorial", since=step_4))
+    assert "http://127.0.0.1:8000/auth/complete/contentdb/" in status
+    settings = tmp_path / "league/settings.py"
+    settings.write_text(
+        re.sub(r".*(GAMEAUTH_SANDBOX|TrackmaniaOAuth2).*\n", "", settings.read_text())
+    )
+    project.follow("tutorial", since=step_4).follow("deployment", until=REPLICA)
     project.env |= {"CONTENTDB_KEY": "id", "CONTENTDB_SECRET": "secret", "SECRET_KEY": "k" * 50}
-    project.manage("collectstatic", "--no-input")
-    assert "no issues" in project.manage("check", "--deploy", "--tag", "gameauth")
-    assert "Configured:   yes" in project.manage("gameauth_status", "--base-url=https://your.site")
-
-
-@pytest.mark.parametrize("page", PAGES)
-def test_the_code_stands_in_the_page_and_compiles(page):
-    assert "include::" not in (ROOT / "docs" / f"{page}.rst").read_text(encoding="utf-8")
-    for language, code in manual.blocks(page):
-        assert language != "python" or compile(code, page, "exec")
-
-
-def test_the_default_pipeline_is_printed_as_it_is():
-    (code,) = (code for _, code in manual.blocks("accounts") if "SOCIAL_AUTH_PIPELINE" in code)
-    exec(code, names := {})
-    assert tuple(names["SOCIAL_AUTH_PIPELINE"]) == DEFAULT_AUTH_PIPELINE
-
-
-def test_the_architecture_page_names_real_functions_and_every_stand_in():
-    page = (ROOT / "docs/architecture.rst").read_text(encoding="utf-8")
-    named = set()
-    for file, name in re.findall(r"``([\w/]+)\.py``:\s+``([\w.]+)\(\)``", page):
-        module = f"django_gameauth.{file.replace('/', '.')}"
-        assert callable(attrgetter(name)(import_module(module)))
-        named.add(f"{module}.{name}")
-    assert set(STAND_INS.values()) <= named
+    project.manage("migrate")
+    printed = {command[0]: project.manage(*command) for command in manual.commands("deployment")}
+    assert "no issues" in printed["check"]
+    assert "https://your.site/auth/complete/contentdb/" in printed["gameauth_status"]
+    steps = re.findall(r"(?m)^  \d\. (.*)", printed["gameauth_status"])
+    assert ["daily" in step for step in steps] == [True, True]

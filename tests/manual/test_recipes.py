@@ -1,29 +1,33 @@
 """Code from the manual that needs the suite's own providers and database."""
 
 import json
+import uuid
 
-from django.apps import apps
 from django.contrib.auth.models import User
+from django.core.management import call_command
 from django.db import connection
+from django.test import Client
 
 from django_gameauth._accounts.usernames import holders
+from django_gameauth.models import GameAccount
 
 from ..support import manual
+from ..support.pages import form_of
 from ..support.programs import ROOT
 
 
 def test_renaming_an_earlier_backends_links(scripted, client, admin_user):
     provider = scripted("trackmania")
     admin_user.social_auth.create(provider="tm2020", uid=provider.sheet.uid)
-    module = manual.module("howto/earlier-backend", "league/migrations/0001_rename_provider.py")
-    module.Migration.operations[0].code(apps, None)
+    _, code = manual.blocks("howto/adding-a-provider")[-1]
+    call_command("shell", command=code, verbosity=0)
     assert provider.account(client).user == admin_user
 
 
 def test_the_username_index_is_the_one_that_a_sign_up_uses(db):
-    module = manual.module("accounts", "league/migrations/0001_username_index.py")
+    (statement,) = (code for language, code in manual.blocks("accounts") if language == "sql")
     with connection.cursor() as cursor:
-        cursor.execute(module.Migration.operations[0].sql)
+        cursor.execute(statement)
     assert "username_upper" in holders(User, "username", "kite").explain()
 
 
@@ -31,3 +35,27 @@ def test_the_stored_format_is_printed_as_it_is():
     ((_language, printed),) = manual.blocks("reference/stored-format")
     sample = json.loads((ROOT / "tests/stored_formats/v3.json").read_text(encoding="utf-8"))
     assert json.loads(printed) == sample["link"]["extra_data"]
+
+
+def test_finding_an_elyby_player_by_their_uuid(gameauth):
+    fox, _ = (gameauth.sign_in(Client(), "elyby", name) for name in ("Fox", "Owl"))
+    ((_, code),) = manual.blocks("providers/elyby")
+    dashed = fox.profile["uuid"]
+    for given, found in [(dashed, fox), (dashed.replace("-", ""), fox), ("0" * 32, None)]:
+        exec(code, names := {"GameAccount": GameAccount, "uuid": uuid, "player_uuid": given})
+        assert names["account"] == found
+
+
+def test_reuniting_a_renamed_contentdb_player(gameauth, admin_client):
+    old = gameauth.sign_in(Client(), "contentdb", "Fern")
+    gameauth.rename(old, "Bracken")
+    new = gameauth.sign_in(Client(), "contentdb", "Bracken")
+    assert new.user != old.user
+    url = f"/admin/social_django/usersocialauth/{new.pk}/change/"
+    fields = form_of(admin_client.get(url), "Extra data")["fields"]
+    answers = fields | {"user": old.user_id, "extra_data": json.dumps(new.extra_data)}
+    assert admin_client.post(url, answers).status_code == 302
+    admin_client.post(f"/admin/django_gameauth/gameaccount/{old.pk}/delete/", {"post": "yes"})
+    call_command("gameauth_refresh", rate=1000)
+    assert gameauth.sign_in(Client(), "contentdb", "Bracken").user == old.user
+    assert gameauth.sign_in(Client(), "contentdb", "Fern").user != old.user

@@ -2,6 +2,7 @@
 
 import os
 import re
+import shlex
 import subprocess
 import sys
 from functools import cache
@@ -32,12 +33,19 @@ def files(page, until=None, since=None):
     return found
 
 
+def commands(page, until=None, since=None):
+    """The arguments of each ``manage.py`` command that the page shows, apart from the server."""
+    shown = "".join(code for language, code in blocks(page, until, since) if language == "console")
+    found = map(shlex.split, re.findall(r"(?m)^\$ python manage\.py (.+)", shown))
+    return [arguments for arguments in found if arguments != ["runserver"]]
+
+
 @cache
-def module(page, file):
+def module(page, file, until=None):
     """Import one of a page's files by itself. Its ``__name__`` can be used in settings."""
     made = ModuleType(re.sub(r"\W", "_", f"manual_{page}_{file}"))
     sys.modules[made.__name__] = made
-    exec(compile(files(page)[file], f"{page}: {file}", "exec"), vars(made))
+    exec(compile(files(page, until)[file], f"{page}: {file}", "exec"), vars(made))
     return made
 
 

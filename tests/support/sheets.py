@@ -1,4 +1,7 @@
-"""Each provider's wire facts, written down apart from both the backends and the sandbox."""
+"""Each provider's wire facts, written down apart from both the backends and the sandbox.
+
+Ely.by's come from elyby/accounts at 09c51c94, and those of osu! from ppy/osu-web at 3f5de518.
+"""
 
 from dataclasses import dataclass
 from uuid import UUID

@@ -86,9 +86,8 @@ def test_a_site_from_allauths_quickstart_follows_the_guide(tmp_path):
     project.append(template, manual.files(GUIDE)[template])
     project.env |= {"DISCORD_KEY": "123", "DISCORD_SECRET": "456", "STEAM_API_KEY": "789"}
     settings.write_text(re.sub(r".*socialaccount\.providers.*\n", "", settings.read_text()))
-    *blocks, (_, deletion) = manual.blocks(GUIDE, since=SECTION)
-    commands = "".join(code for language, code in blocks if language == "console")
-    printed = [project.python(*line.split()[2:]) for line in commands.splitlines()]
+    _, deletion = manual.blocks(GUIDE, since=SECTION)[-1]
+    printed = [project.manage(*command) for command in manual.commands(GUIDE, since=SECTION)]
     assert printed[-1] == "2 imported, 0 already linked, 0 failed\n"
     assert "no issues" in project.manage("check", "--database=default")
     paste = f"import code; list(map(code.InteractiveConsole().push, {deletion.splitlines()!r}))"

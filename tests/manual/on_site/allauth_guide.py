@@ -35,7 +35,7 @@ def test_one_login_page(gameauth, client):
 def test_the_mail_for_a_taken_address_leads_there(gameauth, client):
     gameauth.sign_in(Client(), "trackmania", FOX)
     press(client, gameauth.approve(client, "contentdb"), "Sign up", email=FOX.email)
-    assert re.search(r"/accounts/login/\s", mail.outbox[-1].body)
+    assert re.search(r"/allauth/login/\s", mail.outbox[-1].body)
 
 
 @pytest.mark.parametrize("proved", [True, False])

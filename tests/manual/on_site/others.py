@@ -1,13 +1,15 @@
-"""One test for each guide that has no file of its own, named after its page."""
+"""The tests of the guides that have no file of their own. Each name starts with its page."""
 
 import re
 
 import pytest
 from django.contrib.auth.models import Group, User
 from django.core import checks, mail
-from django.db import connection
+from django.db import router
 from django.template import engines
 from django.test import Client
+from django.utils import translation
+from django.utils.module_loading import import_string
 from social_core.exceptions import AuthCredentialError
 
 from django_gameauth import providers
@@ -22,15 +24,9 @@ def test_every_site_passes_the_checks(db, settings):
     assert checks.run_checks(tags=["gameauth", "urls", "templates"], databases=[]) == []
 
 
-def test_accounts(db):
-    assert "username_upper" in connection.introspection.get_constraints(
-        connection.cursor(), "auth_user"
-    )
-
-
 def test_adding_a_provider(db, client):
     page = client.get("/")
-    assert "id.twitch.tv" in press(client, page, "Sign in with Twitch")["Location"]
+    assert "accounts.google.com" in press(client, page, "Sign in with Google")["Location"]
     assert "kartclub.example" in press(client, page, "Sign in with Kart Club")["Location"]
 
 
@@ -38,6 +34,13 @@ def test_admin(gameauth, client, admin_client):
     assert form_of(client.get("/admin/login/"), "Sign in with Trackmania")
     user = gameauth.sign_in(client, "trackmania", "Fox").user
     assert "Fox (Trackmania)" in admin_client.get(f"/admin/auth/user/{user.pk}/change/").text
+
+
+def test_admin_ban(gameauth, client):
+    gameauth.sign_in(client, "trackmania")
+    User.objects.update(is_active=False)
+    assert "Hello" not in client.get("/").text
+    assert "may not sign in" in messages_of(gameauth.approve(Client(), "trackmania"))[0]
 
 
 def test_api(gameauth, client):
@@ -52,34 +55,31 @@ def test_api(gameauth, client):
     assert [answer.split()[0] for answer in answers] == ["Connect", "You", "Trackmania", "Please"]
 
 
-def test_captcha(gameauth, client):
+def test_signup_form_captcha(gameauth, client):
     from captcha.models import CaptchaStore
 
     page = gameauth.approve(client, "trackmania", "Fox")
-    page = press(client, page, "Sign up", email="fox@example.org", captcha_1="wrong")
+    page = press(client, page, "Sign up", email="fox@example.org", terms="on", captcha_1="wrong")
     assert (page.status_code, mail.outbox) == (200, [])
     puzzle = CaptchaStore.objects.get(hashkey=form_of(page, "Sign up")["fields"]["captcha_0"])
-    page = client.get(press(client, page, "Sign up", captcha_1=puzzle.response)["Location"])
+    page = client.get(
+        press(client, page, "Sign up", terms="on", captcha_1=puzzle.response)["Location"]
+    )
     press(client, page, "Confirm", code=re.search(r"\d{6}", mail.outbox[0].body)[0])
     assert "Hello, Fox" in client.get("/").text
 
 
 @pytest.mark.django_db(databases=["default", "replica"])
-def test_deployment(gameauth, client, settings):
-    """The replica never catches up."""
-    settings.GAMEAUTH_SIGNUP_FORM = "django_gameauth.forms.SignupForm"
+def test_replica(gameauth, client, monkeypatch):
+    """The replica never catches up. Our models follow social-auth's, whatever a router says."""
+    monkeypatch.setattr("league.routers.ReplicaRouter.may_lag", ["league", "django_gameauth"])
+    assert router.db_for_read(GameAccount) == "replica"
     user = gameauth.sign_in(client, "contentdb").user
     assert gameauth.sign_in(Client(), "contentdb").user == user
     assert not User.objects.using("replica").exists()
 
 
-def test_earlier_backend(db):
-    with connection.cursor() as cursor:
-        cursor.execute("SELECT name FROM django_migrations WHERE app = 'league'")
-        assert cursor.fetchall() == [("0001_rename_provider",)]
-
-
-def test_export_and_delete(gameauth, client):
+def test_admin_export_and_delete(gameauth, client):
     gameauth.sign_in(client, "contentdb", "Fern")
     assert client.get("/me/export/").json()["game_accounts"][0]["uid"] == "Fern"
     token = GameAccount.objects.get().get_access_token()
@@ -91,17 +91,24 @@ def test_export_and_delete(gameauth, client):
 
 def test_groups(gameauth, client):
     Group.objects.create(name="Organisers")
-    assert "ranks" in messages_of(gameauth.approve(client, "contentdb"))[0]
-    assert gameauth.sign_in(client, "trackmania", Player("Fox", clubs=[40417])).user.groups.get()
+    for rank, words in [("new_member", "ranks"), ("banned", "You are banned")]:
+        assert (
+            words
+            in messages_of(gameauth.approve(Client(), "contentdb", Player("Fern", rank=rank)))[0]
+        )
+    gameauth.sign_in(client, "trackmania")
+    assert client.get("/organisers/").text == "Hello, organiser."
+    gameauth.sign_in(Client(), "trackmania", Player("Turbo.Fox-42", clubs=[]))
+    assert client.get("/organisers/").status_code == 403
 
 
 def test_leaderboard(gameauth, client):
     gameauth.sign_in(client, "trackmania")
     page = client.get("/leaderboard/").text
-    assert re.search(r"(?s)Ice .*Turbo.Fox-42 \(member\): 41.207.*Night.Heron: 41.95", page)
+    assert re.search(r"(?s)Ice .*Turbo.Fox-42 \(member\): 41.207.*Apex_Otter: 41.95", page)
 
 
-def test_members(gameauth, django_assert_num_queries):
+def test_leaderboard_members(gameauth, django_assert_num_queries):
     for provider, player in [("contentdb", None), ("trackmania", "<b>"), ("trackmania", "Fox")]:
         gameauth.sign_in(Client(), provider, player)
     with django_assert_num_queries(2):
@@ -109,7 +116,7 @@ def test_members(gameauth, django_assert_num_queries):
     assert (page.count("<img"), page.count("<h2>"), "<b>" in page) == (1, 3, False)
 
 
-def test_other_games(gameauth, client):
+def test_plugin_other_games(gameauth, client):
     from oauth2_provider.models import Application
 
     def post(path, **form):
@@ -155,7 +162,7 @@ def test_plugin(gameauth, client):
     assert client.post("/api/times/", time).status_code == 401
 
 
-def test_signed_up_twice(gameauth, client):
+def test_admin_signed_up_twice(gameauth, client):
     gameauth.sign_in(Client(), "contentdb", "Twin")
     User.objects.update(first_name="Tam")
     gameauth.sign_in(client, "trackmania", "Main")
@@ -165,6 +172,12 @@ def test_signed_up_twice(gameauth, client):
 
 
 def test_signup_form(gameauth, client, settings):
+    settings.GAMEAUTH_SIGNUP_FORM = "league.forms.LeagueSignupForm"
+    with translation.override("fr"):
+        assert (
+            str(import_string(settings.GAMEAUTH_SIGNUP_FORM).base_fields["email"].label)
+            != "Email address"
+        )
     assert gameauth.sign_in(client, "trackmania", terms=True, newsletter=True).user.groups.get()
     settings.GAMEAUTH_SIGNUP_FORM = "league.forms.SchoolSignupForm"
     with pytest.raises(AssertionError, match="only for addresses"):
@@ -182,6 +195,7 @@ def test_single_page_app(gameauth, client):
 
 def test_styling(db, client, rf):
     assert "Sign in | Our league" in client.get("/accounts/login/").text
+    assert "Se connecter" in client.get("/accounts/login/", headers={"Accept-Language": "fr"}).text
     source = "{{ gameauth_login_buttons() }}{{ name|nickname_html }}|{{ name|strip_codes }}"
     page = engines["jinja2"].from_string(source).render({"name": "$o<b>"}, rf.get("/?next=/a/"))
     assert page.count('name="csrfmiddlewaretoken"') == page.count('name="next" value="/a/"') == 2

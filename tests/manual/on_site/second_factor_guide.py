@@ -55,6 +55,12 @@ def test_the_session_ends_up_verified(client, page, device):
     assert client.get("/account/two_factor/backup/tokens/").status_code == 200
 
 
+def test_a_user_without_a_device_is_told_why(gameauth):
+    gameauth.sign_in(browser := Client(), "trackmania", "Owl")
+    page = browser.get("/referees/")
+    assert (page.status_code, "needs a login with a second factor" in page.text) == (403, True)
+
+
 def test_a_backup_token_works_once(gameauth, client, page, device):
     backup = device.user.staticdevice_set.create(name="backup")
     backup.token_set.create(token="abcd2345")
