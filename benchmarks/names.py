@@ -16,7 +16,7 @@ from tests.support.loopback import free_port
 
 from . import provider
 
-ROWS, SAMPLES, ROUND_TRIP = (500, 5000), 30, 0.04
+ROWS, SAMPLES, TURNS, ROUND_TRIP = (500, 5000), 5, 10, 0.04
 MIN_SPEED_UP, MAX_GROWTH = 20, 15
 
 
@@ -29,17 +29,22 @@ def median_ms(call, samples):
     return statistics.median(times)
 
 
-def measure(ids, calls):
+def measure(cache, ids, calls):
     from django_gameauth.api.trackmania import player_names
 
-    times = []
-    for rows in ROWS:
-        assert len(player_names(ids[:rows])) == rows
-        calls.clear()
-        times.append(median_ms(partial(player_names, ids[:rows]), SAMPLES))
-        assert not calls
-    # A page of a large site: the cache knows many more players than are shown.
-    return [*times, median_ms(partial(player_names, ids[: ROWS[0]]), SAMPLES)]
+    def one_turn(rows, cached):
+        with override_settings(CACHES={"default": cache | {"KEY_PREFIX": str(cached)}}):
+            assert len(player_names(ids[:cached])) == cached
+            calls.clear()
+            time_taken = median_ms(partial(player_names, ids[:rows]), SAMPLES)
+            assert not calls
+            return time_taken
+
+    # The last is a page of a large site: the cache knows many more players than are shown.
+    cases = [(ROWS[0], ROWS[0]), (ROWS[1], ROWS[1]), ROWS]
+    # In turns, so that a slow moment of the machine does not count as growth.
+    turns = [[one_turn(*case) for case in cases] for _ in range(TURNS)]
+    return map(statistics.median, zip(*turns, strict=True))
 
 
 def main():
@@ -76,8 +81,7 @@ def main():
         print(f"\ndisplay_names, {ROWS[0]} rows: {direct:.0f} ms")
         missed = False
         for name, cache in caches.items():
-            with override_settings(CACHES={"default": cache}):
-                small, large, among_many = measure(ids, calls)
+            small, large, among_many = measure(cache, ids, calls)
             print(
                 f"player_names, {name}: {ROWS[0]} rows {small:.1f} ms ({direct / small:.0f}x), "
                 f"{ROWS[1]} rows {large:.1f} ms ({large / small:.1f}x the cost), "
