@@ -40,7 +40,7 @@ def _lacks_keys(backend: GameLoginMixin) -> bool:
 
 def _settings() -> Iterator[str]:
     if conf.sandbox_requested():
-        yield "Remove GAMEAUTH_SANDBOX."
+        yield "Delete the setting GAMEAUTH_SANDBOX."
     if settings.DEBUG:
         yield "Set DEBUG = False."
     if str(settings.SECRET_KEY).startswith("django-insecure-"):

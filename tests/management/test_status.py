@@ -130,7 +130,7 @@ class TestNextSteps:
         settings.GAMEAUTH_SANDBOX, settings.DEBUG = True, debug
         del settings.SOCIAL_AUTH_ELYBY_SECRET
         keys, sandbox, *_ = self.steps()
-        assert (keys.endswith(": Ely.by."), "Remove GAMEAUTH_SANDBOX" in sandbox) == (True, True)
+        assert (keys.endswith(": Ely.by."), "GAMEAUTH_SANDBOX" in sandbox) == (True, True)
 
     def test_links_from_the_sandbox(self, gameauth, client):
         gameauth.sign_in(client, "elyby")
