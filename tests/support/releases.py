@@ -6,12 +6,16 @@ import subprocess
 import tarfile
 from pathlib import Path
 
+import pytest
+
 from .programs import ROOT, missing
 
 RELEASES = {1: "2982776", 2: "b333eba", 3: "99e4ce0"}  # by stored format
 
 
 def unpack(commit, folder):
+    if (ROOT / "PKG-INFO").exists():
+        pytest.skip("a source distribution has no history")
     repository = os.environ.get("GAMEAUTH_TEST_REPOSITORY", ROOT)
     command = ["git", "-C", repository, "archive", commit, "django_gameauth"]
     try:
