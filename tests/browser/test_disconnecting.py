@@ -98,16 +98,58 @@ def test_it_is_modal_without_a_script(accounts_page):
     expect(page.get_by_role("listitem")).to_have_count(2)
 
 
-def test_in_a_browser_without_commands(accounts_page):
-    page = accounts_page()
-    page.eval_on_selector_all("button", "all => all.forEach(b => b.removeAttribute('commandfor'))")
-    page.eval_on_selector_all("button", "all => all.forEach(b => b.removeAttribute('command'))")
+def without_commands(page):
+    """As in a browser that does not know them."""
+    for name in ("command", "commandfor"):
+        page.eval_on_selector_all("button", f"all => all.forEach(b => b.removeAttribute('{name}'))")
+
+
+def test_our_script_makes_it_modal_in_an_older_browser(accounts_page):
+    without_commands(page := accounts_page())
+    sign_out = middle_of(page, "Sign out")
     press(page, "Disconnect Trackmania")
+    page.mouse.click(*sign_out)
+    press(page, "Keep it")
+    expect(page.get_by_role("dialog")).to_have_count(0)
+    page.reload()
+    expect(page.get_by_role("listitem")).to_have_count(2)
+
+
+def test_an_older_browser_without_a_script_on_a_site_that_styles_dialogs(accounts_page, override):
+    override(
+        "script.html", "<style>dialog{min-width:100%} dialog:not([open]){display:none}</style>"
+    )
+    without_commands(page := accounts_page())
+    press(page, "Disconnect Trackmania")
+    assert page.get_by_role("dialog").bounding_box()["width"] < 360
     press(page, "Keep it")
     expect(page.get_by_role("dialog")).to_have_count(0)
     press(page, "Disconnect Trackmania")
     press(page, "Yes, disconnect")
     expect(page.get_by_role("listitem")).to_have_count(1)
+
+
+def test_a_double_click_on_keep_it_presses_nothing_behind_it(accounts_page):
+    page = accounts_page()
+    sign_out = middle_of(page, "Sign out")
+    press(page, "Disconnect Trackmania")
+    press(page, "Keep it")
+    page.mouse.move(*sign_out)
+    page.mouse.down(click_count=2)
+    page.mouse.up(click_count=2)
+    time.sleep(0.5)
+    page.reload()
+    expect(page.get_by_role("listitem")).to_have_count(2)
+
+
+def test_yes_can_be_seen_with_a_copy_of_the_released_stylesheet(accounts_page, override, tmp_path):
+    release = releases.unpack(releases.RELEASES[3], tmp_path / "release")
+    css = (release / "django_gameauth/static/django_gameauth/gameauth.css").read_text()
+    override("stylesheet.html", f"<style>{{% verbatim %}}{css}{{% endverbatim %}}</style>")
+    press(page := accounts_page(), "Disconnect Trackmania")
+    page.mouse.move(0, 0)
+    yes = page.get_by_role("button", name="Yes, disconnect")
+    expect(yes).to_have_css("background-color", "rgb(75, 85, 99)")
 
 
 def test_its_colours_on_a_site_with_variables_of_its_own(accounts_page, override):

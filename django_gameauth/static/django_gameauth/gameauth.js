@@ -22,9 +22,17 @@ if (!window.gameauthSubmitsOnce) {
     if (cookie) form.elements.csrfmiddlewaretoken.value = cookie.slice(name.length + 1);
   });
 
-  // A double click that opens a question must not answer it. Our stylesheet prevents that too, but
-  // a site may not use it.
+  // The second half of a double click must neither answer a question that has just opened, nor
+  // press what lay under one that has just closed.
+  let wasAboutAQuestion = false;
   document.addEventListener("click", (event) => {
-    if (event.detail > 1 && event.target.closest(".gameauth-question")) event.preventDefault();
+    if (event.detail > 1 && wasAboutAQuestion) return event.preventDefault();
+    const question = event.target.closest("[popovertarget]")?.popoverTargetElement;
+    wasAboutAQuestion = question?.matches(".gameauth-question");
+    if (!wasAboutAQuestion || !question.showModal) return;
+    // An older browser would open it as a popover, which leaves the page behind it clickable.
+    event.preventDefault();
+    if (question.open) question.close();
+    else question.showModal();
   });
 }
