@@ -65,12 +65,12 @@ def connections(request: HttpRequest) -> HttpResponse:
     return render_page(request, "connections", back=_safe_next(request) or _front_page(request))
 
 
-def _front_page(request: HttpRequest) -> str | None:
+def _front_page(request: HttpRequest) -> str:
     """A new site has none, and under ``i18n_patterns()`` it has one for each language."""
     paths = ("", f"{get_language()}/")
     urlconf = getattr(request, "urlconf", None)
     found = (path for path in paths if is_valid_path(f"/{path}", urlconf))
-    return next((get_script_prefix() + path for path in found), None)
+    return next((get_script_prefix() + path for path in found), "")
 
 
 @login_not_required

@@ -107,8 +107,8 @@ def announce_changes(request: HttpRequest) -> None:
     for link in watched.before ^ after:
         if link in after:
             message = _(
-                "Your %(provider)s account %(account)s is now connected to your account on this "
-                "site, %(user)s."
+                "Your %(provider)s account %(account)s is now connected. You are signed in here "
+                "as %(user)s."
             )
             request.session.pop(_CONNECTING, None)
         else:

@@ -109,7 +109,7 @@ class TestConnecting:
         assert form_of(page, "Ely.by")["text"] == "Connect Ely.by to admin"
         approve(gameauth, organiser, "elyby", press(organiser, page, "Connect Ely.by"), "<Fox>")
         page = organiser.get(CONNECTIONS)
-        assert "Your Ely.by account &lt;Fox&gt; is now connected to your account" in page.text
+        assert "Your Ely.by account &lt;Fox&gt; is now connected." in page.text
         assert messages_of(press(organiser, page, "Disconnect")) == [
             "Your Ely.by account <Fox> has been disconnected."
         ]
@@ -117,7 +117,7 @@ class TestConnecting:
     def test_another_packages_backend(self, discord, organiser):
         response = discord(organiser, press(organiser, organiser.get(CONNECTIONS), "Discord"))
         assert messages_of(response) == [
-            "Your Discord account 7 is now connected to your account on this site, admin."
+            "Your Discord account 7 is now connected. You are signed in here as admin."
         ]
 
     def test_two_tabs_add_no_second_account(self, gameauth, organiser):
