@@ -25,11 +25,12 @@ def next_steps(*, needs_migrating: bool, has_sandbox_links: bool) -> Iterator[st
         yield 'Run "manage.py migrate".'
     if has_sandbox_links:
         yield 'Run "manage.py gameauth_clear_sandbox".'
-    if failing := _failing_checks():
+    named_above = "gameauth.E004" if without_keys else None
+    if failing := [check for check in _failing_checks() if check != named_above]:
         yield f'Run "manage.py check --deploy --database default", and fix {", ".join(failing)}.'
     if reasons := list(_reasons_to_refresh()):
-        yield f'If you do not yet, run "manage.py gameauth_refresh" daily. {" ".join(reasons)}'
-    yield 'If you do not yet, run "manage.py clearsocial" daily. It deletes abandoned logins.'
+        yield f'Make sure that "manage.py gameauth_refresh" runs daily. {" ".join(reasons)}'
+    yield 'Make sure that "manage.py clearsocial" runs daily. It deletes abandoned logins.'
 
 
 def _lacks_keys(backend: GameLoginMixin) -> bool:
@@ -44,7 +45,11 @@ def _settings() -> Iterator[str]:
     if settings.DEBUG:
         yield "Set DEBUG = False."
     if str(settings.SECRET_KEY).startswith("django-insecure-"):
-        yield "Replace the SECRET_KEY that startproject made. It encrypts the players' tokens."
+        yield (
+            "Replace the SECRET_KEY that startproject made. It encrypts the players' tokens, so "
+            'keep the old one in SECRET_KEY_FALLBACKS until you have run "manage.py '
+            'gameauth_reencrypt".'
+        )
     for name in ("SESSION_COOKIE_SECURE", "CSRF_COOKIE_SECURE"):
         if not getattr(settings, name):
             yield f"Set {name} = True."
@@ -66,7 +71,9 @@ def _reasons_to_refresh() -> Iterator[str]:
     for sentence, concerned in {
         "It follows renames on {}.": [one for one in everyone if one.ID_CAN_CHANGE],
         "It takes away groups lost on {}.": list(filter(map_in_use, with_tokens)),
-        "It keeps idle tokens of {} alive.": [one for one in with_tokens if one.KEEP_ALIVE_AFTER],
+        "It keeps tokens from running out on {}.": [
+            one for one in with_tokens if one.KEEP_ALIVE_AFTER
+        ],
     }.items():
         if concerned:
             yield sentence.format(", ".join(providers.title(one.name) for one in concerned))

@@ -10,14 +10,16 @@ from .._shared.text import origin
 from .._shared.types import Backend
 
 DEVELOPMENT_SERVER = "http://127.0.0.1:8000"
+_PRIVATE = ("localhost", "internal")
 
 
 def default_site() -> str:
     """The first domain in ``ALLOWED_HOSTS``, which also has names like "web" and IP addresses."""
-    for host in settings.ALLOWED_HOSTS:
-        name = str(host).strip().strip(".").lower()  # A leading dot allows subdomains too.
+    # With a leading dot, an entry is often a hosting company's domain. So those come last.
+    for host in sorted(map(str, settings.ALLOWED_HOSTS), key=lambda host: host.startswith(".")):
+        name = host.strip().strip(".").lower()
         rest, _, last_part = name.rpartition(".")
-        if rest and "*" not in rest and last_part[:1].isalpha() and last_part != "localhost":
+        if rest and "*" not in rest and last_part[:1].isalpha() and last_part not in _PRIVATE:
             return f"https://{name}"
     return DEVELOPMENT_SERVER
 

@@ -58,14 +58,19 @@ def test_a_base_url_keeps_its_path(db, prefix):
         ([], "http://127.0.0.1:8000"),
         (["*", "localhost", "127.0.0.1", "[::1]", "site.localhost"], "http://127.0.0.1:8000"),
         (["web", "10.0.0.5", "Cups.example", "www.cups.example"], "https://cups.example"),
+        (["host.docker.internal", ".host.example", "cups.example"], "https://cups.example"),
         ([".cups.example"], "https://cups.example"),
         (["*.cups.example", "", " cups.example"], "https://cups.example"),
     ],
 )
 def test_the_default_host(db, settings, hosts, site):
     settings.ALLOWED_HOSTS = hosts
-    assert f" {site}/auth/complete/elyby/\n" in run("gameauth_status")[0]
-    assert "cups.example" not in run("gameauth_status", "--base-url=https://other.example")[0]
+    guessed, given = (
+        run("gameauth_status", *more)[0] for more in ([], ["--base-url=https://b.example"])
+    )
+    assert f" {site}/auth/complete/elyby/\n" in guessed
+    assert f"not at {site}, give its address with --base-url" in guessed
+    assert (site in given, "--base-url" in given) == (False, False)
 
 
 @pytest.mark.parametrize(
@@ -111,8 +116,10 @@ class TestNextSteps:
     @pytest.mark.parametrize(
         ("name", "value", "words"),
         [
+            ("SOCIAL_AUTH_ELYBY_KEY", " ", "set its keys, or remove the backend: Ely.by."),
+            ("SOCIAL_AUTH_ELYBY_KEY", "clé", "fix gameauth.E004."),
             ("DEBUG", True, "DEBUG = False"),
-            ("SECRET_KEY", "django-insecure-abc", "Replace the SECRET_KEY"),
+            ("SECRET_KEY", "django-insecure-abc", "keep the old one in SECRET_KEY_FALLBACKS"),
             ("SESSION_COOKIE_SECURE", False, "SESSION_COOKIE_SECURE = True"),
             ("CSRF_COOKIE_SECURE", False, "CSRF_COOKIE_SECURE = True"),
             ("SOCIAL_AUTH_REDIRECT_IS_HTTPS", False, "behind a proxy"),
@@ -145,11 +152,11 @@ class TestNextSteps:
     def test_the_daily_command_for_contentdb(self, settings):
         settings.AUTHENTICATION_BACKENDS = ["django_gameauth.backends.contentdb.ContentDBOAuth2"]
         (step,) = self.steps()
-        assert step.endswith('gameauth_refresh" daily. It follows renames on ContentDB.')
+        assert step.endswith('gameauth_refresh" runs daily. It follows renames on ContentDB.')
 
     def test_the_daily_command_for_tokens_and_groups(self, settings):
         settings.AUTHENTICATION_BACKENDS = ["django_gameauth.backends.trackmania.TrackmaniaOAuth2"]
-        assert self.steps()[0].endswith("daily. It keeps idle tokens of Trackmania alive.")
+        assert self.steps()[0].endswith("daily. It keeps tokens from running out on Trackmania.")
         settings.SOCIAL_AUTH_PIPELINE = steps.WITH_GROUPS
         settings.SOCIAL_AUTH_TRACKMANIA_SCOPE = ["clubs"]
         settings.SOCIAL_AUTH_TRACKMANIA_GROUPS_MAP = {"club-admin:1": ["Organisers"]}

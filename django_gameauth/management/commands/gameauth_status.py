@@ -47,6 +47,8 @@ class Command(BaseCommand):
         if not providers.enabled():
             raise CommandError("No game backend is in AUTHENTICATION_BACKENDS.")
         self.stdout.write(f"django-gameauth {__version__}")
+        if options["base_url"] is None:
+            self.stdout.write(f"If your site is not at {site}, give its address with --base-url.")
         for backend in providers.load_all():
             rows = {
                 "Configured": self._configured(backend),
