@@ -5,6 +5,7 @@ from contextlib import suppress
 from ipaddress import ip_address
 from urllib.parse import urlsplit
 
+import django
 from django.conf import settings
 from django.core.checks import CheckMessage, Warning
 
@@ -59,7 +60,7 @@ def _is_loopback(url: str) -> bool:
 
 
 def mail() -> Iterator[CheckMessage]:
-    if hasattr(settings, "MAILERS"):  # From Django 6.1 on.
+    if django.VERSION >= (6, 1) and hasattr(settings, "MAILERS"):
         name, backend = "MAILERS", settings.MAILERS.get("default", {}).get("BACKEND")
     else:
         name, backend = "EMAIL_BACKEND", getattr(settings, "EMAIL_BACKEND", None)

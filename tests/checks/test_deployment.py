@@ -58,3 +58,10 @@ def mail_to(kind):
 )
 def test_mail_that_reaches_nobody(settings, overrides, warns):
     assert ids(settings, overrides) == ["gameauth.W034"] * warns
+
+
+@pytest.mark.skipif(django.VERSION >= (6, 1), reason="Django 6.1 reads MAILERS")
+def test_mailers_does_not_count_where_django_ignores_it(settings):
+    smtp = {"MAILERS": {"default": {"BACKEND": "django.core.mail.backends.smtp.EmailBackend"}}}
+    overrides = mail_to("console") | smtp | {"GAMEAUTH_SIGNUP_FORM": FORM}
+    assert ids(settings, overrides) == ["gameauth.W034"]
