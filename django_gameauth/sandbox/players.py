@@ -16,7 +16,11 @@ class Player:
     uid: str | None = None
     #: The address, where the provider gives one. The default is made from the name.
     email: str | None = None
-    #: Merged into the provider's profile reply, under the provider's own keys.
+    #: Merged into the provider's profile reply, under the provider's own keys. Four values make a
+    #: provider misbehave instead. With ``{"retry_after": 0.3}``, Discord answers every second
+    #: question about a server with a 429. With ``{"throttled": True}``, Steam answers the call for
+    #: the profile with a 429. With ``{"XErr": 2148916233}``, Xbox refuses the Minecraft login. With
+    #: ``{"refresh_error": "consent_required"}``, Microsoft refuses every refresh.
     fields: dict[str, Any] = field(default_factory=dict)
     #: The Trackmania clubs that the player administers, as ids or as ``{id: name}``.
     clubs: Sequence[int] | Mapping[int, str] | None = None

@@ -1,7 +1,6 @@
 """Code from the manual that needs the suite's own providers and database."""
 
 import json
-import uuid
 
 from django.contrib.auth.models import User
 from django.core.management import call_command
@@ -42,7 +41,7 @@ def test_finding_an_elyby_player_by_their_uuid(gameauth):
     ((_, code),) = manual.blocks("providers/elyby")
     dashed = fox.profile["uuid"]
     for given, found in [(dashed, fox), (dashed.replace("-", ""), fox), ("0" * 32, None)]:
-        exec(code, names := {"GameAccount": GameAccount, "uuid": uuid, "player_uuid": given})
+        exec(code, names := {"GameAccount": GameAccount, "player_uuid": given})
         assert names["account"] == found
 
 
