@@ -3,7 +3,7 @@
 import re
 
 import pytest
-from django.contrib.auth.models import User
+from django.contrib.auth.models import AnonymousUser, User
 from django.core.exceptions import ImproperlyConfigured
 from django.template import engines
 from django.test import Client
@@ -65,6 +65,18 @@ class TestButtons:
         with pytest.raises(ImproperlyConfigured, match=r"'ely.by'.*Enabled: maniaplanet"):
             render('{% gameauth_login_button "ely.by" %}')
 
+    def test_a_typo_in_a_connect_button(self, render):
+        with pytest.raises(ImproperlyConfigured, match=r"gameauth_connect_button.*'ely.by'"):
+            render('{% gameauth_connect_button "ely.by" %}')
+
+    def test_a_template_without_a_request(self):
+        template = engines["django"].from_string("{% load gameauth %}{% gameauth_login_buttons %}")
+        with pytest.raises(ImproperlyConfigured, match="rendered with a request"):
+            template.render({})
+
+    def test_a_visitor_has_no_accounts(self, render):
+        assert render("{{ someone|game_accounts|length }}", someone=AnonymousUser()) == "0"
+
     def test_templates_can_be_overridden(self, render, settings, tmp_path):
         (tmp_path / "django_gameauth").mkdir()
         (tmp_path / "django_gameauth" / "button.html").write_text("[{{ provider.title }}]")
@@ -79,11 +91,11 @@ class TestTheCurrentCsrfToken:
         forms = re.findall(r'(?s)action="/\w+/(.+?)/"(.*?)</form>', page)
         return [action for action, inside in forms if "data-gameauth-csrf-cookie" in inside]
 
-    def test_no_form_that_acts_for_a_user_gets_it(self, gameauth, client):
+    def test_no_form_that_changes_a_users_accounts_gets_it(self, gameauth, client):
         gameauth.sign_in(client, "elyby")
         gameauth.sign_in(client, "trackmania").forget_tokens()
-        assert self.forms(client.get("/accounts/connections/").text) == []
-        assert len(self.forms(client.get("/accounts/login/").text)) == 5
+        assert self.forms(client.get("/accounts/connections/").text) == ["logout"]
+        assert len(self.forms(client.get("/accounts/login/").text)) == 6
 
     def test_no_button_that_could_connect_an_account_gets_it(self, render, settings, others):
         assert "login/steam" in self.forms(render("{% gameauth_login_buttons %}"))

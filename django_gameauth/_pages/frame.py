@@ -13,6 +13,7 @@ from django.views.decorators.csrf import csrf_protect
 from django.views.decorators.debug import sensitive_variables
 from social_core.exceptions import AuthCanceled
 
+from .._shared import conf
 from .._shared.social import request_of, user_id
 from .._shared.types import Arguments, Backend, Outcome
 from ..profiles import Profile, nickname
@@ -107,4 +108,5 @@ class Page:
 def render_page(request: HttpRequest, name: str, **context: object) -> HttpResponse:
     """Render one of our templates, on a site with or without the usual context processors."""
     context |= {"messages": messages.get_messages(request), "user": request.user}
+    context["csrf_cookie"] = conf.readable_csrf_cookie()  # For the button that signs out.
     return csrf_protect(render)(request, f"django_gameauth/{name}.html", context)

@@ -23,6 +23,14 @@ def test_a_second_tab(page, provider, settings, cookie):
     assert User.objects.get(username="Elder").social_auth.count() == 1
 
 
+def test_signing_out_in_an_older_tab(page):
+    test_sites.sign_in(page)
+    test_sites.sign_in(other := page.context.new_page())
+    press(page, "Sign out")
+    other.reload()
+    expect(other.get_by_role("heading", name="Sign in")).to_be_visible()
+
+
 def test_two_tabs_on_the_sandboxs_page(page, settings):
     settings.DEBUG = settings.GAMEAUTH_SANDBOX = True
     test_sites.sign_in(page)

@@ -14,7 +14,8 @@ if (!window.gameauthSubmitsOnce) {
   // The Back button can bring the page back as it was left.
   window.addEventListener("pageshow", () => { sent = new WeakMap(); });
 
-  // Django changes the CSRF token at each login, so an older page's "Sign in" needs the current one.
+  // Django changes the CSRF token at each login, so signing in or out on an older page needs the
+  // current one. Forms that change a user's accounts do not name the cookie, and stay refused.
   document.addEventListener("submit", ({ target: form }) => {
     const name = form.querySelector("[data-gameauth-csrf-cookie]")?.dataset.gameauthCsrfCookie;
     // Of several cookies with one name, Django reads the last.
