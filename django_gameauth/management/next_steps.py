@@ -27,7 +27,8 @@ def next_steps(*, needs_migrating: bool, has_sandbox_links: bool) -> Iterator[st
         yield 'Run "manage.py gameauth_clear_sandbox".'
     named_above = "gameauth.E004" if without_keys else None
     if failing := [check for check in _failing_checks() if check != named_above]:
-        yield f'Run "manage.py check --deploy --database default", and fix {", ".join(failing)}.'
+        command = "manage.py check --deploy --database default --tag gameauth"
+        yield f'Run "{command}", and fix {", ".join(failing)}.'
     if reasons := list(_reasons_to_refresh()):
         yield f'Make sure that "manage.py gameauth_refresh" runs daily. {" ".join(reasons)}'
     yield 'Make sure that "manage.py clearsocial" runs daily. It deletes abandoned logins.'
@@ -44,6 +45,8 @@ def _settings() -> Iterator[str]:
         yield "Delete the setting GAMEAUTH_SANDBOX."
     if settings.DEBUG:
         yield "Set DEBUG = False."
+    if not settings.ALLOWED_HOSTS:
+        yield "Put your site's host name in ALLOWED_HOSTS."
     if str(settings.SECRET_KEY).startswith("django-insecure-"):
         yield (
             "Replace the SECRET_KEY that startproject made. It encrypts the players' tokens, so "
