@@ -55,6 +55,7 @@ def test_reuniting_a_renamed_contentdb_player(gameauth, admin_client):
     answers = fields | {"user": old.user_id, "extra_data": json.dumps(new.extra_data)}
     assert admin_client.post(url, answers).status_code == 302
     admin_client.post(f"/admin/django_gameauth/gameaccount/{old.pk}/delete/", {"post": "yes"})
+    User.objects.get(pk=new.user_id).delete()
     call_command("gameauth_refresh", rate=1000)
     assert gameauth.sign_in(Client(), "contentdb", "Bracken").user == old.user
     assert gameauth.sign_in(Client(), "contentdb", "Fern").user != old.user
