@@ -47,7 +47,12 @@ def _settings() -> Iterator[str]:
         yield "Set DEBUG = False."
     if not settings.ALLOWED_HOSTS:
         yield "Put your site's host name in ALLOWED_HOSTS."
-    if str(settings.SECRET_KEY).startswith("django-insecure-"):
+    if any(map(_is_from_startproject, settings.SECRET_KEY_FALLBACKS)):
+        yield (
+            'Run "manage.py gameauth_reencrypt", and then delete the key that startproject made '
+            "from SECRET_KEY_FALLBACKS."
+        )
+    if _is_from_startproject(settings.SECRET_KEY):
         yield (
             "Replace the SECRET_KEY that startproject made. It encrypts the players' tokens, so "
             'keep the old one in SECRET_KEY_FALLBACKS until you have run "manage.py '
@@ -59,6 +64,10 @@ def _settings() -> Iterator[str]:
     https = setting_name("REDIRECT_IS_HTTPS")
     if not (settings.SECURE_PROXY_SSL_HEADER or getattr(settings, https, False)):
         yield f"If the site is behind a proxy, set {https} = True."
+
+
+def _is_from_startproject(key: object) -> bool:
+    return str(key).startswith("django-insecure-")
 
 
 def _failing_checks() -> list[str]:

@@ -119,6 +119,7 @@ class TestNextSteps:
             ("SOCIAL_AUTH_ELYBY_KEY", " ", "set its keys, or remove the backend: Ely.by."),
             ("SOCIAL_AUTH_ELYBY_KEY", "clé", "fix gameauth.E004."),
             ("ALLOWED_HOSTS", [], "in ALLOWED_HOSTS"),
+            ("SECRET_KEY_FALLBACKS", ["other", "django-insecure-abc"], "and then delete the key"),
             ("DEBUG", True, "DEBUG = False"),
             ("SECRET_KEY", "django-insecure-abc", "keep the old one in SECRET_KEY_FALLBACKS"),
             ("SESSION_COOKIE_SECURE", False, "SESSION_COOKIE_SECURE = True"),
