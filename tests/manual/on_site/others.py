@@ -3,6 +3,7 @@
 import re
 
 import pytest
+from django import forms
 from django.contrib.auth.models import Group, User
 from django.core import checks, mail
 from django.db import router
@@ -15,6 +16,7 @@ from social_core.exceptions import AuthCredentialError
 from django_gameauth import providers
 from django_gameauth.models import GameAccount
 from django_gameauth.testing import Player
+from tests.support import manual
 from tests.support.pages import approve, form_of, press
 from tests.support.scripted import messages_of, signed_in
 
@@ -135,6 +137,8 @@ def test_plugin_other_games(gameauth, client):
     headers = {"Authorization": f"Bearer {post('/o/token/', **poll)['access_token']}"}
     assert game.get("/api/me/").status_code == 403
     assert game.get("/api/me/", headers=headers).json()["accounts"] == {"contentdb": "Moss"}
+    User.objects.update(is_active=False)
+    assert game.get("/api/me/", headers=headers).status_code == 403
 
 
 def test_passwords(gameauth, client):
@@ -171,7 +175,7 @@ def test_admin_signed_up_twice(gameauth, client):
     assert User.objects.get(username="Main").first_name == "Tam"
 
 
-def test_signup_form(gameauth, client, settings):
+def test_signup_form(gameauth, client, settings, monkeypatch):
     settings.GAMEAUTH_SIGNUP_FORM = "league.forms.LeagueSignupForm"
     with translation.override("fr"):
         assert (
@@ -179,7 +183,9 @@ def test_signup_form(gameauth, client, settings):
             != "Email address"
         )
     assert gameauth.sign_in(client, "trackmania", terms=True, newsletter=True).user.groups.get()
-    settings.GAMEAUTH_SIGNUP_FORM = "league.forms.SchoolSignupForm"
+    _, method = manual.blocks("howto/signup-form", since="Accept only some addresses")[0]
+    exec(method, names := {"forms": forms})
+    monkeypatch.setattr("league.forms.LeagueSignupForm.clean", names["clean"])
     with pytest.raises(AssertionError, match="only for addresses"):
         gameauth.sign_in(Client(), "contentdb", terms=True)
     assert gameauth.sign_in(Client(), "contentdb", terms=True, email="a@school.example")
