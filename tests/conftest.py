@@ -9,6 +9,7 @@ import pytest
 from django.apps import apps
 from django.core.cache import cache
 from django.db import connection
+from django.utils import translation
 from hypothesis import HealthCheck, settings
 
 from django_gameauth._http import pooling, transport
@@ -186,3 +187,10 @@ def oauth_server(tmp_path_factory):
     command = [sys.executable, "-m", "tests.support.oauth_site", str(port), str(folder)]
     with programs.running(command, port, cwd=programs.ROOT):
         yield f"http://127.0.0.1:{port}"
+
+
+@pytest.fixture(autouse=True)
+def _english_again():
+    """A request's language stays active after it, and would reach the next test."""
+    yield
+    translation.deactivate()
