@@ -9,7 +9,7 @@ from social_core.utils import setting_name
 
 from .._shared import conf
 from .._shared.errors import misconfigured
-from .._shared.text import PADDING, origin, web_url
+from .._shared.text import PADDING, is_base_url, origin
 from .._shared.types import Backend
 
 # social-core falls back to bare Django settings, where these names mean something else.
@@ -55,7 +55,7 @@ class Configuration:
         base = str(self._backend.setting("BASE_URL") or "").strip(PADDING).rstrip("/")
         if not base or conf.is_imitated(self._backend):
             return url
-        if not web_url(base) or "?" in base or "#" in base:
+        if not is_base_url(base):
             raise self._not_a_url("BASE_URL")
         return base + url.removeprefix(origin(url))
 

@@ -55,6 +55,11 @@ def web_url(value: object) -> str:
     return value if sound and "@" not in parts.netloc else ""
 
 
+def is_base_url(value: str) -> bool:
+    """Whether it is an http(s) URL to which a path can be appended."""
+    return bool(web_url(value)) and "?" not in value and "#" not in value
+
+
 def origin(url: str) -> str:
     parts = urlsplit(url)
     return f"{parts.scheme}://{parts.netloc}"

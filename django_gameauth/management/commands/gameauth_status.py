@@ -13,7 +13,7 @@ from ..._grants.app_grant import AppGrant
 from ..._names.freed import is_set_aside, link_to_remove, original_uid
 from ..._shared import conf
 from ..._shared.errors import describe
-from ..._shared.text import one_line, web_url
+from ..._shared.text import is_base_url, one_line, web_url
 from ...backends._provider import GameBackend
 from ...backends.base import GameLoginMixin, GameOAuth2
 from ...models import GameAccount
@@ -99,8 +99,7 @@ class Command(BaseCommand):
         if not (url := conf.pasted(getattr(settings, name, None))):
             return {}
         # A URL that we refuse may hold a password.
-        is_usable = web_url(url) and "?" not in url and "#" not in url
-        return {"Base URL": f"{url if is_usable else 'not usable'}, from {name}"}
+        return {"Base URL": f"{url if is_base_url(url) else 'not usable'}, from {name}"}
 
     def _accounts(self, backend: GameLoginMixin) -> dict[str, str]:
         total = dead = sandbox = 0
