@@ -3,7 +3,6 @@
 import os
 import statistics
 import sys
-import tempfile
 import time
 from functools import partial
 from uuid import uuid4
@@ -12,7 +11,6 @@ import django
 from django.test import override_settings
 
 from tests.support import programs
-from tests.support.loopback import free_port
 
 from . import provider
 
@@ -48,28 +46,12 @@ def measure(cache, ids, calls):
 
 
 def main():
-    ids, port, calls = [str(uuid4()) for _ in range(max(ROWS))], free_port(), []
-    redis = [
-        programs.find("redis-server"),
-        "--port",
-        str(port),
-        "--bind",
-        "127.0.0.1",
-        "--save",
-        "",
-    ]
-    caches = {
-        "LocMemCache": {"BACKEND": "django.core.cache.backends.locmem.LocMemCache"},
-        "Redis": {
-            "BACKEND": "django.core.cache.backends.redis.RedisCache",
-            "LOCATION": f"redis://127.0.0.1:{port}",
-        },
-    }
-    with (
-        provider.serving(ROUND_TRIP) as (server, env),
-        tempfile.TemporaryDirectory() as folder,
-        programs.running(redis, port, cwd=folder),
-    ):
+    ids, calls = [str(uuid4()) for _ in range(max(ROWS))], []
+    with provider.serving(ROUND_TRIP) as (server, env), programs.redis() as url:
+        caches = {
+            "LocMemCache": {"BACKEND": "django.core.cache.backends.locmem.LocMemCache"},
+            "Redis": {"BACKEND": "django.core.cache.backends.redis.RedisCache", "LOCATION": url},
+        }
         os.environ.update(env, DJANGO_SETTINGS_MODULE="benchmarks.sites.gameauth")
         django.setup()
         from django_gameauth.api import app_client

@@ -1,6 +1,8 @@
 """What a site still has to do before it goes live, for ``gameauth_status``."""
 
 from collections.abc import Iterator
+from fnmatch import fnmatchcase
+from urllib.parse import urlsplit
 
 from django.conf import settings
 from django.core import checks
@@ -13,7 +15,7 @@ from .._shared import conf
 from ..backends.base import GameLoginMixin, GameOAuth2
 
 
-def next_steps(*, needs_migrating: bool, has_sandbox_links: bool) -> Iterator[str]:
+def next_steps(site: str, *, needs_migrating: bool, has_sandbox_links: bool) -> Iterator[str]:
     if without_keys := [
         providers.title(one.name) for one in providers.load_all() if _lacks_keys(one)
     ]:
@@ -21,6 +23,7 @@ def next_steps(*, needs_migrating: bool, has_sandbox_links: bool) -> Iterator[st
             f"Register an app and set its keys, or remove the backend: {', '.join(without_keys)}."
         )
     yield from _settings()
+    yield from _proxy(site)
     if needs_migrating:
         yield 'Run "manage.py migrate".'
     if has_sandbox_links:
@@ -61,9 +64,19 @@ def _settings() -> Iterator[str]:
     for name in ("SESSION_COOKIE_SECURE", "CSRF_COOKIE_SECURE"):
         if not getattr(settings, name):
             yield f"Set {name} = True."
-    https = setting_name("REDIRECT_IS_HTTPS")
-    if not (settings.SECURE_PROXY_SSL_HEADER or getattr(settings, https, False)):
-        yield f"If the site is behind a proxy, set {https} = True."
+
+
+def _proxy(site: str) -> Iterator[str]:
+    """Yield the step without which Django takes a request from a TLS proxy for plain HTTP."""
+    https, origin = setting_name("REDIRECT_IS_HTTPS"), f"https://{urlsplit(site).netloc}"
+    is_trusted = any(fnmatchcase(origin, trusted) for trusted in settings.CSRF_TRUSTED_ORIGINS)
+    if not (settings.SECURE_PROXY_SSL_HEADER or (is_trusted and getattr(settings, https, False))):
+        yield (
+            'If the site is behind a proxy, set SECURE_PROXY_SSL_HEADER = ("HTTP_X_FORWARDED_PROTO"'
+            ', "https"), or every button may give a 403. That is safe only if the proxy sets '
+            "X-Forwarded-Proto on every request, and only the proxy can reach Django. Otherwise "
+            f"add your https:// address to CSRF_TRUSTED_ORIGINS, and set {https} = True."
+        )
 
 
 def _is_from_startproject(key: object) -> bool:

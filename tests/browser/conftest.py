@@ -1,22 +1,12 @@
 import pytest
-from playwright.sync_api import sync_playwright
 
-from ..support import programs
+from .helpers import chromium
 
 
 @pytest.fixture(scope="module")
 def browser():
-    chromium = programs.find(
-        "chromium-headless-shell", "chromium", "chromium-browser", "google-chrome"
-    )
-    offline = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost"
-    with pytest.MonkeyPatch.context() as patch, sync_playwright() as playwright:
-        patch.setenv("DJANGO_ALLOW_ASYNC_UNSAFE", "1")  # Playwright keeps an event loop running.
-        browser = playwright.chromium.launch(
-            executable_path=chromium, args=[offline, "--disable-gpu"]
-        )
+    with chromium() as browser:
         yield browser
-        browser.close()
 
 
 @pytest.fixture

@@ -1,10 +1,15 @@
 """Set SCREENSHOTS to a folder to keep a picture of each page that is inspected."""
 
 import os
+from contextlib import contextmanager
 from itertools import product
 from pathlib import Path
 
+import pytest
 from axe_playwright_python.base import AXE_SCRIPT
+from playwright.sync_api import sync_playwright
+
+from ..support import programs
 
 WIDTHS = {"desktop": 1200, "phone": 320}
 # The markup stays the same, so only these of axe's rules can change with colours and width.
@@ -16,6 +21,19 @@ VISUAL_RULES = [
 ]
 VIOLATIONS = """options => axe.run({...options, resultTypes: ["violations"]}).then(
     results => results.violations.map(rule => [rule.id, rule.nodes.map(node => node.html)]))"""
+
+
+@contextmanager
+def chromium(*hosts):
+    """A browser that reaches only loopback. Each of ``hosts`` is a rule such as ``MAP a b``."""
+    path = programs.find("chromium-headless-shell", "chromium", "chromium-browser", "google-chrome")
+    rules = ", ".join([*hosts, "MAP * ~NOTFOUND", "EXCLUDE 127.0.0.1", "EXCLUDE localhost"])
+    options = [f"--host-resolver-rules={rules}", "--no-proxy-server", "--disable-gpu"]
+    with pytest.MonkeyPatch.context() as patch, sync_playwright() as playwright:
+        patch.setenv("DJANGO_ALLOW_ASYNC_UNSAFE", "1")  # Playwright keeps an event loop running.
+        browser = playwright.chromium.launch(executable_path=path, args=options)
+        yield browser
+        browser.close()
 
 
 def press(page, name):

@@ -97,7 +97,7 @@ class TestNextSteps:
         settings.AUTHENTICATION_BACKENDS = ["django_gameauth.backends.elyby.ElyByOAuth2"]
         settings.SILENCED_SYSTEM_CHECKS = ["gameauth.W001"]  # The other providers' keys.
         settings.SESSION_COOKIE_SECURE = settings.CSRF_COOKIE_SECURE = True
-        settings.SOCIAL_AUTH_REDIRECT_IS_HTTPS = True
+        settings.SECURE_PROXY_SSL_HEADER = ("HTTP_X_FORWARDED_PROTO", "https")
 
     def steps(self):
         """All but the last, which every site has."""
@@ -107,11 +107,24 @@ class TestNextSteps:
         assert "clearsocial" in last
         return found
 
-    def test_none_is_left(self, settings):
+    def test_none_is_left(self):
         assert self.steps() == []
-        del settings.SOCIAL_AUTH_REDIRECT_IS_HTTPS
-        settings.SECURE_PROXY_SSL_HEADER = ("HTTP_X_FORWARDED_PROTO", "https")
-        assert self.steps() == []
+
+    @pytest.mark.parametrize(
+        ("redirect_is_https", "trusted", "is_enough"),
+        [
+            (True, ["https://cups.example"], True),
+            (True, ["https://front.example", "https://*.example"], True),
+            (True, [], False),
+            (True, ["https://front.example", "http://cups.example"], False),
+            (False, ["https://cups.example"], False),
+        ],
+    )
+    def test_a_proxy_without_its_header(self, settings, redirect_is_https, trusted, is_enough):
+        settings.ALLOWED_HOSTS, settings.SECURE_PROXY_SSL_HEADER = ["cups.example"], None
+        settings.SOCIAL_AUTH_REDIRECT_IS_HTTPS = redirect_is_https
+        settings.CSRF_TRUSTED_ORIGINS = trusted
+        assert ["safe only if" in step for step in self.steps()] == ([] if is_enough else [True])
 
     @pytest.mark.parametrize(
         ("name", "value", "words"),
@@ -124,7 +137,7 @@ class TestNextSteps:
             ("SECRET_KEY", "django-insecure-abc", "keep the old one in SECRET_KEY_FALLBACKS"),
             ("SESSION_COOKIE_SECURE", False, "SESSION_COOKIE_SECURE = True"),
             ("CSRF_COOKIE_SECURE", False, "CSRF_COOKIE_SECURE = True"),
-            ("SOCIAL_AUTH_REDIRECT_IS_HTTPS", False, "behind a proxy"),
+            ("SECURE_PROXY_SSL_HEADER", None, "behind a proxy, set SECURE_PROXY_SSL_HEADER"),
             ("SESSION_COOKIE_SAMESITE", "Strict", "fix gameauth.W004."),
             ("SOCIAL_AUTH_ELYBY_BASE_URL", "http://ely.example", "fix gameauth.W033."),
         ],

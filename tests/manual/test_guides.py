@@ -88,20 +88,12 @@ def test_a_replica(tmp_path):
 
 
 @pytest.mark.repeats
-def test_the_tutorial_to_its_end_and_going_live(tmp_path):
+def test_the_tutorial_to_its_end(tmp_path):
     project, step_4 = manual.Project(tmp_path), "4. Switch to a real provider"
     project.manage("migrate")
     _, status = (project.manage(*command) for command in manual.commands("tutorial", since=step_4))
     assert "http://127.0.0.1:8000/auth/complete/contentdb/" in status
-    settings = tmp_path / "league/settings.py"
-    settings.write_text(
-        re.sub(r".*(GAMEAUTH_SANDBOX|TrackmaniaOAuth2).*\n", "", settings.read_text())
-    )
-    project.follow("tutorial", since=step_4).follow("deployment", until=REPLICA)
-    project.env |= {"CONTENTDB_KEY": "id", "CONTENTDB_SECRET": "secret", "SECRET_KEY": "k" * 50}
-    project.manage("migrate")
-    printed = {command[0]: project.manage(*command) for command in manual.commands("deployment")}
-    assert "no issues" in printed["check"]
-    assert "https://your.site/auth/complete/contentdb/" in printed["gameauth_status"]
-    steps = re.findall(r"(?m)^  \d\. (.*)", printed["gameauth_status"])
-    assert ["daily" in step for step in steps] == [True, True]
+    project.delete_lines("league/settings.py", "GAMEAUTH_SANDBOX|TrackmaniaOAuth2")
+    project.follow("tutorial", since=step_4)
+    project.env |= {"CONTENTDB_KEY": "id", "CONTENTDB_SECRET": "secret"}
+    assert "no issues" in project.manage("check")

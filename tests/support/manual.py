@@ -73,6 +73,10 @@ class Project:
         with (self.folder / name).open("a", encoding="utf-8") as file:
             file.write(f"\n{code}")
 
+    def delete_lines(self, name, pattern):
+        file = self.folder / name
+        file.write_text(re.sub(f".*({pattern}).*\n", "", file.read_text("utf-8")), "utf-8")
+
     def python(self, *arguments):
         options = {"cwd": self.folder, "env": self.env, "capture_output": True, "text": True}
         result = subprocess.run([sys.executable, *arguments], check=False, **options)

@@ -36,9 +36,9 @@ def missing(reason):
 
 
 @contextmanager
-def running(command, port, stop_with=signal.SIGTERM, **options):
+def running(command, port, stop_with=signal.SIGTERM, log_file=None, **options):
     with (
-        tempfile.TemporaryFile() as log,
+        open(log_file, "a+b") if log_file else tempfile.TemporaryFile() as log,
         subprocess.Popen(command, stdout=log, stderr=log, **options) as process,
     ):
         try:
@@ -126,6 +126,30 @@ def mariadb():
         start += ["--character-set-server=utf8mb4", "--collation-server=utf8mb4_general_ci"]
         with running(start, port, **options):
             yield _settings("mysql", "mysql", "root", port)
+
+
+@contextmanager
+def redis():
+    """Yields the URL of a new Redis server."""
+    port = free_port()
+    start = [find("redis-server"), "--port", str(port), "--bind", "127.0.0.1", "--save", ""]
+    with tempfile.TemporaryDirectory() as folder, running(start, port, cwd=folder):
+        yield f"redis://127.0.0.1:{port}"
+
+
+@contextmanager
+def nginx(servers, port):
+    """Runs these ``server`` blocks. One of them listens on ``port``."""
+    with tempfile.TemporaryDirectory() as folder:
+        kinds = ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")
+        Path(folder, "nginx.conf").write_text(
+            "daemon off; master_process off; pid nginx.pid; events {}\n"
+            "http { access_log off; types { text/css css; text/javascript js; }\n"
+            + "".join(f"{kind}_temp_path {kind};\n" for kind in kinds)
+            + f"{servers} }}"
+        )
+        with running([find("nginx"), "-p", folder, "-c", "nginx.conf", "-e", "stderr"], port):
+            yield
 
 
 def _settings(engine, name, user, port):

@@ -67,7 +67,7 @@ class Command(BaseCommand):
                 self.stdout.write(f"  {label + ':':<14}{value}")
         self.stdout.write(self.style.MIGRATE_HEADING("Next steps for a live site"))
         steps = next_steps(
-            needs_migrating=self.needs_migrating, has_sandbox_links=self.has_sandbox_links
+            site, needs_migrating=self.needs_migrating, has_sandbox_links=self.has_sandbox_links
         )
         for number, step in enumerate(steps, 1):
             self.stdout.write(f"  {number}. {step}")
