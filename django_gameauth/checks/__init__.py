@@ -43,6 +43,7 @@ _CHECKS: tuple[Callable[[], Iterator[CheckMessage]], ...] = (
     backends.scopes,
     backends.storage_and_host,
     browser.session,
+    browser.referrer_policy,
     browser.content_security_policy,
 )
 

@@ -35,6 +35,17 @@ def session() -> Iterator[CheckMessage]:
         )
 
 
+def referrer_policy() -> Iterator[CheckMessage]:
+    # Of several policies, a browser takes the last.
+    if conf.words(settings.SECURE_REFERRER_POLICY)[-1:] == ["no-referrer"]:
+        yield Warning(
+            'SECURE_REFERRER_POLICY is "no-referrer", so browsers post forms with the origin '
+            '"null", and every button gives a 403.',
+            hint='Set it to "same-origin", which also tells other sites nothing.',
+            id="gameauth.W036",
+        )
+
+
 def _form_actions() -> dict[str, object]:
     """The enforced ``form-action`` of Django's own CSP support and of django-csp."""
     django_csp = getattr(settings, "CONTENT_SECURITY_POLICY", None)

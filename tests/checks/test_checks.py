@@ -79,6 +79,9 @@ def found(settings, overrides):
         {"ROOT_URLCONF": urls_of(SOCIAL), "SOCIAL_AUTH_LOGIN_ERROR_URL": "/"},
         {"SOCIAL_AUTH_PIPELINE": pipeline_with("pause", "create_user")},
         {"SOCIAL_AUTH_PIPELINE": pipeline_with("read_token", "associate_user")},
+        {"SECURE_REFERRER_POLICY": None},
+        {"SECURE_REFERRER_POLICY": "no-referrer, strict-origin"},
+        {"SECURE_REFERRER_POLICY": "no-referrer-when-downgrade"},
         {"BASE_URL": "unrelated", "SCOPE": "unrelated"},
     ],
 )
@@ -136,6 +139,8 @@ def test_a_sound_site_gets_no_message(settings, overrides):
             "W016",
             "name",
         ),
+        ({"SECURE_REFERRER_POLICY": "no-referrer"}, "W036", "same-origin"),
+        ({"SECURE_REFERRER_POLICY": ["origin", "no-referrer"]}, "W036", "same-origin"),
         ({"SESSION_COOKIE_SAMESITE": "Strict"}, "W004", "Lax"),
         ({"SESSION_ENGINE": CACHE_SESSIONS}, "W005", "cached_db"),
         ({"SECURE_CSP": {"form-action": ["'self'"]}}, "W006", ORIGINS),
