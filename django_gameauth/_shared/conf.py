@@ -19,6 +19,12 @@ RESERVED_USERNAMES = (
     *("staff", "moderator", "support", "webmaster"),
 )
 
+BOOLEAN_DEFAULTS = {"GAMEAUTH_VERIFY_EMAIL": True, "GAMEAUTH_MOVE_ACCOUNTS": False}
+_BOOLEANS = {
+    **dict.fromkeys(("true", "yes", "on", "1"), True),
+    **dict.fromkeys(("false", "no", "off", "0"), False),
+}
+
 # Set by the test helpers alone. It is no setting, so that no configuration can set it.
 sandbox_for_tests = threading.Event()
 
@@ -63,12 +69,22 @@ def token_storage(provider: str) -> StorageMode:
     return cast(StorageMode, mode)
 
 
+def parse_boolean(value: object) -> bool | None:
+    """Return the boolean that a value spells, as from an environment variable, or ``None``."""
+    return _BOOLEANS.get(str(value).strip(PADDING).lower())
+
+
+def _boolean(name: str) -> bool:
+    value = parse_boolean(getattr(settings, name, None))
+    return BOOLEAN_DEFAULTS[name] if value is None else value
+
+
 def verify_email() -> bool:
-    return bool(getattr(settings, "GAMEAUTH_VERIFY_EMAIL", True))
+    return _boolean("GAMEAUTH_VERIFY_EMAIL")
 
 
 def move_accounts() -> bool:
-    return getattr(settings, "GAMEAUTH_MOVE_ACCOUNTS", False) is True
+    return _boolean("GAMEAUTH_MOVE_ACCOUNTS")
 
 
 def openplanet_secret() -> str:

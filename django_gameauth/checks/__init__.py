@@ -23,6 +23,7 @@ _CHECKS: tuple[Callable[[], Iterator[CheckMessage]], ...] = (
     routes.urls,
     site.middleware,
     site.sandbox,
+    site.booleans,
     site.encryption_keys,
     pipeline.associate_by_email,
     pipeline.pauses,

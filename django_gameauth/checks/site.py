@@ -60,6 +60,17 @@ def sandbox() -> Iterator[CheckMessage]:
         )
 
 
+def booleans() -> Iterator[CheckMessage]:
+    for name, default in conf.BOOLEAN_DEFAULTS.items():
+        if conf.parse_boolean(getattr(settings, name, default)) is None:
+            yield Warning(
+                f"{name} is neither true nor false, so its default applies, which is {default}.",
+                hint="Set it to True or False. If it comes from the environment, check that the "
+                "variable is set.",
+                id="gameauth.W037",
+            )
+
+
 def encryption_keys() -> Iterator[CheckMessage]:
     try:
         sealing.keys()
