@@ -9,7 +9,9 @@ from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, ClassVar, cast
 
 from asgiref.sync import sync_to_async
+from django.apps import apps
 from django.contrib import messages
+from django.core.exceptions import ImproperlyConfigured
 from django.db import DatabaseError, router
 from django.db.models import Model
 from django.http import HttpResponse
@@ -150,7 +152,12 @@ class GameLoginMixin(BaseAuth[HttpResponse]):
     # From the button to the callback.
 
     def get_or_create_state(self) -> str | None:
-        # Every auth_url() needs a state, so a subclass's own cannot skip the record.
+        # Every auth_url() needs a state, so a subclass's own cannot skip any of this.
+        if not apps.is_installed("django_gameauth"):  # Without the app, none of our checks runs.
+            raise ImproperlyConfigured(
+                f'{type(self).__name__} needs "django_gameauth" in INSTALLED_APPS. Add it, and '
+                'run "manage.py migrate".'
+            )
         attempt = self._attempts.read_button()
         state: str | None = super().get_or_create_state()  # type: ignore[misc]
         if state:
