@@ -92,6 +92,7 @@ def test_mariadb():
     "model",
     [
         "UUIDUser",
+        "OtherKeyUser",
         "ShortNameUser",
         "EmailUser",
         "OptionalUniqueEmailUser",

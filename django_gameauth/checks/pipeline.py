@@ -82,6 +82,17 @@ def user_model() -> Iterator[CheckMessage]:
         )
 
 
+def user_id() -> Iterator[CheckMessage]:
+    model = get_user_model()
+    if not hasattr(model, "id"):
+        yield Warning(
+            "AUTH_USER_MODEL has no attribute named id. social-auth reads user.id, so connecting "
+            "an account or asking for a second factor raises AttributeError.",
+            hint=f"Add this property to {model.__name__}: id = property(lambda self: self.pk)",
+            id="gameauth.W038",
+        )
+
+
 def _can_pause(step: str) -> bool:
     with suppress(ImportError, AttributeError):
         return bool(import_string(step).__code__.co_filename == partial_step.__code__.co_filename)

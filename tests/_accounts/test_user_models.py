@@ -55,6 +55,13 @@ def test_such_a_provider_can_still_be_connected(gameauth, client, rf):
     assert len(search(rf.get("/"), GameAccount.objects.all(), user.get_username())[0]) == 2
 
 
+def test_a_model_without_id_is_named(monkeypatch):
+    for owner in [cls for cls in User.__mro__ if "id" in vars(cls)]:
+        monkeypatch.delattr(owner, "id")
+    (hint,) = (m.hint for m in checks.run_checks(tags=["gameauth"]) if m.id == "gameauth.W038")
+    assert hint.endswith(f"{User.__name__}: id = property(lambda self: self.pk)")
+
+
 def test_an_unverified_address_never_opens_its_owners_account(gameauth, client):
     owner = gameauth.sign_in(Client(), "elyby", Player("Owner", email="a@example.org")).user
     response = gameauth.approve(client, "maniaplanet", Player("Other", email="a@example.org"))

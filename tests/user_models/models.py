@@ -28,6 +28,11 @@ class UUIDUser(Base):
     id = models.UUIDField(primary_key=True, default=uuid.uuid4)
 
 
+class OtherKeyUser(Base):
+    member = models.AutoField(primary_key=True)
+    id = property(lambda self: self.pk)
+
+
 class ShortNameUser(Base):
     username = models.CharField(max_length=10, unique=True)
 
