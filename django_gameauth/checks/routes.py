@@ -24,11 +24,21 @@ def has_route(name: str, *arguments: str) -> bool:
         return False
 
 
+def how_to_silence(check: str) -> str:
+    """Return the advice for a site whose routes are where the check cannot look."""
+    return (
+        f'If those routes are in another URLconf, as with django-hosts, add "gameauth.{check}" to '
+        "SILENCED_SYSTEM_CHECKS."
+    )
+
+
 def urls() -> Iterator[CheckMessage]:
     if not has_route(f"{NAMESPACE}:complete", "provider"):
         yield Error(
             "social_django's URLs are not in ROOT_URLCONF.",
-            hint='Add path("auth/", include("social_django.urls")) to urlpatterns.',
+            hint='Add path("auth/", include("social_django.urls")) to urlpatterns. If an app with '
+            'an app_name includes them, set SOCIAL_AUTH_URL_NAMESPACE = "that_name:social". '
+            + how_to_silence("E002"),
             id="gameauth.E002",
         )
     elif has_route("gameauth:login") or not conf.sandbox_requested():  # Else E009 reports it.

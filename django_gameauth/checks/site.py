@@ -12,7 +12,7 @@ from social_django.utils import load_strategy
 
 from .._grants import sealing
 from .._shared import conf
-from .routes import has_route
+from .routes import has_route, how_to_silence
 
 
 def _is_subclass(path: str, base: type) -> bool:
@@ -55,7 +55,8 @@ def sandbox() -> Iterator[CheckMessage]:
     elif value is True and not has_route("gameauth:sandbox", "provider"):
         yield Error(
             "GAMEAUTH_SANDBOX is on, but its consent page has no URL.",
-            hint='Add path("accounts/", include("django_gameauth.urls")) to urlpatterns.',
+            hint='Add path("accounts/", include("django_gameauth.urls")) to urlpatterns. '
+            + how_to_silence("E009"),
             id="gameauth.E009",
         )
 

@@ -172,6 +172,13 @@ def test_each_mistake_is_named(settings, overrides, check_id, hint):
     assert "hush" not in str(message)
 
 
+def test_routes_in_another_urlconf_can_be_silenced_as_the_hints_say(settings):
+    messages = found(settings, {"ROOT_URLCONF": __name__, "GAMEAUTH_SANDBOX": True, "DEBUG": True})
+    advice = (re.search(r'"([\w.]+)" to SILENCED_SYSTEM_CHECKS', one.hint) for one in messages)
+    settings.SILENCED_SYSTEM_CHECKS = [match[1] for match in advice]
+    assert [message.is_silenced() for message in messages] == [True, True]
+
+
 def test_the_manual_lists_every_check():
     source = "".join(file.read_text() for file in (ROOT / "django_gameauth/checks").glob("*.py"))
     listed = re.findall(r"``([EW]\d{3})``", (ROOT / "docs/checks.rst").read_text())
