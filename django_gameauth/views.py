@@ -25,6 +25,7 @@ from . import providers
 from ._grants import rows
 from ._pages.frame import render_page
 from ._shared import conf
+from ._shared.urls import route_name
 from ._signin.messages import take_ours
 from .models import GameAccount
 
@@ -42,7 +43,7 @@ def login(request: HttpRequest) -> HttpResponse:
     onward = _safe_next(request)
     default = settings.LOGIN_REDIRECT_URL
     if default == global_settings.LOGIN_REDIRECT_URL:  # Few sites have that page.
-        default = "gameauth:connections"
+        default = route_name("connections")
     default = getattr(settings, "SOCIAL_AUTH_LOGIN_REDIRECT_URL", default)
     return render_page(
         request, "login", onward=onward or resolve_url(default), here=request.get_full_path()
@@ -52,7 +53,7 @@ def login(request: HttpRequest) -> HttpResponse:
 @method_decorator(login_not_required, name="dispatch")
 class LogoutView(auth_views.LogoutView):
     def get_default_redirect_url(self) -> str:
-        return resolve_url(settings.LOGOUT_REDIRECT_URL or "gameauth:login")
+        return resolve_url(settings.LOGOUT_REDIRECT_URL or route_name("login"))
 
     def get_success_url_allowed_hosts(self, request: HttpRequest | None = None) -> set[str]:
         return get_allowed_redirect_hosts(self.request)

@@ -16,6 +16,7 @@ from social_core.exceptions import AuthCanceled
 from .._shared import conf
 from .._shared.social import request_of, user_id
 from .._shared.types import Arguments, Backend, Outcome
+from .._shared.urls import route_name
 from ..profiles import Profile, nickname
 from .paused import PausedLogin, session_entry
 
@@ -108,5 +109,6 @@ class Page:
 def render_page(request: HttpRequest, name: str, **context: object) -> HttpResponse:
     """Render one of our templates, on a site with or without the usual context processors."""
     context |= {"messages": messages.get_messages(request), "user": request.user}
-    context["csrf_cookie"] = conf.readable_csrf_cookie()  # For the button that signs out.
+    # These are for the button that signs out.
+    context |= {"csrf_cookie": conf.readable_csrf_cookie(), "logout_route": route_name("logout")}
     return csrf_protect(render)(request, f"django_gameauth/{name}.html", context)

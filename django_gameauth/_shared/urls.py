@@ -9,11 +9,31 @@ from django.urls import (
     NoReverseMatch,
     Resolver404,
     ResolverMatch,
+    URLResolver,
+    get_resolver,
     get_script_prefix,
+    get_urlconf,
     resolve,
     reverse,
 )
 from django.utils import translation
+
+
+def route_name(route: str) -> str:
+    """Return the name by which one of our routes is reversed, as ``"gameauth:login"``.
+
+    If an app with an ``app_name`` includes our URLs, its namespace comes first.
+    """
+    return f"{_our_namespace(get_resolver(get_urlconf())) or 'gameauth'}:{route}"
+
+
+def _our_namespace(resolver: URLResolver) -> str | None:
+    if "gameauth" in (*resolver.app_dict, *resolver.namespace_dict):
+        return "gameauth"
+    for outer, (_prefix, included) in resolver.namespace_dict.items():
+        if inner := _our_namespace(included):
+            return f"{outer}:{inner}"
+    return None
 
 
 def view_at(url: str) -> ResolverMatch | None:
@@ -36,11 +56,11 @@ def login_url() -> str:
     """The site's own login page, or ours if Django's default for it leads nowhere."""
     if settings.LOGIN_URL == global_settings.LOGIN_URL and not page_at(str(settings.LOGIN_URL)):
         with suppress(NoReverseMatch):
-            return reverse("gameauth:login")
+            return reverse(route_name("login"))
     return resolve_url(settings.LOGIN_URL)
 
 
 def connections_url() -> str | None:
     with suppress(NoReverseMatch):
-        return reverse("gameauth:connections")
+        return reverse(route_name("connections"))
     return None

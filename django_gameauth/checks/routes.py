@@ -14,7 +14,12 @@ from social_django.views import NAMESPACE
 
 from .. import providers
 from .._shared import conf
-from .._shared.urls import view_at
+from .._shared.urls import route_name, view_at
+
+_REDIRECT_SETTINGS = (
+    *("LOGIN_REDIRECT_URL", "LOGOUT_REDIRECT_URL"),
+    *("SOCIAL_AUTH_LOGIN_REDIRECT_URL", "SOCIAL_AUTH_LOGIN_ERROR_URL"),
+)
 
 
 def has_route(name: str, *arguments: str) -> bool:
@@ -22,6 +27,11 @@ def has_route(name: str, *arguments: str) -> bool:
         return bool(getattr(settings, "ROOT_URLCONF", None) and reverse(name, args=arguments))
     except NoReverseMatch:
         return False
+
+
+def has_own_route(route: str, *arguments: str) -> bool:
+    has_urls = bool(getattr(settings, "ROOT_URLCONF", None))
+    return has_urls and has_route(route_name(route), *arguments)
 
 
 def how_to_silence(check: str) -> str:
@@ -41,9 +51,10 @@ def urls() -> Iterator[CheckMessage]:
             + how_to_silence("E002"),
             id="gameauth.E002",
         )
-    elif has_route("gameauth:login") or not conf.sandbox_requested():  # Else E009 reports it.
+    elif has_own_route("login") or not conf.sandbox_requested():  # Else E009 reports it.
         yield from _languages()
         yield from _login_url()
+        yield from _redirect_urls()
         yield from _hidden_routes()
 
 
@@ -62,12 +73,12 @@ def _languages() -> Iterator[CheckMessage]:
 
 
 def _login_url() -> Iterator[CheckMessage]:
-    hint = 'Include "django_gameauth.urls" and set LOGIN_URL = "gameauth:login", or name your own '
-    hint += "page with {% gameauth_login_buttons %} on it."
+    hint = f'Include "django_gameauth.urls" and set LOGIN_URL = "{route_name("login")}", or name '
+    hint += "your own page with {% gameauth_login_buttons %} on it."
     unused = (
         settings.LOGIN_URL == global_settings.LOGIN_URL
         and getattr(settings, "SOCIAL_AUTH_LOGIN_ERROR_URL", None)
-        and not has_route("gameauth:connections")
+        and not has_own_route("connections")
     )
     view = None
     with suppress(NoReverseMatch):
@@ -90,22 +101,36 @@ def _login_url() -> Iterator[CheckMessage]:
         )
 
 
+def _redirect_urls() -> Iterator[CheckMessage]:
+    for setting in _REDIRECT_SETTINGS:
+        name = getattr(settings, setting, None)
+        if isinstance(name, str) and name.startswith("gameauth:") and not has_route(name):
+            route = name.removeprefix("gameauth:")
+            yield Warning(
+                f"{setting} is {name!r}, but no route has that name, so players get a 500.",
+                hint=f'Set it to "{route_name(route)}".'
+                if has_own_route(route)
+                else 'Check its spelling, and include "django_gameauth.urls".',
+                id="gameauth.W039",
+            )
+
+
 def _needed_routes() -> Iterator[tuple[str, tuple[str, ...]]]:
     for provider in providers.enabled():
         for route in ("begin", "complete", "disconnect"):
             yield f"{NAMESPACE}:{route}", (provider,)
         yield f"{NAMESPACE}:disconnect_individual", (provider, "1")
         if conf.sandbox_requested():
-            yield "gameauth:sandbox", (provider,)
+            yield route_name("sandbox"), (provider,)
     for route in ("login", "logout", "connections", "session"):
-        yield f"gameauth:{route}", ()
+        yield route_name(route), ()
     if conf.openplanet_secret():
-        yield "gameauth:openplanet", ()
+        yield route_name("openplanet"), ()
 
 
 def _serves(view: ResolverMatch, name: str) -> bool:
     """A site may wrap one of these views, and any view that signs out will do."""
-    if view.view_name == name or (name == "gameauth:logout" and "logout" in view.view_name):
+    if view.view_name == name or (name == route_name("logout") and "logout" in view.view_name):
         return True
     module = getattr(unwrap(view.func), "__module__", "")
     return module in ("social_django.views", "django_gameauth.views")
@@ -116,10 +141,10 @@ def _hidden_routes() -> Iterator[CheckMessage]:
     for name, arguments in _needed_routes():
         url = reverse(name, args=arguments) if has_route(name, *arguments) else None
         if url and (view := view_at(url)) and not _serves(view, name):
-            ours = "django_gameauth.urls" if name.startswith("gameauth:") else "social_django.urls"
+            ours = "django_gameauth.urls" if "gameauth:" in name else "social_django.urls"
             hidden.setdefault((_described(view), ours), {}).setdefault(name, url)
     for (view_name, ours), urls in hidden.items():
-        if view_name.startswith("allauth.") and "gameauth:login" in urls:
+        if view_name.startswith("allauth.") and route_name("login") in urls:
             yield Warning(
                 "In ROOT_URLCONF, django-allauth's login page has the same path as ours and hides "
                 "it.",

@@ -12,7 +12,7 @@ from social_django.utils import load_strategy
 
 from .._grants import sealing
 from .._shared import conf
-from .routes import has_route, how_to_silence
+from .routes import has_own_route, how_to_silence
 
 
 def _is_subclass(path: str, base: type) -> bool:
@@ -52,7 +52,7 @@ def sandbox() -> Iterator[CheckMessage]:
             hint="Set it to True or False.",
             id="gameauth.E008",
         )
-    elif value is True and not has_route("gameauth:sandbox", "provider"):
+    elif value is True and not has_own_route("sandbox", "provider"):
         yield Error(
             "GAMEAUTH_SANDBOX is on, but its consent page has no URL.",
             hint='Add path("accounts/", include("django_gameauth.urls")) to urlpatterns. '

@@ -12,6 +12,7 @@ from django.urls import NoReverseMatch, reverse
 from django.utils.encoding import force_bytes
 
 from .._http.transport import build_reply
+from .._shared.urls import route_name
 from .players import Player
 from .tickets import Ticket, Tickets
 from .wire import Call, Refusal, Reply
@@ -77,7 +78,7 @@ class Imitation:
 
     def consent_url(self) -> str:
         try:
-            return reverse("gameauth:sandbox", args=[self.name])
+            return reverse(route_name("sandbox"), args=[self.name])
         except NoReverseMatch:  # The test helpers need no page, and a check tells everyone else.
             return f"/gameauth-sandbox/{self.name}/"
 

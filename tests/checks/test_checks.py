@@ -35,6 +35,7 @@ allauth_login.__module__ = "allauth.account.views"
 SOCIAL = path("auth/", include("social_django.urls"))
 OURS = path("accounts/", include("django_gameauth.urls"))
 ALLAUTH_LOGIN = path("accounts/login/", allauth_login)
+IN_AN_APP = path("", include(([OURS], "league")))
 PASSWORDS = path("accounts/", include("django.contrib.auth.urls"))
 CATCH_ALL = path("<path:page>/", lambda request, page: None)
 DATABASE_CACHE = "django.core.cache.backends.db.DatabaseCache"
@@ -82,6 +83,8 @@ def found(settings, overrides):
         {"SECURE_REFERRER_POLICY": None},
         {"SECURE_REFERRER_POLICY": "no-referrer, strict-origin"},
         {"SECURE_REFERRER_POLICY": "no-referrer-when-downgrade"},
+        {"ROOT_URLCONF": urls_of(SOCIAL, IN_AN_APP), "DEBUG": True, "GAMEAUTH_SANDBOX": True},
+        {"LOGIN_REDIRECT_URL": "gameauth:connections"},
         {"BASE_URL": "unrelated", "SCOPE": "unrelated"},
     ],
 )
@@ -141,6 +144,21 @@ def test_a_sound_site_gets_no_message(settings, overrides):
         ),
         ({"SECURE_REFERRER_POLICY": "no-referrer"}, "W036", "same-origin"),
         ({"SECURE_REFERRER_POLICY": ["origin", "no-referrer"]}, "W036", "same-origin"),
+        (
+            {
+                "LOGIN_REDIRECT_URL": "gameauth:connections",
+                "ROOT_URLCONF": urls_of(SOCIAL, IN_AN_APP),
+            },
+            "W039",
+            '"league:gameauth:connections"',
+        ),
+        ({"LOGOUT_REDIRECT_URL": "gameauth:log_in"}, "W039", "spelling"),
+        (
+            {"LOGIN_URL": "gameauth:login", "ROOT_URLCONF": urls_of(SOCIAL, IN_AN_APP)},
+            "W012",
+            '"league:gameauth:login"',
+        ),
+        ({"ROOT_URLCONF": urls_of(SOCIAL, PASSWORDS, IN_AN_APP)}, "W025", "django_gameauth.urls"),
         ({"SESSION_COOKIE_SAMESITE": "Strict"}, "W004", "Lax"),
         ({"SESSION_ENGINE": CACHE_SESSIONS}, "W005", "cached_db"),
         ({"SECURE_CSP": {"form-action": ["'self'"]}}, "W006", ORIGINS),
