@@ -105,13 +105,14 @@ class MailedCode:
             notes["code"] = Sent(address=address, digest=digest, at=now, state=state)
         advice = {} if code else mail.ways_in(self._page, owners)
         template = "code" if code else "taken"
-        if mail.send(self._page, address, template, code=code, minutes=LIFETIME_MINUTES, **advice):
-            return
-        for slot in slots:
-            self._nonces.consume(*slot)
-        with self._login.editing_notes() as notes:
-            notes["code"] = earlier
-        raise ValidationError(_("The mail could not be sent. Please try again in a moment."))
+        try:
+            mail.send(self._page, address, template, code=code, minutes=LIFETIME_MINUTES, **advice)
+        except ValidationError:
+            for slot in slots:
+                self._nonces.consume(*slot)
+            with self._login.editing_notes() as notes:
+                notes["code"] = earlier
+            raise
 
     @sensitive_variables()
     def prove(self, code: str) -> None:

@@ -3,10 +3,14 @@
 from __future__ import annotations
 
 import logging
+from smtplib import SMTPRecipientsRefused
 
 from django.core import mail
+from django.core.exceptions import ValidationError
 from django.db.models import QuerySet
 from django.template.loader import render_to_string
+from django.utils.encoding import force_bytes
+from django.utils.translation import gettext as _
 from django.views.decorators.debug import sensitive_variables
 
 from .._accounts import links
@@ -37,8 +41,8 @@ def ways_in(page: Page, owners: QuerySet[User]) -> dict[str, object]:
 
 
 @sensitive_variables()
-def send(page: Page, address: str, template: str, **context: object) -> bool:
-    """Says whether the mail went out."""
+def send(page: Page, address: str, template: str, **context: object) -> None:
+    """Send or queue a mail. If that fails, raise ``ValidationError`` with words for the player."""
     context |= {
         "site": page.request.get_host(),
         "login_url": page.request.build_absolute_uri(login_url()),
@@ -52,7 +56,22 @@ def send(page: Page, address: str, template: str, **context: object) -> bool:
         connection = mailers.default if mailers else mail.get_connection()
         if getattr(connection, "timeout", 0) is None:  # By default, SMTP waits for ever.
             connection.timeout = TIMEOUT_SECONDS  # type: ignore[union-attr]
-        return bool(connection.send_messages([mail.EmailMessage(subject, body, None, [address])]))
+        # The count that this returns says nothing: a backend that queues gives 0 or None.
+        connection.send_messages([mail.EmailMessage(subject, body, None, [address])])
     except Exception as error:  # Each mail backend has exceptions of its own.
         logger.warning("A sign-up mail could not be sent: %s", type(error).__name__)
-        return False
+        if _refuses_the_address(error):
+            words = _("Mail cannot be delivered to this address. Please check it.")
+            raise ValidationError({"email": words}) from None
+        words = _("The mail could not be sent. Please try again in a moment.")
+        raise ValidationError(words) from None
+
+
+def _refuses_the_address(error: Exception) -> bool:
+    """Return whether an SMTP server has refused the recipient for good."""
+    replies = error.recipients.values() if isinstance(error, SMTPRecipientsRefused) else ()
+    # With 530 or the status 5.7, it refuses the site: its login, its sender or its right to relay.
+    return any(
+        code >= 500 and code != 530 and not force_bytes(text).startswith(b"5.7.")
+        for code, text in replies
+    )

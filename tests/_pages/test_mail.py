@@ -1,0 +1,106 @@
+"""The sign-up form with mail queues, and with a mail server that refuses."""
+
+import django
+import pytest
+from django.core import mail
+from django.core.mail.backends import locmem, smtp
+
+from django_gameauth._pages import codes
+
+from ..support import manual
+from ..support.mail_server import mail_server
+from ..support.pages import press
+from ..support.scripted import signed_in
+from .test_form import errors, mailed_code, to_code_page
+from .test_waiting import our_alias
+
+
+@pytest.fixture
+def page(gameauth, client, settings):
+    settings.GAMEAUTH_SIGNUP_FORM = "django_gameauth.forms.SignupForm"
+    return gameauth.approve(client, "trackmania", "Fox")
+
+
+@pytest.mark.parametrize("count", [0, None])
+class TestAQueue:
+    @pytest.fixture(autouse=True)
+    def _queue(self, monkeypatch, count):
+        def queue(backend, mails):
+            mail.outbox.extend(mails)
+            return count
+
+        monkeypatch.setattr(locmem.EmailBackend, "send_messages", queue)
+
+    def test_the_code_works(self, client, page):
+        for _ in range(12):
+            code_page = to_code_page(client, page)
+        press(client, code_page, "Confirm", code=mailed_code())
+        assert (signed_in(client), len(mail.outbox)) == (True, 1)
+
+    def test_the_limits_count(self, client, page, monkeypatch):
+        monkeypatch.setattr(codes, "HOUR", 10**9)  # So that no new hour begins meanwhile.
+        for number in range(12):
+            response = press(client, page, "Sign up", email=f"fox{number}@example.org")
+        assert ("Too many codes" in response.text, len(mail.outbox)) == (True, 10)
+
+
+@pytest.mark.repeats
+def test_django_post_office(tmp_path):
+    project = manual.Project(tmp_path).follow("howto/signup-form", until="Add your own fields")
+    backend = '"post_office.EmailBackend"'
+    delivery = '"django.core.mail.backends.locmem.EmailBackend"'
+    project.append(
+        "league/settings.py",
+        f"""
+INSTALLED_APPS += ["post_office"]
+POST_OFFICE = {{"BACKENDS": {{"default": {delivery}}}}}
+ALLOWED_HOSTS = ["testserver"]
+"""
+        + (
+            f'MAILERS = {{"default": {{"BACKEND": {backend}}}}}'
+            if django.VERSION >= (6, 1)
+            else f"EMAIL_BACKEND = {backend}"
+        ),
+    )
+    project.manage("migrate")
+    visit = "from tests._pages.with_post_office import sign_up; sign_up()"
+    assert project.manage("shell", "-v0", "-c", visit).splitlines()[-1] == "Fox: fox@example.org"
+
+
+class TestARefusingServer:
+    @pytest.fixture
+    def mailbox(self, monkeypatch):
+        with mail_server() as mailbox:
+            backend = smtp.EmailBackend("127.0.0.1", mailbox.port, **our_alias())
+            monkeypatch.setattr(mail, "get_connection", lambda: backend)
+            monkeypatch.setattr(mail, "mailers", None, raising=False)
+            yield mailbox
+
+    @pytest.mark.parametrize(
+        "reply", ["550 5.1.1 No such user", "550 Mailbox unavailable", "553 Bad address"]
+    )
+    def test_the_player_is_asked_to_check_the_address(self, client, page, mailbox, reply, caplog):
+        mailbox.refusals["fox@exmaple.org"] = reply
+        page = press(client, page, "Sign up", email="fox@exmaple.org")
+        assert errors(page) == {
+            "email": "Mail cannot be delivered to this address. Please check it."
+        }
+        ours = [r.getMessage() for r in caplog.records if r.name.startswith("django_gameauth")]
+        assert ours == ["A sign-up mail could not be sent: SMTPRecipientsRefused"]
+        assert "Check your mail" in to_code_page(client, page).text
+        assert [one["To"] for one in mailbox.mails] == ["fox@example.org"]
+
+    @pytest.mark.parametrize(
+        "reply",
+        ["450 4.2.0 Greylisted", "554 5.7.1 Relay access denied", "530 Authentication required"],
+    )
+    def test_other_refusals_are_not_the_players_fault(self, client, page, mailbox, reply):
+        mailbox.refusals["fox@example.org"] = reply
+        page = press(client, page, "Sign up", email="fox@example.org")
+        assert "try again in a moment" in errors(page)["__all__"]
+
+    def test_when_another_code_is_asked_for(self, client, page, mailbox, later):
+        code_page = to_code_page(client, page)
+        mailbox.refusals["fox@example.org"] = "550 No such user"
+        later(61)
+        assert "Please check it." in press(client, code_page, "Confirm", gameauth_resend="1").text
