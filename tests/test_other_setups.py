@@ -29,6 +29,7 @@ ON_EVERY_DATABASE = [
     "tests/_pages/second_factor/test_wrong_codes.py",
     "tests/_pages/test_pause_changes_nothing.py",
     "tests/_pages/test_input.py",
+    "tests/_pages/test_values.py",
     "tests/api/test_player_names.py::test_users_for",
     "tests/_pages/test_moving.py",
     "tests/_grants/test_refresh_processes.py",

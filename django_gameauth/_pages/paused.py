@@ -35,6 +35,7 @@ from .._shared.social import (
     strategy_of,
 )
 from .._shared.types import Arguments, Backend, Outcome
+from . import values
 
 if TYPE_CHECKING:
     from social_django.models import Partial
@@ -91,9 +92,11 @@ class PausedLogin:
     def start(cls, step: int, context: Arguments, **notes: object) -> Self:
         backend, strategy = context["backend"], context["strategy"]
         arguments: dict[str, Any] = {k: v for k, v in context.items() if k not in _NOT_STORED}
+        # The site's steps expect no pause here, so we keep what social-core would drop or refuse.
+        notes["values"] = encoded = values.encode_arguments(arguments)
+        arguments |= {name: values.nearest_json(arguments[name]) for name in encoded}
         row = cast("Partial", partial_prepare(strategy, backend, step, **arguments))
         row.request_data = {}
-        # social-core drops floats and model instances, but the site's steps expect no pause here.
         row.extend_kwargs(
             {k: v for k, v in arguments.items() if isinstance(v, float) and isfinite(v)}
         )
@@ -214,7 +217,7 @@ class PausedLogin:
         for name, (model, database, key) in self.notes.get("instances", {}).items():
             rows = apps.get_model(model)._base_manager.using(database)
             arguments[name] = rows.filter(pk=key).first()
-        partial.extend_kwargs(arguments)
+        partial.extend_kwargs(values.decode_arguments(self.notes.get("values", {})) | arguments)
         # Many a site's step takes any POST for the answer to its own page.
         request = request_of(self.backend)
         method, request.method = request.method, "GET"
