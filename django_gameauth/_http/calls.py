@@ -72,7 +72,7 @@ class Calls:
         request.headers = headers
         self.sent += 1
         try:
-            reply = backend.deliver(request.prepare(), self._seconds(timeout))
+            reply = backend.deliver(request.prepare(), self._seconds(timeout, stage))
         except requests.RequestException as cause:
             redact_request_error(cause, request_url=str(request.url))
             family, code = failures.of_transport(cause)
@@ -86,12 +86,14 @@ class Calls:
         secrets = [*secrets_in(headers, request.data, request.auth), *_tokens_in(request.json)]
         raise backend.reported(error, secrets)
 
-    def _seconds(self, timeout: float | None) -> float:
+    def _seconds(self, timeout: float | None, stage: ErrorStage) -> float:
         if self._deadline is None:
             return _added_up(timeout) or timeout_of(self._backend)
         if (left := self._deadline - time.monotonic()) <= 0:
             raise requests.Timeout("The earlier calls have used up the time.")
-        return left
+        # A code or a refresh token works only once, so its reply is worth a whole wait.
+        spends = stage in ("token_exchange", "refresh")
+        return max(left, timeout_of(self._backend)) if spends else left
 
     def _refusal_in(self, reply: requests.Response, stage: ErrorStage) -> SocialAuthBaseException:
         body = None

@@ -15,11 +15,14 @@ from typing import Any
 
 import requests
 from requests.adapters import BaseAdapter, HTTPAdapter
-from urllib3.connection import HTTPConnection
+from urllib3.connection import HTTPConnection, HTTPSConnection
 from urllib3.util import create_urllib3_context
+
+from .addresses import AnyAddressConnection
 
 MAX_IDLE_CONNECTIONS = 20  # per host
 MAX_IDLE_SECONDS = 30.0
+MAX_LATE_READS = 64
 
 Verify = bool | str
 
@@ -27,6 +30,8 @@ Verify = bool | str
 @dataclass
 class Exchange:
     deadline: float
+    #: For a request that may spend something, how long its reply has once it is sent.
+    reply_seconds: float | None
     #: Whether the request went out on a kept connection, and no reply has begun.
     awaits_kept_connection: bool = False
 
@@ -46,12 +51,20 @@ class _DeadlineReader(io.RawIOBase):
 
     def __init__(self, sock: socket.socket, stream: io.RawIOBase) -> None:
         self._sock, self._stream = sock, stream
+        self._late_reads = 0
 
     def readable(self) -> bool:
         return True
 
     def readinto(self, buffer: Any) -> int | None:
-        self._sock.settimeout(time_left())
+        try:
+            self._sock.settimeout(time_left())
+        except TimeoutError:
+            # We may be the slow side, so we still take what has arrived, without waiting for more.
+            self._late_reads += 1
+            if self._late_reads > MAX_LATE_READS:
+                raise
+            self._sock.settimeout(0.001)
         return self._stream.readinto(buffer)
 
     def close(self) -> None:
@@ -83,6 +96,8 @@ class _KeptConnection(HTTPConnection):
         super().request(*args, **kwargs)
 
     def getresponse(self) -> Any:
+        if seconds := exchange.get().reply_seconds:
+            exchange.get().deadline = time.monotonic() + seconds
         reply = super().getresponse()
         exchange.get().awaits_kept_connection = False
         # Leave a second before the server would, so that it does not close under a request.
@@ -95,7 +110,9 @@ class _KeptConnection(HTTPConnection):
 @cache
 def _kept(connection_class: type) -> type:
     # Made on demand, because urllib3 picks the class: plain, TLS or SOCKS.
-    return type(connection_class.__name__, (_KeptConnection, connection_class), {})
+    is_direct = connection_class in (HTTPConnection, HTTPSConnection)
+    ours = (_KeptConnection, AnyAddressConnection) if is_direct else (_KeptConnection,)
+    return type(connection_class.__name__, (*ours, connection_class), {})
 
 
 @lru_cache(maxsize=8)

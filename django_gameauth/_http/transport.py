@@ -57,13 +57,13 @@ def send(
 ) -> requests.Response:
     """Return the whole reply within ``timeout`` seconds, or raise a ``RequestException``.
 
-    Only a GET is ever sent twice or follows a redirect, and never to another origin.
+    Only a GET is ever sent twice or follows a redirect, and never to another origin. Any other
+    request may spend a code or a token, so its time starts again once it has been sent.
     """
     url, session = str(request.url), _session(pool())
     found = session.merge_environment_settings(url, dict(proxies or {}), True, verify, None)
     proxies, verify = dict(found["proxies"]), found["verify"] or False
-    deadline = time.monotonic() + timeout
-    exchange.set(Exchange(deadline))
+    exchange.set(Exchange(time.monotonic() + timeout, None if request.method == "GET" else timeout))
     try:
         for _ in range(MAX_REDIRECTS + 1):
             reply = _send_on_kept_connection(request, proxies, verify)
@@ -71,7 +71,7 @@ def send(
                 return reply
             request = _redirected(request, reply)
     except (OSError, ValueError, urllib3.exceptions.HTTPError) as error:
-        if time.monotonic() >= deadline:
+        if time.monotonic() >= exchange.get().deadline:
             raise requests.Timeout(f"No whole reply within {timeout:g} seconds.") from None
         if isinstance(error, requests.RequestException):
             raise

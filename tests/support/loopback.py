@@ -97,7 +97,7 @@ class Server(ThreadingHTTPServer):
         self.server_close()
 
 
-def make_certificates(folder, address="127.0.0.1"):
+def make_certificates(folder, host="127.0.0.1"):
     """Write a new CA, and a server's key and certificate. Returns the two paths."""
     ca_key, key = (ec.generate_private_key(ec.SECP256R1()) for _ in range(2))
     now = datetime.datetime.now(datetime.UTC)
@@ -115,6 +115,10 @@ def make_certificates(folder, address="127.0.0.1"):
             builder = builder.add_extension(extension, isinstance(extension, x509.BasicConstraints))
         return builder.sign(ca_key, hashes.SHA256()).public_bytes(serialization.Encoding.PEM)
 
+    try:
+        subject = x509.IPAddress(ipaddress.ip_address(host))
+    except ValueError:
+        subject = x509.DNSName(host)
     ca, server = Path(folder, "ca.pem"), Path(folder, "server.pem")
     signs_certificates = x509.KeyUsage(*[False] * 5, True, *[False] * 3)
     ca.write_bytes(
@@ -135,7 +139,7 @@ def make_certificates(folder, address="127.0.0.1"):
         + issue(
             "Test server",
             key.public_key(),
-            x509.SubjectAlternativeName([x509.IPAddress(ipaddress.ip_address(address))]),
+            x509.SubjectAlternativeName([subject]),
             x509.AuthorityKeyIdentifier.from_issuer_public_key(ca_key.public_key()),
         )
     )

@@ -1,0 +1,57 @@
+"""Connects to a host of which only some addresses answer, as on a network with broken IPv6."""
+
+import socket
+import time
+from collections import deque
+from itertools import chain, zip_longest
+
+from urllib3.connection import HTTPConnection
+from urllib3.exceptions import ConnectTimeoutError, NameResolutionError, NewConnectionError
+from urllib3.util import connection
+
+TURNS = 5  # How many addresses can stay silent before the time is used up.
+
+Address = tuple[str, int]
+
+
+class AnyAddressConnection(HTTPConnection):
+    """Gives each address a short turn. urllib3 would give the first one all the time."""
+
+    def connect(self) -> None:
+        if self.proxy:  # It looks the provider up itself.
+            return super().connect()
+        host, port, timeout = self.host, self.port, self.timeout
+        try:
+            addresses = addresses_of(host, port)
+        except socket.gaierror as error:
+            raise NameResolutionError(host, self, error) from error
+        self.server_hostname = host  # The certificate has to be for the name, not the address.
+        try:
+            return self._connect_in_turn(deque(addresses), float(str(timeout)))
+        finally:
+            self.host, self.port, self.timeout = host, port, timeout
+
+    def _connect_in_turn(self, waiting: deque[Address], seconds: float) -> None:
+        deadline = time.monotonic() + seconds
+        while (left := deadline - time.monotonic()) > 0:
+            self.host, self.port = address = waiting.popleft()
+            self.timeout = min(left, seconds / TURNS) if waiting else left
+            try:
+                return super().connect()
+            except NewConnectionError:
+                if not waiting:
+                    raise
+            except ConnectTimeoutError:
+                waiting.append(address)
+            except TimeoutError:  # It answered, and only the TLS handshake needs more time.
+                waiting = deque([address])
+        raise ConnectTimeoutError(self, f"No connection within {seconds:g} seconds.")
+
+
+def addresses_of(host: str, port: int) -> list[Address]:
+    """Return the host's addresses, IPv6 and IPv4 by turns, since a whole family fails together."""
+    families: dict[int, list[Address]] = {}
+    found = socket.getaddrinfo(host, port, connection.allowed_gai_family(), socket.SOCK_STREAM)
+    for family, *_, address in found:
+        families.setdefault(family, []).append((str(address[0]), int(address[1])))
+    return list(filter(None, chain(*zip_longest(*families.values()))))

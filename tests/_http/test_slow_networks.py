@@ -1,0 +1,214 @@
+"""Addresses that never answer, and time that is gone before a request or its reply."""
+
+import itertools
+import socket
+import struct
+import threading
+import time
+from contextlib import ExitStack
+
+import pytest
+from social_core.exceptions import SocialAuthBaseException
+
+from django_gameauth import providers
+from django_gameauth._http import addresses, pooling, transport
+from django_gameauth.sandbox.wire import Reply
+
+from ..support.loopback import Raw, free_port, make_certificates
+from ..support.scripted import Script, signed_in
+from ..support.sheets import SHEETS
+
+NAME = "provider.test"
+URL = f"https://{NAME}"
+
+
+@pytest.fixture
+def backend():
+    return providers.load("trackmania")
+
+
+@pytest.fixture
+def certificate(tmp_path, settings):
+    settings.SOCIAL_AUTH_VERIFY_SSL, server = make_certificates(tmp_path, NAME)
+    return server
+
+
+@pytest.fixture
+def dns(monkeypatch):
+    """``dns(*addresses)`` is what NAME resolves to, after ``delay`` seconds."""
+    resolve = socket.getaddrinfo
+
+    def answer(*found, delay=0):
+        def getaddrinfo(host, *args, **kwargs):
+            if host != NAME:
+                return resolve(host, *args, **kwargs)
+            time.sleep(delay)
+            if not found:
+                raise socket.gaierror(socket.EAI_NONAME, "Name or service not known")
+            return [
+                (socket.AF_INET6 if ":" in address[0] else socket.AF_INET, 1, 6, "", address)
+                for address in found
+            ]
+
+        monkeypatch.setattr(socket, "getaddrinfo", getaddrinfo)
+
+    return answer
+
+
+@pytest.fixture
+def silent():
+    """``silent()`` is a listener whose queue is full, so the system drops what is sent to it."""
+    with ExitStack() as stack:
+
+        def listen():
+            listener = stack.enter_context(socket.create_server(("127.0.0.1", 0), backlog=0))
+            stack.enter_context(socket.create_connection(listener.getsockname()))
+            return listener
+
+        yield listen
+
+
+def refusing():
+    return "127.0.0.1", free_port()
+
+
+def host_header(call):
+    return Reply.json(call.headers["Host"])
+
+
+def error_of(backend, url=URL, **options):
+    with pytest.raises(SocialAuthBaseException) as caught:
+        backend.request(url, **options)
+    return caught.value
+
+
+class TestAddresses:
+    def test_a_login_and_a_refresh_get_past_a_silent_one(
+        self, db, client, settings, serve, certificate, dns, silent
+    ):
+        script = Script(SHEETS["trackmania"])
+        server = serve(script.handle, certificate=certificate)
+        dns(silent().getsockname(), server.server_address)
+        settings.SOCIAL_AUTH_TRACKMANIA_BASE_URL = URL
+        account = script.account(client)
+        assert signed_in(client)
+        pooling.pool().clear()
+        script.token({**script.sheet.token, "access_token": "second"})
+        account.refresh_token()
+        assert (account.get_access_token(), server.connections) == ("second", 2)
+
+    @pytest.mark.parametrize("scheme", ["http", "https"])
+    def test_a_get_passes_several(self, backend, serve, certificate, dns, silent, scheme):
+        server = serve(host_header, certificate=certificate if scheme == "https" else None)
+        dns(silent().getsockname(), refusing(), silent().getsockname(), server.server_address)
+        for _ in range(2):
+            assert backend.get_json(f"{scheme}://{NAME}", timeout=2) == NAME
+        assert server.connections == 1
+
+    def test_the_certificate_is_checked_against_the_name(
+        self, backend, serve, settings, dns, tmp_path
+    ):
+        settings.SOCIAL_AUTH_VERIFY_SSL, for_the_address = make_certificates(tmp_path)
+        dns(refusing(), serve(host_header, certificate=for_the_address).server_address)
+        assert error_of(backend).code == "tls_error"
+
+    def test_families_take_turns(self, dns):
+        dns(("::1", 1), ("::1", 2), ("::1", 3), ("127.0.0.1", 4))
+        assert [port for _, port in addresses.addresses_of(NAME, 443)] == [1, 4, 2, 3]
+
+    @pytest.mark.parametrize("others", [0, 1])
+    def test_a_slow_handshake_is_waited_for(self, backend, serve, certificate, dns, silent, others):
+        server = serve(host_header, certificate=certificate, round_trip=0.4)
+        dns(server.server_address, *(silent().getsockname() for _ in range(others)))
+        assert backend.request(URL, timeout=3).ok
+        assert server.connections == 1 + others  # A single address is never cut short.
+
+    def test_a_silent_one_gets_another_turn(self, backend, serve, dns, silent):
+        server, busy = serve(host_header), silent()
+        dns(busy.getsockname(), silent().getsockname())
+
+        def recover():
+            busy.accept()[0].close()
+            server.process_request(*busy.accept())
+
+        threading.Timer(0.9, recover).start()
+        assert backend.request(f"http://{NAME}", timeout=3).ok
+
+    def test_when_none_works_the_error_says_why(self, backend, dns, silent):
+        dns(silent().getsockname(), silent().getsockname())
+        assert error_of(backend, timeout=0.3, method="POST").code == "timeout"
+        dns(refusing(), refusing())
+        assert error_of(backend).code == "connection_failed"
+        dns()
+        assert error_of(backend).code == "connection_failed"
+
+
+class TestProxies:
+    def test_an_https_proxy_is_known_by_its_name(self, backend, serve, settings, certificate, dns):
+        reached = []
+        proxy = serve(lambda call: reached.append(call.method) or Raw(), certificate=certificate)
+        dns(proxy.server_address)
+        settings.SOCIAL_AUTH_PROXIES = {"https": URL}
+        error_of(backend, "https://only-the-proxy-knows.test")
+        assert reached == ["CONNECT"]
+
+    def test_a_socks_proxy_is_given_the_name(self, backend, settings):
+        asked = []
+
+        def refuse(listener):
+            with listener.accept()[0] as client:
+                client.recv(16)
+                client.sendall(b"\x05\x00")
+                asked.append(client.recv(256))
+
+        with socket.create_server(("127.0.0.1", 0)) as listener:
+            threading.Thread(target=refuse, args=[listener], daemon=True).start()
+            settings.SOCIAL_AUTH_PROXIES = {
+                "https": f"socks5h://127.0.0.1:{listener.getsockname()[1]}"
+            }
+            error_of(backend)
+        assert asked[0].endswith(NAME.encode() + struct.pack("!H", 443))
+
+
+class TestSpending:
+    def test_the_time_starts_again_for_all_but_a_get(self, backend, serve, dns):
+        dns(serve(host_header, round_trip=0.2).server_address, delay=1.1)
+        assert error_of(backend, f"http://{NAME}", timeout=1).code == "timeout"
+        assert backend.request(f"http://{NAME}", timeout=1, method="POST").ok
+
+    @pytest.mark.parametrize("pause", [0.02, 0])
+    def test_its_reply_still_has_a_deadline(self, backend, serve, monkeypatch, pause):
+        monkeypatch.setattr(transport, "MAX_REPLY_BYTES", 200_000)
+        drip = (time.sleep(pause) or b" " for _ in itertools.count())
+        server = serve(lambda call: Raw(itertools.chain([b"HTTP/1.1 200 OK\r\n\r\n"], drip)))
+        assert error_of(backend, server.url, timeout=0.1, method="POST").code == "timeout"
+
+    def test_a_reply_that_has_arrived_is_used_however_late_we_read_it(
+        self, backend, serve, certificate, dns, monkeypatch
+    ):
+        class Stalled(pooling._DeadlineResponse):
+            def begin(self):
+                time.sleep(0.7)
+                super().begin()
+
+        monkeypatch.setattr(pooling._KeptConnection, "response_class", Stalled)
+        token = "t" * 40_000
+        dns(serve(lambda call: Reply.json(token), certificate=certificate).server_address)
+        assert backend.get_json(URL, "POST", timeout=0.5) == token
+
+    @pytest.mark.parametrize(
+        ("stage", "seconds"), [("token_exchange", 5), ("refresh", 5), ("user_info", 1)]
+    )
+    def test_the_rest_of_a_shared_deadline_is_not_enough(
+        self, backend, monkeypatch, stage, seconds
+    ):
+        given = []
+
+        def send(request, timeout, **options):
+            given.append(round(timeout))
+            return transport.build_reply(200, {}, b"")
+
+        monkeypatch.setattr(transport, "send", send)
+        with backend.one_deadline(1):
+            backend.request(URL, method="POST", stage=stage)
+        assert given == [seconds]
