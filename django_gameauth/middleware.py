@@ -17,7 +17,7 @@ from social_django.views import NAMESPACE
 from . import providers
 from ._shared import rollback, urls
 from ._shared.errors import report, without_words
-from ._signin import routes
+from ._signin import languages, routes
 from ._signin.messages import TAG, for_error
 from .backends._provider import GameBackend
 
@@ -30,14 +30,14 @@ class GameAuthExceptionMiddleware(SocialAuthExceptionMiddleware):
     def __call__(self, request: HttpRequest) -> Any:
         if iscoroutinefunction(self.get_response):
             return self._call_async(request)
-        response = self.get_response(request)
-        _finish(request)
+        response = cast(HttpResponse, self.get_response(request))
+        _finish(request, response)
         return response
 
     async def _call_async(self, request: HttpRequest) -> object:
         response = await cast(Any, self.get_response(request))
         if hasattr(request, "social_strategy"):  # Other requests are spared the change of thread.
-            await sync_to_async(_finish)(request)
+            await sync_to_async(_finish)(request, response)
         return response
 
     def process_view(
@@ -47,9 +47,9 @@ class GameAuthExceptionMiddleware(SocialAuthExceptionMiddleware):
         provider = kwargs.get("backend", "")
         if namespace != NAMESPACE or provider not in providers.social_backends():
             return None
-        if route == "begin":
-            return routes.before_begin(request, provider)
         ours = provider in providers.enabled()
+        if route == "begin":
+            return routes.before_begin(request, provider, is_stock=not ours)
         if route == "complete":
             return routes.before_complete(request, provider, is_stock=not ours)
         if route.startswith("disconnect"):
@@ -101,8 +101,9 @@ class GameAuthExceptionMiddleware(SocialAuthExceptionMiddleware):
         return url_add_parameters(url, {REDIRECT_FIELD_NAME: destination} if destination else None)
 
 
-def _finish(request: HttpRequest) -> None:
+def _finish(request: HttpRequest, response: HttpResponse) -> None:
     rollback.repeat_lost_writes()
+    languages.keep_in_redirect(request, response)
     if hasattr(request, "backend"):
         routes.announce_changes(request)
 

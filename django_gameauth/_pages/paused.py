@@ -107,10 +107,16 @@ class PausedLogin:
         abandoned = rows.filter(timestamp__lt=long_ago, data__has_key=_NOTES)
         rows.filter(pk__in=list(abandoned.values_list("pk", flat=True)[:500])).delete()
         partial_model(backend).store(row)
-        state = context.get("gameauth_attempt", {}).get("state") or strategy.random_string(32)
+        origin = context.get("gameauth_attempt", {})
+        state = origin.get("state") or strategy.random_string(32)
         for key in session_keys(backend, _PREFIX)[:-_KEPT_PER_SESSION]:
             strategy.session_pop(key)
-        entry = {"token": row.token, "uid": context.get("uid"), NEXT: strategy.session_get(NEXT)}
+        entry = {
+            "token": row.token,
+            "uid": context.get("uid"),
+            NEXT: strategy.session_get(NEXT),
+            "language": origin.get("language"),
+        }
         strategy.session_set(_session_key(backend, state), entry)
         return cls(backend, state, row)
 

@@ -32,6 +32,7 @@ class Origin(TypedDict, total=False):
     #: The primary key of the user for whom the button was pressed.
     user: str | None
     next: str | None
+    language: str | None
     sandbox: bool
 
 

@@ -19,7 +19,7 @@ from .._pages import paused
 from .._shared.errors import misconfigured
 from .._shared.social import session_keys, strategy_of, user_id
 from .._shared.types import Backend, Origin, Outcome
-from . import intents
+from . import intents, languages
 
 MAX_NEXT_LENGTH = 2048
 # The last ``next`` that came with a button. Any other value in the session is the site's own.
@@ -31,6 +31,7 @@ class Attempt(intents.Press, total=False):
 
     state: str
     next: str | None
+    language: str | None
     scopes: list[str]
     #: Whether we sent the player to the provider again, because the first code was lost.
     repeated: bool
@@ -71,6 +72,7 @@ class Attempts:
                 "user": earlier.get("user"),
                 "account": earlier.get("account"),
                 "next": earlier.get("next"),
+                "language": earlier.get("language"),
                 "repeated": True,
             }
         strategy = self._strategy
@@ -85,7 +87,11 @@ class Attempts:
             strategy.session_set(_POSTED_NEXT, strategy.session_get(NEXT))
         destination = strategy.session_get(NEXT) if NEXT in form else self._sites_own_next()
         return Attempt(
-            intent=press["intent"], user=press["user"], account=press["account"], next=destination
+            intent=press["intent"],
+            user=press["user"],
+            account=press["account"],
+            next=destination,
+            language=languages.read(form),
         )
 
     def record(self, state: str, attempt: Attempt) -> None:
@@ -99,9 +105,11 @@ class Attempts:
     def return_to_page(self, state: str) -> None:
         if entry := paused.session_entry(self._backend, state):
             self._restore_next(entry.get(NEXT))
+            languages.activate(self._strategy.request, entry.get("language"))
 
     def return_to_sites_step(self, origin: Origin) -> None:
-        """A button in another tab may have replaced ``next``. A step's own choice stays."""
+        """Restore the language and ``next``, unless a step has chosen another ``next``."""
+        languages.activate(self._strategy.request, origin.get("language"))
         is_a_buttons = self._strategy.session_get(NEXT) == self._strategy.session_get(_POSTED_NEXT)
         if is_a_buttons and "next" in origin and not self._has_restored_next:
             self._restore_next(origin["next"])
@@ -111,6 +119,7 @@ class Attempts:
         self.current = self._find()
         if self.current:
             self._restore_next(self.current.get("next"))
+            languages.activate(self._strategy.request, self.current.get("language"))
         try:
             self._reject_discarded_form()
             return finish()

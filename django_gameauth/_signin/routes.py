@@ -17,12 +17,14 @@ from .._pages.frame import PAGE_PARAMETER, refuse_forgery
 from .._shared.social import backend_classes, links_at, user_id
 from .._shared.types import Backend, Link
 from .._shared.urls import connections_url, login_url
-from . import intents
+from . import intents, languages
 from .attempts import refuse_prefetch
 from .messages import tell
 from .steps import REQUIRE_TOKEN
 
 _CONNECTING = "gameauth_connecting"
+# For a backend without our mixin, the language of its newest attempt.
+_LANGUAGE = "gameauth_language_{}"
 _WATCHED = "gameauth_watched"
 
 
@@ -33,9 +35,11 @@ class _Watched:
     before: set[Link]
 
 
-def before_begin(request: HttpRequest, provider: str) -> HttpResponse | None:
+def before_begin(request: HttpRequest, provider: str, *, is_stock: bool) -> HttpResponse | None:
     if request.method != "POST":
         return None
+    language = languages.read(request.POST)
+    languages.activate(request, language)
     press = intents.read(request.POST, request.user)
     if press["intent"] == intents.LOGIN and request.user.is_authenticated:
         # Whoever pressed "Sign in" may not be the person who left this session open.
@@ -53,6 +57,8 @@ def before_begin(request: HttpRequest, provider: str) -> HttpResponse | None:
         request.session[_CONNECTING] = provider
     elif request.session.get(_CONNECTING) == provider:
         del request.session[_CONNECTING]
+    if is_stock:
+        request.session[_LANGUAGE.format(provider)] = language
     return None
 
 
@@ -62,6 +68,7 @@ def before_complete(request: HttpRequest, provider: str, *, is_stock: bool) -> H
     if refusal := refuse_prefetch(request):
         return refusal
     if is_stock:
+        languages.activate(request, request.session.get(_LANGUAGE.format(provider)))
         _guard_a_stock_backends_pauses(_backend(request, provider))
     is_for_a_page = PAGE_PARAMETER in request.GET
     return prepare_for_social_core(_backend(request, provider)) if is_for_a_page else None
@@ -77,6 +84,7 @@ def _guard_a_stock_backends_pauses(backend: Backend) -> None:
 def before_disconnect(
     request: HttpRequest, provider: str, *, announce: bool
 ) -> HttpResponse | None:
+    languages.activate(request, languages.read(request.POST))
     if request.method == "GET" or not request.user.is_authenticated:
         # The session has expired. After signing in, the player would come back here with a GET.
         return redirect(connections_url() or settings.LOGIN_REDIRECT_URL)

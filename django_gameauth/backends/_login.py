@@ -191,6 +191,7 @@ class GameLoginMixin(BaseAuth[HttpResponse]):
             state=attempt.get("state"),
             user=attempt.get("user"),
             next=attempt.get("next"),
+            language=attempt.get("language"),
             sandbox=conf.is_imitated(self),
         )
         kwargs |= {"gameauth_attempt": origin, "gameauth_player": player}

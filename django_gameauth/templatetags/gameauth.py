@@ -14,6 +14,7 @@ from django.template.loader import select_template
 from django.urls import reverse
 from django.utils.html import format_html
 from django.utils.module_loading import import_string
+from django.utils.translation import get_language
 from social_django.views import NAMESPACE
 
 from .. import nicknames, providers
@@ -22,7 +23,7 @@ from .._grants import rows
 from .._shared import conf
 from .._shared.social import user_id
 from .._shared.types import Link
-from .._signin import intents
+from .._signin import intents, languages
 from ..middleware import GameAuthExceptionMiddleware
 from ..models import GameAccount
 
@@ -38,6 +39,7 @@ def _request(context: Context) -> Any:
 
 def _provider(name: str, fields: dict[str, object]) -> dict[str, object]:
     glyphs = [f"django_gameauth/glyphs/{glyph}.svg" for glyph in (name, "default")]
+    fields = {languages.FIELD: get_language(), **fields}
     return {
         "name": name,
         "title": providers.title(name),
