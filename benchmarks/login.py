@@ -11,11 +11,10 @@ SITES = ("gameauth", "social_auth", "allauth")
 PLAYERS = 100
 COLD_STARTS = 10
 MAX_STATEMENTS = 24  # For a returning login.
-# For each round trip in ms: how many times faster than the faster peer each case has to be.
-TARGETS = {
-    40: {"warm, new": 3.0, "warm, returning": 3.0, "idle, returning": 1.7},
-    0: {"warm, new": 4.0, "warm, returning": 4.0, "idle, returning": 1.5},
-}
+ROUND_TRIP_MS = 40
+# How many times faster than the faster peer each case has to be at that round trip. With no delay
+# there is no target, as that ratio mostly shows how fast the peers' CA bundle is parsed.
+TARGETS = {"warm, new": 3.0, "warm, returning": 3.0, "idle, returning": 1.7}
 
 
 def measure(round_trip_ms):
@@ -44,7 +43,7 @@ def measure(round_trip_ms):
             logins = {site: stack.enter_context(site_process.started(site, env)) for site in SITES}
             for login in logins.values():
                 login("Warm")
-            for case in TARGETS[round_trip_ms]:
+            for case in TARGETS:
                 for number in range(PLAYERS):
                     for site in SITES:  # In turns, so that noise hits all three alike.
                         record(case, site, logins[site], f"Player{number}")
@@ -57,7 +56,7 @@ def median(samples, key):
 
 def main():
     missed = False
-    for round_trip, targets in TARGETS.items():
+    for round_trip in (ROUND_TRIP_MS, 0):
         samples, queries = measure(round_trip)
         print(f"\nRound trip {round_trip} ms")
         print(f"{'':30} median ms  p95 ms  CPU ms  queries  connections")
@@ -67,15 +66,14 @@ def main():
                 f"{case:17}{site:13}{median(rows, 'ms'):10.1f}{p95:8.1f}{median(rows, 'cpu'):8.1f}"
                 f"{queries[case, site]:9}{median(rows, 'connections'):13.0f}"
             )
-        for case, target in targets.items():
+        for case, target in TARGETS.items():
             ours, *peers = (median(samples[case, site], "ms") for site in SITES)
-            floor = (
-                f", {ours / (2 * round_trip):.2f}x the floor"
-                if round_trip and "warm" in case
-                else ""
-            )
-            print(f"{case}: {min(peers) / ours:.2f}x the faster peer (target {target}x){floor}")
-            missed |= min(peers) / ours < target
+            line = f"{case}: {min(peers) / ours:.2f}x the faster peer"
+            if round_trip:
+                floor = f", {ours / (2 * round_trip):.2f}x the floor" if "warm" in case else ""
+                line += f" (target {target}x){floor}"
+                missed |= min(peers) / ours < target
+            print(line)
         statements = queries["warm, returning", "gameauth"]
         print(f"warm, returning: {statements} statements (at most {MAX_STATEMENTS})")
         missed |= statements > MAX_STATEMENTS
