@@ -18,16 +18,21 @@ from . import test_refresh_processes
 pytestmark = [pytest.mark.django_db(transaction=True), pytest.mark.repeats]
 provider = test_refresh_processes.provider
 
-OLD_WORKERS = [(3, "encrypted"), (3, "plain"), (2, "encrypted"), (2, "plain"), (1, "plain")]
+OLD_WORKERS = [
+    (commit, storage)
+    for commit, version in releases.RELEASES.items()
+    for storage in ("encrypted", "plain")
+    if version > 1 or storage == "plain"  # Format 1 cannot read today's encrypted grants.
+]
 
 
 @pytest.fixture(params=OLD_WORKERS, ids=str)
 def old(request, provider, settings, tmp_path):
-    version, settings.GAMEAUTH_TOKEN_STORAGE = request.param
+    commit, settings.GAMEAUTH_TOKEN_STORAGE = request.param
     call_command("gameauth_reencrypt", verbosity=0)
     names = ("SOCIAL_AUTH_TRACKMANIA_BASE_URL", "GAMEAUTH_TOKEN_STORAGE")
     setup = [connection.settings_dict, {name: getattr(settings, name) for name in names}]
-    env = releases.environment(releases.unpack(releases.RELEASES[version], tmp_path))
+    env = releases.environment(releases.unpack(commit, tmp_path))
     command = [sys.executable, "-m", "tests.support.released_worker", json.dumps(setup)]
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     with subprocess.Popen(command, env=env, **pipes) as process:
@@ -78,7 +83,7 @@ def test_a_new_login_reaches_the_old_worker(provider, old, client):
     assert GameAccount.objects.get().token_state == "none"
 
 
-@pytest.mark.parametrize("old", [(1, "encrypted")], indirect=True)
+@pytest.mark.parametrize("old", [("2982776", "encrypted")], indirect=True)
 def test_a_worker_that_cannot_read_the_grant_does_not_harm_it(provider, old):
     GameAccount.objects.get().refresh_token()
     assert old("account.token_state") == "none"
@@ -88,7 +93,7 @@ def test_a_worker_that_cannot_read_the_grant_does_not_harm_it(provider, old):
 
 
 @pytest.mark.postgresql
-@pytest.mark.parametrize("old", [(3, "encrypted")], indirect=True)
+@pytest.mark.parametrize("old", [("99e4ce0", "encrypted")], indirect=True)
 def test_an_old_change_of_key_during_a_refresh_keeps_the_new_pair(provider, old):
     """That release changes a key without the link's lock."""
     old(f"override_settings(GAMEAUTH_ENCRYPTION_KEYS=[{Fernet.generate_key()!r}]).enable()")

@@ -1,14 +1,17 @@
-"""Logins that the last release left waiting, at each of our pages and at a site's."""
+"""Logins that an earlier release left waiting, at each of our pages and at a site's."""
 
 import os
+
+import pytest
 
 from ..support import manual, releases
 
 LOGINS = "tests._pages.across_an_upgrade"
 
 
-def test_they_finish(tmp_path_factory):
-    release = str(releases.unpack(releases.RELEASES[3], tmp_path_factory.mktemp("release")))
+@pytest.mark.parametrize("commit", [pytest.param("99e4ce0", marks=pytest.mark.repeats), "1245524"])
+def test_they_finish(tmp_path_factory, commit):
+    release = str(releases.unpack(commit, tmp_path_factory.mktemp("release")))
     project = manual.Project(tmp_path_factory.mktemp("site"))
     project.follow("howto/second-factor", until="With django-two-factor-auth")
     project.append("league/settings.py", f'AUTHENTICATION_BACKENDS += ["{LOGINS}.Stock"]')

@@ -75,7 +75,7 @@ def test_a_double_click_without_our_stylesheet(accounts_page, override):
 
 
 def test_a_sites_copy_of_the_released_template(accounts_page, override, tmp_path):
-    release = releases.unpack(releases.RELEASES[3], tmp_path / "release")
+    release = releases.unpack("99e4ce0", tmp_path / "release")
     template = release / "django_gameauth/templates/django_gameauth/connection.html"
     override("connection.html", template.read_text(encoding="utf-8"))
     page = accounts_page()
@@ -143,7 +143,7 @@ def test_a_double_click_on_keep_it_presses_nothing_behind_it(accounts_page):
 
 
 def test_yes_can_be_seen_with_a_copy_of_the_released_stylesheet(accounts_page, override, tmp_path):
-    release = releases.unpack(releases.RELEASES[3], tmp_path / "release")
+    release = releases.unpack("99e4ce0", tmp_path / "release")
     css = (release / "django_gameauth/static/django_gameauth/gameauth.css").read_text()
     override("stylesheet.html", f"<style>{{% verbatim %}}{css}{{% endverbatim %}}</style>")
     press(page := accounts_page(), "Disconnect Trackmania")

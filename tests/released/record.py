@@ -124,7 +124,7 @@ def add_marks_and_groups():
 def main():
     from tests.support import releases
 
-    for version, commit in releases.RELEASES.items():
+    for commit, version in releases.RELEASES.items():
         with tempfile.TemporaryDirectory() as folder:
             env = releases.environment(
                 releases.unpack(commit, folder), DJANGO_SETTINGS_MODULE="tests.settings"

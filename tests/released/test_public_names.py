@@ -30,7 +30,7 @@ def takes_the_same_calls(old, new):
     return needed <= {name for _, name in old}
 
 
-@pytest.mark.parametrize("commit", RELEASES.values())
+@pytest.mark.parametrize("commit", RELEASES)
 def test_every_name_is_still_there_and_takes_the_same_calls(commit):
     broken = []
     for name, old in json.loads((FOLDER / f"{commit}.json").read_text()).items():

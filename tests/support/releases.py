@@ -10,7 +10,8 @@ import pytest
 
 from .programs import ROOT, missing
 
-RELEASES = {1: "2982776", 2: "b333eba", 3: "99e4ce0"}  # by stored format
+# Each release, with the stored format that it writes.
+RELEASES = {"2982776": 1, "b333eba": 2, "99e4ce0": 3, "1245524": 3}
 
 
 def unpack(commit, folder):
