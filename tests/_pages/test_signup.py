@@ -1,9 +1,12 @@
 """Which of its two pages a sign-up shows, and what it does with answers that went stale."""
 
+from unittest.mock import Mock
+
 import pytest
 from django import forms
 from django.contrib.auth.models import User
 from django.core import mail
+from django.core.mail.backends import locmem
 from django.db import DataError
 from django.test import Client
 from social_django.models import Nonce
@@ -77,7 +80,7 @@ def test_a_returning_player_gets_the_form_unless_a_code_is_awaited(
 ):
     code_page = to_code_page(client, page)
     if stage == "address changed":
-        monkeypatch.setattr("django_gameauth._pages.mail.send", lambda *args, **kwargs: False)
+        monkeypatch.setattr(locmem.EmailBackend, "send_messages", Mock(side_effect=OSError))
         press(client, page, "Sign up", email="other@example.org")
     User.objects.create_user("Fox")
     if stage == "code proved":
