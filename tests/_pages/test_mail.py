@@ -1,6 +1,5 @@
 """The sign-up form with mail queues, and with a mail server that refuses."""
 
-import django
 import pytest
 from django.core import mail
 from django.core.mail.backends import locmem, smtp
@@ -47,20 +46,19 @@ class TestAQueue:
 @pytest.mark.repeats
 def test_django_post_office(tmp_path):
     project = manual.Project(tmp_path).follow("howto/signup-form", until="Add your own fields")
-    backend = '"post_office.EmailBackend"'
-    delivery = '"django.core.mail.backends.locmem.EmailBackend"'
     project.append(
         "league/settings.py",
-        f"""
+        """
+import django
 INSTALLED_APPS += ["post_office"]
-POST_OFFICE = {{"BACKENDS": {{"default": {delivery}}}}}
 ALLOWED_HOSTS = ["testserver"]
-"""
-        + (
-            f'MAILERS = {{"default": {{"BACKEND": {backend}}}}}'
-            if django.VERSION >= (6, 1)
-            else f"EMAIL_BACKEND = {backend}"
-        ),
+queue, delivery = "post_office.EmailBackend", "django.core.mail.backends.locmem.EmailBackend"
+if django.VERSION >= (6, 1):
+    MAILERS = {"default": {"BACKEND": queue}, "delivery": {"BACKEND": delivery}}
+    POST_OFFICE = {"DEFAULT_MAILER": "delivery"}
+else:
+    EMAIL_BACKEND, POST_OFFICE = queue, {"BACKENDS": {"default": delivery}}
+""",
     )
     project.manage("migrate")
     visit = "from tests._pages.with_post_office import sign_up; sign_up()"
