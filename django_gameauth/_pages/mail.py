@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import re
 from smtplib import SMTPRecipientsRefused
 
 from django.core import mail
@@ -47,7 +48,8 @@ def send(page: Page, address: str, template: str, **context: object) -> None:
         "site": page.request.get_host(),
         "login_url": page.request.build_absolute_uri(login_url()),
         "provider": page.provider_title,
-        "player": one_line(page.player, 50),
+        # Before 3.13, django-post_office renders each mail again, as a template.
+        "player": re.sub(r"\{(?=[{%#])", "{ ", one_line(page.player, 50)),
     }
     subject = one_line(render_to_string("django_gameauth/mail/subject.txt", context))
     body = render_to_string(f"django_gameauth/mail/{template}.txt", context).strip() + "\n"

@@ -3,8 +3,10 @@
 import pytest
 from django.core import mail
 from django.core.mail.backends import locmem, smtp
+from django.template import Context, Template
 
 from django_gameauth._pages import codes
+from django_gameauth.testing import Player
 
 from ..support import manual
 from ..support.mail_server import mail_server
@@ -41,6 +43,18 @@ class TestAQueue:
         for number in range(12):
             response = press(client, page, "Sign up", email=f"fox{number}@example.org")
         assert ("Too many codes" in response.text, len(mail.outbox)) == (True, 10)
+
+
+@pytest.mark.parametrize("name", ["{{=TM=}} Fox", "{{{RU}}}", "{% lorem 3 w %}", "{#1#} Fox"])
+def test_a_name_stays_text_if_a_queue_takes_the_mail_for_a_template(
+    gameauth, client, settings, name
+):
+    settings.GAMEAUTH_SIGNUP_FORM = "django_gameauth.forms.SignupForm"
+    form = gameauth.approve(client, "toornament", Player(name, "7"))
+    press(client, form, "Sign up", username="Fox", email="fox@example.org")
+    body = mail.outbox[0].body
+    assert Template(body).render(Context()) == body
+    assert name.replace(" ", "") in body.replace(" ", "")
 
 
 @pytest.mark.repeats
