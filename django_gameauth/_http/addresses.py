@@ -9,7 +9,7 @@ from urllib3.connection import HTTPConnection
 from urllib3.exceptions import ConnectTimeoutError, NameResolutionError, NewConnectionError
 from urllib3.util import connection
 
-TURNS = 5  # How many addresses can stay silent before the time is used up.
+FIRST_TURN = 0.1  # This is a share of the whole time to connect.
 
 Address = tuple[str, int]
 
@@ -32,19 +32,18 @@ class AnyAddressConnection(HTTPConnection):
             self.host, self.port, self.timeout = host, port, timeout
 
     def _connect_in_turn(self, waiting: deque[Address], seconds: float) -> None:
-        deadline = time.monotonic() + seconds
+        deadline, turn = time.monotonic() + seconds, seconds * FIRST_TURN
         while (left := deadline - time.monotonic()) > 0:
             self.host, self.port = address = waiting.popleft()
-            self.timeout = min(left, seconds / TURNS) if waiting else left
+            self.timeout = min(left, turn) if waiting else left
             try:
                 return super().connect()
             except NewConnectionError:
                 if not waiting:
                     raise
-            except ConnectTimeoutError:
+            except (ConnectTimeoutError, TimeoutError):  # The second is the TLS handshake's.
                 waiting.append(address)
-            except TimeoutError:  # It answered, and only the TLS handshake needs more time.
-                waiting = deque([address])
+                turn *= 2  # Every address may be slow, and none dead.
         raise ConnectTimeoutError(self, f"No connection within {seconds:g} seconds.")
 
 

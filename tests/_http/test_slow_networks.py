@@ -102,8 +102,13 @@ class TestAddresses:
         server = serve(host_header, certificate=certificate if scheme == "https" else None)
         dns(silent().getsockname(), refusing(), silent().getsockname(), server.server_address)
         for _ in range(2):
-            assert backend.get_json(f"{scheme}://{NAME}", timeout=2) == NAME
+            assert backend.get_json(f"{scheme}://{NAME}") == NAME
         assert server.connections == 1
+
+    def test_one_that_goes_silent_in_the_handshake(self, backend, serve, certificate, dns):
+        with socket.create_server(("127.0.0.1", 0)) as hole:
+            dns(hole.getsockname(), serve(host_header, certificate=certificate).server_address)
+            assert backend.request(URL).ok
 
     def test_the_certificate_is_checked_against_the_name(
         self, backend, serve, settings, dns, tmp_path
@@ -120,7 +125,7 @@ class TestAddresses:
     def test_a_slow_handshake_is_waited_for(self, backend, serve, certificate, dns, silent, others):
         server = serve(host_header, certificate=certificate, round_trip=0.4)
         dns(server.server_address, *(silent().getsockname() for _ in range(others)))
-        assert backend.request(URL, timeout=3).ok
+        assert backend.request(URL).ok
         assert server.connections == 1 + others  # A single address is never cut short.
 
     def test_a_silent_one_gets_another_turn(self, backend, serve, dns, silent):
@@ -131,8 +136,8 @@ class TestAddresses:
             busy.accept()[0].close()
             server.process_request(*busy.accept())
 
-        threading.Timer(0.9, recover).start()
-        assert backend.request(f"http://{NAME}", timeout=3).ok
+        threading.Timer(0.7, recover).start()
+        assert backend.request(f"http://{NAME}").ok
 
     def test_when_none_works_the_error_says_why(self, backend, dns, silent):
         dns(silent().getsockname(), silent().getsockname())
