@@ -14,7 +14,6 @@ from datetime import datetime, timedelta
 from math import isfinite
 from typing import TYPE_CHECKING, Any, Self, cast
 
-from django.apps import apps
 from django.contrib.auth import REDIRECT_FIELD_NAME as NEXT
 from django.db import router, transaction
 from django.db.models import Model, QuerySet
@@ -73,7 +72,7 @@ def paused_since(moment: datetime, backend: Backend, uid: str | None) -> list[Pa
 
 def _keys_of_instances(arguments: dict[str, Any]) -> dict[str, tuple[str, str | None, str]]:
     return {
-        name: (value._meta.label, value._state.db, str(value.pk))
+        name: values.key_of(value)
         for name, value in arguments.items()
         if isinstance(value, Model) and value.pk is not None and name not in ("user", "social")
     }
@@ -220,9 +219,8 @@ class PausedLogin:
         if not self.end() or partial is None:
             raise expired(self.backend)
         self._update_session_entry(answered_with=sorted(self.backend.strategy.request_data()))
-        for name, (model, database, key) in self.notes.get("instances", {}).items():
-            rows = apps.get_model(model)._base_manager.using(database)
-            arguments[name] = rows.filter(pk=key).first()
+        for name, key in self.notes.get("instances", {}).items():
+            arguments[name] = values.instance_at(key)
         partial.extend_kwargs(values.decode_arguments(self.notes.get("values", {})) | arguments)
         # Many a site's step takes any POST for the answer to its own page.
         request = request_of(self.backend)

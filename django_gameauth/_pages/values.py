@@ -1,7 +1,7 @@
 """Encodes the pipeline arguments that JSON cannot hold, so that a waiting page keeps them."""
 
 import json
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from datetime import date, datetime, time, timedelta
 from decimal import Decimal
@@ -9,11 +9,28 @@ from math import isfinite
 from typing import Any, cast
 from uuid import UUID
 
+from django.apps import apps
+from django.db.models import Model, QuerySet
 from django.utils.dateparse import parse_duration
 from django.utils.duration import duration_iso_string
+from django.utils.functional import Promise
 
-# Each type's way to text and back. A datetime is also a date, so it comes first.
-_SCALARS: dict[type, tuple[Callable[[Any], str], Callable[[str], object]]] = {
+
+def key_of(instance: Model) -> tuple[str, str | None, str]:
+    """Return the model, the database and the primary key by which an instance is found again."""
+    if instance.pk is None:
+        raise TypeError("An unsaved instance has no key.")
+    return instance._meta.label, instance._state.db, str(instance.pk)
+
+
+def instance_at(key: Sequence[Any]) -> Model | None:
+    model, database, pk = key
+    rows: QuerySet[Model] = apps.get_model(model)._base_manager.using(database)
+    return rows.filter(pk=pk).first()
+
+
+# Each type's way to JSON and back. A datetime is also a date, so it comes first.
+_SCALARS: dict[type, tuple[Callable[[Any], object], Callable[[Any], object]]] = {
     datetime: (datetime.isoformat, datetime.fromisoformat),
     date: (date.isoformat, date.fromisoformat),
     time: (time.isoformat, time.fromisoformat),
@@ -21,6 +38,8 @@ _SCALARS: dict[type, tuple[Callable[[Any], str], Callable[[str], object]]] = {
     Decimal: (str, Decimal),
     UUID: (str, UUID),
     bytes: (bytes.hex, bytes.fromhex),
+    Promise: (str, str),
+    Model: (key_of, instance_at),
 }
 _COLLECTIONS = (dict, list, tuple, set, frozenset)
 _TYPES = {kind.__name__: kind for kind in (*_SCALARS, *_COLLECTIONS)}
@@ -31,8 +50,9 @@ def encode_arguments(arguments: Mapping[str, object]) -> dict[str, object]:
     encoded = {}
     for name, value in arguments.items():
         with suppress(TypeError):
-            if (as_pairs := _encode(value)) != _encode(nearest_json(value)):
-                encoded[name] = as_pairs
+            # An instance that is an argument by itself has its own place in a paused login.
+            if not isinstance(value, Model) and _encode(value) != _encode(nearest_json(value)):
+                encoded[name] = _encode(value)
     return encoded
 
 

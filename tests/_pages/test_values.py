@@ -5,8 +5,11 @@ from decimal import Decimal
 from uuid import UUID
 
 import pytest
-from django.contrib.auth.models import User
+from django.contrib.auth.models import Group, User
 from django.test import Client
+from django.utils.translation import gettext_lazy
+
+from django_gameauth._pages import values
 
 from ..support import steps
 from ..support.pages import press
@@ -35,11 +38,12 @@ seen = []
 
 def give(details, **kwargs):
     unknown = {"own_object": object(), "not_a_number": float("nan")}
-    return VALUES | unknown | {"details": details | {"born": date(2001, 2, 3)}}
+    teams = [Group.objects.get_or_create(name="Red")[0], gettext_lazy("Sign in")]
+    return VALUES | unknown | {"details": details | {"born": date(2001, 2, 3), "teams": teams}}
 
 
 def read(details, **kwargs):
-    seen.append((repr({name: kwargs[name] for name in VALUES}), details["born"]))
+    seen.append((repr({name: kwargs[name] for name in VALUES}), details["born"], details["teams"]))
 
 
 @pytest.fixture(autouse=True)
@@ -54,7 +58,7 @@ def _steps(settings, second_factor):
 
 
 def is_all_there():
-    return seen[-1] == (repr(VALUES), date(2001, 2, 3))
+    return seen[-1] == (repr(VALUES), date(2001, 2, 3), [Group.objects.get(), "Sign in"])
 
 
 def enter_the_code(client, page):
@@ -88,3 +92,7 @@ def test_a_move(gameauth, client, settings):
     gameauth.sign_in(client, "elyby", "Fox")
     press(client, gameauth.approve(client, "trackmania", "Twin"), "Move it here")
     assert (len(seen), is_all_there()) == (3, True)
+
+
+def test_an_unsaved_instance_is_not_taken_for_a_saved_one():
+    assert values.encode_arguments({"teams": [Group(name="New")]}) == {}
