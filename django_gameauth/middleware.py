@@ -15,9 +15,9 @@ from social_django.middleware import ErrorTransport, SocialAuthExceptionMiddlewa
 from social_django.views import NAMESPACE
 
 from . import providers
-from ._shared import rollback, urls
+from ._shared import languages, rollback, urls
 from ._shared.errors import report, without_words
-from ._signin import languages, routes
+from ._signin import routes
 from ._signin.messages import TAG, for_error
 from .backends._provider import GameBackend
 
@@ -103,7 +103,9 @@ class GameAuthExceptionMiddleware(SocialAuthExceptionMiddleware):
 
 def _finish(request: HttpRequest, response: HttpResponse) -> None:
     rollback.repeat_lost_writes()
-    languages.keep_in_redirect(request, response)
+    url = languages.switched_to(request) and response.get("Location")
+    if url and url != request.session.get(REDIRECT_FIELD_NAME):
+        response["Location"] = languages.with_prefix(request, url)
     if hasattr(request, "backend"):
         routes.announce_changes(request)
 

@@ -15,6 +15,7 @@ from django.utils.translation import gettext as _
 from django.views.decorators.debug import sensitive_variables
 
 from .._accounts import links
+from .._shared.languages import with_prefix
 from .._shared.social import backend_classes, link_model
 from .._shared.text import one_line
 from .._shared.types import User
@@ -46,7 +47,7 @@ def send(page: Page, address: str, template: str, **context: object) -> None:
     """Send or queue a mail. If that fails, raise ``ValidationError`` with words for the player."""
     context |= {
         "site": page.request.get_host(),
-        "login_url": page.request.build_absolute_uri(login_url()),
+        "login_url": page.request.build_absolute_uri(with_prefix(page.request, login_url())),
         "provider": page.provider_title,
         # Before 3.13, django-post_office renders each mail again, as a template.
         "player": re.sub(r"\{(?=[{%#])", "{ ", one_line(page.player, 50)),

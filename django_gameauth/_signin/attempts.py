@@ -16,10 +16,11 @@ from social_core.exceptions import (
 )
 
 from .._pages import paused
+from .._shared import languages
 from .._shared.errors import misconfigured
 from .._shared.social import session_keys, strategy_of, user_id
 from .._shared.types import Backend, Origin, Outcome
-from . import intents, languages
+from . import intents
 
 MAX_NEXT_LENGTH = 2048
 # The last ``next`` that came with a button. Any other value in the session is the site's own.
@@ -91,7 +92,7 @@ class Attempts:
             user=press["user"],
             account=press["account"],
             next=destination,
-            language=languages.read(form),
+            language=languages.follow_button(strategy.request, form),
         )
 
     def record(self, state: str, attempt: Attempt) -> None:

@@ -14,10 +14,11 @@ from django.utils.translation import gettext as _
 from .._accounts.links import display_name
 from .._pages.answering import prepare_for_social_core
 from .._pages.frame import PAGE_PARAMETER, refuse_forgery
+from .._shared import languages
 from .._shared.social import backend_classes, links_at, user_id
 from .._shared.types import Backend, Link
 from .._shared.urls import connections_url, login_url
-from . import intents, languages
+from . import intents
 from .attempts import refuse_prefetch
 from .messages import tell
 from .steps import REQUIRE_TOKEN
@@ -38,8 +39,7 @@ class _Watched:
 def before_begin(request: HttpRequest, provider: str, *, is_stock: bool) -> HttpResponse | None:
     if request.method != "POST":
         return None
-    language = languages.read(request.POST)
-    languages.activate(request, language)
+    language = languages.follow_button(request, request.POST)
     press = intents.read(request.POST, request.user)
     if press["intent"] == intents.LOGIN and request.user.is_authenticated:
         # Whoever pressed "Sign in" may not be the person who left this session open.
@@ -84,7 +84,7 @@ def _guard_a_stock_backends_pauses(backend: Backend) -> None:
 def before_disconnect(
     request: HttpRequest, provider: str, *, announce: bool
 ) -> HttpResponse | None:
-    languages.activate(request, languages.read(request.POST))
+    languages.follow_button(request, request.POST)
     if request.method == "GET" or not request.user.is_authenticated:
         # The session has expired. After signing in, the player would come back here with a GET.
         return redirect(connections_url() or settings.LOGIN_REDIRECT_URL)

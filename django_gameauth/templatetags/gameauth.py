@@ -20,10 +20,10 @@ from social_django.views import NAMESPACE
 from .. import nicknames, providers
 from .._accounts import links
 from .._grants import rows
-from .._shared import conf
+from .._shared import conf, languages
 from .._shared.social import user_id
 from .._shared.types import Link
-from .._signin import intents, languages
+from .._signin import intents
 from ..middleware import GameAuthExceptionMiddleware
 from ..models import GameAccount
 

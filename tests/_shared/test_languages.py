@@ -4,11 +4,12 @@ import re
 
 import pytest
 from django.conf.urls.i18n import i18n_patterns
+from django.contrib.auth.models import User
 from django.core import mail
 from django.http import HttpResponse
 from django.test import Client
 from django.test.utils import override_script_prefix
-from django.urls import include, path
+from django.urls import include, path, re_path
 from django.utils import translation
 
 from django_gameauth._http import transport
@@ -77,6 +78,21 @@ def test_the_form_its_mail_and_the_landing_page(gameauth, client, form):
     assert mail.outbox[0].subject.startswith("Inscription")
     assert submit(client, code_page, code=mailed_code())["Location"] == "/fr/home/"
     assert (signed_in(client), "django_language" in client.cookies) == (True, False)
+
+
+def test_the_link_in_the_mail_for_a_taken_address(gameauth, client, form):
+    User.objects.create_user("Old", "fox@example.org")
+    page = approve(gameauth, client, "trackmania", button(client), "Fox")
+    submit(client, page, email="fox@example.org")
+    assert "http://testserver/fr/accounts/login/\n" in mail.outbox[0].body
+
+
+def test_a_site_that_switches_by_cookie_can_do_so_at_our_pages(gameauth, client, settings, form):
+    settings.ROOT_URLCONF = "tests.urls"
+    redirect = press(client, client.get("/accounts/login/"), "Trackmania")
+    page = approve(gameauth, client, "trackmania", redirect, "Fox")
+    client.cookies["django_language"] = "de"
+    assert language_of(client.get(page.wsgi_request.get_full_path())) == "de"
 
 
 def test_each_tab_keeps_its_own(gameauth, client, form):
@@ -171,6 +187,12 @@ class TestRedirects:
     def test_a_page_outside_the_patterns_stays(self, scripted, client, settings):
         settings.ROOT_URLCONF = routes(outside=[path("home/", home)])
         assert self.landing(scripted, client) == "/home/"
+
+    @pytest.mark.parametrize(("url", "landing"), [("/", "/fr/"), ("/app/", "/app/")])
+    def test_beside_a_cms(self, scripted, client, settings, url, landing):
+        settings.ROOT_URLCONF = (routes()[0], *i18n_patterns(re_path("", home)))
+        settings.LOGIN_REDIRECT_URL = url
+        assert self.landing(scripted, client) == landing
 
     def test_under_a_script_prefix(self, scripted, client, settings):
         settings.LOGIN_REDIRECT_URL = "/club/home/?a=b"
