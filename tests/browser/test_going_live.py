@@ -15,6 +15,7 @@ from .live_site import END, PAGE, PROXY_ADDRESS, SECRETS, STEP_6, URL, LiveSite
 
 pytestmark = [pytest.mark.repeats, pytest.mark.xdist_group("going live")]
 
+OTHER_URLS = ["http://your.site", "http://www.your.site", "https://www.your.site"]
 NO_PROXY_HEADER = "del SECURE_PROXY_SSL_HEADER\n"
 TWO_WEEKS_PASS = """
 from tests.support.clock import GameAccount, age
@@ -43,7 +44,7 @@ def browser(site):
 
 @pytest.fixture
 def page(site, open_page):
-    elsewhere = ["http://www.your.site", *(one.server.url for one in site.providers.values())]
+    elsewhere = [*OTHER_URLS, *(one.server.url for one in site.providers.values())]
     return open_page(URL, *elsewhere, ignore_https_errors=True)
 
 
@@ -55,7 +56,9 @@ def test_the_checks_pass_and_only_the_daily_steps_are_left(site):
 
 
 def sign_up(site, page):
-    page.goto("http://www.your.site/accounts/login/")
+    for other in OTHER_URLS:
+        page.goto(f"{other}/accounts/login/")
+        assert page.url == f"{URL}/accounts/login/"
     assert page.evaluate("window.gameauthSubmitsOnce")
     expect(page.locator(".gameauth-button").first).to_have_css("cursor", "pointer")
     press(page, "Sign in with ManiaPlanet")
@@ -96,7 +99,7 @@ def test_a_player_signs_up_and_in_and_the_daily_commands_run(site, page):
 
 
 def test_the_settings_for_a_proxy_whose_header_cannot_be_trusted(site, page):
-    two_lines = re.search(r"in its place::\n\n(.*\n.*\n)", text_of(PAGE))[1]
+    two_lines = re.search(r"with these two::\n\n(.*\n.*\n)", text_of(PAGE))[1]
     with site.gunicorn(NO_PROXY_HEADER + textwrap.dedent(two_lines)):
         page.goto("/accounts/login/")
         site.providers["toornament"].user(id="2", name="Second")
