@@ -33,6 +33,7 @@ class AnyAddressConnection(HTTPConnection):
 
     def _connect_in_turn(self, waiting: deque[Address], seconds: float) -> None:
         deadline, turn = time.monotonic() + seconds, seconds * FIRST_TURN
+        has_stalled = False
         while (left := deadline - time.monotonic()) > 0:
             self.host, self.port = address = waiting.popleft()
             self.timeout = min(left, turn) if waiting else left
@@ -41,9 +42,13 @@ class AnyAddressConnection(HTTPConnection):
             except NewConnectionError:
                 if not waiting:
                     raise
-            except (ConnectTimeoutError, TimeoutError):  # The second is the TLS handshake's.
+            except ConnectTimeoutError:
                 waiting.append(address)
-                turn *= 2  # Every address may be slow, and none dead.
+                turn *= 2  # Every address may be far away, and none dead.
+            except TimeoutError:
+                # One stalled TLS handshake may be the address's fault. Two mean a busy host.
+                waiting = deque([address] if has_stalled else [*waiting, address])
+                has_stalled = True
         raise ConnectTimeoutError(self, f"No connection within {seconds:g} seconds.")
 
 

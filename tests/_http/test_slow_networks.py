@@ -121,12 +121,29 @@ class TestAddresses:
         dns(("::1", 1), ("::1", 2), ("::1", 3), ("127.0.0.1", 4))
         assert [port for _, port in addresses.addresses_of(NAME, 443)] == [1, 4, 2, 3]
 
-    @pytest.mark.parametrize("others", [0, 1])
-    def test_a_slow_handshake_is_waited_for(self, backend, serve, certificate, dns, silent, others):
-        server = serve(host_header, certificate=certificate, round_trip=0.4)
-        dns(server.server_address, *(silent().getsockname() for _ in range(others)))
-        assert backend.request(URL).ok
-        assert server.connections == 1 + others  # A single address is never cut short.
+    @pytest.mark.parametrize(
+        ("slow", "dead", "handshakes"), [(1, 0, 1), (1, 1, 3), (4, 0, 3)], ids=str
+    )
+    def test_a_slow_handshake_is_waited_for(
+        self, backend, serve, certificate, dns, silent, slow, dead, handshakes
+    ):
+        server = serve(host_header, certificate=certificate, round_trip=1.1)
+        dns(*[server.server_address] * slow, *(silent().getsockname() for _ in range(dead)))
+        assert backend.request(URL, method="POST").ok
+        assert server.connections == handshakes
+
+    def test_the_turns_grow_when_every_address_is_far_away(self, backend, serve, dns, monkeypatch):
+        connect = socket.socket.connect
+
+        def connect_slowly(sock, address):
+            time.sleep(min(sock.gettimeout(), 0.7))
+            if sock.gettimeout() < 0.7:
+                raise TimeoutError
+            connect(sock, address)
+
+        dns(*[serve(host_header).server_address] * 2)
+        monkeypatch.setattr(socket.socket, "connect", connect_slowly)
+        assert backend.request(f"http://{NAME}").ok
 
     def test_a_silent_one_gets_another_turn(self, backend, serve, dns, silent):
         server, busy = serve(host_header), silent()
