@@ -25,6 +25,9 @@ from .frame import Page
 logger = logging.getLogger(__name__)
 
 TIMEOUT_SECONDS = 10
+# A server also answers a recipient with what it has against the site: its login, its host name,
+# its sender or its right to relay.
+_ABOUT_THE_SITE = re.compile(rb"(?i)^5\.7\.|\b(auth|helo|sender|relay(?! recipient))")
 
 
 def ways_in(page: Page, owners: QuerySet[User]) -> dict[str, object]:
@@ -47,7 +50,7 @@ def send(page: Page, address: str, template: str, **context: object) -> None:
     """Send or queue a mail. If that fails, raise ``ValidationError`` with words for the player."""
     context |= {
         "site": page.request.get_host(),
-        "login_url": page.request.build_absolute_uri(with_prefix(page.request, login_url())),
+        "login_url": page.backend.strategy.absolute_uri(with_prefix(page.request, login_url())),
         "provider": page.provider_title,
         # Before 3.13, django-post_office renders each mail again, as a template.
         "player": re.sub(r"\{(?=[{%#])", "{ ", one_line(page.player, 50)),
@@ -73,8 +76,7 @@ def send(page: Page, address: str, template: str, **context: object) -> None:
 def _refuses_the_address(error: Exception) -> bool:
     """Return whether an SMTP server has refused the recipient for good."""
     replies = error.recipients.values() if isinstance(error, SMTPRecipientsRefused) else ()
-    # With 530 or the status 5.7, it refuses the site: its login, its sender or its right to relay.
     return any(
-        code >= 500 and code != 530 and not force_bytes(text).startswith(b"5.7.")
+        code >= 550 and not _ABOUT_THE_SITE.search(re.sub(rb"\S+@\S+", b"", force_bytes(text)))
         for code, text in replies
     )

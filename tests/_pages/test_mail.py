@@ -1,6 +1,7 @@
 """The sign-up form with mail queues, and with a mail server that refuses."""
 
 import pytest
+from django.contrib.auth.models import User
 from django.core import mail
 from django.core.mail.backends import locmem, smtp
 from django.template import Context, Template
@@ -57,6 +58,13 @@ def test_a_name_stays_text_if_a_queue_takes_the_mail_for_a_template(
     assert name.replace(" ", "") in body.replace(" ", "")
 
 
+def test_a_link_has_https_where_the_callback_has(client, page, settings):
+    settings.SOCIAL_AUTH_REDIRECT_IS_HTTPS = True
+    User.objects.create_user("Old", "fox@example.org")
+    to_code_page(client, page)
+    assert "https://testserver/accounts/login/" in mail.outbox[0].body
+
+
 @pytest.mark.repeats
 def test_django_post_office(tmp_path):
     project = manual.Project(tmp_path).follow("howto/signup-form", until="Add your own fields")
@@ -89,7 +97,13 @@ class TestARefusingServer:
             yield mailbox
 
     @pytest.mark.parametrize(
-        "reply", ["550 5.1.1 No such user", "550 Mailbox unavailable", "553 Bad address"]
+        "reply",
+        [
+            "550 5.1.1 No such user",
+            "550 Mailbox unavailable",
+            "553 Bad address",
+            "550 5.1.1 <author@relay.example>: User unknown in relay recipient table",
+        ],
     )
     def test_the_player_is_asked_to_check_the_address(self, client, page, mailbox, reply, caplog):
         mailbox.refusals["fox@exmaple.org"] = reply
@@ -104,7 +118,15 @@ class TestARefusingServer:
 
     @pytest.mark.parametrize(
         "reply",
-        ["450 4.2.0 Greylisted", "554 5.7.1 Relay access denied", "530 Authentication required"],
+        [
+            "450 4.2.0 Greylisted",
+            "554 5.7.1 Access denied",
+            "530 Must issue a STARTTLS command first",
+            "550 SMTP AUTH is required",
+            "550 relay not permitted",
+            "550 5.1.0 <league@your.site>: Sender address rejected",
+            "550 Bad HELO",
+        ],
     )
     def test_other_refusals_are_not_the_players_fault(self, client, page, mailbox, reply):
         mailbox.refusals["fox@example.org"] = reply
