@@ -9,6 +9,7 @@ from playwright.sync_api import expect
 
 from ..support import manual
 from ..support.programs import ROOT
+from ..support.query import query_of
 from ..support.sheets import ACCESS, REFRESH
 from .helpers import chromium, press, screenshot
 from .live_site import END, PAGE, PROXY_ADDRESS, SECRETS, STEP_6, URL, LiveSite
@@ -96,6 +97,16 @@ def test_a_player_signs_up_and_in_and_the_daily_commands_run(site, page):
     assert re.search("3 refreshed.* 0 failed", refreshed), refreshed
     with redis.from_url(site.redis_url) as cache:
         assert "cmdstat_get" in cache.info("commandstats")
+
+
+def test_a_long_redirect_passes_the_proxy(site, page):
+    with site.gunicorn():
+        page.goto("/accounts/login/?next=/?q=" + "a," * 900)
+        press(page, "Sign in with Trackmania")
+        page.goto(
+            f"/auth/complete/trackmania/?error=access_denied&state={query_of(page.url)['state']}"
+        )
+        expect(page.get_by_text("You cancelled")).to_be_visible()
 
 
 def test_the_settings_for_a_proxy_whose_header_cannot_be_trusted(site, page):
