@@ -6,6 +6,7 @@ import logging
 import re
 from smtplib import SMTPRecipientsRefused
 
+from django.apps import apps
 from django.core import mail
 from django.core.exceptions import ValidationError
 from django.db.models import QuerySet
@@ -52,8 +53,7 @@ def send(page: Page, address: str, template: str, **context: object) -> None:
         "site": page.request.get_host(),
         "login_url": page.backend.strategy.absolute_uri(with_prefix(page.request, login_url())),
         "provider": page.provider_title,
-        # Before 3.13, django-post_office renders each mail again, as a template.
-        "player": re.sub(r"\{(?=[{%#])", "{ ", one_line(page.player, 50)),
+        "player": _without_template_syntax(one_line(page.player, 50)),
     }
     subject = one_line(render_to_string("django_gameauth/mail/subject.txt", context))
     body = render_to_string(f"django_gameauth/mail/{template}.txt", context).strip() + "\n"
@@ -71,6 +71,11 @@ def send(page: Page, address: str, template: str, **context: object) -> None:
             raise ValidationError({"email": words}) from None
         words = _("The mail could not be sent. Please try again in a moment.")
         raise ValidationError(words) from None
+
+
+def _without_template_syntax(name: str) -> str:
+    """Break up ``{{`` and its like, since django-post_office before 3.13 renders a mail again."""
+    return re.sub(r"\{(?=[{%#])", "{ ", name) if apps.is_installed("post_office") else name
 
 
 def _refuses_the_address(error: Exception) -> bool:

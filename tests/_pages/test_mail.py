@@ -1,6 +1,7 @@
 """The sign-up form with mail queues, and with a mail server that refuses."""
 
 import pytest
+from django.apps import apps
 from django.contrib.auth.models import User
 from django.core import mail
 from django.core.mail.backends import locmem, smtp
@@ -48,8 +49,10 @@ class TestAQueue:
 
 @pytest.mark.parametrize("name", ["{{=TM=}} Fox", "{{{RU}}}", "{% lorem 3 w %}", "{#1#} Fox"])
 def test_a_name_stays_text_if_a_queue_takes_the_mail_for_a_template(
-    gameauth, client, settings, name
+    gameauth, client, settings, monkeypatch, name
 ):
+    is_installed = apps.is_installed
+    monkeypatch.setattr(apps, "is_installed", lambda app: app == "post_office" or is_installed(app))
     settings.GAMEAUTH_SIGNUP_FORM = "django_gameauth.forms.SignupForm"
     form = gameauth.approve(client, "toornament", Player(name, "7"))
     press(client, form, "Sign up", username="Fox", email="fox@example.org")
