@@ -123,11 +123,11 @@ def test_a_cancel_at_our_form(gameauth, client, form):
     assert submit(client, page, gameauth_cancel="1")["Location"] == "/fr/accounts/login/"
 
 
-def test_a_sites_own_pause(gameauth, client, settings, form):
+def test_a_sites_own_pause(gameauth, client, settings):
     settings.SOCIAL_AUTH_PIPELINE = steps.pipeline_with(steps.PAUSE, before="social_user")
     assert approve(gameauth, client, "trackmania", button(client), "Fox").text == "paused"
     button(client, "de")
-    assert language_of(client.get("/auth/complete/trackmania/", follow=True)) == "fr"
+    assert client.get("/auth/complete/trackmania/")["Location"] == "/fr/home/"
 
 
 def test_a_login_that_is_begun_again_for_a_lost_code(scripted, client):
@@ -163,7 +163,7 @@ def test_disconnecting_and_a_refused_button(gameauth, client):
 )
 def test_only_the_sites_languages_count(scripted, client, posted, used):
     response = scripted("trackmania").login(client, gameauth_language=posted)
-    assert response["Content-Language"] == used
+    assert response["Content-Language"] == response.wsgi_request.LANGUAGE_CODE == used
 
 
 def test_without_locale_middleware_nothing_reaches_the_next_request(scripted, client, settings):
@@ -193,6 +193,11 @@ class TestRedirects:
         settings.ROOT_URLCONF = (routes()[0], *i18n_patterns(re_path("", home)))
         settings.LOGIN_REDIRECT_URL = url
         assert self.landing(scripted, client) == landing
+
+    def test_a_whole_url_is_never_taken_for_a_path(self, scripted, client, settings):
+        settings.ROOT_URLCONF = (routes()[0], *i18n_patterns(re_path("^.*/talk/$", home)))
+        settings.LOGIN_REDIRECT_URL = "http://testserver/wiki/talk/"
+        assert self.landing(scripted, client) == "http://testserver/wiki/talk/"
 
     def test_under_a_script_prefix(self, scripted, client, settings):
         settings.LOGIN_REDIRECT_URL = "/club/home/?a=b"
