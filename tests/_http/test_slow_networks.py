@@ -217,6 +217,8 @@ class TestSpending:
         token = "t" * 40_000
         dns(serve(lambda call: Reply.json(token), certificate=certificate).server_address)
         assert backend.get_json(URL, "POST", timeout=0.5) == token
+        monkeypatch.setattr(pooling, "MAX_LATE_READS", 1)  # A flood cannot outlast the deadline.
+        assert error_of(backend, method="POST", timeout=0.5).code == "timeout"
 
     @pytest.mark.parametrize(
         ("stage", "seconds"), [("token_exchange", 5), ("refresh", 5), ("user_info", 1)]
