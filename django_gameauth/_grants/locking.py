@@ -46,9 +46,10 @@ def locked(link: Link, *, send_signals: bool = False) -> Iterator[Held]:
     # Error reports show a generator's variables, so only the functions called here handle tokens.
     with transaction.atomic(database_of(link)):
         stored = _lock_and_reload(link)
-        held = Held(rows.stored_record(stored), stored.user_id)
+        before = rows.stored_record(stored)
+        held = Held(before, stored.user_id)
         yield held
-        _write(link, stored, held.record, send_signals)
+        _write(link, stored, before, held.record, send_signals)
 
 
 def as_stored(link: Link) -> QuerySet[Link]:
@@ -92,29 +93,40 @@ def _lock_and_reload(link: Link) -> Link:
 
 
 @sensitive_variables()
-def _write(link: Link, stored: Link, record: Record, send_signals: bool) -> None:
-    before = rows.stored_record(stored)
+def _write(link: Link, stored: Link, before: Record, record: Record, send_signals: bool) -> None:
     unchanged = (record, link.uid, link.extra_data) == (before, stored.uid, stored.extra_data)
-    if unchanged and not send_signals and is_up_to_date(stored):
+    if unchanged and not send_signals and is_up_to_date(stored, before):
         return
-    if before.from_sandbox(link.provider):  # In format 1 only the old tokens show this.
-        record = replace(record, sandbox=True)
-    # A new key alone is no new revision, which would make every loaded copy of the link stale.
-    if not unchanged or in_todays_format(link, record)[1] != stored.extra_data:
-        record = replace(record, revision=before.revision + 1)
-    record, link.extra_data = in_todays_format(link, record)
+    record, link.extra_data = _serialize(link, before, record, unchanged=unchanged)
     if rows.uses_table(link):
         _write_row(link, record, exists=bool(rows.row_by_pk(stored)))
     if send_signals:
         _save(link)
-    else:
-        link.modified = stored.modified if unchanged else timezone.now()
+        return
+    link.modified = stored.modified if unchanged else timezone.now()
+    if not unchanged or link.extra_data != stored.extra_data:
         as_stored(link).update(uid=link.uid, extra_data=link.extra_data, modified=link.modified)
 
 
+@sensitive_variables()
+def _serialize(
+    link: Link, before: Record, record: Record, *, unchanged: bool
+) -> tuple[Record, dict[str, object]]:
+    """Return the record and the ``extra_data`` to store in place of ``before``."""
+    if before.from_sandbox(link.provider):  # In format 1 only the old tokens show this.
+        record = replace(record, sandbox=True)
+    # A new key alone is no new revision, which would make every loaded copy of the link stale.
+    if unchanged and (same := in_todays_format(link, record))[1] == link.extra_data:
+        return same
+    return in_todays_format(link, replace(record, revision=before.revision + 1))
+
+
+def _columns(link: Link, record: Record) -> dict[str, object]:
+    return {name: getattr(record, name) for name in rows.COLUMNS} | {"player": rows.player_of(link)}
+
+
 def _write_row(link: Link, record: Record, *, exists: bool) -> None:
-    columns = {name: getattr(record, name) for name in rows.COLUMNS}
-    columns["player"] = rows.player_of(link)
+    columns = _columns(link, record)
     grants, row = rows.table().objects.using(database_of(link)), rows.table()(link.pk, **columns)
     # Not save(), whose signals would let an audit log keep copies of the tokens.
     if exists:
@@ -153,9 +165,15 @@ def in_todays_format(link: Link, record: Record) -> tuple[Record, dict[str, obje
 
 
 @sensitive_variables()
-def is_up_to_date(link: Link) -> bool:
-    """Whether the grant is stored in today's format and mode, and under the newest key."""
-    record, data = in_todays_format(link, rows.stored_record(link))
+def is_up_to_date(link: Link, stored: Record | None = None) -> bool:
+    """Whether the grant is stored in today's format and mode, and under the newest key.
+
+    Pass the ``stored`` record if it has been read already.
+    """
+    stored = stored or rows.stored_record(link)
+    if stored.needs_sealing and rows.uses_table(link) and conf.keeps_grants(link.provider):
+        return False  # The lines below would encrypt the tokens only to compare them.
+    record, data = in_todays_format(link, stored)
     if data != link.extra_data:
         return False
     row = rows.row_of(link)

@@ -3,7 +3,6 @@
 import time
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
-from functools import cached_property
 from typing import Self
 
 from django.views.decorators.debug import sensitive_variables
@@ -58,11 +57,28 @@ class Record:
     unsealed: Pair | None = field(default=None, repr=False)
     #: False for a link that only the site's earlier backend has written.
     is_ours: bool = True
+    #: What _decrypt() has found so far. Changed copies share it, so that none decrypts again.
+    decrypted: dict[str, tuple[Pair | None, bool]] = field(
+        default_factory=dict, repr=False, compare=False
+    )
 
-    @cached_property
+    @sensitive_variables()
+    def _decrypt(self) -> tuple[Pair | None, bool]:
+        """Return the sealed tokens, and whether they are under the newest key."""
+        if self.sealed and self.sealed not in self.decrypted:
+            fields, has_newest_key = sealing.decrypt(self.sealed)
+            self.decrypted[self.sealed] = pair_in(fields), has_newest_key
+        return self.decrypted.get(self.sealed, (None, False))
+
+    @property
     def pair(self) -> Pair | None:
         """The tokens, or ``None`` if there are none or no key opens them."""
-        return self.unsealed or (pair_in(sealing.unseal(self.sealed)) if self.sealed else None)
+        return self.unsealed or self._decrypt()[0]
+
+    @property
+    def needs_sealing(self) -> bool:
+        """Whether there are tokens that are not sealed under the newest key."""
+        return bool(self.unsealed or (self.pair and not self._decrypt()[1]))
 
     def tokens(self) -> Tokens | None:
         if self.pair is None:
@@ -113,11 +129,11 @@ class Record:
         """Seal the tokens under the newest key. Tokens that no key opens are kept as they are."""
         if mode == "none":
             return replace(self, sealed="", unsealed=None)
-        is_current = not self.unsealed and sealing.unseal(self.sealed, newest_key_only=True)
-        if is_current or self.pair is None:
+        if self.pair is None or not self.needs_sealing:
             return self
-        fields = dict(zip(("access_token", "refresh_token"), self.pair, strict=True))
-        return replace(self, sealed=sealing.seal(fields), unsealed=None)
+        sealed = sealing.seal(dict(zip(("access_token", "refresh_token"), self.pair, strict=True)))
+        self.decrypted[sealed] = self.pair, True
+        return replace(self, sealed=sealed, unsealed=None)
 
     def without_tokens(self) -> Self:
         bare = replace(self, sealed="", unsealed=None, lifetime=None, scopes=None)

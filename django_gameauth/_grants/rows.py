@@ -19,7 +19,8 @@ if TYPE_CHECKING:
     from .table import Grant
 
 RELATION = "gameauth_grant"
-COLUMNS = [field.name for field in fields(Record) if field.name not in ("unsealed", "is_ours")]
+_NOT_STORED = ("unsealed", "is_ours", "decrypted")
+COLUMNS = [field.name for field in fields(Record) if field.name not in _NOT_STORED]
 
 
 def table() -> type[Grant]:

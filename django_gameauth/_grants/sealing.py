@@ -3,10 +3,11 @@
 import base64
 import json
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import lru_cache
 from typing import Any
 
-from cryptography.fernet import Fernet, InvalidToken, MultiFernet
+from cryptography.fernet import Fernet, InvalidToken
 from cryptography.hazmat.primitives.hashes import SHA256
 from cryptography.hazmat.primitives.kdf.hkdf import HKDF
 from django.conf import settings
@@ -44,17 +45,21 @@ def keys() -> list[Fernet]:
 
 @sensitive_variables()
 def seal(value: Mapping[str, object]) -> str:
-    return MultiFernet(keys()).encrypt(json.dumps(value).encode()).decode()
+    return keys()[0].encrypt(json.dumps(value).encode()).decode()
 
 
 @sensitive_variables()
 def unseal(sealed: object, *, newest_key_only: bool = False) -> dict[str, Any] | None:
     """Return what was sealed, or ``None`` if it is damaged or no key opens it."""
-    if not isinstance(sealed, str):
-        return None
-    fernet = MultiFernet(keys()[:1] if newest_key_only else keys())
-    try:
-        value: dict[str, Any] = json.loads(fernet.decrypt(sealed))
-    except (InvalidToken, ValueError):
-        return None
-    return value
+    value, has_newest_key = decrypt(sealed)
+    return value if has_newest_key or not newest_key_only else None
+
+
+@sensitive_variables()
+def decrypt(sealed: object) -> tuple[dict[str, Any] | None, bool]:
+    """Return what ``unseal()`` does, and whether it was the newest key that opened it."""
+    if isinstance(sealed, str):
+        for position, key in enumerate(keys()):
+            with suppress(InvalidToken, ValueError):
+                return json.loads(key.decrypt(sealed)), position == 0
+    return None, False

@@ -12,6 +12,8 @@ from django.db.models import QuerySet
 from social_core.exceptions import AuthCredentialError
 
 from .. import providers
+from .._grants import rows
+from .._grants.record import Record
 from .._shared import conf
 from .._shared.errors import describe
 from .._shared.social import ModelT
@@ -73,19 +75,20 @@ class BatchCommand(WalkingCommand):
     #: The summary's word for an account that was processed.
     done: str
 
-    def is_due(self, account: GameAccount) -> bool:
+    def is_due(self, account: GameAccount, record: Record) -> bool:
         raise NotImplementedError
 
-    def process(self, account: GameAccount) -> None:
+    def process(self, account: GameAccount, record: Record) -> None:
         raise NotImplementedError
 
     def visit(self, account: GameAccount, dry_run: bool) -> str:
         """Return the summary's word for what became of the account."""
-        if not self.is_due(account):
+        record = rows.current(account)
+        if not self.is_due(account, record):
             return "not due"
         if dry_run:
             return "due"
-        self.process(account)
+        self.process(account, record)
         return self.done
 
     def provider_names(self) -> list[str]:

@@ -5,6 +5,7 @@ from social_core.exceptions import AuthCredentialError
 from social_django.models import UserSocialAuth
 
 from ..._grants import locking
+from ..._grants.record import Record
 from ..._grants.table import Grant
 from ..._shared import conf
 from ...models import GameAccount, TokenState
@@ -24,14 +25,14 @@ class Command(BatchCommand):
                 orphan.delete()
         super().handle(*args, **options)
 
-    def is_due(self, account: GameAccount) -> bool:
-        lost = account.token_state == TokenState.UNREADABLE
+    def is_due(self, account: GameAccount, record: Record) -> bool:
+        lost = record.state == TokenState.UNREADABLE
         if lost and conf.token_storage(account.provider) != "none":
             raise AuthCredentialError(
                 None, "No configured key opens its tokens.", code="reauthentication_required"
             )
-        return not locking.is_up_to_date(account)
+        return not locking.is_up_to_date(account, record)
 
-    def process(self, account: GameAccount) -> None:
+    def process(self, account: GameAccount, record: Record) -> None:
         with locking.locked(account):
             pass  # Whatever is out of date is written anew when the block ends.

@@ -7,6 +7,7 @@ from django.core.management.base import CommandError, CommandParser
 from ... import providers
 from ..._accounts import group_records, groups, links
 from ..._grants import rows
+from ..._grants.record import Record
 from ..._grants.refreshing import AccountGrant
 from ..._names.daily import NameWatch
 from ...backends._provider import GameBackend
@@ -86,10 +87,8 @@ class Command(BatchCommand):
         if backend is None:
             return "not due"
         if dry_run:
-            is_due = self.is_due(account) or self.account_checks[backend.name].wants_profile(
-                account
-            )
-            return "due" if is_due else "not due"
+            wants_profile = self.account_checks[backend.name].wants_profile(account)
+            return "due" if wants_profile else super().visit(account, dry_run)
         renamed = backend.ID_CAN_CHANGE and self.name_watches[backend.name].follow_rename(account)
         if account.pk is None:  # The user had both names linked, and the old link is gone now.
             return "renamed"
@@ -109,8 +108,8 @@ class Command(BatchCommand):
         for watch in self.name_watches.values():
             counts.update(watch.mark_freed_names())
 
-    def is_due(self, account: GameAccount) -> bool:
-        backend, record = self.backends[account.provider], rows.current(account)
+    def is_due(self, account: GameAccount, record: Record) -> bool:
+        backend = self.backends[account.provider]
         if backend.KEEP_ALIVE_AFTER is None or record.refused:
             return False
         if links.is_sandbox_link_in_production(account):
@@ -120,7 +119,7 @@ class Command(BatchCommand):
             return record.state == TokenState.UNREADABLE  # So that a lost key is reported.
         return bool(tokens.refresh) and tokens.age >= backend.KEEP_ALIVE_AFTER.total_seconds()
 
-    def process(self, account: GameAccount) -> None:
+    def process(self, account: GameAccount, record: Record) -> None:
         backend = self.backends[account.provider]
         with self.asking.about_an_account(backend):
-            AccountGrant(account, lambda: backend).refresh_now()
+            AccountGrant(account, lambda: backend).renew(record.tokens(), retry=True)
