@@ -22,6 +22,7 @@ ON_EVERY_DATABASE = [
     "tests/_signin/test_refused_logins.py",
     "tests/_signin/test_disconnecting.py",
     "tests/management/test_unexplained_members.py",
+    "tests/management/test_reconnecting.py",
     "tests/_pages/test_form.py",
     "tests/_pages/test_waiting.py",
     "tests/_pages/test_paused.py",

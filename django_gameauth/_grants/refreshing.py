@@ -111,9 +111,9 @@ class AccountGrant:
                         raise
                     record = record.with_refusal(describe(refusal := error))
             held.record = record
-        if record != before:
-            again = partial(self._store_again, before, record)
-            rollback.repeat_if_rolled_back(again, rows.database_of(self.link))
+            if record != before:  # Inside the block, because its own write may fail too.
+                again = partial(self._store_again, before, record)
+                rollback.repeat_if_rolled_back(again, rows.database_of(self.link))
         # A refusal is raised outside the lock's transaction, so that its record is not rolled back.
         tokens = record.tokens()
         if tokens and not record.refused:

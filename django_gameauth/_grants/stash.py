@@ -3,11 +3,11 @@
 import hashlib
 import logging
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 from django.core.cache import cache
-from django.db import router, transaction
+from django.db import Error, router, transaction
 
 from .tokens import Tokens
 
@@ -24,7 +24,8 @@ def tolerating_outage() -> Iterator[None]:
         with ExitStack() as stack:
             if table := getattr(cache, "cache_model_class", None):
                 # On PostgreSQL, a failed query would otherwise abort the caller's transaction.
-                stack.enter_context(transaction.atomic(router.db_for_write(table)))
+                with suppress(Error):  # Without a connection, the block fails and is logged.
+                    stack.enter_context(transaction.atomic(router.db_for_write(table)))
             yield
     except Exception as error:  # Each cache backend has exceptions of its own.
         logger.warning("The cache failed: %s", type(error).__name__)

@@ -31,12 +31,13 @@ class NameWatch:
     report: Callable[[str], None]
     #: This many missing names in a row count only if another name is found. 0 means no limit.
     max_missing: int
+    #: What the lookups add to the run's summary.
+    counts: Counter[str] = field(default_factory=Counter)
 
     # The primary keys of the links whose names their own token has confirmed, and of the others.
     _confirmed: list[int] = field(default_factory=list)
     _unconfirmed: list[int] = field(default_factory=list)
     _found_free: set[str] = field(default_factory=set)
-    _counts: Counter[str] = field(default_factory=Counter)
 
     def follow_rename(self, link: Link) -> bool:
         """Says whether the link has followed one."""
@@ -88,13 +89,13 @@ class NameWatch:
         if not too_many or (last_found and self._look_up(last_found) is False):
             self._mark(missing)
         else:
-            self._counts["failed"] += len(missing)
+            self.counts["failed"] += len(missing)
             self.report(
                 f"Marked nothing for {self.backend.name}: {len(missing)} names in a row are "
                 "missing and no other answers, which points to a wrong BASE_URL or a fault at the "
                 "provider. If they really are gone, run it again with --max-refusals=0."
             )
-        return self._counts
+        return self.counts
 
     def _names(self, keys: Iterable[int]) -> Iterator[str]:
         """Each link is read when its turn comes, since the run is long."""
@@ -111,7 +112,7 @@ class NameWatch:
             with self.paced():
                 is_free = self.is_name_free(name)
         except SocialAuthBaseException as error:
-            self._counts["failed"] += 1
+            self.counts["failed"] += 1
             self.report(f"{self.backend.name} {one_line(name)}: {describe(error)}")
             return None
         if is_free:
@@ -120,4 +121,4 @@ class NameWatch:
 
     def _mark(self, names: list[str]) -> None:
         if marked := sum(freed.mark_all(self.backend, name) for name in names):
-            self._counts["freed"] += marked
+            self.counts["freed"] += marked

@@ -1,12 +1,14 @@
 """Keeps what a provider has told us when the request's transaction is rolled back.
 
 A rename or a new token is true even if the login is then refused. Under ``ATOMIC_REQUESTS`` that
-refusal undoes every write, as it must for the site's own. So ours are made again afterwards.
+refusal undoes every write, as it must for the site's own. So ours are made again afterwards. The
+same holds for a command that loses its connection to the database.
 """
 
 import logging
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 from django.db import connections, transaction
@@ -23,6 +25,10 @@ class _Write:
     committed: bool = False
 
     def __call__(self) -> None:
+        self.committed = True
+
+    def repeat(self) -> None:
+        self.run()
         self.committed = True
 
     @property
@@ -54,9 +60,26 @@ def write_despite_rollback(write: Callable[[], object], database: str) -> None:
     repeat_if_rolled_back(write, database)
 
 
+@contextmanager
+def tracking_writes() -> Iterator[None]:
+    """Note the block's writes as a request's are noted, so that lost ones can be repeated."""
+    outer, own = _request.writes, list[_Write]()
+    _request.writes = own
+    try:
+        yield
+    finally:
+        _request.writes = outer
+        if outer is not None:  # The request that called the command may yet be rolled back.
+            outer += (write for write in own if not write.committed)
+
+
+def lost_writes() -> list[_Write]:
+    return [write for write in _request.writes or () if write.rolled_back]
+
+
 def repeat_lost_writes() -> None:
     writes = _request.writes or []
-    for write in [write for write in writes if write.rolled_back]:
+    for write in lost_writes():
         writes.remove(write)
         try:
             write.run()

@@ -1,6 +1,5 @@
 """The daily run's calls to providers: each in its turn, and none after many refusals in a row."""
 
-import time
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
@@ -8,6 +7,7 @@ from contextlib import AbstractContextManager, contextmanager
 from social_core.exceptions import AuthConfigurationError, AuthCredentialError
 
 from ..backends._provider import GameBackend
+from . import interrupts
 from .batch import Skipped
 from .pace import Pace
 
@@ -20,6 +20,7 @@ class Asking:
         self._pace, self._pace_for_names = Pace(rate), Pace(rate)
 
     def about_a_name(self, backend: GameBackend) -> AbstractContextManager[None]:
+        interrupts.check()  # A run can end with thousands of these.
         return self._pace_for_names.asking(backend)
 
     @contextmanager
@@ -31,7 +32,7 @@ class Asking:
         if 0 < self._max_refusals <= max(self._refusals[backend.name], self._refusals[subject]):
             raise Skipped
         pace = self._pace_for_names if backend.ID_CAN_CHANGE else self._pace
-        time.sleep(pace.delay())
+        interrupts.sleep(pace.delay())
         try:
             with pace.asking(backend):
                 yield

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from django.core.exceptions import ObjectDoesNotExist
-from django.core.management.base import BaseCommand, CommandError, CommandParser
+from django.core.management.base import CommandError, CommandParser
 from django.db import reset_queries
 from django.db.models import QuerySet
 from social_core.exceptions import AuthCredentialError
@@ -19,50 +19,58 @@ from .._shared.errors import describe
 from .._shared.social import ModelT
 from .._shared.text import one_line
 from ..models import GameAccount
+from . import interrupts, reconnecting
+from .base import InterruptibleCommand
 
 BATCH_SIZE = 500
 
 
 def in_batches(rows: QuerySet[ModelT]) -> Iterator[ModelT]:
     """Walk by primary key: memory stays flat, and no cursor is open while rows are written."""
-    batch = list(rows.order_by("pk")[:BATCH_SIZE])
+    batch = _first_batch(rows)
     while batch:
         last = batch[-1].pk  # Read now, because deleting an account clears it.
         yield from batch
         reset_queries()  # Under DEBUG, Django keeps each query and its parameters.
-        batch = list(rows.filter(pk__gt=last).order_by("pk")[:BATCH_SIZE])
+        batch = _first_batch(rows.filter(pk__gt=last))
 
 
-class WalkingCommand(BaseCommand):
+def _first_batch(rows: QuerySet[ModelT]) -> list[ModelT]:
+    interrupts.check()
+    return reconnecting.retry(lambda: list(rows.order_by("pk")[:BATCH_SIZE]))
+
+
+class WalkingCommand(InterruptibleCommand):
     def walk(
         self,
         rows: QuerySet[ModelT],
-        visit: Callable[[ModelT], str],
+        visit: Callable[[Iterator[ModelT]], Iterator[str]],
         counts: Counter[str],
         verbosity: int,
     ) -> None:
-        """Count the word that ``visit`` returns for each row, with progress and a summary."""
-        total = rows.count() if self.stdout.isatty() and verbosity else None
+        """Count the word that ``visit`` yields for each row, with progress and a summary."""
+        total = reconnecting.retry(rows.count) if self.stdout.isatty() and verbosity else None
         try:
-            for number, row in enumerate(in_batches(rows), start=1):
-                outcome = visit(row)
+            for number, outcome in enumerate(visit(in_batches(rows)), start=1):
                 counts[outcome] += 1
                 if total and (outcome != "not due" or number % 100 == 0 or number == total):
                     self.stdout.write(f"{number}/{total}", ending="\r")
                     self.stdout.flush()
-            self.finish(counts)
-        except KeyboardInterrupt:
-            raise CommandError(
-                "Interrupted. Run it again to do the rest.", returncode=130
-            ) from None
+            interrupts.check()
+            self.finish()
         finally:
+            counts.update(self.further_counts())
             if verbosity:
                 self.stdout.write(", ".join(f"{count} {word}" for word, count in counts.items()))
         if counts["failed"]:
             raise CommandError(f"{counts['failed']} failed.")
 
-    def finish(self, counts: Counter[str]) -> None:
+    def finish(self) -> None:
         """Do what has to wait until every row has been visited."""
+
+    def further_counts(self) -> Counter[str]:
+        """Return what the summary has besides a word for each row."""
+        return Counter()
 
 
 class Skipped(Exception):
@@ -81,9 +89,11 @@ class BatchCommand(WalkingCommand):
     def process(self, account: GameAccount, record: Record) -> None:
         raise NotImplementedError
 
-    def visit(self, account: GameAccount, dry_run: bool) -> str:
-        """Return the summary's word for what became of the account."""
-        record = rows.current(account)
+    def visit(self, account: GameAccount, record: Record, dry_run: bool) -> str:
+        """Return the summary's word for what became of the account.
+
+        After a lost connection it is called again, with the ``record`` that the walk first read.
+        """
         if not self.is_due(account, record):
             return "not due"
         if dry_run:
@@ -112,16 +122,21 @@ class BatchCommand(WalkingCommand):
         done = "due" if options["dry_run"] else self.done
         counts = Counter({done: 0, "not due": 0, "failed": 0})
         visit = partial(self._try, dry_run=options["dry_run"])
-        self.walk(accounts, visit, counts, options["verbosity"])
+        self.walk(accounts, lambda found: map(visit, found), counts, options["verbosity"])
 
     def _try(self, account: GameAccount, dry_run: bool) -> str:
+        interrupts.check()
         try:
-            return self.visit(account, dry_run)
+            visit = partial(self.visit, account, rows.current(account), dry_run)
+            return reconnecting.retry(visit, reload=account.refresh_from_db)
         except Skipped:
             return "skipped"
+        except reconnecting.DatabaseUnavailable:
+            raise
         except Exception as error:  # One bad account must not stop the rest.
             may_be_gone = isinstance(error, ObjectDoesNotExist | AuthCredentialError)
-            if may_be_gone and not GameAccount.objects.filter(pk=account.pk).exists():
+            stored = GameAccount.objects.filter(pk=account.pk)
+            if may_be_gone and not reconnecting.retry(stored.exists):
                 return "disconnected meanwhile"
             self.stderr.write(f"{account.provider} {one_line(account.uid)}: {describe(error)}")
             return "failed"

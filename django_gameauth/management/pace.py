@@ -8,6 +8,7 @@ from social_core.exceptions import AuthProviderError
 
 from .._grants.tokens import read_seconds
 from ..backends._provider import GameBackend
+from . import interrupts
 
 MAX_PAUSE_SECONDS = 60
 
@@ -23,7 +24,7 @@ class Pace:
     def asking(self, backend: GameBackend) -> Iterator[None]:
         """Wait for the next turn. A block that makes several requests uses up as many turns."""
         if delay := self.delay():
-            time.sleep(delay)
+            interrupts.sleep(delay)
         began, sent_before, pause = time.monotonic(), backend.requests_sent, 0
         try:
             yield

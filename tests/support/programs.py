@@ -71,41 +71,31 @@ def _data_folder():
 @contextmanager
 def postgresql():
     """Yields Django's settings for a new PostgreSQL server."""
+    with postgresql_cluster() as (settings, serving), serving():
+        yield settings
+
+
+@contextmanager
+def postgresql_cluster():
+    """Yields Django's settings, and a context manager that runs the server on the same data."""
     initdb, port = Path(find("initdb")).resolve(), free_port()
     with _data_folder() as (folder, options):
-        data = f"{folder}/data"
-        create = [
-            initdb,
-            data,
-            "--no-sync",
-            "-A",
-            "trust",
-            "-U",
-            "postgres",
-            "-E",
-            "UTF8",
-            "--locale=C.UTF-8",
-        ]
-        subprocess.run(create, check=True, capture_output=True, **options)
-        start = [
-            initdb.with_name("postgres"),
-            "-D",
-            data,
-            "-F",
-            "-h",
-            "127.0.0.1",
-            "-p",
-            str(port),
-            "-k",
-            "",
-        ]
-        with running(start, port, signal.SIGINT, **options):
-            ready = [initdb.with_name("pg_isready"), "-q", "-h", "127.0.0.1", "-p", str(port)]
-            for _ in range(200):
-                if subprocess.run(ready, check=False).returncode == 0:
-                    break
-                time.sleep(0.05)
-            yield _settings("postgresql", "postgres", "postgres", port)
+        data, address = f"{folder}/data", ["-h", "127.0.0.1", "-p", str(port)]
+        create = [initdb, data, "--no-sync", "-A", "trust", "-U", "postgres", "-E", "UTF8"]
+        subprocess.run([*create, "--locale=C.UTF-8"], check=True, capture_output=True, **options)
+
+        @contextmanager
+        def serving():
+            start = [initdb.with_name("postgres"), "-D", data, "-F", *address, "-k", ""]
+            with running(start, port, signal.SIGINT, **options):
+                for _ in range(200):
+                    ready = [initdb.with_name("pg_isready"), "-q", *address]
+                    if subprocess.run(ready, check=False).returncode == 0:
+                        break
+                    time.sleep(0.05)
+                yield
+
+        yield _settings("postgresql", "postgres", "postgres", port), serving
 
 
 @contextmanager

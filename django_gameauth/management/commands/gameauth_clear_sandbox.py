@@ -1,16 +1,19 @@
+from functools import partial
 from typing import Any
 
-from django.core.management.base import BaseCommand, CommandParser
+from django.core.management.base import CommandParser
 
 from ..._accounts.links import has_way_in
 from ..._accounts.user_model import is_staff
 from ..._shared.text import one_line
 from ..._shared.types import User
 from ...models import GameAccount
+from .. import interrupts, reconnecting
+from ..base import InterruptibleCommand
 from ..batch import in_batches
 
 
-class Command(BaseCommand):
+class Command(InterruptibleCommand):
     help = "Removes the links that the sandbox made, and names the users left with no way in."
     requires_system_checks = []  # It is run on the way to real keys, which may still be missing.
 
@@ -19,18 +22,29 @@ class Command(BaseCommand):
 
     def handle(self, *args: object, **options: Any) -> None:
         everyone = in_batches(GameAccount.objects.select_related("user"))
-        accounts = [account for account in everyone if account.from_sandbox]
-        leaving = {account.pk for account in accounts}
         verb = "Would remove" if options["dry_run"] else "Removed"
-        for account in accounts:
-            if not options["dry_run"]:
-                account.delete()
-            self.stdout.write(f"{verb} {account} from {_name(account.user)}.")
-        users = dict.fromkeys(account.user for account in accounts)
-        for user in users:
-            if not has_way_in(user, list(user.social_auth.exclude(pk__in=leaving))):
+        removed, locked_out = 0, dict[User, None]()
+        try:
+            for account in (account for account in everyone if account.from_sandbox):
+                interrupts.check()
+                # Asked now, because no later run would come to this user again.
+                keeps_a_way_in = reconnecting.retry(partial(_keeps_a_way_in, account.user))
+                if not options["dry_run"]:
+                    reconnecting.retry(GameAccount.objects.filter(pk=account.pk).delete)
+                if not keeps_a_way_in:
+                    locked_out[account.user] = None
+                removed += 1
+                self.stdout.write(f"{verb} {account} from {_name(account.user)}.")
+        finally:
+            for user in locked_out:
                 self.stdout.write(f"Left with no way in: {_name(user)}")
-        self.stdout.write(f"{verb} {len(accounts)} sandbox link(s). No user was deleted.")
+            self.stdout.write(f"{verb} {removed} sandbox link(s). No user was deleted.")
+
+
+def _keeps_a_way_in(user: User) -> bool:
+    """Whether the user can sign in once all their sandbox links are gone."""
+    made_up = [account.pk for account in GameAccount.objects.for_user(user) if account.from_sandbox]
+    return has_way_in(user, list(user.social_auth.exclude(pk__in=made_up)))
 
 
 def _name(user: User) -> str:

@@ -60,7 +60,7 @@ class Command(WalkingCommand):
         others = everyone.exclude(provider__in=self.backends).values_list("provider")
         for provider, count in others.annotate(Count("pk")).order_by("provider"):
             counts[f"of {one_line(provider)} left alone"] = count
-        self.walk(accounts, self._try, counts, options["verbosity"])
+        self.walk(accounts, lambda found: map(self._try, found), counts, options["verbosity"])
         if refusal:
             raise refusal
 

@@ -9,6 +9,7 @@ from ..._grants.record import Record
 from ..._grants.table import Grant
 from ..._shared import conf
 from ...models import GameAccount, TokenState
+from .. import interrupts, reconnecting
 from ..batch import BatchCommand
 
 
@@ -18,11 +19,7 @@ class Command(BatchCommand):
 
     def handle(self, *args: object, **options: Any) -> None:
         if not options["dry_run"]:
-            # A worker of an earlier release deletes a link without knowing of its grant.
-            grants = Grant.objects.using(router.db_for_write(UserSocialAuth))
-            # One by one: on MySQL a single statement would lock every link that it looks at.
-            for orphan in grants.exclude(pk__in=UserSocialAuth.objects.values("pk")).only("pk"):
-                orphan.delete()
+            reconnecting.retry(_delete_orphans)
         super().handle(*args, **options)
 
     def is_due(self, account: GameAccount, record: Record) -> bool:
@@ -36,3 +33,12 @@ class Command(BatchCommand):
     def process(self, account: GameAccount, record: Record) -> None:
         with locking.locked(account):
             pass  # Whatever is out of date is written anew when the block ends.
+
+
+def _delete_orphans() -> None:
+    """Delete the grants whose links a worker of an earlier release has deleted."""
+    grants = Grant.objects.using(router.db_for_write(UserSocialAuth))
+    # One by one: on MySQL a single statement would lock every link that it looks at.
+    for orphan in grants.exclude(pk__in=UserSocialAuth.objects.values("pk")).only("pk"):
+        interrupts.check()
+        orphan.delete()

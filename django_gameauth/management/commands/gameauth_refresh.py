@@ -13,6 +13,7 @@ from ..._names.daily import NameWatch
 from ...backends._provider import GameBackend
 from ...backends.base import GameOAuth2
 from ...models import GameAccount, TokenState
+from .. import interrupts, reconnecting
 from ..account_check import AccountCheck
 from ..asking import Asking
 from ..batch import BatchCommand
@@ -80,7 +81,7 @@ class Command(BatchCommand):
             max_missing=max_missing,
         )
 
-    def visit(self, account: GameAccount, dry_run: bool) -> str:
+    def visit(self, account: GameAccount, record: Record, dry_run: bool) -> str:
         if public_profiles := self.public_profiles.get(account.provider):
             return public_profiles.renew(account, dry_run)
         backend = self.backends.get(account.provider)
@@ -88,25 +89,32 @@ class Command(BatchCommand):
             return "not due"
         if dry_run:
             wants_profile = self.account_checks[backend.name].wants_profile(account)
-            return "due" if wants_profile else super().visit(account, dry_run)
+            return "due" if wants_profile else super().visit(account, record, dry_run)
         renamed = backend.ID_CAN_CHANGE and self.name_watches[backend.name].follow_rename(account)
         if account.pk is None:  # The user had both names linked, and the old link is gone now.
             return "renamed"
+        outcome = checked = "not due"
         try:
-            outcome = super().visit(account, dry_run)
+            outcome = super().visit(account, record, dry_run)
             checked = self.account_checks[backend.name].check(account)
+        except interrupts.Stopped:
+            if not renamed and outcome == "not due":
+                raise  # Otherwise the summary counts what was done, and the walk stops next.
         finally:
-            record = rows.current(account)
-            if (record.refused or record.freed_at) and record.groups != {}:
+            now = rows.current(account)
+            if (now.refused or now.freed_at) and now.groups != {}:
                 group_records.take_away_if_out_of_use(backend, account)
         if renamed:
             return "renamed"
         return checked if outcome == "not due" else outcome
 
-    def finish(self, counts: Counter[str]) -> None:
-        """Names are looked up only now, so that no renamed player's link is taken for freed."""
+    def finish(self) -> None:
+        """Look names up. It waits until now so that no renamed player's link is taken for freed."""
         for watch in self.name_watches.values():
-            counts.update(watch.mark_freed_names())
+            reconnecting.retry(watch.mark_freed_names)
+
+    def further_counts(self) -> Counter[str]:
+        return sum((watch.counts for watch in self.name_watches.values()), Counter())
 
     def is_due(self, account: GameAccount, record: Record) -> bool:
         backend = self.backends[account.provider]

@@ -2,7 +2,7 @@ from collections import Counter, defaultdict
 from typing import Any
 
 from django.conf import settings
-from django.core.management.base import BaseCommand, CommandError, CommandParser
+from django.core.management.base import CommandError, CommandParser
 from django.db import DatabaseError
 from social_core.exceptions import SocialAuthBaseException
 
@@ -17,6 +17,8 @@ from ..._shared.text import is_base_url, one_line, web_url
 from ...backends._provider import GameBackend
 from ...backends.base import GameLoginMixin, GameOAuth2
 from ...models import GameAccount
+from .. import reconnecting
+from ..base import InterruptibleCommand
 from ..batch import in_batches
 from ..next_steps import next_steps
 from ..site_address import DEVELOPMENT_SERVER, callback_url, default_site
@@ -25,7 +27,7 @@ from ..unexplained import unexplained_members
 NAMES_SHOWN = 20
 
 
-class Command(BaseCommand):
+class Command(InterruptibleCommand):
     help = "Shows how each game provider is set up, its callback URL, and the next steps."
     requires_system_checks = []  # It is most needed while the keys are still missing.
 
@@ -102,28 +104,30 @@ class Command(BaseCommand):
         return {"Base URL": f"{url if is_base_url(url) else 'not usable'}, from {name}"}
 
     def _accounts(self, backend: GameLoginMixin) -> dict[str, str]:
-        total = dead = sandbox = 0
-        staff, blocked, freed = [], [], []
-        accounts = GameAccount.objects.filter(provider=backend.name).select_related("user")
         try:
-            for account in in_batches(accounts):
-                total += 1
-                record = grants.current(account)
-                dead += account.needs_reconnect and record.was_granted
-                sandbox += account.from_sandbox
-                if backend.ID_CAN_CHANGE and is_staff(account.user):
-                    staff.append(f"{one_line(account.user.get_username())} (as {account.uid})")
-                if name := record.renamed_to:
-                    advice = f" Remove the link named {name}." if link_to_remove(account) else ""
-                    blocked.append(f"{account.uid} is now {name}.{advice}")
-                if record.freed_at:
-                    freed.append(_freed(account))
-            unexplained = _unexplained(backend)
+            return reconnecting.retry(lambda: self._count_accounts(backend))
         except DatabaseError:
             self.needs_migrating = True
             return {"Accounts": 'unknown: cannot read the table. Has "manage.py migrate" run?'}
         except SocialAuthBaseException as error:
             return {"Accounts": f"unknown: {error}"}
+
+    def _count_accounts(self, backend: GameLoginMixin) -> dict[str, str]:
+        total = dead = sandbox = 0
+        staff, blocked, freed = [], [], []
+        accounts = GameAccount.objects.filter(provider=backend.name).select_related("user")
+        for account in in_batches(accounts):
+            total += 1
+            record = grants.current(account)
+            dead += account.needs_reconnect and record.was_granted
+            sandbox += account.from_sandbox
+            if backend.ID_CAN_CHANGE and is_staff(account.user):
+                staff.append(f"{one_line(account.user.get_username())} (as {account.uid})")
+            if name := record.renamed_to:
+                advice = f" Remove the link named {name}." if link_to_remove(account) else ""
+                blocked.append(f"{account.uid} is now {name}.{advice}")
+            if record.freed_at:
+                freed.append(_freed(account))
         rows = {"Accounts": f"{total}, dead grants: {dead}"}
         if sandbox:
             self.has_sandbox_links = True
@@ -134,7 +138,7 @@ class Command(BaseCommand):
             rows["Blocked"] = " ".join(blocked)
         if freed:
             rows["Freed"] = f"{', '.join(freed)}. The admin can give such a link back."
-        if unexplained:
+        if unexplained := _unexplained(backend):
             rows["Unexplained"] = unexplained
         return rows
 

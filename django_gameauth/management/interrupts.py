@@ -1,0 +1,76 @@
+"""Defers Ctrl-C and SIGTERM until a command reaches a point where stopping loses nothing."""
+
+import signal
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from contextvars import ContextVar
+
+# A terminal that closes may send this twice. Windows does not have it.
+_HANGUP = getattr(signal, "SIGHUP", None)
+
+
+class Stopped(KeyboardInterrupt):
+    """A signal has arrived, and nothing is half done."""
+
+
+class DeferredSignals:
+    def __init__(self) -> None:
+        self.received: list[signal.Signals] = []
+        self.is_sleeping = False
+
+    @contextmanager
+    def installed(self) -> Iterator[None]:
+        """Handle the signals in this block, and then put the earlier handlers back."""
+        with ExitStack() as stack:
+            stack.callback(_current.reset, _current.set(self))
+            with suppress(ValueError):  # Only the main thread can handle signals.
+                for number in _signals_to_defer():
+                    stack.callback(signal.signal, number, signal.signal(number, self._handle))
+            yield
+
+    def _handle(self, number: int, frame: object) -> None:
+        is_second = bool(self.received) and number != _HANGUP
+        self.received.append(signal.Signals(number))
+        if is_second:
+            raise KeyboardInterrupt
+        if self.is_sleeping:
+            raise Stopped
+
+    def pass_on(self) -> None:
+        """Send each signal to its earlier handler, which may end the process."""
+        for number in dict.fromkeys(self.received):
+            # Python's own handler for Ctrl-C would only add a traceback.
+            if (number, signal.getsignal(number)) != (signal.SIGINT, signal.default_int_handler):
+                signal.raise_signal(number)
+
+
+_current: ContextVar[DeferredSignals] = ContextVar("deferred_signals")
+
+
+def _signals_to_defer() -> Iterator[signal.Signals]:
+    for number in (signal.SIGINT, signal.SIGTERM):
+        # None is a handler that was set outside Python, and could not be put back.
+        if signal.getsignal(number) not in (signal.SIG_IGN, None):
+            yield number
+    # To a program that handles it, a hangup usually means "reload".
+    if _HANGUP and signal.getsignal(_HANGUP) == signal.SIG_DFL:
+        yield _HANGUP
+
+
+def check() -> None:
+    """Raise ``Stopped`` if a signal has arrived."""
+    if _current.get(DeferredSignals()).received:
+        raise Stopped
+
+
+def sleep(seconds: float) -> None:
+    """Wait, but raise ``Stopped`` rather than wait after a signal."""
+    signals = _current.get(DeferredSignals())
+    signals.is_sleeping = seconds > 0
+    try:
+        if signals.is_sleeping:
+            check()
+        time.sleep(seconds)
+    finally:
+        signals.is_sleeping = False

@@ -1,0 +1,73 @@
+"""Runs a command in a process of its own, against a provider on a real socket."""
+
+import json
+import os
+import subprocess
+import sys
+
+from django.db import connection
+
+from django_gameauth._grants import sealing
+from django_gameauth.sandbox.players import Player
+from django_gameauth.sandbox.trackmania import Trackmania
+
+from ..support.programs import ROOT
+from ..support.scripted import begin, query_of
+
+# Like manage.py. It takes Ctrl-C back, which a shell ignores for a job in the background.
+MANAGE = """
+import json, os, signal, sys
+from django.conf import settings
+from django.core.management import execute_from_command_line
+signal.signal(signal.SIGINT, signal.default_int_handler)
+signal.signal(signal.SIGHUP, signal.SIG_DFL)
+for name, value in json.loads(os.environ["OVERRIDES"]).items():
+    setattr(settings, name, value)
+execute_from_command_line(["manage.py", *sys.argv[1:]])
+"""
+
+
+class Provider(Trackmania):
+    """Its refresh tokens work once. ``before_reply`` runs when the old one is spent."""
+
+    def __init__(self):
+        super().__init__("trackmania")
+        self.refreshes = 0
+        self.before_reply = lambda: None
+
+    def handle(self, call):
+        reply = super().handle(call)
+        if call.form.get("grant_type") == "refresh_token":
+            self.refreshes += 1
+            return self.before_reply() or reply
+        return reply
+
+    def sign_in(self, client, name):
+        callback = self.approve(begin(client, "trackmania"), Player(name))
+        client.get("/auth/complete/trackmania/", query_of(callback))
+
+    def lost_grants(self, stored):
+        """How many of these values of the column ``sealed`` hold a refresh token that is spent."""
+        tokens = (sealing.unseal(sealed)["refresh_token"] for sealed in stored)
+        return sum(self.tickets.live("refresh", token) is None for token in tokens)
+
+
+def start(*arguments, database=None, **overrides):
+    env = os.environ | {
+        "DJANGO_SETTINGS_MODULE": "tests.settings",
+        "GAMEAUTH_TEST_DATABASE": json.dumps(database or connection.settings_dict),
+        "OVERRIDES": json.dumps(overrides),
+    }
+    env.pop("PYTHONUNBUFFERED", None)
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    return subprocess.Popen([sys.executable, "-c", MANAGE, *arguments], cwd=ROOT, env=env, **pipes)
+
+
+def finish(process):
+    """Returns the exit status, stdout and stderr."""
+    with process:
+        try:
+            printed = process.communicate(timeout=120)
+        finally:
+            process.kill()
+    return process.returncode, *printed
