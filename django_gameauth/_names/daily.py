@@ -62,6 +62,11 @@ class NameWatch:
         else:
             self._unconfirmed.append(link.pk)
 
+    @property
+    def any_confirmed(self) -> bool:
+        """Whether the provider has accepted any link's token in this run."""
+        return bool(self._confirmed)
+
     def is_confirmed(self, link: Link) -> bool:
         """Whether the link's token has just answered."""
         return self._confirmed[-1:] == [link.pk]

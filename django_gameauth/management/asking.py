@@ -6,6 +6,7 @@ from contextlib import AbstractContextManager, contextmanager
 
 from social_core.exceptions import AuthConfigurationError, AuthCredentialError
 
+from .._shared.errors import expecting_refusal
 from ..backends._provider import GameBackend
 from . import interrupts
 from .batch import Skipped
@@ -16,6 +17,9 @@ class Asking:
     def __init__(self, rate: float, max_refusals: int, report: Callable[[str], None]) -> None:
         self._max_refusals, self._report = max_refusals, report
         self._refusals: Counter[str] = Counter()
+        #: The providers that have accepted a grant, and what the run has stopped asking for.
+        self.accepted: set[str] = set()
+        self.stopped: list[str] = []
         # Where ids can change, every link is asked about. That need not hold up other providers.
         self._pace, self._pace_for_names = Pace(rate), Pace(rate)
 
@@ -34,7 +38,8 @@ class Asking:
         pace = self._pace_for_names if backend.ID_CAN_CHANGE else self._pace
         interrupts.sleep(pace.delay())
         try:
-            with pace.asking(backend):
+            # The command reports a refusal itself. A warning on stderr would make cron send mail.
+            with pace.asking(backend), expecting_refusal():
                 yield
         except (AuthCredentialError, AuthConfigurationError) as error:
             # Count only refusals that came from the provider.
@@ -42,10 +47,12 @@ class Asking:
                 self._count_refusal(subject)
             raise
         self._refusals[subject] = 0
+        self.accepted.add(backend.name)
 
     def _count_refusal(self, subject: str) -> None:
         self._refusals[subject] += 1
         if self._refusals[subject] == self._max_refusals:
+            self.stopped.append(subject)
             self._report(
                 f"Stopped for {subject}: it refused {self._max_refusals} grants in a row, which "
                 "points to wrong keys or a fault at the provider. If these grants really have "

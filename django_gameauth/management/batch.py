@@ -62,8 +62,13 @@ class WalkingCommand(InterruptibleCommand):
             counts.update(self.further_counts())
             if verbosity:
                 self.stdout.write(", ".join(f"{count} {word}" for word, count in counts.items()))
+        if problems := list(self.problems(counts)):
+            raise CommandError(" ".join(problems))
+
+    def problems(self, counts: Counter[str]) -> Iterator[str]:
+        """Yield a sentence for each thing that someone has to look at."""
         if counts["failed"]:
-            raise CommandError(f"{counts['failed']} failed.")
+            yield f"{counts['failed']} failed."
 
     def finish(self) -> None:
         """Do what has to wait until every row has been visited."""
@@ -138,5 +143,13 @@ class BatchCommand(WalkingCommand):
             stored = GameAccount.objects.filter(pk=account.pk)
             if may_be_gone and not reconnecting.retry(stored.exists):
                 return "disconnected meanwhile"
-            self.stderr.write(f"{account.provider} {one_line(account.uid)}: {describe(error)}")
-            return "failed"
+            return self.report(account, error)
+
+    def report(self, account: GameAccount, error: Exception) -> str:
+        """Name an account whose visit has raised, and return the summary's word for it."""
+        self.stderr.write(error_line(account, error))
+        return "failed"
+
+
+def error_line(account: GameAccount, error: Exception) -> str:
+    return f"{account.provider} {one_line(account.uid)}: {describe(error)}"

@@ -95,9 +95,9 @@ class TestRefresh:
         gameauth.revoke(bad)
         sign_in("trackmania", "b", 20)
         text, ok = run("gameauth_refresh", out=Terminal())
-        assert not ok
+        assert ok
         assert f"trackmania {bad.uid}: reauthentication_required" in text
-        assert "2/2\r1 refreshed, 0 not due, 1 failed" in text
+        assert "2/2\r1 refreshed, 0 not due, 0 failed, 1 refused" in text
         assert run("gameauth_refresh") == ("0 refreshed, 2 not due, 0 failed\n", True)
 
     def test_it_stops_after_a_run_of_refusals(self, gameauth, sign_in, pauses):
@@ -107,8 +107,8 @@ class TestRefresh:
         text, ok = run("gameauth_refresh")
         assert not ok
         assert "Stopped for trackmania: it refused 5 grants in a row" in text
-        assert "1 refreshed, 0 not due, 5 failed, 2 skipped" in text
-        assert "6 not due, 2 failed" in run("gameauth_refresh", "--max-refusals=0")[0]
+        assert "1 refreshed, 0 not due, 0 failed, 5 refused, 2 skipped" in text
+        assert "6 not due, 0 failed, 2 refused" in run("gameauth_refresh", "--max-refusals=0")[0]
 
     def test_it_waits_when_told_to(self, gameauth, sign_in, pauses):
         for name in "ab":

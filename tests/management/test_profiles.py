@@ -93,11 +93,7 @@ def test_one_that_fails_stops_no_other(gameauth, renamed):
     gameauth.revoke(bad := renamed("discord", "1"))
     renamed("discord", "2")
     text, ok = renew()
-    assert (f"discord {bad.uid}: " in text, "1 failed, 1 checked" in text, ok) == (
-        True,
-        True,
-        False,
-    )
+    assert (f"discord {bad.uid}: " in text, "1 refused, 1 checked" in text, ok) == (True,) * 3
     assert (names(), renew()[1]) == (["Old", "New"], True)
 
 
@@ -111,7 +107,7 @@ def test_refused_profiles_hold_up_no_demotion(gameauth, renamed, settings):
     gameauth.imitation("discord").change(Player("Boss", servers={}))
     text = renew()[0]
     assert ("Stopped for discord's profiles" in text, members.count()) == (True, 0)
-    assert "5 failed, 1 skipped, 1 checked" in text
+    assert "5 refused, 1 skipped, 1 checked" in text
 
 
 def test_a_provider_that_is_stopped_is_not_asked_for_profiles(gameauth, renamed):

@@ -184,9 +184,8 @@ class Model:
         self.reached["a blocked link"] += any(
             link.told not in (None, link.uid) for link in self.links
         )
-        has_reason = was_contested or any(
-            link.told and link.grant in refused for link in self.links
-        )
+        ended = [link for link in self.links if link.told and link.grant in refused]
+        has_reason = was_contested or len(ended) > 1
         assert not (failed and finished) or has_reason, "The daily run has failed without a reason."
 
     def _expect_of_groups(self, link, answers, finished):

@@ -1,8 +1,10 @@
 from collections import Counter
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
 from django.core.management.base import CommandError, CommandParser
+from social_core.exceptions import AuthCredentialError
 
 from ... import providers
 from ..._accounts import group_records, groups, links
@@ -16,7 +18,7 @@ from ...models import GameAccount, TokenState
 from .. import interrupts, reconnecting
 from ..account_check import AccountCheck
 from ..asking import Asking
-from ..batch import BatchCommand
+from ..batch import BatchCommand, error_line
 from ..profiles import PublicProfiles
 
 
@@ -44,6 +46,7 @@ class Command(BatchCommand):
     def handle(self, *args: object, **options: Any) -> None:
         if not options["rate"] > 0:
             raise CommandError("--rate must be more than 0.")
+        self.verbosity, self.refused = options["verbosity"], Counter[str]()
         self.asking = Asking(options["rate"], options["max_refusals"], self.stderr.write)
         self.backends = {backend.name: backend for backend in providers.load_all_oauth2()}
         self.name_watches = {
@@ -108,6 +111,23 @@ class Command(BatchCommand):
             return "renamed"
         return checked if outcome == "not due" else outcome
 
+    def report(self, account: GameAccount, error: Exception) -> str:
+        if not (isinstance(error, AuthCredentialError) and _ended_by_the_provider(account)):
+            return super().report(account, error)
+        self.refused[account.provider] += 1
+        if self.verbosity:
+            self.stdout.write(error_line(account, error))
+        return "refused"
+
+    def problems(self, counts: Counter[str]) -> Iterator[str]:
+        yield from super().problems(counts)
+        for subject in self.asking.stopped:
+            yield f"The run did not finish for {subject}."
+        for name, count in self.refused.items():
+            watch = self.name_watches.get(name)
+            if count > 1 and not (name in self.asking.accepted or (watch and watch.any_confirmed)):
+                yield f"{name} refused {count} grants and accepted none, so check your keys."
+
     def finish(self) -> None:
         """Look names up. It waits until now so that no renamed player's link is taken for freed."""
         for watch in self.name_watches.values():
@@ -131,3 +151,10 @@ class Command(BatchCommand):
         backend = self.backends[account.provider]
         with self.asking.about_an_account(backend):
             AccountGrant(account, lambda: backend).renew(record.tokens(), retry=True)
+
+
+def _ended_by_the_provider(account: GameAccount) -> bool:
+    record = rows.current(account)
+    tokens = record.tokens()
+    # A token that runs out and cannot be refreshed is marked too, but no provider was asked.
+    return record.refused and tokens is not None and (bool(tokens.refresh) or not tokens.expired)
