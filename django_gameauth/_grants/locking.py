@@ -1,5 +1,6 @@
 """The one way to write a grant: ``locked()``, which holds the database's lock on the link's row.
 
+Links that do not exist yet have nothing to lock, and ``create()`` inserts many with the same code.
 CONTRIBUTING.rst has the order in which locks are taken.
 """
 
@@ -50,6 +51,28 @@ def locked(link: Link, *, send_signals: bool = False) -> Iterator[Held]:
         held = Held(before, stored.user_id)
         yield held
         _write(link, stored, before, held.record, send_signals)
+
+
+def create(links: list[Link], **fields: Any) -> None:
+    """Insert new links, each with these ``fields`` in its grant. It stores all of them or none."""
+    database = database_of(links[0])
+    table, new_rows = rows.model_of(links[0])._base_manager.using(database), []
+    players = {(link.provider, link.uid) for link in links}
+    providers, uids = map(set, zip(*players, strict=True))
+    with transaction.atomic(database):
+        table.bulk_create(links)  # Not save(), whose signals a site may take for a new player.
+        # Read them back, because extra_data names its link's key, which MySQL does not return.
+        found = rows.with_grants(table.filter(provider__in=providers, uid__in=uids))
+        created = [link for link in found if (link.provider, link.uid) in players]
+        for link in created:
+            before = rows.stored_record(link)
+            record, link.extra_data = _serialize(link, before, replace(before, **fields))
+            if rows.row_by_pk(link):  # A deleted link had this key, and has left its grant behind.
+                _write_row(link, record, exists=True)
+            else:
+                new_rows.append(rows.table()(link.pk, **_columns(link, record)))
+        rows.table().objects.using(database).bulk_create(new_rows)
+        table.bulk_update(created, ["extra_data"])
 
 
 def as_stored(link: Link) -> QuerySet[Link]:
@@ -110,7 +133,7 @@ def _write(link: Link, stored: Link, before: Record, record: Record, send_signal
 
 @sensitive_variables()
 def _serialize(
-    link: Link, before: Record, record: Record, *, unchanged: bool
+    link: Link, before: Record, record: Record, *, unchanged: bool = False
 ) -> tuple[Record, dict[str, object]]:
     """Return the record and the ``extra_data`` to store in place of ``before``."""
     if before.from_sandbox(link.provider):  # In format 1 only the old tokens show this.

@@ -18,6 +18,11 @@ def game_login(account_id: str | UUID) -> str:
     return base64.urlsafe_b64encode(UUID(str(account_id).strip()).bytes).decode().rstrip("=")
 
 
+def _with_current_names(data: dict[str, Any]) -> dict[str, Any]:
+    names = {"accountId": "account_id", "displayName": "display_name"}
+    return data | {name: data.get(older) for name, older in names.items() if data.get(name) is None}
+
+
 class TrackmaniaOAuth2(GameOAuth2):
     name = "trackmania"
     title = "Trackmania"
@@ -48,10 +53,7 @@ class TrackmaniaOAuth2(GameOAuth2):
 
     @sensitive_variables()
     def user_data(self, access_token: str, *args: object, **kwargs: object) -> dict[str, Any]:
-        data = super().user_data(access_token)
-        for name, older_name in (("accountId", "account_id"), ("displayName", "display_name")):
-            if data.get(name) is None:
-                data[name] = data.get(older_name)
+        data = _with_current_names(super().user_data(access_token))
         if self._fetches_groups(kwargs):
             with self._asking_more_about(data):
                 data["club_ids"] = self._club_ids(access_token)
@@ -81,6 +83,10 @@ class TrackmaniaOAuth2(GameOAuth2):
         with suppress(ValueError):
             facts["login"] = game_login(data["accountId"])
         return Profile(display_name=data.get("displayName"), facts=facts)
+
+    def _uid_in(self, response: dict[str, Any]) -> str:
+        # A profile that another package has stored may have the older names.
+        return super()._uid_in(_with_current_names(response))
 
     @classmethod
     def canonical_uid(cls, uid: str) -> str:

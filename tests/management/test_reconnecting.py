@@ -23,7 +23,10 @@ from ..support.grants import stored
 from .test_commands import DAY, Terminal
 from .test_signals import run
 
-pytestmark = pytest.mark.django_db(transaction=True)
+pytestmark = [
+    pytest.mark.django_db(transaction=True),
+    pytest.mark.usefixtures("can_lose_connection"),
+]
 
 ALL_THREE = ("3 refreshed, 0 not due, 0 failed\n", 0)
 
@@ -39,8 +42,8 @@ def lose_connection():
     return None
 
 
-@pytest.fixture(autouse=True)
-def _no_cache_and_small_batches(settings, monkeypatch):
+@pytest.fixture
+def can_lose_connection(settings, monkeypatch):
     def is_usable():
         with suppress(sqlite3.Error):
             return connection.connection.total_changes >= 0
@@ -113,27 +116,27 @@ def test_a_login_in_the_meantime_wins(gameauth, three, before_reply, monkeypatch
     assert [stored(pk=three[0].pk).access] == newest
 
 
+def sweep(prepare, *command):
+    """Runs a command again and again, and each time loses the connection a statement later."""
+    for moment in count():
+        prepare()
+        statements = count()
+
+        def lose(execute, *arguments, statements=statements, moment=moment):
+            if next(statements) == moment:
+                lose_connection()
+            return execute(*arguments)
+
+        with connection.execute_wrapper(lose):
+            text, status = run(*command, out=Terminal())
+        if next(statements) <= moment:
+            assert moment > 2
+            return
+        yield text.rpartition("\r")[2], status
+        User.objects.all().delete()
+
+
 class TestAtEveryStatement:
-    """Each test runs its command again and again, and loses the connection a statement later."""
-
-    def sweep(self, prepare, *command):
-        for moment in count():
-            prepare()
-            statements = count()
-
-            def lose(execute, *arguments, statements=statements, moment=moment):
-                if next(statements) == moment:
-                    lose_connection()
-                return execute(*arguments)
-
-            with connection.execute_wrapper(lose):
-                text, status = run(*command, out=Terminal())
-            if next(statements) <= moment:
-                assert moment > 2
-                return
-            yield text.rpartition("\r")[2], status
-            User.objects.all().delete()
-
     def test_a_refresh_and_a_demotion(self, gameauth, settings):
         settings.SOCIAL_AUTH_PIPELINE = steps.WITH_GROUPS
         settings.SOCIAL_AUTH_TRACKMANIA_SCOPE = "clubs"
@@ -146,7 +149,7 @@ class TestAtEveryStatement:
             gameauth.imitation("trackmania").change(Player("a", clubs=[]))
             assert admins.exists()
 
-        for result in self.sweep(prepare, "gameauth_refresh"):
+        for result in sweep(prepare, "gameauth_refresh"):
             assert result == ("1 refreshed, 0 not due, 0 failed\n", 0)
             assert (admins.count(), lost_grants(gameauth)) == (0, 0)
 
@@ -157,7 +160,7 @@ class TestAtEveryStatement:
             gameauth.rename(gameauth.sign_in(Client(), "contentdb", next(names)), f"{next(names)}x")
             gameauth.delete(gameauth.sign_in(Client(), "contentdb", next(names)))
 
-        for text, status in self.sweep(prepare, "gameauth_refresh"):
+        for text, status in sweep(prepare, "gameauth_refresh"):
             assert ("0 failed" in text, "1 freed" in text, status) == (True, True, 0)
             assert GameAccount.objects.filter(uid__endswith="x").count() == 1
 
@@ -168,7 +171,7 @@ class TestAtEveryStatement:
             keys[:] = settings.GAMEAUTH_ENCRYPTION_KEYS[:1]
 
         keys = []
-        for result in self.sweep(prepare, "gameauth_reencrypt"):
+        for result in sweep(prepare, "gameauth_reencrypt"):
             assert result == ("1 rewritten, 0 not due, 0 failed\n", 0)
             assert sealing.unseal(Grant.objects.get().sealed, newest_key_only=True)
 
@@ -176,7 +179,7 @@ class TestAtEveryStatement:
         def prepare():
             gameauth.sign_in(Client(), "trackmania", "Fox")
 
-        for text, status in self.sweep(prepare, "gameauth_clear_sandbox"):
+        for text, status in sweep(prepare, "gameauth_clear_sandbox"):
             assert "no way in: Fox\nRemoved 1 sandbox link" in text
             assert (status, GameAccount.objects.count()) == (0, 0)
 
@@ -184,7 +187,7 @@ class TestAtEveryStatement:
         def prepare():
             gameauth.sign_in(Client(), "trackmania")
 
-        for text, status in self.sweep(prepare, "gameauth_status"):
+        for text, status in sweep(prepare, "gameauth_status"):
             assert ("1, dead grants: 0" in text, "unknown" in text, status) == (True, False, 0)
 
 

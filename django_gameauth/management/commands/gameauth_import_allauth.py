@@ -1,11 +1,14 @@
 from collections import Counter
+from collections.abc import Iterator
+from functools import partial
+from itertools import islice
 from typing import Any
 
 from django.apps import apps
 from django.contrib.auth import get_user_model
 from django.core.management.base import CommandError, CommandParser
-from django.db import IntegrityError, connections
-from django.db.models import Count, QuerySet
+from django.db import connections
+from django.db.models import QuerySet
 from social_django.models import UserSocialAuth
 from social_django.utils import load_strategy
 
@@ -13,11 +16,12 @@ from ... import providers
 from ..._accounts.links import has_password
 from ..._grants.table import Grant
 from ..._shared.errors import describe
-from ..._shared.social import links_at, primary
+from ..._shared.social import primary
 from ..._shared.text import one_line
 from ...backends.base import GameLoginMixin
+from .. import batch, interrupts, reconnecting
 from ..batch import WalkingCommand, in_batches
-from ..importing import Unusable, make_link, read_player
+from ..importing import Importer, Outcome, name_of, with_provider
 
 
 class Command(WalkingCommand):
@@ -46,21 +50,25 @@ class Command(WalkingCommand):
             raise CommandError(
                 "SOCIAL_AUTH_STORAGE keeps links in a model of your own, which this cannot fill."
             )
-        tables = connections[primary(link_model).db].introspection.table_names()
+        tables = reconnecting.retry(connections[primary(link_model).db].introspection.table_names)
         if Grant._meta.db_table not in tables:
             raise CommandError('Our tables are missing. Run "manage.py migrate" first.')
-        self.backends, self.dry_run = _backends(options["rename"]), options["dry_run"]
+        self.importer = Importer(_backends(options["rename"]), options["dry_run"])
         everyone = primary(apps.get_model("socialaccount", "SocialAccount"))  # type: ignore[misc]
-        accounts = everyone.filter(provider__in=self.backends)
-        refusal = None if options["force"] else self._refusal_for_second_factors(accounts)
-        if refusal and not self.dry_run:
+        is_ours = with_provider(*self.importer.backends)
+        accounts = everyone.filter(is_ours)
+        find_refusal = partial(self._refusal_for_second_factors, accounts)
+        refusal = None if options["force"] else reconnecting.retry(find_refusal)
+        if refusal and not options["dry_run"]:
             raise refusal
-        self.done = "to import" if self.dry_run else "imported"
-        counts = Counter({self.done: 0, "already linked": 0, "failed": 0})
-        others = everyone.exclude(provider__in=self.backends).values_list("provider")
-        for provider, count in others.annotate(Count("pk")).order_by("provider"):
-            counts[f"of {one_line(provider)} left alone"] = count
-        self.walk(accounts, lambda found: map(self._try, found), counts, options["verbosity"])
+        counts = Counter({self.importer.done: 0, "already linked": 0, "failed": 0})
+        # Counted here, because MySQL would count "Discord" and "discord " as one.
+        others = Counter(
+            row.provider for row in in_batches(everyone.exclude(is_ours).only("provider"))
+        )
+        for provider in sorted(others):
+            counts[f"of {one_line(provider)} left alone"] += others[provider]
+        self.walk(accounts.select_related("user"), self._visit, counts, options["verbosity"])
         if refusal:
             raise refusal
 
@@ -70,55 +78,35 @@ class Command(WalkingCommand):
             return None
         for user in in_batches(users):
             if not has_password(user):  # The guide's step would leave them no way in.
-                self.stderr.write(f"{_name_of(user)} has a second factor, and no password.")
+                self.stderr.write(f"{name_of(user)} has a second factor, and no password.")
         return CommandError(
             "Nothing was imported, because a game login would skip allauth's second factor. It is "
             f'used by {users.count()} of the users to import. The guide "Beside django-allauth" '
             "(docs/howto/allauth.rst) shows how to protect them. Then run this with --force."
         )
 
-    def _try(self, account: Any) -> str:
+    def _visit(self, accounts: Iterator[Any]) -> Iterator[str]:
+        while some := list(islice(accounts, batch.BATCH_SIZE)):
+            for account, outcome in self._import(some):
+                if outcome.reason:
+                    row = f"{account.provider} {one_line(account.uid)}"
+                    self.stderr.write(f"{row}, of {name_of(account.user)}: {outcome.reason}")
+                yield outcome.word
+
+    def _import(self, accounts: list[Any]) -> Iterator[tuple[Any, Outcome]]:
+        """Import a batch. If that fails, import each half, so that a bad row costs no other."""
+        interrupts.check()
         try:
-            return self._import(account)
-        except Unusable as reason:
-            self._name(account, str(reason))
-            return "unusable"
-        except IntegrityError as error:  # Its player may have signed up at this very moment.
-            self._name(account, describe(error))
-            return "failed"
-
-    def _import(self, account: Any) -> str:
-        backend = self.backends[account.provider]
-        uid, profile = read_player(backend, account.uid, account.extra_data)
-        link = links_at(backend).filter(uid=uid).first()
-        if link is None and (rival := self._used_more_recently(account)):
-            self._name(account, f"This player last signed in as the user {_name_of(rival.user)}.")
-            return "failed"
-        if link is None:
-            if not self.dry_run:
-                make_link(backend, account.user_id, uid, profile)
-            return self.done
-        if (link.uid, link.user_id) == (uid, account.user_id):  # MySQL ignores case.
-            return "already linked"
-        self._name(account, f"The user {_name_of(link.user)} has a link with the id {link.uid}.")
-        return "failed"
-
-    def _used_more_recently(self, account: Any) -> Any:
-        """A player has two users in allauth if their provider's name was changed there."""
-        backend = self.backends[account.provider]
-        names = [name for name in self.backends if self.backends[name] is backend]
-        if len(names) == 1:
-            return None
-        same = primary(type(account)).filter(provider__in=names, uid=account.uid)
-        return same.filter(last_login__gt=account.last_login).exclude(user=account.user_id).first()
-
-    def _name(self, account: Any, reason: str) -> None:
-        owner = _name_of(account.user)
-        self.stderr.write(f"{account.provider} {one_line(account.uid)}, of {owner}: {reason}")
-
-
-def _name_of(user: Any) -> str:
-    return one_line(user.get_username())
+            outcomes = reconnecting.retry(partial(self.importer.import_batch, accounts))
+        except reconnecting.DatabaseUnavailable:
+            raise
+        except Exception as error:  # A player may also have signed up at this very moment.
+            if half := len(accounts) // 2:
+                yield from self._import(accounts[:half])
+                yield from self._import(accounts[half:])
+                return
+            outcomes = [Outcome("failed", describe(error))]
+        yield from zip(accounts, outcomes, strict=True)
 
 
 def _backends(renames: list[str]) -> dict[str, GameLoginMixin]:

@@ -6,21 +6,22 @@ from allauth.socialaccount.models import SocialAccount, SocialToken
 from django.contrib.auth import get_user
 from django.contrib.auth.models import Group, User
 from django.core import checks
-from django.db import IntegrityError, connection
+from django.db import connection
 from django.db.models.signals import post_save
 from django.test import Client
 from social_django import utils
 
-from django_gameauth._grants import locking
+from django_gameauth.backends.contentdb import ContentDBOAuth2
 from django_gameauth.models import GameAccount
 from django_gameauth.signals import account_connected
 
 from ..._grants.test_storage import everything_stored
 from ...support import steps
-from ..test_commands import Terminal, run
+from ..test_commands import run
 from .logins import ALLAUTHS, DISCORD, OURS, STEAM, sign_in
 
 BOTH = "2 imported, 0 already linked, 0 failed"
+UUID = "7c1e9a40-d3b5-4f6e-8a2c-05b9e47d1f38"
 
 
 @pytest.fixture(autouse=True)
@@ -107,6 +108,14 @@ def test_other_providers_are_counted():
     assert bring_over() == (f"{BOTH}, 2 of google left alone, 1 of osu left alone\n", True)
 
 
+def test_a_provider_in_another_spelling_is_another_provider():
+    for uid, provider in enumerate(["Discord", "discord ", "Discord", "díscord"]):
+        user = add_to_allauth(provider, uid)
+    Authenticator.objects.create(user=user, type="totp", data={})
+    others = "2 of Discord left alone, 1 of discord left alone, 1 of díscord left alone"
+    assert bring_over() == (f"{BOTH}, {others}\n", True)
+
+
 @pytest.mark.parametrize(
     ("provider", "uid"),
     [
@@ -128,8 +137,41 @@ def test_an_id_that_a_login_would_not_accept(offer, provider, uid):
     assert (summary, ok, GameAccount.objects.count()) == (f"{BOTH}, 1 unusable", True, 2)
 
 
-@pytest.mark.parametrize("stored", [{}, "text", ["a"], {"other": 1}, DISCORD])
-def test_a_profile_that_is_unreadable_or_another_players(stored):
+@pytest.mark.parametrize(
+    ("provider", "uid", "stored", "other"),
+    [
+        ("discord", "7", DISCORD, DISCORD["id"]),
+        ("contentdb", "42", {"username": "Notch"}, "Notch"),
+        ("contentdb", "notch", {"username": "Notch"}, "Notch"),
+        ("trackmania", "Fox", {"accountId": UUID, "displayName": "Fox"}, UUID),
+        ("trackmania", "Fox", {"account_id": UUID, "display_name": "Fox"}, UUID),
+        ("elyby", "7", {"id": 8}, "8"),
+        ("steam", "76561198000000043", STEAM, STEAM["steamid"]),
+    ],
+)
+def test_a_profile_that_names_another_id(provider, uid, stored, other):
+    user = add_to_allauth(provider, uid, stored)
+    text, ok = bring_over()
+    named, summary = text.splitlines()
+    assert named.startswith(f"{provider} {uid}, of user2: ")
+    assert named.endswith(f"The stored profile has {other}.")
+    assert (summary, ok, user.social_auth.exists()) == (f"{BOTH}, 1 unusable", True, False)
+
+
+def test_another_id_in_a_profile_that_is_otherwise_unreadable(monkeypatch):
+    add_to_allauth("contentdb", "42", {"username": "Notch"})
+    monkeypatch.setattr(ContentDBOAuth2, "read_profile", lambda self, data: data["missing"])
+    assert "1 unusable" in bring_over()[0]
+
+
+def test_an_id_in_another_spelling():
+    add_to_allauth("trackmania", UUID.upper(), {"accountId": UUID, "displayName": "Fox"})
+    assert bring_over()[0] == "3 imported, 0 already linked, 0 failed\n"
+    assert GameAccount.objects.get(uid=UUID).display_name == "Fox"
+
+
+@pytest.mark.parametrize("stored", [{}, "text", ["a"], {"other": 1}])
+def test_a_profile_that_is_unreadable(stored):
     user = add_to_allauth("discord", "7", stored)
     assert bring_over()[1]
     assert (user.social_auth.get().uid, GameAccount.objects.get(uid="7").display_name) == ("7", "7")
@@ -163,10 +205,11 @@ def test_a_link_of_another_user(flags):
     assert GameAccount.objects.filter(provider="steam").exists() == (not flags)
 
 
-def test_a_name_that_differs_in_case_is_not_linked_already(gameauth):
+@pytest.mark.parametrize("flags", [[], ["--dry-run"]])
+def test_a_name_that_differs_in_case_is_not_linked_already(gameauth, flags):
     user = gameauth.sign_in(Client(), "contentdb", "steve").user
     SocialAccount.objects.create(user=user, provider="contentdb", uid="Steve")
-    text, ok = bring_over()
+    text, ok = bring_over(*flags)
     assert ("0 already linked" in text, ok) == (True, connection.vendor != "mysql")
 
 
@@ -232,23 +275,6 @@ def test_a_link_model_of_the_sites_own(monkeypatch):
     monkeypatch.setattr(utils, "STORAGE", "tests.own_links.models.Storage")
     text, ok = bring_over()
     assert ("a model of your own" in text, ok) == (True, False)
-
-
-@pytest.mark.parametrize("fault", [KeyboardInterrupt, IntegrityError])
-def test_a_run_that_breaks_off_leaves_no_half_link(monkeypatch, fault):
-    write = locking._write
-
-    def fail_for_steam(link, *arguments):
-        if link.provider == "steam":
-            raise fault
-        write(link, *arguments)
-
-    with monkeypatch.context() as patch:
-        patch.setattr(locking, "_write", fail_for_steam)
-        text, ok = bring_over(out=Terminal())
-    assert ("1/2\r" in text, "Interrupted" in text, ok) == (True, fault is KeyboardInterrupt, False)
-    assert ("of Heron: IntegrityError" in text) == (fault is IntegrityError)
-    assert bring_over() == ("1 imported, 1 already linked, 0 failed\n", True)
 
 
 def test_the_check():
