@@ -37,6 +37,7 @@ bench: .venv/has-test .venv/has-bench
 	$(BIN)/python -m benchmarks.names
 
 scale: .venv/has-test
+	$(BIN)/python -m benchmarks.commands
 	$(BIN)/python -m benchmarks.from_allauth
 	$(BIN)/python -m benchmarks.scale
 	$(BIN)/python -m benchmarks.signup

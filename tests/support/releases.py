@@ -28,7 +28,10 @@ def unpack(commit, folder):
     return Path(folder)
 
 
+def import_path(folder):
+    """The variables that make a process import that release, and the rest from this checkout."""
+    return {"PYTHONPATH": os.pathsep.join([str(folder), str(ROOT)]), "PYTHONSAFEPATH": "1"}
+
+
 def environment(folder, **variables):
-    """For a process that imports that release, and everything else from this checkout."""
-    paths = os.pathsep.join([str(folder), str(ROOT)])
-    return os.environ | {"PYTHONPATH": paths, "PYTHONSAFEPATH": "1"} | variables
+    return os.environ | import_path(folder) | variables
