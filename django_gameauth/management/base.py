@@ -2,7 +2,7 @@
 
 import signal
 from contextlib import suppress
-from typing import Any
+from typing import Any, NoReturn
 
 from django.core.management.base import BaseCommand, CommandError
 from django.db import InterfaceError, OperationalError
@@ -15,39 +15,39 @@ from .interrupts import DeferredSignals
 class InterruptibleCommand(BaseCommand):
     """After a signal, it stops at the next ``interrupts.check()`` or ``interrupts.sleep()``."""
 
-    def execute(self, *args: Any, **options: Any) -> None:
-        signals, failure = DeferredSignals(), None
+    def execute(self, *args: Any, **options: Any) -> str | None:
+        signals = DeferredSignals()
         try:
             with signals.installed():
-                self._execute(*args, **options)
+                output = self._execute(*args, **options)
         except KeyboardInterrupt:
-            pass
+            self._stop(signals)
         except Exception as error:
-            if not signals.received:
-                raise
-            failure = error
-        else:
-            if not signals.received:
-                return
-        self._stop(signals, failure)
+            if signals.received:
+                self._stop(signals, error)
+            raise
+        if signals.received:
+            self._stop(signals)
+        return output
 
-    def _execute(self, *args: Any, **options: Any) -> None:
+    def _execute(self, *args: Any, **options: Any) -> str | None:
         try:
-            super().execute(*args, **options)
+            return super().execute(*args, **options)
         except (InterfaceError, OperationalError) as error:
             raise CommandError(f"The database failed: {one_line(str(error), 300)}") from error
 
-    def _stop(self, signals: DeferredSignals, failure: Exception | None) -> None:
+    def _stop(self, signals: DeferredSignals, error: Exception | None = None) -> NoReturn:
+        """Pass the signals on, and exit with the status that a shell gives for the first."""
         first = signals.received[0] if signals.received else signal.SIGINT
         # A signal that is passed on may end the process before Django has printed anything.
         with suppress(OSError):  # The terminal or the pipe may be gone.
-            if failure:
-                is_ours = isinstance(failure, CommandError)
-                self.stderr.write(str(failure) if is_ours else describe(failure))
+            self.stdout.flush()
+            if error:
+                self.stderr.write(
+                    str(error) if isinstance(error, CommandError) else describe(error)
+                )
             if first != signal.SIGINT:
                 self.stderr.write(f"Stopped by {first.name}.")
-            self.stdout.flush()
         signals.pass_on()
-        raise CommandError(
-            "Interrupted. Run it again to do the rest.", returncode=128 + first
-        ) from failure
+        sentence = "Interrupted. Run it again to do the rest."
+        raise CommandError(sentence, returncode=128 + first) from error

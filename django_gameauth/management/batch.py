@@ -44,22 +44,33 @@ class WalkingCommand(InterruptibleCommand):
     def walk(
         self,
         rows: QuerySet[ModelT],
-        visit: Callable[[Iterator[ModelT]], Iterator[str]],
+        visit: Callable[[ModelT], str],
         counts: Counter[str],
         verbosity: int,
     ) -> None:
-        """Count the word that ``visit`` yields for each row, with progress and a summary."""
+        """Visit one row at a time, and count the word that ``visit`` returns."""
+
+        def outcomes() -> Iterator[str]:
+            for row in in_batches(rows):
+                interrupts.check()
+                yield visit(row)
+
+        self.tally(rows, outcomes(), counts, verbosity)
+
+    def tally(
+        self, rows: QuerySet[ModelT], outcomes: Iterator[str], counts: Counter[str], verbosity: int
+    ) -> None:
+        """Count a word for each of the rows, with progress and a summary."""
         total = reconnecting.retry(rows.count) if self.stdout.isatty() and verbosity else None
         try:
-            for number, outcome in enumerate(visit(in_batches(rows)), start=1):
+            for number, outcome in enumerate(outcomes, start=1):
                 counts[outcome] += 1
                 if total and (outcome != "not due" or number % 100 == 0 or number == total):
                     self.stdout.write(f"{number}/{total}", ending="\r")
                     self.stdout.flush()
             interrupts.check()
-            self.finish()
+            self.finish(counts)
         finally:
-            counts.update(self.further_counts())
             if verbosity:
                 self.stdout.write(", ".join(f"{count} {word}" for word, count in counts.items()))
         if problems := list(self.problems(counts)):
@@ -70,12 +81,8 @@ class WalkingCommand(InterruptibleCommand):
         if counts["failed"]:
             yield f"{counts['failed']} failed."
 
-    def finish(self) -> None:
+    def finish(self, counts: Counter[str]) -> None:
         """Do what has to wait until every row has been visited."""
-
-    def further_counts(self) -> Counter[str]:
-        """Return what the summary has besides a word for each row."""
-        return Counter()
 
 
 class Skipped(Exception):
@@ -87,23 +94,23 @@ class BatchCommand(WalkingCommand):
 
     #: The summary's word for an account that was processed.
     done: str
+    #: The grant of the account in hand, as the walk read it. It stays for a second try after a lost
+    #: connection, so that work which was stored after all still counts.
+    record: Record
 
-    def is_due(self, account: GameAccount, record: Record) -> bool:
+    def is_due(self, account: GameAccount) -> bool:
         raise NotImplementedError
 
-    def process(self, account: GameAccount, record: Record) -> None:
+    def process(self, account: GameAccount) -> None:
         raise NotImplementedError
 
-    def visit(self, account: GameAccount, record: Record, dry_run: bool) -> str:
-        """Return the summary's word for what became of the account.
-
-        After a lost connection it is called again, with the ``record`` that the walk first read.
-        """
-        if not self.is_due(account, record):
+    def visit(self, account: GameAccount, dry_run: bool) -> str:
+        """Return the summary's word for what became of the account."""
+        if not self.is_due(account):
             return "not due"
         if dry_run:
             return "due"
-        self.process(account, record)
+        self.process(account)
         return self.done
 
     def provider_names(self) -> list[str]:
@@ -127,12 +134,12 @@ class BatchCommand(WalkingCommand):
         done = "due" if options["dry_run"] else self.done
         counts = Counter({done: 0, "not due": 0, "failed": 0})
         visit = partial(self._try, dry_run=options["dry_run"])
-        self.walk(accounts, lambda found: map(visit, found), counts, options["verbosity"])
+        self.walk(accounts, visit, counts, options["verbosity"])
 
     def _try(self, account: GameAccount, dry_run: bool) -> str:
-        interrupts.check()
         try:
-            visit = partial(self.visit, account, rows.current(account), dry_run)
+            self.record = rows.current(account)
+            visit = partial(self.visit, account, dry_run)
             return reconnecting.retry(visit, reload=account.refresh_from_db)
         except Skipped:
             return "skipped"

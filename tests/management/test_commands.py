@@ -7,6 +7,7 @@ from django.core.management import CommandError, call_command
 from django.test import Client
 
 from django_gameauth.management import batch
+from django_gameauth.management.commands import gameauth_refresh
 from django_gameauth.models import GameAccount
 
 from ..support import clock, steps
@@ -159,3 +160,24 @@ class TestReencrypt:
         assert not ok
         assert "1 rewritten, 0 not due, 2 failed" in text
         assert sum(row == before[pk] for pk, row in rows().items()) == 2
+
+
+def test_a_sites_subclass_of_a_command(sign_in):
+    class OnlyToornament(gameauth_refresh.Command):
+        def is_due(self, account):
+            return account.provider == "toornament" and super().is_due(account)
+
+        def process(self, account):
+            super().process(account)
+            self.stdout.write(account.provider)
+
+        def finish(self, counts):
+            super().finish(counts)
+            counts["extra"] += 1
+
+    for provider in ("toornament", "trackmania"):
+        sign_in(provider, "a", 20)
+    assert run(OnlyToornament()) == (
+        "toornament\n1 refreshed, 1 not due, 0 failed, 1 extra\n",
+        True,
+    )

@@ -229,6 +229,13 @@ class TestFreedNames:
         calls = send(signal.SIGINT, provider="contentdb", at_call=5)
         assert (run("gameauth_refresh")[1], len(calls)) == (130, 5)
 
+    def test_what_was_marked_by_then_is_counted(self, gameauth, send):
+        for name in "ef":  # Their names are found, which confirms those before them.
+            gameauth.revoke(gameauth.sign_in(Client(), "contentdb", name))
+        send(signal.SIGINT, provider="contentdb", at_call=10)
+        text = run("gameauth_refresh")[0]
+        assert text == f"0 refreshed, 6 not due, 0 failed, 3 freed\n{INTERRUPTED}"
+
 
 def test_reencrypt(three, settings, monkeypatch):
     settings.GAMEAUTH_ENCRYPTION_KEYS = [Fernet.generate_key()]

@@ -68,7 +68,8 @@ class Command(WalkingCommand):
         )
         for provider in sorted(others):
             counts[f"of {one_line(provider)} left alone"] += others[provider]
-        self.walk(accounts.select_related("user"), self._visit, counts, options["verbosity"])
+        outcomes = self._import_all(in_batches(accounts.select_related("user")))
+        self.tally(accounts, outcomes, counts, options["verbosity"])
         if refusal:
             raise refusal
 
@@ -85,7 +86,8 @@ class Command(WalkingCommand):
             "(docs/howto/allauth.rst) shows how to protect them. Then run this with --force."
         )
 
-    def _visit(self, accounts: Iterator[Any]) -> Iterator[str]:
+    def _import_all(self, accounts: Iterator[Any]) -> Iterator[str]:
+        """Yield the summary's word for each account, once its batch is stored."""
         while some := list(islice(accounts, batch.BATCH_SIZE)):
             for account, outcome in self._import(some):
                 if outcome.reason:

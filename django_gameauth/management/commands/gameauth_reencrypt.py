@@ -5,7 +5,6 @@ from social_core.exceptions import AuthCredentialError
 from social_django.models import UserSocialAuth
 
 from ..._grants import locking
-from ..._grants.record import Record
 from ..._grants.table import Grant
 from ..._shared import conf
 from ...models import GameAccount, TokenState
@@ -22,15 +21,15 @@ class Command(BatchCommand):
             reconnecting.retry(_delete_orphans)
         super().handle(*args, **options)
 
-    def is_due(self, account: GameAccount, record: Record) -> bool:
-        lost = record.state == TokenState.UNREADABLE
+    def is_due(self, account: GameAccount) -> bool:
+        lost = self.record.state == TokenState.UNREADABLE
         if lost and conf.token_storage(account.provider) != "none":
             raise AuthCredentialError(
                 None, "No configured key opens its tokens.", code="reauthentication_required"
             )
-        return not locking.is_up_to_date(account, record)
+        return not locking.is_up_to_date(account, self.record)
 
-    def process(self, account: GameAccount, record: Record) -> None:
+    def process(self, account: GameAccount) -> None:
         with locking.locked(account):
             pass  # Whatever is out of date is written anew when the block ends.
 

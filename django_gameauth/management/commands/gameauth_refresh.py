@@ -9,7 +9,6 @@ from social_core.exceptions import AuthCredentialError
 from ... import providers
 from ..._accounts import group_records, groups, links
 from ..._grants import rows
-from ..._grants.record import Record
 from ..._grants.refreshing import AccountGrant
 from ..._names.daily import NameWatch
 from ...backends._provider import GameBackend
@@ -84,7 +83,7 @@ class Command(BatchCommand):
             max_missing=max_missing,
         )
 
-    def visit(self, account: GameAccount, record: Record, dry_run: bool) -> str:
+    def visit(self, account: GameAccount, dry_run: bool) -> str:
         if public_profiles := self.public_profiles.get(account.provider):
             return public_profiles.renew(account, dry_run)
         backend = self.backends.get(account.provider)
@@ -92,17 +91,17 @@ class Command(BatchCommand):
             return "not due"
         if dry_run:
             wants_profile = self.account_checks[backend.name].wants_profile(account)
-            return "due" if wants_profile else super().visit(account, record, dry_run)
+            return "due" if wants_profile else super().visit(account, dry_run)
         renamed = backend.ID_CAN_CHANGE and self.name_watches[backend.name].follow_rename(account)
         if account.pk is None:  # The user had both names linked, and the old link is gone now.
             return "renamed"
         outcome = checked = "not due"
         try:
-            outcome = super().visit(account, record, dry_run)
+            outcome = super().visit(account, dry_run)
             checked = self.account_checks[backend.name].check(account)
-        except interrupts.Stopped:
+        except interrupts.Stopped:  # Count what was done. The walk stops right afterwards.
             if not renamed and outcome == "not due":
-                raise  # Otherwise the summary counts what was done, and the walk stops next.
+                raise
         finally:
             now = rows.current(account)
             if (now.refused or now.freed_at) and now.groups != {}:
@@ -128,16 +127,16 @@ class Command(BatchCommand):
             if count > 1 and not (name in self.asking.accepted or (watch and watch.any_confirmed)):
                 yield f"{name} refused {count} grants and accepted none, so check your keys."
 
-    def finish(self) -> None:
+    def finish(self, counts: Counter[str]) -> None:
         """Look names up. It waits until now so that no renamed player's link is taken for freed."""
         for watch in self.name_watches.values():
-            reconnecting.retry(watch.mark_freed_names)
+            try:
+                reconnecting.retry(watch.mark_freed_names)
+            finally:
+                counts.update(watch.counts)
 
-    def further_counts(self) -> Counter[str]:
-        return sum((watch.counts for watch in self.name_watches.values()), Counter())
-
-    def is_due(self, account: GameAccount, record: Record) -> bool:
-        backend = self.backends[account.provider]
+    def is_due(self, account: GameAccount) -> bool:
+        backend, record = self.backends[account.provider], self.record
         if backend.KEEP_ALIVE_AFTER is None or record.refused:
             return False
         if links.is_sandbox_link_in_production(account):
@@ -147,10 +146,10 @@ class Command(BatchCommand):
             return record.state == TokenState.UNREADABLE  # So that a lost key is reported.
         return bool(tokens.refresh) and tokens.age >= backend.KEEP_ALIVE_AFTER.total_seconds()
 
-    def process(self, account: GameAccount, record: Record) -> None:
+    def process(self, account: GameAccount) -> None:
         backend = self.backends[account.provider]
         with self.asking.about_an_account(backend):
-            AccountGrant(account, lambda: backend).renew(record.tokens(), retry=True)
+            AccountGrant(account, lambda: backend).renew(self.record.tokens(), retry=True)
 
 
 def _ended_by_the_provider(account: GameAccount) -> bool:
