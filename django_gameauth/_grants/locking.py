@@ -12,7 +12,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from typing import Any, cast
 
-from django.db import OperationalError, transaction
+from django.db import OperationalError, connections, transaction
 from django.db.models import QuerySet
 from django.utils import timezone
 from django.views.decorators.debug import sensitive_variables
@@ -72,7 +72,13 @@ def create(links: list[Link], **fields: Any) -> None:
             else:
                 new_rows.append(rows.table()(link.pk, **_columns(link, record)))
         rows.table().objects.using(database).bulk_create(new_rows)
-        table.bulk_update(created, ["extra_data"])
+        _update_extra_data(table, created)
+
+
+def _update_extra_data(table: QuerySet[Link], links: list[Link]) -> None:
+    """Do what ``bulk_update()`` does, whose statement takes Django much longer to build."""
+    key = ["pk"] if connections[table.db].features.supports_update_conflicts_with_target else None
+    table.bulk_create(links, update_conflicts=True, update_fields=["extra_data"], unique_fields=key)
 
 
 def as_stored(link: Link) -> QuerySet[Link]:
