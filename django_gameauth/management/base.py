@@ -38,7 +38,7 @@ class InterruptibleCommand(BaseCommand):
 
     def _stop(self, signals: DeferredSignals, error: Exception | None = None) -> NoReturn:
         """Pass the signals on, and exit with the status that a shell gives for the first."""
-        first = signals.received[0] if signals.received else signal.SIGINT
+        first = next(iter(signals.received), signal.SIGINT)
         # A signal that is passed on may end the process before Django has printed anything.
         with suppress(OSError):  # The terminal or the pipe may be gone.
             self.stdout.flush()

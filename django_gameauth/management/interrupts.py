@@ -8,6 +8,8 @@ from contextvars import ContextVar
 
 # A terminal that closes may send this twice. Windows does not have it.
 _HANGUP = getattr(signal, "SIGHUP", None)
+# A wrapper such as "timeout" signals the command, and then its process group, which includes it.
+DUPLICATE_SECONDS = 0.1
 
 
 class Stopped(KeyboardInterrupt):
@@ -16,7 +18,8 @@ class Stopped(KeyboardInterrupt):
 
 class DeferredSignals:
     def __init__(self) -> None:
-        self.received: list[signal.Signals] = []
+        #: Each signal that has arrived, with the time when it first did.
+        self.received: dict[signal.Signals, float] = {}
         self.is_sleeping = False
 
     @contextmanager
@@ -30,16 +33,17 @@ class DeferredSignals:
             yield
 
     def _handle(self, number: int, frame: object) -> None:
-        is_second = bool(self.received) and number != _HANGUP
-        self.received.append(signal.Signals(number))
-        if is_second:
+        now = time.monotonic()
+        first_at = self.received.setdefault(signal.Signals(number), now)
+        is_second = len(self.received) > 1 or now - first_at > DUPLICATE_SECONDS
+        if is_second and number != _HANGUP:
             raise KeyboardInterrupt
         if self.is_sleeping:
             raise Stopped
 
     def pass_on(self) -> None:
         """Send each signal to its earlier handler, which may end the process."""
-        for number in dict.fromkeys(self.received):
+        for number in self.received:
             # Python's own handler for Ctrl-C would only add a traceback.
             if (number, signal.getsignal(number)) != (signal.SIGINT, signal.default_int_handler):
                 signal.raise_signal(number)

@@ -52,7 +52,7 @@ class Provider(Trackmania):
         return sum(self.tickets.live("refresh", token) is None for token in tokens)
 
 
-def start(*arguments, database=None, **overrides):
+def start(*arguments, database=None, wrapper=(), **overrides):
     env = os.environ | {
         "DJANGO_SETTINGS_MODULE": "tests.settings",
         "GAMEAUTH_TEST_DATABASE": json.dumps(database or connection.settings_dict),
@@ -60,7 +60,8 @@ def start(*arguments, database=None, **overrides):
     }
     env.pop("PYTHONUNBUFFERED", None)
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    return subprocess.Popen([sys.executable, "-c", MANAGE, *arguments], cwd=ROOT, env=env, **pipes)
+    command = [*wrapper, sys.executable, "-c", MANAGE, *arguments]
+    return subprocess.Popen(command, cwd=ROOT, env=env, **pipes)
 
 
 def finish(process):

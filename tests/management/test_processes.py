@@ -83,6 +83,17 @@ def test_a_signal_while_the_provider_answers(site, numbers, status, stderr):
     assert (site.provider.refreshes, site.lost_grants()) == (1, 0)
 
 
+def test_one_stop_under_timeout(site):
+    def stop():
+        time.sleep(0.1)  # An idle command handles the first copy before the second is sent.
+        site.process.terminate()
+        time.sleep(0.2)
+
+    site.provider.before_reply = stop
+    process = site.refresh(wrapper=[programs.find("timeout"), "1h"])
+    assert (finish(process)[1], site.lost_grants()) == ("1 refreshed, 0 not due, 0 failed\n", 0)
+
+
 def test_a_second_signal_can_lose_the_refresh_in_flight(site):
     def interrupt_until_it_ends():
         while site.process.poll() is None:

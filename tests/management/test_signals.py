@@ -57,7 +57,7 @@ def three(gameauth):
 def send(gameauth, monkeypatch):
     """Sends signals when the provider has dealt with a call, before its reply arrives."""
 
-    def send(*numbers, provider="trackmania", at_call=1):
+    def send(*numbers, provider="trackmania", at_call=1, pause=0):
         imitation, calls = gameauth.imitation(provider), []
         handle = imitation.handle
 
@@ -66,6 +66,8 @@ def send(gameauth, monkeypatch):
             reply = handle(call)
             for number in numbers if len(calls) == at_call else ():
                 signal.raise_signal(number)
+                if pause:
+                    time.sleep(pause)
             return reply
 
         monkeypatch.setattr(imitation, "handle", handle_and_signal)
@@ -114,17 +116,28 @@ def test_a_scheduler_that_shuts_down_by_raising(three, send):
 @pytest.mark.parametrize("numbers", [(), (signal.SIGINT,), (signal.SIGTERM, signal.SIGTERM)])
 def test_the_handlers_are_put_back(three, send, numbers):
     before = list(map(signal.getsignal, SIGNALS))
-    send(*numbers)
+    send(*numbers, pause=0.2)
     run("gameauth_refresh")
     assert list(map(signal.getsignal, SIGNALS)) == before
 
 
 @pytest.mark.parametrize("first", [signal.SIGINT, signal.SIGTERM])
 def test_a_second_signal_does_not_wait_for_the_reply(three, send, passed_on, first):
-    send(first, signal.SIGTERM)
+    send(first, signal.SIGTERM, pause=0.2)
     text, status = run("gameauth_refresh")
     assert (text.startswith("0 refreshed"), status) == (True, 128 + first)
     assert passed_on == [signal.SIGTERM]
+
+
+def test_another_signal_at_the_same_moment_is_a_second_one(three, send):
+    send(signal.SIGINT, signal.SIGTERM)
+    assert run("gameauth_refresh")[0].startswith("0 refreshed")
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_that_arrives_twice_at_once_is_one(three, send, number):
+    send(number, number)
+    assert run("gameauth_refresh")[0].startswith("1 refreshed")
 
 
 @pytest.mark.parametrize("number", SIGNALS)
