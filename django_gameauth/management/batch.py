@@ -94,9 +94,16 @@ class BatchCommand(WalkingCommand):
 
     #: The summary's word for an account that was processed.
     done: str
-    #: The grant of the account in hand, as the walk read it. It stays for a second try after a lost
-    #: connection, so that work which was stored after all still counts.
-    record: Record
+    _in_hand: tuple[GameAccount, Record] | None = None
+
+    def record_of(self, account: GameAccount) -> Record:
+        """Return the account's grant, as it was when the walk came to it.
+
+        So work that was stored just before the connection was lost still counts on the second try.
+        """
+        if self._in_hand and self._in_hand[0] is account:
+            return self._in_hand[1]
+        return rows.current(account)
 
     def is_due(self, account: GameAccount) -> bool:
         raise NotImplementedError
@@ -138,7 +145,7 @@ class BatchCommand(WalkingCommand):
 
     def _try(self, account: GameAccount, dry_run: bool) -> str:
         try:
-            self.record = rows.current(account)
+            self._in_hand = account, rows.current(account)
             visit = partial(self.visit, account, dry_run)
             return reconnecting.retry(visit, reload=account.refresh_from_db)
         except Skipped:

@@ -3,7 +3,7 @@ import time
 
 import pytest
 from cryptography.fernet import Fernet
-from django.core.management import CommandError, call_command
+from django.core.management import CommandError, call_command, load_command_class
 from django.test import Client
 
 from django_gameauth.management import batch
@@ -181,3 +181,15 @@ def test_a_sites_subclass_of_a_command(sign_in):
         "toornament\n1 refreshed, 1 not due, 0 failed, 1 extra\n",
         True,
     )
+
+
+@pytest.mark.parametrize("name", ["gameauth_refresh", "gameauth_reencrypt"])
+def test_a_subclass_asks_about_accounts_outside_the_walk(gameauth, settings, name):
+    class Command(type(load_command_class("django_gameauth", name))):
+        def finish(self, counts):
+            counts["still due"] = sum(map(self.is_due, GameAccount.objects.all()))
+
+    clock.age(gameauth.sign_in(Client(), "trackmania"), 20 * DAY)
+    settings.GAMEAUTH_ENCRYPTION_KEYS = [Fernet.generate_key()]
+    assert run(Command(), "--dry-run")[0].endswith(" 1 still due\n")
+    assert run(Command())[0].endswith(" 0 still due\n")

@@ -22,12 +22,13 @@ class Command(BatchCommand):
         super().handle(*args, **options)
 
     def is_due(self, account: GameAccount) -> bool:
-        lost = self.record.state == TokenState.UNREADABLE
+        record = self.record_of(account)
+        lost = record.state == TokenState.UNREADABLE
         if lost and conf.token_storage(account.provider) != "none":
             raise AuthCredentialError(
                 None, "No configured key opens its tokens.", code="reauthentication_required"
             )
-        return not locking.is_up_to_date(account, self.record)
+        return not locking.is_up_to_date(account, record)
 
     def process(self, account: GameAccount) -> None:
         with locking.locked(account):

@@ -136,7 +136,7 @@ class Command(BatchCommand):
                 counts.update(watch.counts)
 
     def is_due(self, account: GameAccount) -> bool:
-        backend, record = self.backends[account.provider], self.record
+        backend, record = self.backends[account.provider], self.record_of(account)
         if backend.KEEP_ALIVE_AFTER is None or record.refused:
             return False
         if links.is_sandbox_link_in_production(account):
@@ -147,9 +147,9 @@ class Command(BatchCommand):
         return bool(tokens.refresh) and tokens.age >= backend.KEEP_ALIVE_AFTER.total_seconds()
 
     def process(self, account: GameAccount) -> None:
-        backend = self.backends[account.provider]
+        backend, stale = self.backends[account.provider], self.record_of(account).tokens()
         with self.asking.about_an_account(backend):
-            AccountGrant(account, lambda: backend).renew(self.record.tokens(), retry=True)
+            AccountGrant(account, lambda: backend).renew(stale, retry=True)
 
 
 def _ended_by_the_provider(account: GameAccount) -> bool:
