@@ -17,9 +17,10 @@ class Asking:
     def __init__(self, rate: float, max_refusals: int, report: Callable[[str], None]) -> None:
         self._max_refusals, self._report = max_refusals, report
         self._refusals: Counter[str] = Counter()
-        #: The providers that have accepted a grant, and what the run has stopped asking for.
+        #: The providers that have accepted a grant.
         self.accepted: set[str] = set()
-        self.stopped: list[str] = []
+        #: What the run has stopped asking for, with its provider.
+        self.stopped: dict[str, str] = {}
         # Where ids can change, every link is asked about. That need not hold up other providers.
         self._pace, self._pace_for_names = Pace(rate), Pace(rate)
 
@@ -44,15 +45,15 @@ class Asking:
         except (AuthCredentialError, AuthConfigurationError) as error:
             # Count only refusals that came from the provider.
             if error.backend or error.code == "token_revoked":
-                self._count_refusal(subject)
+                self._count_refusal(subject, backend.name)
             raise
         self._refusals[subject] = 0
         self.accepted.add(backend.name)
 
-    def _count_refusal(self, subject: str) -> None:
+    def _count_refusal(self, subject: str, provider: str) -> None:
         self._refusals[subject] += 1
         if self._refusals[subject] == self._max_refusals:
-            self.stopped.append(subject)
+            self.stopped[subject] = provider
             self._report(
                 f"Stopped for {subject}: it refused {self._max_refusals} grants in a row, which "
                 "points to wrong keys or a fault at the provider. If these grants really have "

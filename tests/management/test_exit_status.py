@@ -2,13 +2,16 @@
 
 import io
 import logging
+from contextlib import nullcontext
+from datetime import timedelta
 
 import pytest
 from django.contrib.auth.models import Group, User
-from django.core.management import call_command
+from django.core.management import CommandError, call_command
 from django.db.models.signals import m2m_changed
 from django.test import Client
 
+from django_gameauth.backends.discord import DiscordOAuth2
 from django_gameauth.management import batch
 from django_gameauth.models import GameAccount, Grant
 from django_gameauth.sandbox.wire import Reply
@@ -111,6 +114,52 @@ def test_each_provider_is_judged_by_itself(due):
     text, status = run("gameauth_refresh", "--max-refusals=0")
     assert text.endswith("\ntrackmania refused 2 grants and accepted none, so check your keys.")
     assert status == 1
+
+
+@pytest.mark.parametrize(
+    ("fates", "named"),
+    [("gone gone", [0, 1]), ("ok gone gone gone gone gone gone", range(1, 6)), ("gone ok", [])],
+)
+def test_the_alert_names_the_accounts_to_repair(due, fates, named):
+    due("trackmania", fates)
+    due("discord", "gone")
+    uids, err = [str(Player(f"P{number}").uuid) for number in named], io.StringIO()
+    with pytest.raises(CommandError) if named else nullcontext():
+        call_command("gameauth_refresh", "--rate=1e9", "--verbosity=0", stderr=err)
+    lines = [line for line in err.getvalue().splitlines() if " refused: " in line]
+    assert lines == ([f"trackmania refused: {', '.join(uids)}"] if named else [])
+
+
+class TestAccessTokensThatStillWork:
+    """They need no keys, so they cannot show that the keys are right."""
+
+    @pytest.fixture(autouse=True)
+    def _a_member_in_good_standing(self, editor):
+        editor("discord")
+
+    @pytest.fixture(params=["keep-alive", "expired"])
+    def due_member(self, request, editor, monkeypatch):
+        after = timedelta(days=1) if request.param == "keep-alive" else None
+        monkeypatch.setattr(DiscordOAuth2, "KEEP_ALIVE_AFTER", after)
+        return lambda name: clock.age(editor("discord", name), (2 if after else 8) * DAY)
+
+    def test_every_refresh_is_refused(self, gameauth, due_member):
+        for name in "ab":
+            gameauth.revoke(due_member(name))
+        text, status = run("gameauth_refresh")
+        assert text.endswith("discord refused 2 refreshes and accepted none, so check your keys.")
+        assert status == 1
+
+    def test_another_refresh_is_accepted(self, gameauth, due_member):
+        for name in "ab":
+            gameauth.revoke(due_member(name))
+        due_member("c")
+        assert daily()[1] == 0
+
+    def test_players_whose_access_tokens_are_refused_too(self, gameauth, editor, due_member):
+        for account in (editor("discord", "a"), editor("discord", "b"), due_member("c")):
+            gameauth.revoke(account)
+        assert daily() == ("0 refreshed, 0 not due, 0 failed, 1 checked, 3 refused", 0)
 
 
 def test_a_name_that_contentdb_confirms_is_an_accepted_grant(gameauth, editor):

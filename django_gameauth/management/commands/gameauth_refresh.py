@@ -1,4 +1,4 @@
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
@@ -11,6 +11,7 @@ from ..._accounts import group_records, groups, links
 from ..._grants import rows
 from ..._grants.refreshing import AccountGrant
 from ..._names.daily import NameWatch
+from ..._shared.text import one_line
 from ...backends._provider import GameBackend
 from ...backends.base import GameOAuth2
 from ...models import GameAccount, TokenState
@@ -19,6 +20,7 @@ from ..account_check import AccountCheck
 from ..asking import Asking
 from ..batch import BatchCommand, error_line
 from ..profiles import PublicProfiles
+from ..refusals import Refusals
 
 
 class Command(BatchCommand):
@@ -45,7 +47,7 @@ class Command(BatchCommand):
     def handle(self, *args: object, **options: Any) -> None:
         if not options["rate"] > 0:
             raise CommandError("--rate must be more than 0.")
-        self.verbosity, self.refused = options["verbosity"], Counter[str]()
+        self.verbosity, self.refusals = options["verbosity"], defaultdict[str, Refusals](Refusals)
         self.asking = Asking(options["rate"], options["max_refusals"], self.stderr.write)
         self.backends = {backend.name: backend for backend in providers.load_all_oauth2()}
         self.name_watches = {
@@ -104,6 +106,8 @@ class Command(BatchCommand):
                 raise
         finally:
             now = rows.current(account)
+            if now.issued_at != self.record_of(account).issued_at:
+                self.refusals[backend.name].has_accepted_a_refresh = True
             if (now.refused or now.freed_at) and now.groups != {}:
                 group_records.take_away_if_out_of_use(backend, account)
         if renamed:
@@ -113,7 +117,9 @@ class Command(BatchCommand):
     def report(self, account: GameAccount, error: Exception) -> str:
         if not (isinstance(error, AuthCredentialError) and _ended_by_the_provider(account)):
             return super().report(account, error)
-        self.refused[account.provider] += 1
+        refusals, tokens = self.refusals[account.provider], self.record_of(account).tokens()
+        refusals.uids.append(account.uid)
+        refusals.refreshes += self.is_due(account) or bool(tokens and tokens.expiring)
         if self.verbosity:
             self.stdout.write(error_line(account, error))
         return "refused"
@@ -122,10 +128,14 @@ class Command(BatchCommand):
         yield from super().problems(counts)
         for subject in self.asking.stopped:
             yield f"The run did not finish for {subject}."
-        for name, count in self.refused.items():
+        for name, refusals in self.refusals.items():
             watch = self.name_watches.get(name)
-            if count > 1 and not (name in self.asking.accepted or (watch and watch.any_confirmed)):
-                yield f"{name} refused {count} grants and accepted none, so check your keys."
+            accepted = name in self.asking.accepted or bool(watch and watch.any_confirmed)
+            if sign := refusals.sign_of_wrong_keys(has_accepted_a_grant=accepted):
+                yield f"{name} {sign}, so check your keys."
+            if refusals.uids and (sign or name in self.asking.stopped.values()):
+                # Cron often drops stdout, and the next run does not ask about these again.
+                self.stderr.write(f"{name} refused: {', '.join(map(one_line, refusals.uids))}")
 
     def finish(self, counts: Counter[str]) -> None:
         """Look names up. It waits until now so that no renamed player's link is taken for freed."""
