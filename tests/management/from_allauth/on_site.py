@@ -16,9 +16,10 @@ from django_gameauth.models import GameAccount
 from django_gameauth.signals import account_connected
 
 from ..._grants.test_storage import everything_stored
-from ...support import steps
+from ...support import manual, steps
 from ..test_commands import run
 from .logins import ALLAUTHS, DISCORD, OURS, STEAM, sign_in
+from .test_import import GUIDE, SECTION
 
 BOTH = "2 imported, 0 already linked, 0 failed"
 UUID = "7c1e9a40-d3b5-4f6e-8a2c-05b9e47d1f38"
@@ -114,6 +115,9 @@ def test_a_provider_in_another_spelling_is_another_provider():
     Authenticator.objects.create(user=user, type="totp", data={})
     others = "2 of Discord left alone, 1 of discord left alone, 1 of díscord left alone"
     assert bring_over() == (f"{BOTH}, {others}\n", True)
+    _, deletion = manual.blocks(GUIDE, since=SECTION)[-1]
+    exec(deletion, {})
+    assert SocialAccount.objects.count() == 4
 
 
 @pytest.mark.parametrize(
