@@ -25,7 +25,7 @@ from .test_signals import run
 
 pytestmark = [
     pytest.mark.django_db(transaction=True),
-    pytest.mark.usefixtures("can_lose_connection"),
+    pytest.mark.usefixtures("can_lose_connection", "passed_on"),
 ]
 
 ALL_THREE = ("3 refreshed, 0 not due, 0 failed\n", 0)

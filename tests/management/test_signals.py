@@ -21,6 +21,8 @@ from django_gameauth.testing import Player
 from ..support import clock, steps
 from .test_commands import DAY
 
+pytestmark = pytest.mark.usefixtures("passed_on")
+
 SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 INTERRUPTED = "Interrupted. Run it again to do the rest."
 
@@ -34,18 +36,6 @@ def run(command, *arguments, out=None):
     except CommandError as error:
         return out.getvalue() + str(error), error.returncode
     return out.getvalue(), 0
-
-
-@pytest.fixture(autouse=True)
-def passed_on():
-    """Stands for a scheduler, and lists the signals that reach it."""
-    heard, before = [], {number: signal.getsignal(number) for number in SIGNALS}
-    signal.signal(signal.SIGINT, signal.default_int_handler)
-    signal.signal(signal.SIGTERM, lambda number, frame: heard.append(number))
-    signal.signal(signal.SIGHUP, signal.SIG_DFL)
-    yield heard
-    for number, handler in before.items():
-        signal.signal(number, handler)
 
 
 @pytest.fixture

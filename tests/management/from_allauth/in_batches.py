@@ -21,9 +21,8 @@ from ...support.programs import ROOT
 from .. import test_reconnecting, test_signals
 from ..test_commands import Terminal
 
-pytestmark = pytest.mark.django_db(transaction=True)
+pytestmark = [pytest.mark.django_db(transaction=True), pytest.mark.usefixtures("passed_on")]
 
-passed_on = test_signals.passed_on
 can_lose_connection = test_reconnecting.can_lose_connection
 
 
