@@ -71,9 +71,12 @@ class AccountGrant:
                 return held  # The refresh was early, so an outage need not matter yet.
             raise
 
-    def refresh_now(self) -> Tokens:
-        """Refresh, and give a grant that was marked as refused another chance."""
-        record = rows.current(self.link)
+    def refresh_now(self, record: Record | None = None) -> Tokens:
+        """Refresh, and give a grant that was marked as refused another chance.
+
+        Pass the link's ``record`` if it has been read already.
+        """
+        record = record or rows.current(self.link)
         tokens = record.tokens()
         if tokens and (tokens.refresh or record.refused):
             return self.renew(tokens, retry=True)

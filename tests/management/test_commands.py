@@ -7,7 +7,7 @@ from django.core.management import CommandError, call_command, load_command_clas
 from django.test import Client
 
 from django_gameauth.management import batch
-from django_gameauth.management.commands import gameauth_refresh
+from django_gameauth.management.commands import gameauth_reencrypt, gameauth_refresh
 from django_gameauth.models import GameAccount
 
 from ..support import clock, steps
@@ -193,3 +193,22 @@ def test_a_subclass_asks_about_accounts_outside_the_walk(gameauth, settings, nam
     settings.GAMEAUTH_ENCRYPTION_KEYS = [Fernet.generate_key()]
     assert run(Command(), "--dry-run")[0].endswith(" 1 still due\n")
     assert run(Command())[0].endswith(" 0 still due\n")
+
+
+def test_a_subclass_with_a_walk_of_its_own(sign_in):
+    class Command(gameauth_reencrypt.Command):
+        def handle(self, *arguments, **options):
+            return self.visit(GameAccount.objects.get(), False)
+
+    sign_in("trackmania", "Fox")
+    assert run(Command()) == ("not due\n", True)
+
+
+def test_a_subclass_that_calls_a_grant_without_a_refresh_token_due(sign_in):
+    class Command(gameauth_refresh.Command):
+        def is_due(self, account):
+            return True
+
+    sign_in("contentdb", "Fox")
+    assert run(Command(), "--rate=1e9")[1]
+    assert not GameAccount.objects.get().needs_reconnect

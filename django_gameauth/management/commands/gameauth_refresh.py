@@ -157,9 +157,9 @@ class Command(BatchCommand):
         return bool(tokens.refresh) and tokens.age >= backend.KEEP_ALIVE_AFTER.total_seconds()
 
     def process(self, account: GameAccount) -> None:
-        backend, stale = self.backends[account.provider], self.record_of(account).tokens()
+        backend = self.backends[account.provider]
         with self.asking.about_an_account(backend):
-            AccountGrant(account, lambda: backend).renew(stale, retry=True)
+            AccountGrant(account, lambda: backend).refresh_now(self.record_of(account))
 
 
 def _ended_by_the_provider(account: GameAccount) -> bool:
