@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 
-# A terminal that closes may send this twice. Windows does not have it.
+# A terminal that closes may send this twice, and systemd may add it to SIGTERM. Windows lacks it.
 _HANGUP = getattr(signal, "SIGHUP", None)
 # A wrapper such as "timeout" signals the command, and then its process group, which includes it.
 DUPLICATE_SECONDS = 0.1
@@ -35,7 +35,7 @@ class DeferredSignals:
     def _handle(self, number: int, frame: object) -> None:
         now = time.monotonic()
         first_at = self.received.setdefault(signal.Signals(number), now)
-        is_second = len(self.received) > 1 or now - first_at > DUPLICATE_SECONDS
+        is_second = len(self.received.keys() - {_HANGUP}) > 1 or now - first_at > DUPLICATE_SECONDS
         if is_second and number != _HANGUP:
             raise KeyboardInterrupt
         if self.is_sleeping:

@@ -75,6 +75,8 @@ def site(serve, settings):
         ([signal.SIGINT], 130, INTERRUPTED),
         ([signal.SIGTERM], -signal.SIGTERM, "Stopped by SIGTERM.\n"),
         ([signal.SIGHUP, signal.SIGHUP], -signal.SIGHUP, "Stopped by SIGHUP.\n"),
+        ([signal.SIGHUP, signal.SIGTERM], -signal.SIGHUP, "Stopped by SIGHUP.\n"),
+        ([signal.SIGTERM, signal.SIGHUP], -signal.SIGTERM, "Stopped by SIGTERM.\n"),
     ],
 )
 def test_a_signal_while_the_provider_answers(site, numbers, status, stderr):
