@@ -1,4 +1,4 @@
-"""The base class of the commands that walk over rows."""
+"""The base class of the commands that walk over rows or refresh tokens."""
 
 import signal
 from contextlib import suppress

@@ -19,6 +19,7 @@ from django_gameauth.sandbox.wire import Reply
 from django_gameauth.testing import Player
 
 from ..support import clock, steps
+from ..support.grants import stored
 from .test_commands import DAY
 
 pytestmark = pytest.mark.usefixtures("passed_on")
@@ -285,3 +286,19 @@ def test_status(three, send):
     send(signal.SIGINT)
     text, status = run("gameauth_status", "--probe")
     assert ("(trackmania)" in text, "(contentdb)" in text, status) == (True, False, 130)
+
+
+class TestDiagnose:
+    def test_it_stores_the_refresh_in_hand(self, gameauth, three, send):
+        send(signal.SIGINT)
+        assert run("gameauth_diagnose", "trackmania", "--uid", three[0].uid)[1] == 130
+        assert gameauth.imitation("trackmania").tickets.live(
+            "refresh", stored(pk=three[0].pk).refresh
+        )
+
+    def test_it_tries_no_further_account(self, gameauth, three, send):
+        for account in three:
+            gameauth.revoke(account)
+        calls = send(signal.SIGINT)
+        assert (run("gameauth_diagnose", "trackmania")[1], len(calls)) == (130, 1)
+        assert not any(account.needs_reconnect for account in GameAccount.objects.all())

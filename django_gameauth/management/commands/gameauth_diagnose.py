@@ -9,7 +9,7 @@ from typing import Any
 from urllib.parse import urlsplit
 
 import requests
-from django.core.management.base import BaseCommand, CommandError, CommandParser
+from django.core.management.base import CommandError, CommandParser
 from django.views.decorators.debug import sensitive_variables
 from social_core.exceptions import AuthCredentialError, SocialAuthBaseException
 
@@ -22,6 +22,8 @@ from ..._shared.errors import IDENTIFIED
 from ..._shared.text import origin
 from ...backends.base import GameOAuth2
 from ...models import GameAccount, TokenState
+from .. import interrupts
+from ..base import InterruptibleCommand
 from ..differences import Comparison, Difference, texts_in
 from ..expected_replies import ROUTES, TOKEN_REPLY, Route
 
@@ -30,7 +32,7 @@ Exchange = tuple[str, str, requests.Response | None]  # The method, the URL and 
 MAX_TRIES = 10
 
 
-class Command(BaseCommand):
+class Command(InterruptibleCommand):
     help = "Compares a provider's replies with what we expect. The output holds no personal data."
     requires_system_checks = []
 
@@ -51,6 +53,7 @@ class Command(BaseCommand):
         self.stdout.write(f"Provider: {backend.name}{' (sandbox)' if backend.imitation() else ''}")
         with _silent_log():
             for account in accounts:
+                interrupts.check()
                 exchanges, failures, is_dead = _call(backend, account)
                 if not is_dead:
                     break
