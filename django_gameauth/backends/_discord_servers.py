@@ -1,13 +1,13 @@
 """Asks Discord which of its servers a player is a member of, and with which roles."""
 
 import re
-import time
 from collections.abc import Callable
 from typing import Any
 
 from django.views.decorators.debug import sensitive_variables
 from social_core.exceptions import AuthProviderError
 
+from .._shared import interrupts
 from .._shared.errors import expecting_refusal
 from .base import GameOAuth2
 
@@ -44,7 +44,7 @@ def _with_one_retry(ask: Callable[[], object]) -> object:
         wait = re.fullmatch(r"[0-9]+(\.[0-9]+)?", str(error.retry_after))
         if error.code != "rate_limited" or not wait or float(wait[0]) > 1:
             raise
-    time.sleep(float(wait[0]))
+    interrupts.sleep(float(wait[0]))
     return ask()
 
 

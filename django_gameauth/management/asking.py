@@ -6,9 +6,9 @@ from contextlib import AbstractContextManager, contextmanager
 
 from social_core.exceptions import AuthConfigurationError, AuthCredentialError
 
+from .._shared import interrupts
 from .._shared.errors import expecting_refusal
 from ..backends._provider import GameBackend
-from . import interrupts
 from .batch import Skipped
 from .pace import Pace
 

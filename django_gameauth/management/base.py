@@ -8,8 +8,8 @@ from django.core.management.base import BaseCommand, CommandError
 from django.db import InterfaceError, OperationalError
 
 from .._shared.errors import describe
+from .._shared.interrupts import DeferredSignals
 from .._shared.text import one_line
-from .interrupts import DeferredSignals
 
 
 class InterruptibleCommand(BaseCommand):

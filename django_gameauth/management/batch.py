@@ -14,12 +14,12 @@ from social_core.exceptions import AuthCredentialError
 from .. import providers
 from .._grants import rows
 from .._grants.record import Record
-from .._shared import conf
+from .._shared import conf, interrupts
 from .._shared.errors import describe
 from .._shared.social import ModelT
 from .._shared.text import one_line
 from ..models import GameAccount
-from . import interrupts, reconnecting
+from . import reconnecting
 from .base import InterruptibleCommand
 
 BATCH_SIZE = 500

@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from social_core.exceptions import AuthProviderError
 
 from .._grants.tokens import read_seconds
+from .._shared import interrupts
 from ..backends._provider import GameBackend
-from . import interrupts
 
 MAX_PAUSE_SECONDS = 60
 

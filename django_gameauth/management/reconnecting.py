@@ -9,8 +9,7 @@ from django.core.management.base import CommandError
 from django.db import Error, connections
 from django.db.backends.base.base import BaseDatabaseWrapper
 
-from .._shared import rollback
-from . import interrupts
+from .._shared import interrupts, rollback
 
 WAIT_SECONDS = 30
 RETRY_SECONDS = 0.5

@@ -206,6 +206,19 @@ class TestWaits:
         text, status = run("gameauth_refresh")
         assert ("0 refreshed, 0 not due, 1 failed\n" in text, status, waits) == (True, 130, [])
 
+    def test_that_discord_asked_for(self, gameauth, offer, settings, waits, monkeypatch):
+        offer("discord")
+        settings.SOCIAL_AUTH_PIPELINE = steps.WITH_GROUPS
+        settings.SOCIAL_AUTH_DISCORD_GROUPS_MAP = {"server:7": ["Members"]}
+        members = Group.objects.create(name="Members").user_set
+        gameauth.sign_in(Client(), "discord", Player("Fox", servers={7: []}))
+        discord, throttled = gameauth.imitation("discord"), Reply(429, headers={"Retry-After": "1"})
+        handle = discord.handle
+        monkeypatch.setattr(
+            discord, "handle", lambda call: throttled if "/member" in call.path else handle(call)
+        )
+        assert (run("gameauth_refresh")[1], waits, members.count()) == (130, [], 1)
+
     def test_none_begins_after_a_signal(self, gameauth, with_clubs, send, monkeypatch):
         """The refresh is counted, and the call for the clubs is left for the next run."""
         clock.age(gameauth.sign_in(Client(), "trackmania", Player("Fox", clubs=[7])), 20 * DAY)

@@ -5,10 +5,11 @@ from django.core.management.base import CommandParser
 
 from ..._accounts.links import has_way_in
 from ..._accounts.user_model import is_staff
+from ..._shared import interrupts
 from ..._shared.text import one_line
 from ..._shared.types import User
 from ...models import GameAccount
-from .. import interrupts, reconnecting
+from .. import reconnecting
 from ..base import InterruptibleCommand
 from ..batch import in_batches
 

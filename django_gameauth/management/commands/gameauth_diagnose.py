@@ -18,11 +18,11 @@ from ..._accounts import links
 from ..._grants import locking, rows
 from ..._grants.refreshing import AccountGrant
 from ..._http import replies
+from ..._shared import interrupts
 from ..._shared.errors import IDENTIFIED
 from ..._shared.text import origin
 from ...backends.base import GameOAuth2
 from ...models import GameAccount, TokenState
-from .. import interrupts
 from ..base import InterruptibleCommand
 from ..differences import Comparison, Difference, texts_in
 from ..expected_replies import ROUTES, TOKEN_REPLY, Route

@@ -15,11 +15,12 @@ from social_django.utils import load_strategy
 from ... import providers
 from ..._accounts.links import has_password
 from ..._grants.table import Grant
+from ..._shared import interrupts
 from ..._shared.errors import describe
 from ..._shared.social import primary
 from ..._shared.text import one_line
 from ...backends.base import GameLoginMixin
-from .. import batch, interrupts, reconnecting
+from .. import batch, reconnecting
 from ..batch import WalkingCommand, in_batches
 from ..importing import Importer, Outcome, name_of, with_provider
 

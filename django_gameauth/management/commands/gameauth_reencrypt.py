@@ -6,9 +6,9 @@ from social_django.models import UserSocialAuth
 
 from ..._grants import locking
 from ..._grants.table import Grant
-from ..._shared import conf
+from ..._shared import conf, interrupts
 from ...models import GameAccount, TokenState
-from .. import interrupts, reconnecting
+from .. import reconnecting
 from ..batch import BatchCommand
 
 

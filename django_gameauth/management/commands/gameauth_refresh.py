@@ -11,11 +11,12 @@ from ..._accounts import group_records, groups, links
 from ..._grants import rows
 from ..._grants.refreshing import AccountGrant
 from ..._names.daily import NameWatch
+from ..._shared import interrupts
 from ..._shared.text import one_line
 from ...backends._provider import GameBackend
 from ...backends.base import GameOAuth2
 from ...models import GameAccount, TokenState
-from .. import interrupts, reconnecting
+from .. import reconnecting
 from ..account_check import AccountCheck
 from ..asking import Asking
 from ..batch import BatchCommand, error_line
