@@ -14,6 +14,7 @@ from django.db.models.signals import post_delete
 from django.test import Client
 
 from django_gameauth._grants import sealing
+from django_gameauth.management.commands import gameauth_refresh
 from django_gameauth.models import GameAccount, Grant
 from django_gameauth.sandbox.wire import Reply
 from django_gameauth.testing import Player
@@ -226,6 +227,26 @@ class TestWaits:
         monkeypatch.setattr(time, "sleep", waits.append)
         text = run("gameauth_refresh", "--rate=0.01")[0]
         assert (text.startswith("1 refreshed"), len(calls), any(waits)) == (True, 1, False)
+
+    def test_a_rename_before_it_is_counted(self, gameauth, settings, send):
+        settings.SOCIAL_AUTH_PIPELINE = steps.WITH_GROUPS
+        settings.SOCIAL_AUTH_CONTENTDB_GROUPS_MAP = {"rank:editor": ["Editors"]}
+        Group.objects.create(name="Editors")
+        gameauth.rename(
+            gameauth.sign_in(Client(), "contentdb", Player("Fox", rank="editor")), "Owl"
+        )
+        send(signal.SIGINT, provider="contentdb")
+        text = run("gameauth_refresh", "--rate=0.01")[0]
+        assert text == f"0 refreshed, 0 not due, 0 failed, 1 renamed\n{INTERRUPTED}"
+
+
+def test_a_subclass_leaves_its_last_step_for_the_next_run(three, send):
+    class Command(gameauth_refresh.Command):
+        def finish(self, counts):
+            counts["finished"] += 1
+
+    send(signal.SIGINT, at_call=3)
+    assert run(Command(), "--rate=1e9")[0] == f"3 refreshed, 0 not due, 0 failed\n{INTERRUPTED}"
 
 
 class TestFreedNames:
