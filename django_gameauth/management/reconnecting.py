@@ -4,10 +4,13 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from typing import TypeVar
+from weakref import WeakSet
 
 from django.core.management.base import CommandError
 from django.db import Error, connections
 from django.db.backends.base.base import BaseDatabaseWrapper
+from django.db.backends.signals import connection_created
+from django.dispatch import receiver
 
 from .._shared import interrupts, rollback
 
@@ -17,6 +20,14 @@ RETRY_SECONDS = 0.5
 MAX_TRIES = 3
 
 ResultT = TypeVar("ResultT")
+
+# Only these are worth waiting for. Any other probably has wrong settings.
+_have_connected: WeakSet[BaseDatabaseWrapper] = WeakSet()
+
+
+@receiver(connection_created)
+def _note_connection(connection: BaseDatabaseWrapper, **arguments: object) -> None:
+    _have_connected.add(connection)
 
 
 class DatabaseUnavailable(CommandError):
@@ -42,7 +53,8 @@ def retry(step: Callable[[], ResultT], reload: Callable[[], object] = lambda: No
             except DatabaseUnavailable:
                 raise
             except Exception:
-                lost = [db for db, before in opened.items() if _is_lost(db, before)]
+                in_use = connections.all(initialized_only=True)
+                lost = [db for db in in_use if _is_lost(db, opened.get(db))]
                 for database in lost:
                     _reconnect(database)
                 if not lost or tries == MAX_TRIES:
@@ -51,10 +63,16 @@ def retry(step: Callable[[], ResultT], reload: Callable[[], object] = lambda: No
 
 
 def _is_lost(database: BaseDatabaseWrapper, before: object) -> bool:
-    if before is None or database.in_atomic_block:  # A caller's transaction cannot be taken up.
+    if database.in_atomic_block:  # A caller's transaction cannot be taken up.
         return False
+    if before is None:  # The step may have opened it, or an earlier step may have left it closed.
+        return database in _have_connected and database.errors_occurred and not _works(database)
     # After a failed rollback, Django closes the connection, and may have opened another.
-    return database.connection is not before or not database.is_usable()
+    return database.connection is not before or not _works(database)
+
+
+def _works(database: BaseDatabaseWrapper) -> bool:
+    return database.connection is not None and database.is_usable()
 
 
 def _reconnect(database: BaseDatabaseWrapper) -> None:

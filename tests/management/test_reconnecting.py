@@ -116,6 +116,37 @@ def test_a_login_in_the_meantime_wins(gameauth, three, before_reply, monkeypatch
     assert [stored(pk=three[0].pk).access] == newest
 
 
+def test_a_connection_that_the_step_itself_has_opened():
+    tries = []
+
+    def step():
+        tries.append(User.objects.count())
+        if len(tries) == 1:
+            lose_connection()
+        return User.objects.exists()
+
+    connection.close()
+    assert (reconnecting.retry(step), tries) == (False, [0, 0])
+
+
+@pytest.mark.parametrize("sql", [None, "SELECT no_such_column"])
+def test_a_steps_own_error_is_not_tried_again(sql):
+    tries = []
+
+    def step():
+        tries.append(sql)
+        if sql:
+            connection.cursor().execute(sql)
+        raise Error
+
+    connection.close()
+    connection.ensure_connection()
+    connection.close()
+    with pytest.raises(Error):
+        reconnecting.retry(step)
+    assert len(tries) == 1
+
+
 def sweep(prepare, *command):
     """Runs a command again and again, and each time loses the connection a statement later."""
     for moment in count():
@@ -226,10 +257,18 @@ class TestADatabaseThatStaysAway:
         assert (text.endswith("Run this again when it is back."), status) == (True, 1)
         assert sum(go_away.waits) == 30
 
-    def test_from_the_start(self, go_away):
+    def test_after_an_earlier_step_has_left_it_closed(self, go_away):
+        connection.close()
         go_away()
         with suppress(Error):
             connection.close()
+        assert run("gameauth_reencrypt")[0].endswith("Run this again when it is back.")
+
+    def test_from_the_start(self, go_away, monkeypatch):
+        go_away()
+        with suppress(Error):
+            connection.close()
+        monkeypatch.setattr(reconnecting, "_have_connected", set())
         assert run("gameauth_reencrypt") == ("The database failed: Connection refused", 1)
 
     def test_ctrl_c_ends_the_wait(self, three, go_away, monkeypatch):
