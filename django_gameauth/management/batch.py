@@ -62,6 +62,7 @@ class WalkingCommand(InterruptibleCommand):
     ) -> None:
         """Count a word for each of the rows, with progress and a summary."""
         total = reconnecting.retry(rows.count) if self.stdout.isatty() and verbosity else None
+        is_complete = False
         try:
             for number, outcome in enumerate(outcomes, start=1):
                 counts[outcome] += 1
@@ -70,11 +71,15 @@ class WalkingCommand(InterruptibleCommand):
                     self.stdout.flush()
             interrupts.check()
             self.finish(counts)
+            is_complete = True
         finally:
             if verbosity:
                 self.stdout.write(", ".join(f"{count} {word}" for word, count in counts.items()))
-        if problems := list(self.problems(counts)):
-            raise CommandError(" ".join(problems))
+            problems = " ".join(self.problems(counts))
+            if problems and not is_complete:  # The next run may not come across them.
+                self.stderr.write(problems)
+        if problems:
+            raise CommandError(problems)
 
     def problems(self, counts: Counter[str]) -> Iterator[str]:
         """Yield a sentence for each thing that someone has to look at."""

@@ -240,6 +240,17 @@ class TestWaits:
         assert text == f"0 refreshed, 0 not due, 0 failed, 1 renamed\n{INTERRUPTED}"
 
 
+def test_a_stopped_run_still_points_to_wrong_keys(gameauth, three, send):
+    for account in three:
+        gameauth.revoke(account)
+    send(signal.SIGINT, at_call=2)
+    assert run("gameauth_refresh", "--verbosity=0")[0].splitlines() == [
+        f"trackmania refused: {three[0].uid}, {three[1].uid}",
+        "trackmania refused 2 grants and accepted none, so check your keys.",
+        INTERRUPTED,
+    ]
+
+
 def test_a_subclass_leaves_its_last_step_for_the_next_run(three, send):
     class Command(gameauth_refresh.Command):
         def finish(self, counts):
