@@ -1,5 +1,6 @@
 """Defers Ctrl-C and SIGTERM until a command reaches a point where stopping loses nothing."""
 
+import os
 import signal
 import time
 from collections.abc import Iterator
@@ -10,6 +11,7 @@ from contextvars import ContextVar
 _HANGUP = getattr(signal, "SIGHUP", None)
 # A wrapper such as "timeout" signals the command, and then its process group, which includes it.
 DUPLICATE_SECONDS = 0.1
+_NOTICE = b"Stopping. Another Ctrl-C stops it at once, and a player may then have to reconnect.\n"
 
 
 class Stopped(KeyboardInterrupt):
@@ -40,6 +42,8 @@ class DeferredSignals:
             raise KeyboardInterrupt
         if self.is_sleeping:
             raise Stopped
+        if number == signal.SIGINT and os.isatty(2):
+            os.write(2, _NOTICE)  # Not sys.stderr, whose own write may be what was interrupted.
 
     def pass_on(self) -> None:
         """Send each signal to its earlier handler, which may end the process."""

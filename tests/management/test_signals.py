@@ -1,6 +1,7 @@
 """Signals that reach a command in this process. test_processes.py sends them from outside."""
 
 import io
+import os
 import signal
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -81,6 +82,16 @@ def test_ctrl_c(three, send, passed_on):
     assert run("gameauth_refresh") == (f"2 refreshed, 0 not due, 0 failed\n{INTERRUPTED}", 130)
     assert run("gameauth_refresh") == ("1 refreshed, 2 not due, 0 failed\n", 0)
     assert passed_on == []
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("is_terminal", [False, True])
+def test_a_terminal_is_told_to_wait(three, send, monkeypatch, capfd, number, is_terminal):
+    monkeypatch.setattr(os, "isatty", lambda descriptor: is_terminal)
+    send(number)
+    run("gameauth_refresh")
+    was_told = capfd.readouterr().err.startswith("Stopping. Another Ctrl-C")
+    assert was_told == (is_terminal and number == signal.SIGINT)
 
 
 def test_sigterm_reaches_the_scheduler_after_the_summary(three, send):
