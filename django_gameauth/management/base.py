@@ -41,7 +41,7 @@ class InterruptibleCommand(BaseCommand):
         first = next(iter(signals.received), signal.SIGINT)
         # A signal that is passed on may end the process before Django has printed anything.
         with suppress(OSError):  # The terminal or the pipe may be gone.
-            self.stdout.flush()
+            self._flush()
             if error:
                 self.stderr.write(
                     str(error) if isinstance(error, CommandError) else describe(error)
@@ -51,3 +51,10 @@ class InterruptibleCommand(BaseCommand):
         signals.pass_on()
         sentence = "Interrupted. Run it again to do the rest."
         raise CommandError(sentence, returncode=128 + first) from error
+
+    def _flush(self) -> None:
+        try:
+            self.stdout.flush()
+        except BrokenPipeError:  # Ctrl-C also ends "| tee". Python would then exit with 120.
+            with suppress(BrokenPipeError):
+                self.stdout.close()

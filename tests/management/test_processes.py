@@ -85,6 +85,13 @@ def test_a_signal_while_the_provider_answers(site, numbers, status, stderr):
     assert (site.provider.refreshes, site.lost_grants()) == (1, 0)
 
 
+def test_ctrl_c_has_ended_the_reader_of_stdout_too(site):
+    site.signal_before_reply(signal.SIGINT)
+    with site.refresh() as process:
+        process.stdout.close()
+        assert (process.stderr.read(), process.wait()) == (INTERRUPTED, 130)
+
+
 def test_one_stop_under_timeout(site):
     def stop():
         time.sleep(0.1)  # An idle command handles the first copy before the second is sent.
