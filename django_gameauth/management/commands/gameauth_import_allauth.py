@@ -7,7 +7,7 @@ from typing import Any
 from django.apps import apps
 from django.contrib.auth import get_user_model
 from django.core.management.base import CommandError, CommandParser
-from django.db import connections
+from django.db import DatabaseError, connections
 from django.db.models import QuerySet
 from social_django.models import UserSocialAuth
 from social_django.utils import load_strategy
@@ -108,7 +108,9 @@ class Command(WalkingCommand):
                 yield from self._import(accounts[:half])
                 yield from self._import(accounts[half:])
                 return
-            outcomes = [Outcome("failed", describe(error))]
+            # The database's words can be shown, because the import handles no token.
+            words = f": {one_line(str(error), 300)}" if isinstance(error, DatabaseError) else ""
+            outcomes = [Outcome("failed", describe(error) + words)]
         yield from zip(accounts, outcomes, strict=True)
 
 

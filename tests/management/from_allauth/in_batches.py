@@ -84,7 +84,12 @@ def test_a_login_takes_an_id_meanwhile(before_writing, is_same_user):
 def test_a_user_is_deleted_meanwhile(before_writing):
     before_writing(add_players(9)[8].delete)
     text, status = bring_over()
-    assert text.startswith("discord 8, of user8: IntegrityError\n8 imported, 0 already linked, 1 f")
+    named, summary, _ = text.splitlines()
+    assert named.startswith("discord 8, of user8: IntegrityError: ")
+    assert ("foreign key" in named.lower(), summary) == (
+        True,
+        "8 imported, 0 already linked, 1 failed",
+    )
     assert (status, GameAccount.objects.count(), Grant.objects.count()) == (1, 8, 8)
 
 
