@@ -56,7 +56,7 @@ def read_player(backend: GameLoginMixin, uid: str, stored: Any) -> tuple[str, Pr
     if described not in (None, uid):
         raise Unusable(
             "The backend identifies this player by something other than this id. The stored "
-            f"profile has {one_line(described)}."
+            f"profile has the id {one_line(described)}."
         )
     return uid, profile
 

@@ -158,7 +158,7 @@ def test_a_profile_that_names_another_id(provider, uid, stored, other):
     text, ok = bring_over()
     named, summary = text.splitlines()
     assert named.startswith(f"{provider} {uid}, of user2: ")
-    assert named.endswith(f"The stored profile has {other}.")
+    assert named.endswith(f"The stored profile has the id {other}.")
     assert (summary, ok, user.social_auth.exists()) == (f"{BOTH}, 1 unusable", True, False)
 
 
