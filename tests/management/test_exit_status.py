@@ -130,6 +130,15 @@ def test_the_alert_names_the_accounts_to_repair(due, fates, named):
     assert lines == ([f"trackmania refused: {', '.join(uids)}"] if named else [])
 
 
+def test_keys_that_stop_working_during_the_run(gameauth, due, monkeypatch):
+    due("trackmania", "ok ok")
+    trackmania = gameauth.imitation("trackmania")
+    answers = iter([trackmania.handle, lambda call: Reply.json({"error": "invalid_client"}, 401)])
+    monkeypatch.setattr(trackmania, "handle", lambda call: next(answers)(call))
+    text, status = run("gameauth_refresh", "--max-refusals=1")
+    assert ("Stopped for trackmania" in text, "refused:" in text, status) == (True, False, 1)
+
+
 class TestAccessTokensThatStillWork:
     """They need no keys, so they cannot show that the keys are right."""
 

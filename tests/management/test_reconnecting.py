@@ -184,6 +184,19 @@ class TestAtEveryStatement:
             assert result == ("1 refreshed, 0 not due, 0 failed\n", 0)
             assert (admins.count(), lost_grants(gameauth)) == (0, 0)
 
+    def test_a_refusal_that_takes_a_group(self, gameauth, offer, settings):
+        offer("discord")
+        settings.SOCIAL_AUTH_PIPELINE = steps.WITH_GROUPS
+        settings.SOCIAL_AUTH_DISCORD_GROUPS_MAP = {"server:7": ["Members"]}
+        members = Group.objects.create(name="Members").user_set
+
+        def prepare():
+            gameauth.revoke(gameauth.sign_in(Client(), "discord", Player("a", servers={7: []})))
+            assert members.exists()
+
+        for _, status in sweep(prepare, "gameauth_refresh"):
+            assert (status, members.count(), Grant.objects.get().groups) == (0, 0, {})
+
     def test_a_rename_and_a_freed_name(self, gameauth):
         names = (f"Player{number}" for number in count())
 
@@ -322,6 +335,7 @@ def test_a_callers_transaction_is_not_replaced(three, before_reply):
         finally:
             after = connection.connection
     assert (after is before, ALL_THREE in result) == (True, False)
+    assert "unreachable" not in str(result)
 
 
 def test_a_request_that_runs_the_command_and_is_rolled_back(gameauth, three):
