@@ -286,8 +286,9 @@ class TestADatabaseThatStaysAway:
 
     def test_ctrl_c_ends_the_wait(self, three, go_away, monkeypatch):
         go_away()
-        monkeypatch.setattr(time, "sleep", lambda seconds: signal.raise_signal(signal.SIGINT))
-        assert run("gameauth_reencrypt")[1] == 130
+        with monkeypatch.context() as patch:  # It has to be undone before go_away's own patch.
+            patch.setattr(time, "sleep", lambda seconds: signal.raise_signal(signal.SIGINT))
+            assert run("gameauth_reencrypt")[1] == 130
 
     def test_but_not_while_a_pair_has_to_be_stored(self, three, before_reply, go_away):
         before_reply(lambda: signal.raise_signal(signal.SIGINT) or go_away())
