@@ -78,8 +78,8 @@ class MinecraftOAuth2(GameOAuth2, BaseOAuth2PKCE):  # type: ignore[type-arg]
             return AuthConfigurationError, "app_not_approved"
         if stage == "refresh" and body.get("error") in _PLAYER_IS_NEEDED:
             return AuthCredentialError, "reauthentication_required"
-        if stage == "refresh" and body.get("error") == "invalid_request":
-            return failures.BAD_CLIENT  # For a dead token, Microsoft says invalid_grant.
+        if stage in ("token_exchange", "refresh") and body.get("error") == "invalid_request":
+            return failures.BAD_CLIENT  # For a stale code or token, Microsoft says invalid_grant.
         return super().classify(body, stage, status)
 
     @sensitive_variables()

@@ -148,11 +148,18 @@ def test_a_refused_refresh(with_tokens, error, raised, state):
     assert GameAccount.objects.get().token_state == state
 
 
-@pytest.mark.parametrize("error", ["consent_required", "invalid_request"])
-def test_those_errors_at_the_code_exchange(minecraft, client, caplog, error):
+@pytest.mark.parametrize(
+    ("error", "words", "code"),
+    [
+        ("consent_required", "Please try again.", "authorization_code_rejected"),
+        ("invalid_grant", "Please try again.", "authorization_code_rejected"),
+        ("invalid_request", "is not set up correctly", "invalid_setting"),
+    ],
+)
+def test_those_errors_at_the_code_exchange(minecraft, client, caplog, error, words, code):
     minecraft.token({"error": error}, 400)
-    assert "Please try again." in messages_of(minecraft.login(client))[0]
-    assert "authorization_code_rejected" in caplog.text
+    assert words in messages_of(minecraft.login(client))[0]
+    assert code in caplog.text
 
 
 @pytest.mark.parametrize("scope", ["offline_access", "XboxLive.offline_access"])
