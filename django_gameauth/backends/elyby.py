@@ -1,3 +1,4 @@
+from collections.abc import Mapping
 from typing import Any
 from urllib.parse import quote, urlencode
 
@@ -60,6 +61,14 @@ class ElyByOAuth2(GameOAuth2):
         if status == 403 and body.get("name") == "Forbidden" and stage == "user_info":
             return failures.BAD_TOKEN  # Expired, banned, deleted: Ely.by does not say which.
         return super().classify(body, stage, status)
+
+    def refusal_body(
+        self, body: dict[str, object], headers: Mapping[str, str]
+    ) -> dict[str, object]:
+        """Give the errors of the Mojang-style routes the keys that Ely.by's other errors have."""
+        if "error" in body and "errorMessage" in body:
+            return {"name": body["error"], "message": body["errorMessage"]} | body
+        return body
 
     def is_own_refusal(self, body: dict[str, object]) -> bool:
         return "name" in body and "message" in body

@@ -88,7 +88,14 @@ class ElyBy(Imitation):
         }
 
     def minecraft_profile(self, call: Call) -> Reply:
-        player = self.player(call, "account_info")
+        try:
+            player = self.player(call, "account_info")
+        except Refusal as refusal:
+            if refusal.reply.status != 401:
+                raise
+            error = dict.fromkeys(("error", "errorType"), "UnauthorizedOperationException")
+            words = dict.fromkeys(("errorMessage", "developerMessage"), "Unauthorized")
+            return Reply.json({"path": call.path} | error | words, 401)
         skin = {"url": f"http://textures.example/{player.uuid.hex}/skin.png", "variant": "SLIM"}
         skins = [skin] if player.name in self.PLAYERS else []
         return Reply.json({"id": player.uuid.hex, "name": player.name, "skins": skins, "capes": []})

@@ -239,3 +239,31 @@ def test_contentdbs_profile_call_fails(scripted, settings):
     assert account.extra_data["rank"] == account.profile["rank"] == before.profile["rank"]
     with pytest.raises(exceptions.AuthResponseError):
         account.sync_profile()
+
+
+@pytest.mark.parametrize("scope", [[], ["offline_access"]])
+def test_elybys_mojang_route_refuses_a_withdrawn_grant(gameauth, client, settings, scope):
+    settings.SOCIAL_AUTH_ELYBY_SCOPE = scope
+    account = gameauth.sign_in(client, "elyby")
+    gameauth.revoke(account)
+    with pytest.raises(exceptions.AuthCredentialError):
+        account.api.get("/api/mojang/services/minecraft/profile")
+    assert GameAccount.objects.get().needs_reconnect
+
+
+@pytest.mark.parametrize(
+    ("body", "is_elybys"),
+    [
+        ({"error": "UnauthorizedOperationException", "errorMessage": "Unauthorized"}, True),
+        ({"error": "Blocked by a proxy"}, False),
+        ({"errorMessage": "Blocked by a proxy"}, False),
+    ],
+)
+def test_only_elybys_own_401_ends_a_grant(scripted, client, body, is_elybys):
+    provider, path = scripted("elyby"), "/api/mojang/services/minecraft/profile"
+    account = provider.account(client)
+    provider.answer(path, body, 401)
+    raised = exceptions.AuthCredentialError if is_elybys else exceptions.AuthProviderError
+    with pytest.raises(raised):
+        account.api.get(path)
+    assert GameAccount.objects.get().needs_reconnect == is_elybys
