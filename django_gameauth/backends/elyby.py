@@ -95,5 +95,9 @@ class ElyByOAuth2(GameOAuth2):
             email=data.get("email"),
             avatar_url=f"{self.url(self.FACE_URL)}?{face}" if name else "",
             profile_url=data.get("profileLink"),
-            facts={"uuid": data.get("uuid"), "language": data.get("preferredLanguage")},
+            facts={
+                "uuid": data.get("uuid"),
+                "language": data.get("preferredLanguage"),
+                "registered_at": data.get("registeredAt"),
+            },
         )

@@ -66,6 +66,7 @@ ROUTES: dict[str, list[Route]] = {
                 "uuid?": "string",
                 "profileLink?": "string",
                 "preferredLanguage?": "string",
+                "registeredAt?": "number",
                 "email?": "string",
             },
         ),
