@@ -1,8 +1,10 @@
 import re
 from collections.abc import Iterable, Iterator
+from datetime import datetime
 from typing import Any
 
 import requests
+from django.utils import timezone
 from social_core.exceptions import AuthProviderError
 
 from .base import Client
@@ -15,8 +17,11 @@ Items = Iterator[dict[str, Any]]
 def _filter(value: object) -> str:
     if isinstance(value, bool):
         return str(int(value))
+    if isinstance(value, datetime):  # RFC 3339 needs an offset.
+        aware = value if timezone.is_aware(value) else timezone.make_aware(value)
+        return aware.isoformat(timespec="seconds")
     if isinstance(value, Iterable) and not isinstance(value, str):
-        return ",".join(map(str, value))
+        return ",".join(map(_filter, value))
     return str(value)
 
 
@@ -24,7 +29,7 @@ class ToornamentClient(Client):
     """Each list is an iterator that fetches a page when it is reached.
 
     Keyword arguments are filters, as in ``statuses=["pending", "running"]``. An empty filter
-    matches nothing.
+    matches nothing. A naive ``datetime`` is taken to be in the current time zone.
     """
 
     PLAYER_ROUTES = ("/account/v2/me/", "/participant/v2/me/")

@@ -23,7 +23,7 @@ class ToornamentOAuth2(GameOAuth2):
         *("participant:manage_registrations", "participant:manage_participations"),
         *("organizer:view", "organizer:admin", "organizer:result", "organizer:participant"),
         *("organizer:registration", "organizer:permission", "organizer:delete", "organizer:file"),
-        *("platform:admin", "platform:user", "platform:team"),
+        *("organizer:placement", "platform:admin", "platform:user", "platform:team"),
     )
     CLIENT_CREDENTIALS = True
     KEEP_ALIVE_AFTER = timedelta(days=7)  # The refresh token lasts 14 days.

@@ -24,7 +24,7 @@ class Toornament(Imitation):
     SCOPES = (
         "user:info",
         *(f"participant:manage_{what}" for what in ("registrations", "participations")),
-        *(f"organizer:{what}" for what in ("view", "admin", "result", "participant")),
+        *(f"organizer:{what}" for what in ("view", "admin", "result", "participant", "placement")),
         *(f"organizer:{what}" for what in ("registration", "permission", "delete", "file")),
         *(f"platform:{what}" for what in ("admin", "user", "team")),
     )

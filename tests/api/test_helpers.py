@@ -1,8 +1,10 @@
+from datetime import UTC, date, datetime
 from itertools import islice
 from uuid import UUID
 
 import pytest
 from django.contrib.auth.models import User
+from django.core import checks
 from social_core import exceptions
 
 from django_gameauth.api import app_client
@@ -182,6 +184,25 @@ class TestToornament:
             "sort": "scheduled_desc",
         }
         assert list(api.tournaments(user_ids=[])) == []
+
+    @pytest.mark.parametrize(
+        ("given", "sent"),
+        [
+            (datetime(2026, 3, 7, 20, 0, 5, 123456, UTC), "2026-03-07T20:00:05+00:00"),
+            (datetime(2026, 7, 7, 20, 0), "2026-07-07T20:00:00+02:00"),
+            (date(2026, 3, 7), "2026-03-07"),
+        ],
+    )
+    def test_times_as_filters(self, provider, api, settings, given, sent):
+        settings.TIME_ZONE = "Europe/Paris"
+        self.listing(provider, 1)
+        list(api.tournaments(scheduled_after=given))
+        assert provider.calls[-1].query == {"scheduled_after": sent}
+
+    def test_the_scope_for_placements_is_known(self, gameauth, client, settings):
+        settings.SOCIAL_AUTH_TOORNAMENT_SCOPE = ["organizer:placement"]
+        assert checks.run_checks(tags=["gameauth"], databases=[]) == []
+        assert "organizer:placement" in gameauth.sign_in(client, "toornament").export()["scopes"]
 
     def test_in_the_sandbox(self, gameauth, client, api):
         own = gameauth.sign_in(client, "toornament").api
