@@ -16,7 +16,7 @@ from social_django.models import AbstractUserSocialAuth, UserSocialAuth
 from social_django.utils import load_strategy
 
 from . import providers
-from ._accounts import giving_up, links
+from ._accounts import giving_up, links, lookups
 from ._grants import extra_data, rows
 from ._grants.record import TokenState
 from ._grants.refreshing import AccountGrant
@@ -41,8 +41,12 @@ class GameAccountQuerySet(models.QuerySet["GameAccount"]):
         return self.filter(user=user).order_by("pk") if getattr(user, "pk", None) else self.none()
 
     def by_uid(self, provider: str, uid: object) -> GameAccount | None:
-        """Return the account with this game id, or ``None``. Case matters, except in a UUID."""
-        return self._exactly(provider, [uid]).get(str(uid))
+        """Return the account with this game id, or ``None``. Case matters, except in a UUID.
+
+        The id can also be what a game server reports: a Trackmania login, or the UUID of a
+        Trackmania, Minecraft or Ely.by player, with or without dashes. An exact uid always wins.
+        """
+        return self._find(provider, [uid]).get(str(uid))
 
     def user_for(self, provider: str, uid: object) -> Any:
         """Return the user who linked this game id, or ``None``.
@@ -66,18 +70,11 @@ class GameAccountQuerySet(models.QuerySet["GameAccount"]):
             held = held.exclude(pk__in=renamed.values("pk"))
             waiting = renamed.filter(gameauth_grant__freed_at__isnull=True)
             held = held.exclude(uid__in=waiting.values("gameauth_grant__renamed_to"))
-        return {uid: account.user for uid, account in held._exactly(provider, present).items()}
+        return {uid: account.user for uid, account in held._find(provider, present).items()}
 
-    def _exactly(self, provider: str, uids: Iterable[object]) -> dict[str, GameAccount]:
-        # No stored id is unprintable, and PostgreSQL refuses to compare a NUL.
-        given = set(filter(str.isprintable, map(str, uids)))
-        canonical = providers.class_of(provider).canonical_uid
-        wanted = given | set(map(canonical, given))
-        found = self.select_related("user").filter(provider=provider, uid__in=wanted)
-        # By the stored spelling, because MySQL finds "steve" when asked for "Steve".
-        stored = {account.uid: account for account in found}
-        matches = {uid: stored.get(uid) or stored.get(canonical(uid)) for uid in given}
-        return {uid: account for uid, account in matches.items() if account}
+    def _find(self, provider: str, uids: Iterable[object]) -> dict[str, GameAccount]:
+        accounts = self.select_related("user").filter(provider=provider)
+        return lookups.find_accounts(accounts, providers.class_of(provider), uids)
 
     @property
     def db(self) -> str:

@@ -19,6 +19,7 @@ ON_EVERY_DATABASE = [
     "tests/_names",
     "tests/_accounts/test_groups_follow.py",
     "tests/_accounts/test_giving_up.py",
+    "tests/_accounts/test_lookups.py",
     "tests/_signin/test_refused_logins.py",
     "tests/_signin/test_disconnecting.py",
     "tests/management/test_unexplained_members.py",

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from urllib.parse import urlsplit
+from uuid import UUID
 
 # Control characters, lone surrogates, U+FFFD and the marks that reorder the text around them.
 _UNSAFE = re.compile(
@@ -14,6 +15,7 @@ BLANKS = re.compile(
     r"\U0001d159\U000e0000-\U000e0fff]"
 )
 _MAX_URL_LENGTH = 2000
+_UUID = re.compile(r"[0-9a-f]{8}(-?[0-9a-f]{4}){3}-?[0-9a-f]{12}", re.IGNORECASE)
 # What copying from a web page or a file leaves around a value.
 PADDING = " \t\r\n\xa0\ufeff\u200b"
 
@@ -39,6 +41,11 @@ def typed_code(text: str) -> str:
     seen = (char for char in text if not char.isspace() and unicodedata.category(char) != "Cf")
     normal = unicodedata.normalize("NFKC", "".join(seen))
     return "".join(str(unicodedata.decimal(char, char)) for char in normal)
+
+
+def dashed_uuid(value: object) -> str:
+    """Return a UUID with dashes and in lower case, and any other value as ``""``."""
+    return str(UUID(value)) if isinstance(value, str) and _UUID.fullmatch(value) else ""
 
 
 def web_url(value: object) -> str:

@@ -1,4 +1,3 @@
-import base64
 import re
 from collections.abc import Iterable, Iterator
 from typing import TypedDict
@@ -8,7 +7,7 @@ from .. import providers
 from .._accounts.player_names import NameCache
 from .._grants.app_grant import AppGrant
 from .._shared.text import one_line
-from ..backends.trackmania import game_login
+from ..backends.trackmania import account_id, game_login
 from .base import Client, client_for
 
 __all__ = [
@@ -139,14 +138,6 @@ class TrackmaniaClient(Client):
         for batch in _batches(_distinct(map_ids), MAPS_PER_REQUEST):
             records += self.objects(self.get("/api/user/map-records", params={"mapId[]": batch}))
         return records
-
-
-def account_id(login: str) -> str:
-    """Return the account id behind an in-game login. Anything else raises ``ValueError``."""
-    login = login.strip()
-    if not re.fullmatch(r"[A-Za-z0-9_-]{21}[AQgw]", login):
-        raise ValueError("A Trackmania login is 22 characters of URL-safe Base64.")
-    return str(UUID(bytes=base64.urlsafe_b64decode(login + "==")))
 
 
 def player_names(ids: Iterable[str | UUID]) -> dict[str, str]:

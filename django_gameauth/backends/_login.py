@@ -65,6 +65,8 @@ class GameLoginMixin(BaseAuth[HttpResponse]):
     #: The dotted path of the sandbox's stand-in. Without one, the provider stays real.
     IMITATION: ClassVar[str] = ""
 
+    # The fact in the profile by which a lookup finds a UUID that is not the uid.
+    UUID_FACT: ClassVar[str] = ""
     # Whether our table holds the backend's tokens.
     KEEPS_GRANTS: ClassVar[bool] = False
     # What the sign-up form adds to USER_FIELDS, set for one sign-up.
@@ -116,6 +118,11 @@ class GameLoginMixin(BaseAuth[HttpResponse]):
     def canonical_uid(cls, uid: str) -> str:
         """Return an id as links store it, for a provider whose ids have several spellings."""
         return uid
+
+    @classmethod
+    def uid_for_lookup(cls, given: str) -> str:
+        """Return the uid behind a game server's spelling, which no login or import would take."""
+        return given
 
     def accepts_uid(self, uid: str) -> bool:
         """Whether a login could bring this id."""

@@ -25,6 +25,7 @@ class ElyByOAuth2(GameOAuth2):
     ID_KEY = "id"
     NUMERIC_ID = True
     MUTABLE_ID_KEYS = ("username", "email")
+    UUID_FACT = "uuid"  # Game servers know a player by this, and not by the id.
     DEFAULT_SCOPE = ["account_info"]
     KNOWN_SCOPES = (
         "account_info",

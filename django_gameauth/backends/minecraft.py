@@ -2,7 +2,6 @@ import re
 from collections.abc import Mapping
 from datetime import timedelta
 from typing import Any
-from uuid import UUID
 
 from django.utils.translation import gettext_lazy as _
 from django.views.decorators.debug import sensitive_variables
@@ -16,7 +15,7 @@ from social_core.exceptions import (
 )
 
 from .._grants.tokens import read_token
-from .._shared.text import web_url
+from .._shared.text import dashed_uuid, web_url
 from . import _xbox
 from .base import GameOAuth2, Profile, failures
 
@@ -105,17 +104,16 @@ class MinecraftOAuth2(GameOAuth2, BaseOAuth2PKCE):  # type: ignore[type-arg]
                     self, code="java_edition_missing", stage="user_info"
                 ) from None
         uid = data.get("id")
-        is_uuid = isinstance(uid, str) and _UUID.fullmatch(uid)
         kept = {name: data.get(name) for name in ("name", "skins", "capes")}
-        return kept | {"id": self.canonical_uid(str(uid)) if is_uuid else None}
+        return kept | {"id": self.canonical_uid(str(uid)) if dashed_uuid(uid) else None}
 
     def accepts_uid(self, uid: str) -> bool:
-        has_the_form = self.id_key() != self.ID_KEY or bool(_UUID.fullmatch(uid))
+        has_the_form = self.id_key() != self.ID_KEY or bool(dashed_uuid(uid))
         return has_the_form and super().accepts_uid(uid)
 
     @classmethod
     def canonical_uid(cls, uid: str) -> str:
-        return str(UUID(uid)) if _UUID.fullmatch(uid) else uid
+        return dashed_uuid(uid) or uid
 
     def read_profile(self, data: dict[str, Any]) -> Profile:
         skins = data["skins"] if isinstance(data.get("skins"), list) else []
@@ -123,6 +121,3 @@ class MinecraftOAuth2(GameOAuth2, BaseOAuth2PKCE):  # type: ignore[type-arg]
         skin = next(worn, {})
         url = re.sub(r"^http://(?=textures\.minecraft\.net/)", "https://", web_url(skin.get("url")))
         return Profile(data.get("name"), facts={"skin_url": url, "skin_model": skin.get("variant")})
-
-
-_UUID = re.compile(r"[0-9a-f]{8}(-?[0-9a-f]{4}){3}-?[0-9a-f]{12}", re.IGNORECASE)

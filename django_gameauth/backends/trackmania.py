@@ -1,4 +1,5 @@
 import base64
+import re
 from contextlib import suppress
 from datetime import timedelta
 from typing import Any
@@ -10,12 +11,24 @@ from django.views.decorators.debug import sensitive_variables
 from .._accounts import groups
 from .._accounts.player_names import NameCache
 from .._shared.errors import misconfigured
+from .._shared.text import dashed_uuid
 from .base import GameOAuth2, Profile
+
+# Any other last character would decode too, but to an id whose login is spelled differently.
+_LOGIN = re.compile(r"[A-Za-z0-9_-]{21}[AQgw]")
 
 
 def game_login(account_id: str | UUID) -> str:
     """The login that the game and its servers show. Raises ``ValueError`` unless given a UUID."""
     return base64.urlsafe_b64encode(UUID(str(account_id).strip()).bytes).decode().rstrip("=")
+
+
+def account_id(login: str) -> str:
+    """Return the account id behind an in-game login. Anything else raises ``ValueError``."""
+    login = login.strip()
+    if not _LOGIN.fullmatch(login):
+        raise ValueError("A Trackmania login is 22 characters of URL-safe Base64.")
+    return str(UUID(bytes=base64.urlsafe_b64decode(login + "==")))
 
 
 def _with_current_names(data: dict[str, Any]) -> dict[str, Any]:
@@ -91,6 +104,10 @@ class TrackmaniaOAuth2(GameOAuth2):
     @classmethod
     def canonical_uid(cls, uid: str) -> str:
         return uid.lower()
+
+    @classmethod
+    def uid_for_lookup(cls, given: str) -> str:
+        return account_id(given) if _LOGIN.fullmatch(given) else dashed_uuid(given) or given
 
     def name_changed(self, uid: str, profile: Profile) -> None:
         if profile.display_name:
