@@ -4,17 +4,17 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Mapping
-from typing import Any, ClassVar, Protocol, Self, TypeVar
+from typing import Any, ClassVar, Self, TypeVar
 from urllib.parse import urlsplit
 
 import requests
 from django.utils.module_loading import import_string
 from django.views.decorators.debug import sensitive_variables
-from social_core.exceptions import AuthCredentialError, AuthPolicyError, AuthProviderError
+from social_core.exceptions import AuthCredentialError, AuthPolicyError
 
 from .. import providers
+from .._grants.api_calls import Grant, call_with_token
 from .._grants.refreshing import AccountGrant
-from .._grants.tokens import Tokens
 from .._shared.errors import misconfigured, spelled_out
 from .._shared.text import origin, same_origin
 from .._shared.types import Link
@@ -23,15 +23,6 @@ from ..backends.base import GameOAuth2
 __all__ = ["Client"]
 
 ResultT = TypeVar("ResultT")
-
-
-class Grant(Protocol):
-    @property
-    def scopes(self) -> list[str] | None: ...
-
-    def tokens(self) -> Tokens: ...
-
-    def renew(self, stale: Tokens | None, *, revoked: bool = False) -> Tokens: ...
 
 
 class Client:
@@ -117,34 +108,7 @@ class Client:
     @sensitive_variables()
     def with_token(self, call: Callable[[str], ResultT]) -> ResultT:
         """Run ``call(token)``, and once more with a new token if the provider refuses that one."""
-        tokens = self.grant.tokens()
-        try:
-            return call(tokens.access)
-        except AuthCredentialError as error:
-            revoked = error.code == "token_revoked"
-            if error.status_code not in (401, 403) and not revoked:
-                raise
-            if self.uid and not tokens.refresh:  # Then renewing would end the grant.
-                self._require_own_refusal(error)
-                if error.status_code == 403 and not revoked:
-                    raise  # A ban or unaccepted rules, which may well pass.
-            tokens = self.grant.renew(tokens, revoked=revoked)
-        try:
-            return call(tokens.access)
-        except AuthCredentialError as error:
-            if not error.context.get("empty"):
-                self._require_own_refusal(error)
-            raise
-
-    def _require_own_refusal(self, error: AuthCredentialError) -> None:
-        if not error.context.get("own_refusal", True):
-            raise AuthProviderError(
-                self.backend,
-                "Something other than the provider refused the call.",
-                code="unavailable",
-                stage=error.stage,
-                status_code=error.status_code,
-            ) from None
+        return call_with_token(self.grant, call, as_player=bool(self.uid))
 
     def check_route(self, method: str, path: str, scope: str | None = None) -> None:
         path = "/" + urlsplit(path).path.strip("/")
