@@ -53,6 +53,13 @@ class Client:
             raise misconfigured(sentence, code="unsupported_feature")
         return client
 
+    @sensitive_variables()
+    def get_access_token(self) -> str:
+        """Return a valid token, for use with another library. It is renewed if need be."""
+        return self.grant.tokens().access
+
+    get_access_token.alters_data = True  # type: ignore[attr-defined]  # Keeps it out of templates.
+
     def get(self, path: str, **options: Any) -> Any:
         return self._json("GET", path, options)
 

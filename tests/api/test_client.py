@@ -3,6 +3,7 @@ import time
 
 import pytest
 from django.core.cache import cache
+from django.template import Context, Template
 from social_core import exceptions
 
 from django_gameauth.api import app_client
@@ -208,3 +209,23 @@ def test_an_echoed_api_key_is_hidden(scripted, client, caplog):
     with pytest.raises(exceptions.AuthProviderError):
         api.get("/x")
     assert "Bad key [hidden]" in caplog.text
+
+
+def test_a_players_token_for_another_library(gameauth, client):
+    account = gameauth.sign_in(client, "toornament")
+    first = account.api.get_access_token()
+    gameauth.expire_token(account)
+    assert first != account.api.get_access_token() == account.get_access_token()
+    assert Template("{{ a.api.get_access_token }}").render(Context({"a": account})) == ""
+    account.forget_tokens()
+    with pytest.raises(exceptions.AuthCredentialError):
+        account.api.get_access_token()
+
+
+def test_the_sites_token_for_another_library(gameauth, later):
+    site = app_client("toornament", "organizer:view")
+    first = site.get_access_token()
+    assert site.get_access_token() == first
+    later(90000)
+    ticket = gameauth.imitation("toornament").tickets.live("access", site.get_access_token(), 90000)
+    assert (ticket.player, ticket.scopes) == (None, ["organizer:view"])
