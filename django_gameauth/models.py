@@ -223,7 +223,13 @@ class GameAccount(UserSocialAuth):
         """Whether calls for this player will fail until they sign in with the provider again."""
         if not conf.keeps_grants(self.provider) or conf.token_storage(self.provider) == "none":
             return False
-        return self.token_state not in (TokenState.VALID, TokenState.REFRESHABLE)
+        return not rows.current(self).works
+
+    @property
+    def scopes(self) -> list[str]:
+        """The stored grant's scopes, or ``[]`` if they are unknown or no grant works."""
+        record = rows.current(self)
+        return list(record.scopes or ()) if record.works else []
 
     @property
     def api(self) -> Any:

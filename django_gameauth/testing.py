@@ -1,7 +1,7 @@
 """Helpers for a site's own tests. They run the real backends and pipeline, with no network."""
 
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -11,16 +11,20 @@ from urllib.parse import parse_qsl, urlsplit
 
 import requests
 from django.conf import settings
-from django.contrib.auth import SESSION_KEY
+from django.contrib.auth import SESSION_KEY, get_user
+from django.http import HttpRequest
 from django.test import Client
 from django.urls import reverse
 from social_django.views import NAMESPACE
 
 from . import providers
+from ._accounts.links import display_name
 from ._grants.locking import locked
 from ._plugins import bearer, validation
 from ._shared import conf
 from ._shared.errors import misconfigured
+from ._shared.types import Link
+from ._signin import scopes
 from .forms import SignupForm
 from .models import GameAccount
 from .openplanet import verify
@@ -41,6 +45,16 @@ def _post(client: Client, url: str, form: dict[str, Any]) -> Any:
 
 def _rendered(response: Any, name: str) -> Any:
     return response.context.get(name) if response.context else None
+
+
+def _summary(response: Any) -> str:
+    return f"{response.status_code} {response.get('Location', '')}"
+
+
+def _user_of(client: Client) -> Any:
+    request = HttpRequest()
+    request.session = client.session
+    return get_user(request)
 
 
 class Sandbox:
@@ -75,8 +89,7 @@ class Sandbox:
         if account is None or client.session.get(SESSION_KEY) != str(account.user.pk):
             raise AssertionError(
                 f"{player.name!r} was not signed in with {provider}: the callback answered "
-                f"{response.status_code} {response.get('Location', '')}. "
-                "Use approve() to test a sign-in that pauses or fails."
+                f"{_summary(response)}. Use approve() to test a sign-in that pauses or fails."
             )
         return account
 
@@ -107,12 +120,41 @@ class Sandbox:
         next: str | None = None,
     ) -> Any:
         """Press the button and approve. Returns the callback's response, whatever it is."""
-        answer = partial(self.imitation(provider).approve, player=self._player(provider, player))
-        return self._visit(client, provider, next, answer)
+        answer = partial(self._approve, provider, self._player(provider, player))
+        return self._visit(client, provider, {"next": next}, answer)
+
+    def authorize(
+        self,
+        client: Client,
+        provider: str,
+        player: Player | str | None = None,
+        *,
+        scope: Iterable[str] | str = (),
+    ) -> GameAccount:
+        """Press ``gameauth_authorize_button`` and approve. It fails the test if that is refused.
+
+        The default player is that of the account which the button reconnects. If the user has
+        granted these scopes already, it only returns that account.
+        """
+        backend, wanted = providers.load_oauth2(provider), conf.words(scope)
+        user, response = _user_of(client), None
+        if not user.is_authenticated:
+            raise AssertionError("Nobody is signed in. Call sign_in() or force_login() first.")
+        if button := scopes.authorize_button(backend, user, wanted):
+            if button.link and not player:
+                player = self._player_of(button.link)
+            answer = partial(self._approve, provider, self._player(provider, player))
+            response = self._visit(client, provider, button.fields, answer)
+        uid = player and self.imitation(provider).uid(self._player(provider, player))
+        own = [link for link in scopes.links_of(backend, user) if uid in (None, link.uid)]
+        if link := scopes.link_with_scopes(backend, own, wanted):
+            return GameAccount.from_link(link)
+        reason = f"the callback answered {_summary(response)}" if button else "there is no button"
+        raise AssertionError(f"The scopes {wanted} were not granted at {provider}: {reason}.")
 
     def cancel(self, client: Client, provider: str, *, next: str | None = None) -> Any:
         """Press the button and cancel, in the provider's own way. Returns the response."""
-        return self._visit(client, provider, next, self.imitation(provider).cancel)
+        return self._visit(client, provider, {"next": next}, self.imitation(provider).cancel)
 
     def expire_token(self, account: GameAccount) -> None:
         """Let the access token run out, here and at the provider. The refresh token stays good.
@@ -186,15 +228,24 @@ class Sandbox:
             player = self.imitation(provider).PLAYERS[0]
         return Player(player) if isinstance(player, str) else player
 
+    def _player_of(self, link: Link) -> Player:
+        approved = self.imitation(link.provider).approved
+        return approved.get(link.uid) or Player(display_name(link), uid=link.uid)
+
+    def _approve(self, provider: str, player: Player, query: dict[str, str]) -> str:
+        imitation = self.imitation(provider)
+        imitation.approved[imitation.uid(player)] = player
+        return imitation.approve(query, player)
+
     def _visit(
         self,
         client: Client,
         provider: str,
-        next: str | None,
+        form: Mapping[str, object],
         answer: Callable[[dict[str, str]], str],
     ) -> Any:
         begin = reverse(f"{NAMESPACE}:begin", args=[provider])
-        response = _post(client, begin, {"next": next} if next else {})
+        response = _post(client, begin, {name: value for name, value in form.items() if value})
         query = dict(parse_qsl(urlsplit(response.get("Location", "")).query))
         imitation = self.imitation(provider)
         if imitation.CALLBACK_PARAMETER not in query:

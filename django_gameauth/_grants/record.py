@@ -108,6 +108,11 @@ class Record:
             return TokenState.DEAD
         return TokenState.REFRESHABLE if tokens.expired else TokenState.VALID
 
+    @property
+    def works(self) -> bool:
+        """Whether calls can be made with the grant, as far as we know."""
+        return self.state in (TokenState.VALID, TokenState.REFRESHABLE)
+
     def from_sandbox(self, provider: str) -> bool:
         """Whether the sandbox made the link. Where that was not recorded, its tokens may tell."""
         return self._has_sandbox_tokens(provider) if self.sandbox is None else self.sandbox

@@ -14,7 +14,7 @@ from .._shared.types import Backend
 
 # social-core falls back to bare Django settings, where these names mean something else.
 OWN_SETTINGS = {
-    *("KEY", "SECRET", "API_KEY", "SCOPE"),
+    *("KEY", "SECRET", "API_KEY", "SCOPE", "OPTIONAL_SCOPE"),
     *("BASE_URL", "AUTHORIZATION_URL", "ACCESS_TOKEN_URL", "REVOKE_TOKEN_URL"),
 }
 

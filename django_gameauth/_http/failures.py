@@ -45,6 +45,13 @@ def of_outage(status: int | None) -> Failure | None:
     return UNAVAILABLE if status and status >= 500 else None
 
 
+def is_outage(error: SocialAuthBaseException) -> bool:
+    """Return whether a call timed out, could not connect, or got a 429 or a 5xx."""
+    if error.status_code:
+        return of_outage(error.status_code) is not None
+    return error.code in ("timeout", "connection_failed", "tls_error", "unavailable")
+
+
 def of_refusal(body: dict[str, object], stage: ErrorStage, status: int | None) -> Failure:
     error = body.get("error")
     if error in ("server_error", "temporarily_unavailable"):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Protocol, runtime_checkable
+from typing import TYPE_CHECKING, Protocol
 
 from django.views.decorators.debug import sensitive_variables
 
@@ -17,8 +17,10 @@ from ..profiles import Profile
 from . import steps
 from .response import LoginResponse
 
+if TYPE_CHECKING:
+    from ..backends.base import GameOAuth2
 
-@runtime_checkable
+
 class ReadsProfiles(Protocol):
     name: str
 
@@ -57,7 +59,7 @@ def _put_profile(backend: ReadsProfiles, link: Link, profile: Profile) -> None:
 
 @sensitive_variables()
 def store(
-    backend: ReadsProfiles,
+    backend: GameOAuth2,
     link: Link | None,
     response: LoginResponse,
     asked: dict[str, object],
@@ -78,25 +80,32 @@ def store(
     profile = backend.read_profile(response) if response.has_profile else None
     if profile:
         asked = extra_data.without_gaps(asked, in_hand, profile)
+
+    def is_outdated(record: Record) -> bool:
+        # A login that was paused may have been stored already, or a later one may have.
+        return bool(resumed and login and login.at <= (record.granted_at or 0))
+
+    check = backend.stored_grant_check
+    if login and not is_outdated(rows.current(link)):
+        check.ask_provider(link, login, response.tokens)
     with locking.locked(link, send_signals=True) as held:
         link.extra_data = extra_data.with_grant_of(in_hand | asked, link.extra_data)
-        # A login that was paused may have been stored already, or a later one may have.
-        if not (resumed and login and login.at <= (held.record.granted_at or 0)):
+        if not is_outdated(held.record):
             if profile:
                 _put_profile(backend, link, profile)
             if login:
                 record = replace(held.record, sandbox=login.sandbox) if new_link else held.record
-                held.record = record.with_login(login, response.tokens)
+                held.record = check.record_after(record, login, response.tokens)
     return extra_data.decode(link.extra_data)
 
 
 @sensitive_variables()
-def store_without_login(backend: Backend, link: Link, response: LoginResponse) -> None:
+def store_without_login(backend: GameOAuth2, link: Link, response: LoginResponse) -> None:
     """Store the tokens of a refused or waiting login, since the old ones may no longer work."""
     login, names = (
         response.login(backend.name),
         steps.names_of(backend.strategy.get_pipeline(backend)),
     )
     is_stored = login is None or login.at == rows.current(link).granted_at
-    if not is_stored and "load_extra_data" in names and isinstance(backend, ReadsProfiles):
+    if not is_stored and "load_extra_data" in names:
         store(backend, link, response, {})

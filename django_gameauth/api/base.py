@@ -131,9 +131,10 @@ class Client:
         needs = f"This call needs the {self.backend.title} scope {scope!r}."
         if self.uid is None:
             raise misconfigured(f"{needs} Pass it to app_client().", "scopes", "missing_setting")
-        if scope not in self.backend.get_scope():
-            setting = self.backend.setting_name("SCOPE")
-            raise misconfigured(f"{needs} Add it to {setting}.", setting, "missing_setting")
+        if scope not in (*self.backend.get_scope(), *self.backend.get_optional_scope()):
+            setting, optional = map(self.backend.setting_name, ("SCOPE", "OPTIONAL_SCOPE"))
+            advice = f"Add it to {setting}. If only some players need it, add it to {optional}."
+            raise misconfigured(f"{needs} {advice}", setting, "missing_setting")
         sentence = f"{needs} The player has to reconnect to grant it."
         raise spelled_out(
             AuthCredentialError(self.backend, sentence, code="reauthentication_required")

@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from datetime import timedelta
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, ClassVar
 from urllib.parse import quote, quote_plus, urlencode
 
@@ -26,6 +26,7 @@ from social_core.pipeline.utils import to_plain_dict
 
 from .._grants import revoking, rows, sealing, upstream
 from .._grants.extra_data import fields_to_store
+from .._grants.record import Record
 from .._grants.tokens import Login, Tokens, read_token
 from .._http import failures
 from .._http.calls import secrets_in
@@ -36,6 +37,8 @@ from .._shared.social import link_model, link_of
 from .._shared.types import Arguments, Link
 from .._signin import storing
 from .._signin.response import LoginResponse
+from .._signin.scopes import optional_scopes_to_request
+from .._signin.stored_grant import StoredGrantCheck
 from ..forms import configured_form
 from ..profiles import Profile
 from ._login import GameLoginMixin
@@ -67,6 +70,8 @@ class GameOAuth2(GameBackend, BaseOAuth2[HttpResponse]):
     KEEP_ALIVE_AFTER: ClassVar[timedelta | None] = None
     # Whether a refresh ends the refresh token that it used.
     REFRESH_TOKEN_WORKS_ONCE: ClassVar[bool] = True
+    # Whether a login may end the player's earlier tokens, so that its own is always stored.
+    LOGIN_MAY_END_EARLIER_TOKENS: ClassVar[bool] = False
     #: Whether revoking one token ends the other too.
     REVOKES_WHOLE_GRANT: ClassVar[bool] = False
     #: If false, tokens are stored only where the provider's own ``TOKEN_STORAGE`` says so.
@@ -80,6 +85,10 @@ class GameOAuth2(GameBackend, BaseOAuth2[HttpResponse]):
 
     _exchanged: dict[str, Any] | None = None
 
+    @cached_property
+    def stored_grant_check(self) -> StoredGrantCheck:
+        return StoredGrantCheck(self)
+
     # Settings.
 
     def get_key_and_secret(self) -> tuple[str, str]:
@@ -88,6 +97,16 @@ class GameOAuth2(GameBackend, BaseOAuth2[HttpResponse]):
     def get_scope(self) -> list[str]:
         default = None if self.setting("IGNORE_DEFAULT_SCOPE") else self.DEFAULT_SCOPE
         return conf.words([default, self.setting("SCOPE")])
+
+    def get_optional_scope(self) -> list[str]:
+        return conf.words(self.setting("OPTIONAL_SCOPE"))
+
+    def get_scope_argument(self) -> dict[str, str]:
+        argument: dict[str, str] = super().get_scope_argument()  # type: ignore[no-untyped-call]
+        if optional := optional_scopes_to_request(self):
+            scopes = conf.words([self.get_scope(), optional])
+            argument[self.SCOPE_PARAMETER_NAME] = self.SCOPE_SEPARATOR.join(scopes)
+        return argument
 
     def authorization_url(self) -> str:
         if imitation := self.imitation():
@@ -110,6 +129,10 @@ class GameOAuth2(GameBackend, BaseOAuth2[HttpResponse]):
     def api_headers(self, access_token: str) -> dict[str, str]:
         """Return the headers that authorise an API call."""
         return {"Authorization": f"Bearer {access_token}"}
+
+    def granted_scopes(self, record: Record) -> list[str]:
+        """Return the scopes that a grant is known to have, spelled as the settings spell them."""
+        return record.scopes or []
 
     @contextmanager
     def one_deadline(self, seconds: float) -> Iterator[None]:
@@ -248,9 +271,9 @@ class GameOAuth2(GameBackend, BaseOAuth2[HttpResponse]):
         sealing.keys()
 
         state = self.get_or_create_state()
-        scope = self.get_scope_argument()  # type: ignore[no-untyped-call]
-        params = self.auth_params(state) | scope | self.auth_extra_arguments()
-        self._attempts.record(str(state), {"scopes": conf.words(params.get("scope"))})
+        params = self.auth_params(state) | self.get_scope_argument() | self.auth_extra_arguments()
+        scopes = conf.words(params.get(self.SCOPE_PARAMETER_NAME))
+        self._attempts.record(str(state), {"scopes": scopes})
         url = self.authorization_url()
         # social-core leaves "+" and "%" unescaped, which garbles hints and descriptions.
         return url + ("&" if "?" in url else "?") + urlencode(params, quote_via=quote)

@@ -38,6 +38,7 @@ class ContentDBOAuth2(GameOAuth2):
     ID_CAN_CHANGE = True
     MUTABLE_ID_KEYS = ("display_name",)
     KNOWN_SCOPES = ("public",)
+    LOGIN_MAY_END_EARLIER_TOKENS = True
     GROUP_KIND = "rank"
     GROUP_PATTERN = (
         "banned|not_joined|new_member|member|trusted_member|approver|editor|bot|moderator|admin"

@@ -47,6 +47,7 @@ class DiscordOAuth2(GameOAuth2):
     }
     KEEP_ALIVE_AFTER = timedelta(days=7)  # The refresh token's lifetime is not published.
     REVOKES_WHOLE_GRANT = True
+    LOGIN_MAY_END_EARLIER_TOKENS = True
 
     API_CLIENT = "django_gameauth.api.discord.DiscordClient"
     IMITATION = "django_gameauth.sandbox.discord.Discord"

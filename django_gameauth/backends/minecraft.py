@@ -14,6 +14,7 @@ from social_core.exceptions import (
     ErrorStage,
 )
 
+from .._grants.record import Record
 from .._grants.tokens import read_token
 from .._shared.text import dashed_uuid, web_url
 from . import _xbox
@@ -22,6 +23,7 @@ from .base import GameOAuth2, Profile, failures
 MICROSOFT = "https://login.microsoftonline.com/consumers/oauth2/v2.0"
 SERVICES = "https://api.minecraftservices.com"
 DEADLINE_SECONDS = 10  # This is for all five calls, which go to four hosts.
+_OFFLINE_SCOPES = ("offline_access", "XboxLive.offline_access")
 _PLAYER_IS_NEEDED = ("interaction_required", "consent_required", "login_required")
 
 
@@ -38,7 +40,7 @@ class MinecraftOAuth2(GameOAuth2, BaseOAuth2PKCE):  # type: ignore[type-arg]
     ID_KEY = "id"
     MUTABLE_ID_KEYS = ("name",)
     DEFAULT_SCOPE = ["XboxLive.signin"]
-    KNOWN_SCOPES = ("XboxLive.signin", "offline_access", "XboxLive.offline_access")
+    KNOWN_SCOPES = ("XboxLive.signin", *_OFFLINE_SCOPES)
     KEEP_ALIVE_AFTER = timedelta(days=30)  # The refresh token lasts 90 days.
     REFRESH_TOKEN_WORKS_ONCE = False
     STORES_TOKENS_UNASKED = False  # Whoever has Microsoft's token can play as the person.
@@ -59,6 +61,11 @@ class MinecraftOAuth2(GameOAuth2, BaseOAuth2PKCE):  # type: ignore[type-arg]
     def auth_extra_arguments(self) -> dict[str, str]:
         # Otherwise Microsoft silently takes whichever account the browser is signed in to.
         return {"prompt": "select_account"} | super().auth_extra_arguments()
+
+    def granted_scopes(self, record: Record) -> list[str]:
+        """Take a refresh token for proof of offline access, which a reply need not list."""
+        is_offline = record.pair and record.pair[1]
+        return [*super().granted_scopes(record), *(_OFFLINE_SCOPES if is_offline else ())]
 
     def refusal_body(
         self, body: dict[str, object], headers: Mapping[str, str]

@@ -101,10 +101,11 @@ def unused_keys() -> Iterator[CheckMessage]:
 def scopes() -> Iterator[CheckMessage]:
     for backend in providers.load_all_oauth2():
         wanted, known = backend.get_scope(), backend.KNOWN_SCOPES
-        for scope in wanted:
+        named = dict.fromkeys(backend.get_optional_scope(), "OPTIONAL_SCOPE")
+        for scope, setting in (named | dict.fromkeys(wanted, "SCOPE")).items():
             if known is not None and scope not in known:
                 yield Warning(
-                    f"{backend.setting_name('SCOPE')} has the unknown scope {scope!r}.",
+                    f"{backend.setting_name(setting)} has the unknown scope {scope!r}.",
                     hint=f"{backend.title} knows: {', '.join(known) or 'none'}.",
                     id="gameauth.W002",
                 )

@@ -25,7 +25,7 @@ def _our_settings() -> Iterator[tuple[str, str]]:
         if isinstance(backend, GameBackend):
             names += [*backend.CREDENTIALS, *backend.OPTIONAL_CREDENTIALS, "BASE_URL"]
         if backend.KEEPS_GRANTS:
-            names += ["SCOPE", "TOKEN_STORAGE"]
+            names += ["SCOPE", "OPTIONAL_SCOPE", "TOKEN_STORAGE"]
         for name in names:
             yield "SOCIAL_AUTH_", backend.setting_name(name).removeprefix("SOCIAL_AUTH_")
 

@@ -17,7 +17,7 @@ from .._shared.errors import FETCHED, IDENTIFIED, is_refusal
 from .._signin import storing
 from ..api.base import client_for
 from ..backends.base import GameOAuth2, Profile
-from ..models import GameAccount, TokenState
+from ..models import GameAccount
 from .asking import Asking
 from .profiles import renew_profile
 
@@ -56,7 +56,7 @@ class AccountCheck:
     def wants_profile(self, account: GameAccount) -> bool:
         return (
             self.with_profiles
-            and account.token_state in (TokenState.VALID, TokenState.REFRESHABLE)
+            and rows.current(account).works
             and links.matches_sandbox_mode(self.backend, account)
         )
 

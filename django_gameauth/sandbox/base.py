@@ -54,6 +54,8 @@ class Imitation:
         self.run_id = secrets.token_hex(8)  # Keeps its names apart from any others in a cache.
         self.apps = {CREDENTIALS["KEY"]: App()}
         self.tickets = Tickets(name)
+        #: Each player as the test helpers last signed them in, by id.
+        self.approved: dict[str, Player] = {}
         self._changed: dict[str, Player] = {}
         self.fault: Reply | requests.RequestException | None = None
         self._lock = threading.Lock()

@@ -15,6 +15,8 @@ from django.urls import reverse
 from django.utils.html import format_html
 from django.utils.module_loading import import_string
 from django.utils.translation import get_language
+from social_core.utils import setting_name
+from social_django.utils import load_strategy
 from social_django.views import NAMESPACE
 
 from .. import nicknames, providers
@@ -23,7 +25,8 @@ from .._grants import rows
 from .._shared import conf, languages
 from .._shared.social import user_id
 from .._shared.types import Link
-from .._signin import intents
+from .._signin import intents, scopes
+from ..backends.base import GameOAuth2
 from ..middleware import GameAuthExceptionMiddleware
 from ..models import GameAccount
 
@@ -129,6 +132,41 @@ def gameauth_connect_button(
     }
 
 
+@register.inclusion_tag("django_gameauth/authorize_button.html", takes_context=True)
+def gameauth_authorize_button(
+    context: Context,
+    provider: str,
+    /,
+    next: str | None = None,
+    *,
+    scope: object = (),
+    **fields: object,
+) -> dict[str, object]:
+    """A button with which the signed-in user grants these scopes, unless they already have."""
+    _require_enabled("gameauth_authorize_button", provider)
+    request, wanted = _request(context), conf.words(scope)
+    backend = _oauth2_backend(request, provider)
+    if backend is None and wanted:
+        raise ImproperlyConfigured(
+            f"gameauth_authorize_button: {setting_name(provider, 'OPTIONAL_SCOPE')} and the "
+            "argument scope need a backend that is built on GameOAuth2."
+        )
+    button = scopes.authorize_button(backend, request.user, wanted) if backend else None
+    if button is None:
+        return {}
+    fields |= {REDIRECT_FIELD_NAME: next or request.get_full_path(), **button.fields}
+    shown = _provider(provider, fields)
+    if link := button.link:
+        shown |= {"account_name": links.display_name(link), "has_access": rows.current(link).works}
+    return {"providers": [shown], "connect": True, "username": request.user.get_username()}
+
+
+def _oauth2_backend(request: Any, provider: str) -> GameOAuth2 | None:
+    """Return the provider's backend, if it is enabled and we store its tokens."""
+    cls = providers.enabled().get(provider)
+    return cls(load_strategy(request)) if cls and issubclass(cls, GameOAuth2) else None
+
+
 @register.inclusion_tag("django_gameauth/connection_list.html", takes_context=True)
 def gameauth_connections(context: Context, next: str | None = None) -> dict[str, object]:
     """The signed-in user's accounts, with forms to connect, reconnect and disconnect."""
@@ -144,12 +182,14 @@ def gameauth_connections(context: Context, next: str | None = None) -> dict[str,
     return {
         "signed_in": True,
         "username": request.user.get_username(),
-        "connections": [_connection(link, own, reconnect) for link in own],
+        "connections": [_connection(request, link, own, reconnect) for link in own],
         "providers": [_provider(name, connect) for name in unlinked],
     }
 
 
-def _connection(link: Link, own: list[Link], fields: dict[str, object]) -> dict[str, object]:
+def _connection(
+    request: Any, link: Link, own: list[Link], fields: dict[str, object]
+) -> dict[str, object]:
     account = GameAccount.from_link(link) if link.provider in providers.names() else None
     # social-django can neither begin nor disconnect a backend that is turned off.
     enabled = link.provider in providers.social_backends()
@@ -168,6 +208,7 @@ def _connection(link: Link, own: list[Link], fields: dict[str, object]) -> dict[
         and account
         and account.needs_reconnect
         and rows.current(link).was_granted,
+        "lacks_scope": not (freed or blocked) and _lacks_scope(request, link),
         "can_disconnect": link.allowed_to_disconnect(link.user, link.provider, link.pk)
         and not links.is_locked_out(link.user, others),
         "disconnect_action": reverse(
@@ -175,6 +216,14 @@ def _connection(link: Link, own: list[Link], fields: dict[str, object]) -> dict[
         ),
         "id": link.pk,
     }
+
+
+def _lacks_scope(request: Any, link: Link) -> bool:
+    """Return whether the link's grant works, but is known to lack a scope of ``SCOPE``."""
+    backend, record = _oauth2_backend(request, link.provider), rows.current(link)
+    if backend is None or record.scopes is None or not record.works:
+        return False
+    return bool(scopes.missing_scopes(backend, record))
 
 
 @register.simple_tag(takes_context=True)

@@ -124,6 +124,8 @@ def test_a_sound_site_gets_no_message(settings, overrides):
             "ManiaPlanetOAuth2",
         ),
         ({"SOCIAL_AUTH_TRACKMANIA_SCOPE": "club"}, "W002", "clubs"),
+        ({"SOCIAL_AUTH_TRACKMANIA_OPTIONAL_SCOPE": "clubs, club"}, "W002", "clubs"),
+        ({"SOCIAL_AUTH_ELYBY_OPTIONAL_SCOPES": ["change_skin"]}, "W032", "OPTIONAL_SCOPE?"),
         ({"SOCIAL_AUTH_PIPELINE": pipeline_with(BY_EMAIL, "create_user")}, "W003", "Remove"),
         ({"SOCIAL_AUTH_TRACKMANIA_KEY": ""}, "E004", "remove TrackmaniaOAuth2"),
         ({"ROOT_URLCONF": urls_of(*i18n_patterns(SOCIAL), OURS)}, "W010", "out of i18n_patterns"),

@@ -1,0 +1,100 @@
+"""Which scopes a player has yet to grant, and which optional ones a button asks for."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from django.core.exceptions import ImproperlyConfigured
+
+from .._grants import rows
+from .._grants.record import Record
+from .._shared import conf
+from .._shared.social import links_at, strategy_of, user_id
+from .._shared.types import Link
+from . import intents
+
+if TYPE_CHECKING:
+    from ..backends.base import GameOAuth2
+
+SCOPE_FIELD = "gameauth_scope"
+
+
+@dataclass
+class AuthorizeButton:
+    #: The hidden fields of its form.
+    fields: dict[str, object]
+    #: The link that it reconnects, or ``None`` if it connects a new one.
+    link: Link | None
+
+
+def missing_scopes(backend: GameOAuth2, record: Record, further: Iterable[str] = ()) -> set[str]:
+    """Return what the grant lacks of ``SCOPE`` and of the ``further`` scopes."""
+    # The login has shown that it has the default ones, however the provider spells them.
+    wanted = {*backend.get_scope(), *further} - set(backend.DEFAULT_SCOPE or ())
+    return wanted - set(backend.granted_scopes(record))
+
+
+def link_with_scopes(backend: GameOAuth2, links: list[Link], scopes: list[str]) -> Link | None:
+    """Return the first link whose grant works, and has these scopes and those of ``SCOPE``."""
+    for link in links:
+        record = rows.current(link)
+        if record.works and not missing_scopes(backend, record, scopes):
+            return link
+    return None
+
+
+def links_of(backend: GameOAuth2, user: object) -> list[Link]:
+    """Return the user's links that can be reconnected, oldest first."""
+    own = rows.with_grants(links_at(backend)).filter(user__pk=user_id(user)).order_by("pk")
+    return [link for link in own if not rows.current(link).freed_at]
+
+
+def authorize_button(
+    backend: GameOAuth2, user: object, scopes: list[str]
+) -> AuthorizeButton | None:
+    """Return the button with which the user grants these scopes, or ``None`` if none is needed."""
+    allowed = {*backend.get_scope(), *backend.get_optional_scope()}
+    if unknown := [scope for scope in scopes if scope not in allowed]:
+        raise ImproperlyConfigured(
+            f"gameauth_authorize_button: the site does not ask for the scope {unknown[0]!r}. "
+            f"Add it to {backend.setting_name('OPTIONAL_SCOPE')}."
+        )
+    if user_id(user) is None or conf.token_storage(backend.name) == "none":
+        return None
+    own = links_of(backend, user)
+    if link_with_scopes(backend, own, scopes):
+        return None
+    oldest = own[0] if own else None
+    fields: dict[str, object] = {
+        intents.INTENT_FIELD: intents.RECONNECT if oldest else intents.CONNECT,
+        intents.USER_FIELD: user_id(user),
+        intents.ACCOUNT_FIELD: str(oldest.pk) if oldest else "",
+        SCOPE_FIELD: " ".join(scopes),
+    }
+    return AuthorizeButton(fields, oldest)
+
+
+def optional_scopes_to_request(backend: GameOAuth2) -> list[str]:
+    """Return the scopes of ``OPTIONAL_SCOPE`` that the attempt which begins now asks for."""
+    optional = backend.get_optional_scope()
+    if not optional:
+        return []
+    # At a callback, the code was lost and we repeat the attempt.
+    wanted = backend.attempt["scopes"] if "scopes" in backend.attempt else _from_button(backend)
+    return [scope for scope in optional if scope in wanted]
+
+
+def _from_button(backend: GameOAuth2) -> list[str]:
+    """Return the scopes that the button names, and those of the account that it reconnects."""
+    strategy = strategy_of(backend)
+    form, user = strategy.request_data(merge=False), getattr(strategy.request, "user", None)
+    press = intents.read(form, user)
+    if press["intent"] not in (intents.CONNECT, intents.RECONNECT):
+        return []
+    wanted = conf.words(form.get(SCOPE_FIELD))
+    for link in links_of(backend, user):
+        if str(link.pk) == press["account"]:
+            wanted += backend.granted_scopes(rows.current(link))
+    return wanted
