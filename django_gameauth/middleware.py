@@ -88,7 +88,8 @@ class GameAuthExceptionMiddleware(SocialAuthExceptionMiddleware):
         # A site's own exception class brings its own words.
         stock = type(exception).__module__ == SocialAuthBaseException.__module__
         if backend and stock and isinstance(exception, SocialAuthBaseException):
-            return for_error(exception, backend.get_title(request.social_strategy))
+            title = backend.get_title(request.social_strategy)
+            return for_error(exception, title, association_only=backend.ASSOCIATION_ONLY)
         return super().get_message(request, exception)
 
     def get_redirect_uri(self, request: Any, exception: Exception) -> str:

@@ -212,10 +212,12 @@ def leave_a_way_in(
     user: User, backend: Backend, association_id: int | None = None, **context: object
 ) -> None:
     """``allowed_to_disconnect``, which counts a password even where no backend takes one."""
-    arguments = {"user": user, "backend": backend, "association_id": association_id}
-    allowed_to_disconnect(**arguments, **context)  # type: ignore[arg-type]
     # A later step may write the user, and no link may be locked after that.
     leaving = lock_leaving(user, backend, association_id)
+    if backend.ASSOCIATION_ONLY:  # Its accounts are no way in, so the user loses none.
+        return
+    arguments = {"user": user, "backend": backend, "association_id": association_id}
+    allowed_to_disconnect(**arguments, **context)  # type: ignore[arg-type]
     model = link_model(backend)
     own = model._default_manager.using(router.db_for_write(model))
     staying = own.filter(user=user).exclude(pk__in=leaving)

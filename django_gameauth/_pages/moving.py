@@ -58,7 +58,11 @@ class MovePage(Page):
         link = self._unchanged(link_of(self.backend, self.uid))
         owned = link_model(self.backend).get_social_auth_for_user(link.user)
         keeps_way_in = links.has_way_in(link.user, [other for other in owned if other != link])
-        return self.render(owner=link.user.get_username(), keeps_way_in=keeps_way_in)
+        return self.render(
+            owner=link.user.get_username(),
+            keeps_way_in=keeps_way_in,
+            association_only=self.backend.ASSOCIATION_ONLY,
+        )
 
     def submit(self) -> Outcome:
         """The move is undone if a later step refuses, whether by an error or by a page."""

@@ -25,6 +25,8 @@ from . import intents
 MAX_NEXT_LENGTH = 2048
 # The last ``next`` that came with a button. Any other value in the session is the site's own.
 _POSTED_NEXT = "gameauth_posted_next"
+# Under ASSOCIATION_ONLY, social-core keeps its state elsewhere, and so removes none of our entries.
+_ASSOCIATIONS_KEPT = 3
 
 
 class Attempt(intents.Press, total=False):
@@ -98,6 +100,13 @@ class Attempts:
     def record(self, state: str, attempt: Attempt) -> None:
         key = self._states.transaction_key(state)
         self._strategy.session_set(key, self._strategy.session_get(key, {}) | attempt)
+        if self._backend.ASSOCIATION_ONLY:
+            for abandoned in self._keys()[:-_ASSOCIATIONS_KEPT]:
+                self._strategy.session_pop(abandoned)
+
+    def _keys(self) -> list[str]:
+        """Return the session's keys for this provider's attempts, oldest first."""
+        return session_keys(self._backend, self._states.transaction_key(""))
 
     def _sites_own_next(self) -> str | None:
         destination = self._strategy.session_get(NEXT)
@@ -131,8 +140,12 @@ class Attempts:
                 error.detail = self._why_the_session_is_missing()
             if not _lost_the_code(error) or self.current.get("repeated"):
                 raise
+        finally:
+            if self._backend.ASSOCIATION_ONLY and (state := self._states.get_request_state()):
+                self._strategy.session_pop(self._states.transaction_key(state))
         # The provider may have received the code, so restart the login to get a new one.
         self._repeating = True
+        self._backend.prepare_auth(user)  # type: ignore[arg-type]
         return self._backend.start()
 
     def _restore_next(self, posted: str | None) -> None:
@@ -162,7 +175,7 @@ class Attempts:
         keys = [self._states.transaction_key(str(state))]
         if not (state or self._backend.data.get("code")):
             # A cancel without a state most likely ends the newest attempt.
-            keys = session_keys(self._backend, self._states.transaction_key(""))
+            keys = self._keys()
         attempt: Attempt = self._strategy.session_get(keys[-1], {}) if keys else {}
         return attempt
 

@@ -70,14 +70,37 @@ _WITH_NAMES = {
         "%(linked)s here."
     ),
 }
-_NOT_SET_UP = _(
-    "Signing in with %(provider)s is not set up correctly. Please contact the site's staff."
-)
-_TRY_AGAIN = _("Signing in with %(provider)s did not go through. Please try again.")
-_TRY_LATER = _("%(provider)s is not answering properly. Please try again in a few minutes.")
-_ASK_STAFF = _(
-    "Signing in with %(provider)s failed. If it happens again, contact the site's staff."
-)
+_BY_KIND = {
+    "not set up": _(
+        "Signing in with %(provider)s is not set up correctly. Please contact the site's staff."
+    ),
+    "try again": _("Signing in with %(provider)s did not go through. Please try again."),
+    "try later": _("%(provider)s is not answering properly. Please try again in a few minutes."),
+    "ask staff": _(
+        "Signing in with %(provider)s failed. If it happens again, contact the site's staff."
+    ),
+}
+# These take the place of the words above for a provider that signs nobody in.
+_ASSOCIATION_ONLY = {
+    "authorization_declined": _("You cancelled connecting %(provider)s. Nothing was changed."),
+    "identity_in_use": _(
+        "This %(provider)s account is already connected to another account on this site. To move "
+        "it, sign in to that account and disconnect it there, or ask the site's staff."
+    ),
+    "response_expired": _(
+        "That page has expired, or was already completed. If %(provider)s is not connected, please "
+        "try again."
+    ),
+    "disconnect_disallowed": _("You have no other way to sign in, so connect another account now."),
+    "authentication_disallowed": _("This %(provider)s account may not be connected to this site."),
+    "not set up": _(
+        "Connecting %(provider)s is not set up correctly. Please contact the site's staff."
+    ),
+    "try again": _("Connecting %(provider)s did not go through. Please try again."),
+    "ask staff": _(
+        "Connecting %(provider)s failed. If it happens again, contact the site's staff."
+    ),
+}
 
 
 def tell(request: HttpRequest, level: int, words: object, provider: str) -> None:
@@ -99,7 +122,9 @@ def take_ours(request: HttpRequest) -> list[dict[str, str]]:
     return taken
 
 
-def for_error(error: SocialAuthBaseException, provider: str) -> str:
+def for_error(
+    error: SocialAuthBaseException, provider: str, *, association_only: bool = False
+) -> str:
     names, own = error.context.get("names", {}), getattr(error.backend, "MESSAGES", {})
     if names and error.code in _WITH_NAMES:
         message = _WITH_NAMES[error.code]
@@ -107,14 +132,17 @@ def for_error(error: SocialAuthBaseException, provider: str) -> str:
         message = own["not_in_groups"]
     elif error.code in own:
         message = own[error.code]
-    elif error.code in _BY_CODE:
-        message = _BY_CODE[error.code]
-    elif isinstance(error, AuthConfigurationError):
-        message = _NOT_SET_UP
-    elif error.recovery in ("restart_login", "reauthenticate", "correct_input"):
-        message = _TRY_AGAIN
-    elif error.recovery == "retry_later" or isinstance(error, AuthResponseError):
-        message = _TRY_LATER
     else:
-        message = _ASK_STAFF
+        words = _BY_CODE | _BY_KIND | (_ASSOCIATION_ONLY if association_only else {})
+        message = words[error.code if error.code in _BY_CODE else _kind_of(error)]
     return message % {"provider": provider, **names}
+
+
+def _kind_of(error: SocialAuthBaseException) -> str:
+    if isinstance(error, AuthConfigurationError):
+        return "not set up"
+    if error.recovery in ("restart_login", "reauthenticate", "correct_input"):
+        return "try again"
+    if error.recovery == "retry_later" or isinstance(error, AuthResponseError):
+        return "try later"
+    return "ask staff"

@@ -290,6 +290,11 @@ class GameOAuth2(GameBackend, BaseOAuth2[HttpResponse]):
         if error:
             raise self.reported(error)
 
+    def validate_association_state(self, request_state: object, user: Any = None) -> str:
+        if not request_state:  # Some providers leave the state out of a cancel.
+            self.process_error(self.data)
+        return super().validate_association_state(request_state, user)
+
     @sensitive_variables()
     def auth_complete(self, *args: object, **kwargs: object) -> Any:
         self.data = self.callback_parameters()

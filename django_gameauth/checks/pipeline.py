@@ -68,7 +68,7 @@ def user_model() -> Iterator[CheckMessage]:
         return
     for backend in own_backends():
         steps = backend.strategy.get_pipeline(backend)
-        if CREATE_USER not in steps or _asks_for_email(backend):
+        if CREATE_USER not in steps or backend.ASSOCIATION_ONLY or _asks_for_email(backend):
             continue
         lack, hint = "gives none", f"To ask players for it, set {SET_THE_FORM}."
         if scope := getattr(backend, "EMAIL_SCOPE", None):

@@ -38,6 +38,7 @@ def consent(request: HttpRequest, provider: str) -> HttpResponse:
         "provider": provider,
         "csrf_cookie": conf.readable_csrf_cookie(),
         "title": providers.title(provider),
+        "association_only": providers.class_of(provider).ASSOCIATION_ONLY,
         "players": imitation.PLAYERS,
         "ranks": imitation.RANKS,
         "scopes": imitation.scopes(query),

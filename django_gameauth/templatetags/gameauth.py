@@ -56,6 +56,7 @@ def _buttons(
     context: Context, names: list[str], next: str | None, **fields: object
 ) -> dict[str, object]:
     request = _request(context)
+    names = [name for name in names if not _is_association_only(name)]
     fields[REDIRECT_FIELD_NAME] = next or request.GET.get(REDIRECT_FIELD_NAME)
     fields[intents.INTENT_FIELD] = intents.LOGIN
     # Only the middleware keeps another package's backend from linking to whoever is signed in.
@@ -69,6 +70,10 @@ def _buttons(
             _provider(name, fields) | {"csrf_cookie": cookies.get(name)} for name in names
         ]
     }
+
+
+def _is_association_only(provider: str) -> bool:
+    return getattr(providers.social_backends().get(provider), "ASSOCIATION_ONLY", False)
 
 
 def _has_our_middleware() -> bool:
@@ -98,10 +103,7 @@ def gameauth_login_buttons(context: Context, next: str | None = None) -> dict[st
 
     It makes no query of its own.
     """
-    backends = providers.social_backends()
-    return _buttons(
-        context, [name for name in backends if not backends[name].ASSOCIATION_ONLY], next
-    )
+    return _buttons(context, list(providers.social_backends()), next)
 
 
 @register.inclusion_tag("django_gameauth/buttons.html", takes_context=True)
@@ -194,7 +196,6 @@ def _connection(
     # social-django can neither begin nor disconnect a backend that is turned off.
     enabled = link.provider in providers.social_backends()
     freed, blocked = bool(rows.current(link).freed_at), links.is_blocked(link)
-    others = [other for other in own if other != link]
     return {
         "provider": _provider(link.provider, fields | {intents.ACCOUNT_FIELD: str(link.pk)}),
         "name": links.display_name(link),
@@ -209,13 +210,22 @@ def _connection(
         and account.needs_reconnect
         and rows.current(link).was_granted,
         "lacks_scope": not (freed or blocked) and _lacks_scope(request, link),
-        "can_disconnect": link.allowed_to_disconnect(link.user, link.provider, link.pk)
-        and not links.is_locked_out(link.user, others),
+        "association_only": _is_association_only(link.provider),
+        "can_disconnect": _can_disconnect(link, own),
         "disconnect_action": reverse(
             f"{NAMESPACE}:disconnect_individual", args=[link.provider, link.pk]
         ),
         "id": link.pk,
     }
+
+
+def _can_disconnect(link: Link, own: list[Link]) -> bool:
+    # For another package's backend, social-auth's rule applies to such an account too.
+    if _is_association_only(link.provider) and link.provider in providers.enabled():
+        return True
+    others = [other for other in own if other != link]
+    is_allowed = link.allowed_to_disconnect(link.user, link.provider, link.pk)
+    return is_allowed and not links.is_locked_out(link.user, others)
 
 
 def _lacks_scope(request: Any, link: Link) -> bool:
