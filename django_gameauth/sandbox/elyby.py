@@ -1,6 +1,7 @@
 import time
 from collections.abc import Mapping
 from urllib.parse import unquote, urlencode
+from uuid import UUID
 
 from .base import App, Imitation, Routes
 from .players import Player
@@ -23,8 +24,20 @@ class ElyBy(Imitation):
     )
     PLAYERS = ("Pixel_Fox", "Игрок", "!!!")
 
+    def __init__(self, name: str) -> None:
+        super().__init__(name)
+        self._uuids: dict[str, UUID] = {}
+
     def uid(self, player: Player) -> str:
         return player.uid or str(1 + player.uuid.int % 2**31)
+
+    def uuid(self, player: Player) -> UUID:
+        """Return the player's UUID, which stays with their id through a rename."""
+        uid = self.uid(player)
+        # An id that was made from a name cannot be turned back into it, so we remember its UUID.
+        is_from_the_name = uid == self.uid(Player(player.name))
+        first = player.uuid if is_from_the_name else Player(f"elyby:{uid}").uuid
+        return self._uuids.setdefault(uid, first)
 
     def redirect_matches(self, app: App, redirect_uri: str) -> bool:
         return redirect_uri.startswith(app.redirect_uri)
@@ -98,14 +111,15 @@ class ElyBy(Imitation):
             return Reply.json({"path": call.path} | error | words, 401)
         skin = {"url": f"http://textures.example/{player.uuid.hex}/skin.png", "variant": "SLIM"}
         skins = [skin] if player.name in self.PLAYERS else []
-        return Reply.json({"id": player.uuid.hex, "name": player.name, "skins": skins, "capes": []})
+        profile = {"id": self.uuid(player).hex, "name": player.name}
+        return Reply.json(profile | {"skins": skins, "capes": []})
 
     def info(self, call: Call) -> Reply:
         player = self.player(call, "account_info")
         uid = self.uid(player)
         info = {
             "id": int(uid) if uid.isdecimal() else uid,
-            "uuid": str(player.uuid),
+            "uuid": str(self.uuid(player)),
             "username": player.name,
             "registeredAt": 1700000000,
             "profileLink": f"http://ely.by/u{uid}",
