@@ -44,6 +44,7 @@ class Imitation:
     PLAYERS: ClassVar[tuple[str, ...]]  # The names on the consent page.
     CAN_RENAME: ClassVar[bool] = False
     RANKS: ClassVar[tuple[str, ...]] = ()
+    CLUB: ClassVar[str] = ""  # The club that the consent page can give or take away.
     CALLBACK_PARAMETER: ClassVar[str] = "redirect_uri"
     TOKEN_TYPE: ClassVar[str] = "Bearer"
     ACCESS_LIFETIME: ClassVar[int | None] = 3600
@@ -125,6 +126,10 @@ class Imitation:
 
     def scopes(self, fields: Mapping[str, str]) -> list[str]:
         return fields.get("scope", "").split()
+
+    def chosen_player(self, name: str, form: Mapping[str, object]) -> Player:
+        """Return the player of that name, with what else was chosen on the consent page."""
+        return Player(name)
 
     def approve(self, query: Mapping[str, str], player: Player) -> str:
         """The URL to which the browser returns."""

@@ -51,6 +51,9 @@ class ContentDB(Imitation):
             return Reply.html("Unsupported scope, only public is supported", 400)
         return None
 
+    def chosen_player(self, name: str, form: Mapping[str, object]) -> Player:
+        return Player(name, rank=str(form["rank"]) if form.get("rank") in self.RANKS else None)
+
     def approve(self, query: Mapping[str, str], player: Player) -> str:
         username = self.uid(player)
         if player.fields or player.uid or player.rank or username not in self.users:

@@ -1,5 +1,7 @@
 from collections.abc import Mapping
 from typing import Any
+from urllib.parse import quote
+from uuid import NAMESPACE_URL, uuid5
 
 from django.conf import settings
 
@@ -19,6 +21,7 @@ class Trackmania(Imitation):
     TOKEN_TYPE = "bearer"
     SCOPES = ("clubs", "read_favorite", "write_favorite")
     PLAYERS = ("Turbo.Fox-42", "Apex_Otter", "IceQueen")
+    CLUB = "Otter Racing (1001)"
 
     def __init__(self, name: str) -> None:
         super().__init__(name)
@@ -31,6 +34,11 @@ class Trackmania(Imitation):
     def known(self) -> dict[str, str]:
         given = getattr(settings, "GAMEAUTH_SANDBOX_NAMES", {})
         return {str(uid): name for uid, name in given.items()} | self.names
+
+    def chosen_player(self, name: str, form: Mapping[str, object]) -> Player:
+        if form.get("club") in ("yes", "no"):
+            self.change(Player(name, clubs=None if form["club"] == "yes" else []))
+        return self.as_now(Player(name))
 
     def approve(self, query: Mapping[str, str], player: Player) -> str:
         self.names[self.uid(player)] = player.name
@@ -82,13 +90,12 @@ class Trackmania(Imitation):
             return Reply.html("Bad length or offset", 400)
         author = next(iter(self.names))
         page = uids[int(offset) :][: int(length)]
-        return Reply.json(
-            {
-                "list": [
-                    {"uid": uid, "name": MAP_NAMES.get(uid, uid), "author": author} for uid in page
-                ]
-            }
-        )
+        maps = [
+            {"uid": uid, "name": MAP_NAMES.get(uid, uid), "author": author}
+            | {"thumbnailUrl": f"https://maps.example/{quote(uid, safe='')}.jpg"}
+            for uid in page
+        ]
+        return Reply.json({"list": maps})
 
     def change_favorite(self, call: Call) -> Reply:
         uids, uid = self._favorites(call, "write_favorite"), call.json.get("uid")
@@ -107,5 +114,24 @@ class Trackmania(Imitation):
         )
         if len(map_ids) > 25:
             return Reply.html("Too many map ids (25 max)", 400)
-        record = {"accountId": account_id, "time": 41230, "medal": 3, "removed": False}
-        return Reply.json([record | {"mapId": map_id} for map_id in map_ids])
+        return Reply.json([_record(account_id, map_id) for map_id in map_ids])
+
+
+def _record(account_id: str, map_id: str) -> dict[str, object]:
+    record_id = uuid5(NAMESPACE_URL, f"gameauth-sandbox:{account_id!a}:{map_id!a}")
+    return {
+        "accountId": account_id,
+        "mapId": map_id,
+        "mapRecordId": str(record_id),
+        "gameMode": "TimeAttack",
+        "gameModeCustomData": "",
+        "scopeId": "",
+        "scopeType": "PersonalBest",
+        "url": f"https://replays.example/{record_id}",
+        "time": 41230,
+        "score": 0,
+        "medal": 3,
+        "respawnCount": 0,
+        "removed": False,
+        "timestamp": "2025-01-04T20:15:00+00:00",
+    }

@@ -11,7 +11,6 @@ from .. import providers
 from .._shared import conf
 from .._shared.text import one_line
 from .base import Imitation
-from .players import Player
 
 
 def consent(request: HttpRequest, provider: str) -> HttpResponse:
@@ -31,8 +30,7 @@ def consent(request: HttpRequest, provider: str) -> HttpResponse:
         if request.POST.get("action") != "approve":
             return HttpResponseRedirect(imitation.cancel(query))
         name = one_line(request.POST.get("typed"), 50) or one_line(request.POST.get("player"), 50)
-        rank = request.POST.get("rank") if request.POST.get("rank") in imitation.RANKS else None
-        player = Player(name or imitation.PLAYERS[0], rank=rank)
+        player = imitation.chosen_player(name or imitation.PLAYERS[0], request.POST)
         return HttpResponseRedirect(imitation.approve(query, player))
     context = {
         "provider": provider,
@@ -41,6 +39,7 @@ def consent(request: HttpRequest, provider: str) -> HttpResponse:
         "association_only": providers.class_of(provider).ASSOCIATION_ONLY,
         "players": imitation.PLAYERS,
         "ranks": imitation.RANKS,
+        "club": imitation.CLUB,
         "scopes": imitation.scopes(query),
         "can_rename": imitation.CAN_RENAME,
         "rename_outcome": outcome,
