@@ -156,6 +156,19 @@ class Sandbox:
         """Press the button and cancel, in the provider's own way. Returns the response."""
         return self._visit(client, provider, {"next": next}, self.imitation(provider).cancel)
 
+    def reply(self, provider: str, route: str, data: Any) -> None:
+        """Answer a route of the provider's API, such as ``"GET /api/user"``, with ``data``.
+
+        ``data`` is JSON, or a function of ``(player, params)`` that returns JSON. ``player`` is
+        ``None`` for the site's own token. ``params`` is the query, as a dict of strings, with a
+        list for a name that is repeated or ends in ``[]``. A route that ends in ``*`` stands for
+        every path that starts with the rest.
+
+        The imitation still wants a valid token, and the scope where it knows one. It pages a
+        Toornament list, but does not filter it. The reply holds for the rest of the test.
+        """
+        self.imitation(provider).plan_reply(route, data)
+
     def expire_token(self, account: GameAccount) -> None:
         """Let the access token run out, here and at the provider. The refresh token stays good.
 

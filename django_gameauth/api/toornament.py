@@ -57,6 +57,10 @@ class ToornamentClient(Client):
         """List participants. It needs ``organizer:participant``."""
         return self.paginate("/organizer/v2/participants", "participants", **filters)
 
+    def matches(self, **filters: object) -> Items:
+        """List matches. It needs ``organizer:result``."""
+        return self.paginate("/organizer/v2/matches", "matches", **filters)
+
     def my_registrations(self, **filters: object) -> Items:
         """List the player's registrations. It needs ``participant:manage_registrations``."""
         return self.paginate("/participant/v2/me/registrations", "registrations", **filters)

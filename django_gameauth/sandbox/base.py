@@ -1,10 +1,11 @@
 """An OAuth server that behaves as the PHP library behind most of the providers does."""
 
+import re
 import secrets
 import threading
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import ClassVar, Self, cast
+from typing import ClassVar, Self, TypeVar, cast
 from urllib.parse import urlencode
 
 import requests
@@ -20,7 +21,10 @@ from .wire import Call, Refusal, Reply
 CREDENTIALS = {"KEY": "sandbox-client", "SECRET": "sandbox-secret", "API_KEY": "sandbox-api-key"}
 DAY = 24 * 3600
 
-Routes = dict[str, Callable[[Call], Reply]]
+Handler = Callable[[Call], Reply]
+Routes = dict[str, Handler]
+MakeData = Callable[[Player | None, dict[str, str | list[str]]], object]
+ValueT = TypeVar("ValueT")
 
 _shared: dict[tuple[type, str], "Imitation"] = {}
 
@@ -28,6 +32,24 @@ _shared: dict[tuple[type, str], "Imitation"] = {}
 def reset() -> None:
     """Forget every revocation, favourite and planned fault."""
     _shared.clear()
+
+
+def _for_route(routes: Mapping[str, ValueT], call: Call) -> ValueT | None:
+    """Return the value of the first route that the call is for."""
+    line = f"{call.method} {call.path}"
+    for route, value in routes.items():
+        if line == route or (route.endswith("*") and line.startswith(route[:-1])):
+            return value
+    return None
+
+
+def _token_refusal(handler: Handler, call: Call) -> Reply | None:
+    """Return the handler's reply if it refuses the token. Only it knows which scope it needs."""
+    try:
+        reply = handler(call)
+    except Refusal as refusal:
+        reply = refusal.reply
+    return reply if reply.status in (401, 403) else None
 
 
 @dataclass
@@ -58,6 +80,7 @@ class Imitation:
         #: Each player as the test helpers last signed them in, by id.
         self.approved: dict[str, Player] = {}
         self._changed: dict[str, Player] = {}
+        self._replies: dict[str, MakeData] = {}
         self.fault: Reply | requests.RequestException | None = None
         self._lock = threading.Lock()
 
@@ -95,15 +118,43 @@ class Imitation:
         return build_reply(reply.status, reply.headers, reply.body)
 
     def handle(self, call: Call) -> Reply:
-        line = f"{call.method} {call.path}"
-        for route, handler in (self.routes() | {f"POST {self.TOKEN_PATH}": self.token}).items():
-            if line == route or (route.endswith("*") and line.startswith(route[:-1])):
-                try:
-                    with self._lock:
-                        return handler(call)
-                except Refusal as refusal:
-                    return refusal.reply
-        return Reply.html("Not found", 404)
+        handler = _for_route(self.routes() | {f"POST {self.TOKEN_PATH}": self.token}, call)
+        make_data = _for_route(self._replies, call)
+        try:
+            if make_data:
+                return self._planned_reply(call, handler, make_data)
+            with self._lock:
+                return handler(call) if handler else Reply.html("Not found", 404)
+        except Refusal as refusal:
+            return refusal.reply
+
+    # The replies that a test has planned.
+
+    def plan_reply(self, route: str, data: object) -> None:
+        if not re.fullmatch(r"[A-Z]+ /[^?\s]*", route):
+            raise ValueError(f'{route!r} has to look like "GET /api/user", without a query.')
+        others = {other: make for other, make in self._replies.items() if other != route}
+        # The newest comes first, so that it wins over an earlier one that ends in "*".
+        self._replies = {route: data if callable(data) else lambda *_: data} | others
+
+    def _planned_reply(self, call: Call, handler: Handler | None, make_data: MakeData) -> Reply:
+        with self._lock:
+            if handler is None:
+                self.authorized(call)
+            elif refusal := _token_refusal(handler, call):
+                return refusal
+            player = self._caller(call)
+        return self.reply_with(call, make_data(player, call.params))
+
+    def _caller(self, call: Call) -> Player | None:
+        try:
+            return self.player(call)
+        except Refusal:  # The token is the site's own, or the route takes none.
+            return None
+
+    def reply_with(self, call: Call, data: object) -> Reply:
+        """Return the reply that brings the data which a test has planned."""
+        return Reply.json(data)
 
     # The consent page.
 

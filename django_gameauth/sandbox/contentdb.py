@@ -130,6 +130,12 @@ class ContentDB(Imitation):
         self.users.setdefault(username, ticket.player)  # Known again after a restart.
         return username
 
+    def authorized(self, call: Call, scope: str | None = None) -> Ticket:
+        username = self._username(call)
+        if username is None:
+            raise _error(403, "Authentication needed")
+        return Ticket("", self.users[username], [])
+
     def _now(self, ticket_id: str, player: Player) -> Player:
         """A ticket's player, after the renames since it was written."""
         for old, new in self._renames[self._renames_before.get(ticket_id, 0) :]:

@@ -89,7 +89,7 @@ class ElyBy(Imitation):
             raise _api_error(401, "Unauthorized", "Incorrect token")
         if ticket.id in self.tickets.void:
             raise _api_error(401, "Unauthorized", "Token has been revoked")
-        if scope not in ticket.scopes:
+        if scope and scope not in ticket.scopes:
             raise _api_error(403, "Forbidden", "You are not allowed to perform this action.")
         return ticket
 

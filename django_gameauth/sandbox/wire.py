@@ -22,6 +22,14 @@ class Call:
         self.query = {name: values[0] for name, values in self.lists.items()}
 
     @property
+    def params(self) -> dict[str, str | list[str]]:
+        """The query, with a list for a name that is repeated or ends in ``[]``."""
+        return {
+            name: values if len(values) > 1 or name.endswith("[]") else values[0]
+            for name, values in self.lists.items()
+        }
+
+    @property
     def form(self) -> dict[str, str]:
         kind = self.headers.get("Content-Type", "")
         if kind.startswith("multipart/form-data"):
