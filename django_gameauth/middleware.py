@@ -17,7 +17,7 @@ from social_django.views import NAMESPACE
 from . import providers
 from ._shared import languages, rollback, urls
 from ._shared.errors import report, without_words
-from ._signin import routes
+from ._signin import last_used, routes
 from ._signin.messages import TAG, for_error
 from .backends._provider import GameBackend
 
@@ -51,6 +51,7 @@ class GameAuthExceptionMiddleware(SocialAuthExceptionMiddleware):
         if route == "begin":
             return routes.before_begin(request, provider, is_stock=not ours)
         if route == "complete":
+            last_used.before_callback(request, provider)
             return routes.before_complete(request, provider, is_stock=not ours)
         if route.startswith("disconnect"):
             return routes.before_disconnect(request, provider, announce=ours)
@@ -107,6 +108,7 @@ def _finish(request: HttpRequest, response: HttpResponse) -> None:
     url = languages.switched_to(request) and response.get("Location")
     if url and url != request.session.get(REDIRECT_FIELD_NAME):
         response["Location"] = languages.with_prefix(request, url)
+    last_used.after_callback(request, response)
     if hasattr(request, "backend"):
         routes.announce_changes(request)
 

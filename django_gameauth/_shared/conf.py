@@ -19,7 +19,11 @@ RESERVED_USERNAMES = (
     *("staff", "moderator", "support", "webmaster"),
 )
 
-BOOLEAN_DEFAULTS = {"GAMEAUTH_VERIFY_EMAIL": True, "GAMEAUTH_MOVE_ACCOUNTS": False}
+BOOLEAN_DEFAULTS = {
+    "GAMEAUTH_VERIFY_EMAIL": True,
+    "GAMEAUTH_MOVE_ACCOUNTS": False,
+    "GAMEAUTH_MARK_LAST_USED": False,
+}
 _BOOLEANS = {
     **dict.fromkeys(("true", "yes", "on", "1"), True),
     **dict.fromkeys(("false", "no", "off", "0"), False),
@@ -85,6 +89,10 @@ def verify_email() -> bool:
 
 def move_accounts() -> bool:
     return _boolean("GAMEAUTH_MOVE_ACCOUNTS")
+
+
+def mark_last_used() -> bool:
+    return _boolean("GAMEAUTH_MARK_LAST_USED")
 
 
 def openplanet_secret() -> str:

@@ -12,6 +12,7 @@ from social_django.utils import load_strategy
 
 from .._grants import sealing
 from .._shared import conf
+from ..middleware import GameAuthExceptionMiddleware
 from .routes import has_own_route, how_to_silence
 
 
@@ -29,6 +30,15 @@ def middleware() -> Iterator[CheckMessage]:
             "MIDDLEWARE has no exception middleware, so a player who cancels would get a 500.",
             hint='Add "django_gameauth.middleware.GameAuthExceptionMiddleware" to MIDDLEWARE.',
             id="gameauth.E003",
+        )
+    elif conf.mark_last_used() and not any(
+        _is_subclass(path, GameAuthExceptionMiddleware) for path in settings.MIDDLEWARE
+    ):
+        yield Warning(
+            "GAMEAUTH_MARK_LAST_USED has no effect, because only our middleware sets its cookie.",
+            hint='Put "django_gameauth.middleware.GameAuthExceptionMiddleware" in place of '
+            "social-django's in MIDDLEWARE.",
+            id="gameauth.W040",
         )
 
 

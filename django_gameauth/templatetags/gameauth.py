@@ -25,7 +25,7 @@ from .._grants import rows
 from .._shared import conf, languages
 from .._shared.social import user_id
 from .._shared.types import Link
-from .._signin import intents, scopes
+from .._signin import intents, last_used, scopes
 from ..backends.base import GameOAuth2
 from ..middleware import GameAuthExceptionMiddleware
 from ..models import GameAccount
@@ -65,9 +65,11 @@ def _buttons(
         names = [name for name in names if name in never_link]
     # With the cookie's name, our script keeps a button working after someone else has signed in.
     cookies = dict.fromkeys(never_link, conf.readable_csrf_cookie())
+    last = last_used.read(request)
     return {
         "providers": [
-            _provider(name, fields) | {"csrf_cookie": cookies.get(name)} for name in names
+            _provider(name, fields) | {"csrf_cookie": cookies.get(name), "last_used": name == last}
+            for name in names
         ]
     }
 

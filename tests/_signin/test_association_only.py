@@ -89,7 +89,10 @@ def test_it_can_always_be_disconnected(gameauth, client, member):
 
 
 def test_another_packages_backend_keeps_social_auths_rule(client, member, settings):
-    settings.AUTHENTICATION_BACKENDS += [f"{__name__}.StockGithub"]
+    settings.AUTHENTICATION_BACKENDS = [
+        *settings.AUTHENTICATION_BACKENDS,
+        f"{__name__}.StockGithub",
+    ]
     member.social_auth.create(provider="github", uid="1")
     assert "You have no other way to sign in" in client.get(ACCOUNTS).text
     assert "You have no other way" in messages_of(client.post("/auth/disconnect/github/"))[0]

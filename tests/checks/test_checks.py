@@ -182,6 +182,16 @@ def test_a_sound_site_gets_no_message(settings, overrides):
         ({"ROOT_URLCONF": urls_of(SOCIAL, PASSWORDS, OURS)}, "W025", "django_gameauth.urls"),
         ({"ROOT_URLCONF": urls_of(OURS, CATCH_ALL, SOCIAL)}, "W025", "social_django.urls"),
         ({"SOCIAL_AUTH_PIPELINE": pipeline_with(OTP, "get_username")}, "W027", "django_otp"),
+        ({"GAMEAUTH_MARK_LASTUSED": True}, "W032", "GAMEAUTH_MARK_LAST_USED"),
+        ({"GAMEAUTH_MARK_LAST_USED": "maybe"}, "W037", "True or False"),
+        (
+            {
+                "GAMEAUTH_MARK_LAST_USED": True,
+                "MIDDLEWARE": [*WITHOUT_OURS, f"{__name__}.OwnMiddleware"],
+            },
+            "W040",
+            "GameAuthExceptionMiddleware",
+        ),
     ],
 )
 def test_each_mistake_is_named(settings, overrides, check_id, hint):
