@@ -1,6 +1,5 @@
 """A few API calls per provider, for the profile page."""
 
-from itertools import islice
 from typing import Any
 
 from django.utils.html import format_html
@@ -47,7 +46,7 @@ def elyby(api: Any) -> Highlights:
 
 
 def toornament(api: Any) -> Highlights:
-    return {_("Tournaments"): [item["name"] for item in islice(api.tournaments(), 3)]}
+    return {_("Country"): [api.get("/account/v2/me/info").get("country") or _("Not given")]}
 
 
 def discord(api: Any) -> Highlights:

@@ -10,7 +10,7 @@ class ProfileTests(GameAuthTestMixin, TestCase):
             "trackmania": "by Turbo.Fox-42",
             "contentdb": "Rank today",
             "elyby": "Slim arms",
-            "toornament": "Weekly Cup 3",
+            "toornament": "Country",
         }
         for provider, text in expected.items():
             with self.subTest(provider):
@@ -37,6 +37,57 @@ class ProfileTests(GameAuthTestMixin, TestCase):
     def test_members_are_listed_by_their_game_names(self):
         self.gameauth.sign_in(self.client, "maniaplanet", "$f00<b>Rex</b>")
         self.assertContains(self.client.get("/"), "&lt;b&gt;Rex&lt;/b&gt;")
+
+
+class OrganiserTests(GameAuthTestMixin, TestCase):
+    def authorize(self):
+        scope = "organizer:view organizer:result"
+        return self.gameauth.authorize(self.client, "toornament", scope=scope)
+
+    def setUp(self):
+        super().setUp()
+        self.account = self.gameauth.sign_in(self.client, "toornament", "Zoë")
+
+    def test_a_player_is_asked_for_nothing_more_than_the_login(self):
+        self.assertEqual(self.account.scopes, ["user:info"])
+        self.assertContains(self.client.get("/cups/"), "Allow more access to Toornament")
+
+    def test_an_organiser_sees_her_cups_and_the_matches_of_one(self):
+        def cups(player, params):
+            return [{"id": "1", "name": "Spring Cup"}, {"id": "2", "name": f"{player.name} <Open>"}]
+
+        def matches(player, params):
+            team = {"name": f"Owls of cup {params['tournament_ids']}"}
+            return [{"status": "running", "opponents": [{"participant": team, "score": 0}]}]
+
+        self.authorize()
+        self.gameauth.reply("toornament", "GET /organizer/v2/tournaments", cups)
+        self.gameauth.reply("toornament", "GET /organizer/v2/matches", matches)
+        self.assertContains(self.client.get("/cups/"), "Owls of cup 1")
+        page = self.client.get("/cups/?cup=2")
+        for text in ("Spring Cup", "Zoë &lt;Open&gt;", "Owls of cup 2", "Running"):
+            self.assertContains(page, text)
+        self.assertNotContains(self.client.get("/cups/?cup=3"), "Owls")
+
+    def test_she_may_have_no_cup_yet(self):
+        self.authorize()
+        self.gameauth.reply("toornament", "GET /organizer/v2/tournaments", [])
+        self.assertContains(self.client.get("/cups/"), "You have no tournament")
+
+    def test_she_still_sees_them_after_her_next_login(self):
+        self.authorize()
+        self.client.logout()
+        self.gameauth.sign_in(self.client, "toornament", "Zoë")
+        self.assertContains(self.client.get("/cups/"), "Weekly Cup 1")
+
+    def test_a_withdrawn_grant_brings_the_button_back(self):
+        self.gameauth.revoke(self.authorize())
+        self.assertContains(self.client.get("/cups/"), "Reconnect Toornament")
+
+    def test_an_outage_keeps_the_page_up(self):
+        self.authorize()
+        with self.gameauth.failing("toornament"):
+            self.assertContains(self.client.get("/cups/"), "Toornament is not answering")
 
 
 class LeaderboardTests(GameAuthTestMixin, TestCase):

@@ -1,7 +1,7 @@
 from django.contrib import admin
 from django.urls import include, path
 
-from . import demo, leaderboard, plugin, second_factor, views
+from . import demo, leaderboard, organiser, plugin, second_factor, views
 
 urlpatterns = [
     path("", views.home, name="home"),
@@ -9,6 +9,7 @@ urlpatterns = [
     path("profile/second-factor/", second_factor.switch, name="second-factor"),
     path("members/<int:pk>/", views.member, name="member"),
     path("leaderboard/", leaderboard.leaderboard, name="leaderboard"),
+    path("cups/", organiser.cups, name="cups"),
     path("api/times/", plugin.submit_time),
     path("enter-admin/", demo.enter_admin, name="enter-admin"),
     path("auth/", include("social_django.urls")),

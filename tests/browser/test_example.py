@@ -169,6 +169,42 @@ def test_the_second_factor(new_page):
     expect(page.get_by_role("heading", name="Hello, Careful")).to_be_visible()
 
 
+def test_an_organiser_keeps_her_cups_through_her_next_login(new_page):
+    def sign_in_as_her():
+        press(page, "Sign in with Toornament")
+        expect(page.locator("code")).to_have_text(["user:info"])
+        page.get_by_label("Or type a name").fill("Cup Owl")
+        press(page, "Approve")
+
+    def open_her_cups():
+        page.get_by_role("link", name="Your cups").click()
+        page.get_by_role("link", name="Weekly Cup 3").click()
+        expect(page.locator("#matches")).to_contain_text("Team 9")
+
+    page = new_page()
+    page.goto("/")
+    expect(page.get_by_text("Last used")).to_have_count(0)
+    sign_in_as_her()
+    sign_up(page)
+    page.get_by_role("link", name="Your cups").click()
+    inspect(page, "example-cups-ask")
+    press(page, "Allow more access to Toornament")
+    expect(page.locator("code")).to_have_text(["user:info", "organizer:view", "organizer:result"])
+    page.get_by_label("Or type a name").fill("Cup Owl")
+    press(page, "Approve")
+    expect(page.get_by_role("link", name="Weekly Cup 1")).to_be_visible()
+    open_her_cups()
+    inspect(page, "example-cups")
+    press(page, "Sign out")
+    button = page.get_by_role("button", name="Sign in with Toornament", exact=True)
+    expect(button).to_have_accessible_description("Last used")
+    expect(page.get_by_text("Last used")).to_be_visible()
+    inspect(page, "example-last-used")
+    assert_tidy_on_a_phone(page)
+    sign_in_as_her()
+    open_her_cups()
+
+
 def test_by_keyboard(new_page):
     page = new_page("stock")
     page.goto("/accounts/login/")
