@@ -168,7 +168,10 @@ def gameauth_authorize_button(
 def _oauth2_backend(request: Any, provider: str) -> GameOAuth2 | None:
     """Return the provider's backend, if it is enabled and we store its tokens."""
     cls = providers.enabled().get(provider)
-    return cls(load_strategy(request)) if cls and issubclass(cls, GameOAuth2) else None
+    if cls is None or not issubclass(cls, GameOAuth2):
+        return None
+    # A strategy needs a session, which a request from RequestFactory does not have.
+    return cls(load_strategy(request if hasattr(request, "session") else None))
 
 
 @register.inclusion_tag("django_gameauth/connection_list.html", takes_context=True)

@@ -36,7 +36,7 @@ def account(gameauth, client):
 
 def render(user, arguments, tag="authorize"):
     request = RequestFactory().get("/cups/?page=2")
-    request.user, request.session = user, {}
+    request.user = user
     source = f"{{% load gameauth %}}{{% gameauth_{tag}_button {arguments} %}}"
     return engines["django"].from_string(source).render({}, request)
 
@@ -238,6 +238,13 @@ class TestAScopeThatTheSiteHasAdded:
         settings.SOCIAL_AUTH_TOORNAMENT_SCOPE = ["organizer:admin"]
         Grant.objects.update(**grant)
         assert "Reconnect" not in client.get(ACCOUNTS).text
+
+    def test_the_scopes_may_depend_on_the_request(self, client, account, monkeypatch):
+        def get_scope(backend):
+            return backend.strategy.request.GET.getlist("scope")
+
+        monkeypatch.setattr(ToornamentOAuth2, "get_scope", get_scope)
+        assert "Reconnect" in client.get(f"{ACCOUNTS}?scope=organizer:admin").text
 
     def test_it_does_not_without_stored_tokens(self, gameauth, client, settings):
         settings.GAMEAUTH_TOKEN_STORAGE = "none"
