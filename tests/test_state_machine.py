@@ -18,12 +18,14 @@ from social_core.exceptions import AuthPolicyError
 from social_core.pipeline import DEFAULT_AUTH_PIPELINE
 from social_django.models import Nonce, Partial
 
-from django_gameauth._accounts import group_records, groups, links
+from django_gameauth._accounts import giving_up, group_records, groups, links
 from django_gameauth._signin import intents
+from django_gameauth._signin.stored_grant import StoredGrantCheck
 from django_gameauth.testing import Sandbox
 
 from .state_machine import logins
 from .state_machine.walk import THEMES, Walk
+from .state_machine.world import OPTIONAL_SCOPE
 from .support import steps
 
 SEED = os.environ.get("GAMEAUTH_TEST_SEED", "1")
@@ -36,6 +38,9 @@ STATES_THAT_MATTER = {
     *("a rename followed", "a swap of names", "a blocked link", "a freed name taken"),
     *("a link given back", "a link given back over a newer one"),
     *("a repeated write", "a failed call", "a refresh", "a group taken by the daily run"),
+    *("an optional scope kept", "an optional scope kept through an outage"),
+    *("a dead optional scope replaced", "a job after a later login"),
+    *("a revocation", "a display name after --profiles"),
 }
 
 
@@ -65,6 +70,7 @@ def settings_for(options):
         SOCIAL_AUTH_CONTENTDB_GROUPS_MAP={},
         SOCIAL_AUTH_CONTENTDB_ALLOW_GROUPS=["rank:editor", "rank:member"] * gated,
         SOCIAL_AUTH_TRACKMANIA_SCOPE=["clubs"],
+        SOCIAL_AUTH_TRACKMANIA_OPTIONAL_SCOPE=[OPTIONAL_SCOPE],
         SOCIAL_AUTH_TRACKMANIA_GROUPS_MAP={},
         SOCIAL_AUTH_TRACKMANIA_ALLOW_GROUPS=["club-admin:8"] * gated,
         OTP_STATIC_THROTTLE_FACTOR=0,
@@ -127,8 +133,14 @@ def refuse(*args):
         (intents, "require_intended", do_nothing, "another person"),
         (group_records, "take_away_all", do_nothing, "a group that no account gives"),
         (links, "validate", refuse, "should get in is refused"),
+        (StoredGrantCheck, "_is_worth_keeping", do_nothing, "The wrong grant"),
+        (StoredGrantCheck, "ask_provider", do_nothing, "The wrong grant"),
+        (giving_up, "take_away_everything", do_nothing, "a group that no account gives"),
     ],
-    ids=["any button connects", "a disconnect keeps groups", "every returning player is refused"],
+    ids=[
+        *("any button connects", "a disconnect keeps groups", "every returning player is refused"),
+        *("a login drops optional scopes", "a dead grant stays", "a revocation keeps groups"),
+    ],
 )
 def test_the_walks_notice_a_fault(walks, monkeypatch, module, function, fault, finding):
     monkeypatch.setattr(module, function, fault)

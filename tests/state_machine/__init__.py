@@ -4,7 +4,7 @@
 what follows from that. ``walk.py`` takes the steps, and ``logins.py`` follows each login.
 
 None of them reads our private state. They see what a site sees: the providers' traffic, replies,
-mail, sessions, users, groups, and each link's user and uid.
+mail, sessions, users, groups, and what ``GameAccount`` says of each link.
 
 What the manual names as limits is left out. Nobody presses Connect in another person's session.
 Nobody arrives under a ContentDB name whose change of hands the site has had no way to learn of, or

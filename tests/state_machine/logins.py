@@ -80,6 +80,10 @@ class Login:
                 site, browser, account, button, site.world.cancel(account.provider, query), None
             )
         login = cls(site, browser, account, button, *site.world.approve(account, query))
+        should_ask = login._should_ask_for_the_optional_scope()
+        assert login.grant.has_optional_scope == should_ask, (
+            f"For the optional scope, {should_ask=}."
+        )
         login.expected, login.circumstances = login._who_should_get_in(), login._circumstances()
         login.earlier_users = frozenset(site.model.person_of)
         return login
@@ -87,6 +91,12 @@ class Login:
     @property
     def model(self):
         return self.site.model
+
+    def _should_ask_for_the_optional_scope(self):
+        reconnected = (
+            one for one in self.model.links if one.pk == self.button.get("gameauth_account")
+        )
+        return "gameauth_scope" in self.button or any(one.has_optional_scope for one in reconnected)
 
     def _who_should_get_in(self):
         model, account, user = self.model, self.account, self.browser.user(self.model)
@@ -176,6 +186,8 @@ class Login:
         if finished:
             self._finish(user, known_users, page)
         model.check(may_join=(user, self.account.provider) if finished else None)
+        if link := model.link_named(self.name):
+            model.check_scopes(link)
         waits = response.status_code == 200 and self._read_page(response, url)
         assert finished or waits or not self.expected, "A player who should get in is refused."
         self.circumstances = self.grant and self._circumstances()
@@ -195,7 +207,8 @@ class Login:
             return
         # What the provider has said counts, whatever becomes of the login.
         if link.grant or link.provider != CONTENTDB:
-            link.keep(self.grant)
+            if outcome := link.keep(self.grant, answers):
+                model.reached[outcome] += 1
             if self.site.options["atomic"] and response.status_code == 302 and not finished:
                 self.site.rolled_back.add(self.grant)
         rank = next(answer for answer in answers if answer.question == "rank")
@@ -235,6 +248,7 @@ class Login:
 
 def _name_is_unchecked(answers):
     """Whether the call failed that would have shown whose a linked name is."""
-    asked = [answer for answer in answers if answer.question == "who"]
+    asked = [one for one in answers if one.question == "who" and one.grant]
+    asked = [one for one in asked if one.grant.account.provider == CONTENTDB]
     answered = {answer.grant for answer in asked if not answer.is_outage}
     return any(answer.is_outage and answer.grant not in answered for answer in asked)

@@ -10,7 +10,9 @@ from dataclasses import dataclass
 from django.contrib.auth.models import User
 from social_django.models import UserSocialAuth
 
-from .world import CONTENTDB, PROVIDERS, Account, Grant
+from django_gameauth.models import GameAccount
+
+from .world import CONTENTDB, OPTIONAL_SCOPE, PROVIDERS, Account, Grant
 
 YES, NO, MAYBE, UNRECORDED = "yes", "no", "maybe", "unrecorded"
 MAX_REFUSALS = 5
@@ -29,6 +31,8 @@ class Link:
     gives: str = UNRECORDED
     #: Whether a login has given that group, and nothing has put it in doubt since.
     has_given: bool = False
+    #: The ``arrival`` of the newest login that was stored, whichever grant then stayed.
+    last_login: int = 0
 
     @property
     def provider(self):
@@ -57,9 +61,27 @@ class Link:
         if other.user == self.user and other.gives in (YES, MAYBE):
             self.note(MAYBE)
 
-    def keep(self, grant):
-        if self.grant is None or grant.number > self.grant.number:
-            self.grant, self.account = grant, grant.account
+    @property
+    def has_optional_scope(self):
+        return bool(self.grant and self.grant.has_optional_scope)
+
+    def keep(self, grant, answers=()):
+        """A login has brought this grant. Returns what became of one with the optional scope."""
+        if grant.arrival <= max(self.last_login, self.grant.arrival if self.grant else 0):
+            return None
+        self.last_login = grant.arrival
+        would_lose_scope = self.has_optional_scope and not grant.has_optional_scope
+        if would_lose_scope and any(one.grant is self.grant and one.is_outage for one in answers):
+            return "an optional scope kept through an outage"
+        if would_lose_scope and self.grant.is_live:
+            return "an optional scope kept"
+        self.grant, self.account = grant, grant.account
+        return "a dead optional scope replaced" if would_lose_scope else None
+
+    def give_up_grant(self):
+        self.last_login = max(self.last_login, self.grant.arrival if self.grant else 0)
+        self.grant = None
+        self.note(NO)
 
 
 class Model:
@@ -168,6 +190,7 @@ class Model:
             staying.take_groups_of(gone)
 
     def expect_of_daily_run(self, answers, failed):
+        """Returns whether the run had to get through every account."""
         was_contested = any(self.is_contested(link.told) for link in self.links if link.told)
         self.hear(answers)
         was_contested |= any(self.is_contested(link.told) for link in self.links if link.told)
@@ -187,6 +210,7 @@ class Model:
         ended = [link for link in self.links if link.told and link.grant in refused]
         has_reason = was_contested or len(ended) > 1
         assert not (failed and finished) or has_reason, "The daily run has failed without a reason."
+        return finished
 
     def _expect_of_groups(self, link, answers, finished):
         ranks = (answer for answer in answers if answer.question == "rank" and answer.status == 200)
@@ -238,6 +262,10 @@ class Model:
         for user in users:
             for provider in PROVIDERS:
                 self._check_group(user, provider)
+
+    def check_scopes(self, link):
+        stored = GameAccount.objects.get(pk=link.pk).export()["scopes"] or ()
+        assert (OPTIONAL_SCOPE in stored) == link.has_optional_scope, "The wrong grant is stored."
 
     def _check_group(self, user, provider):
         links, member = self.links_of(user, provider), (user, provider)

@@ -11,16 +11,22 @@ from collections import Counter
 from django.conf import settings
 from django.contrib.auth.models import Group, User
 from django.core.management import CommandError, call_command
-from django.test import Client
+from django.template import engines
+from django.test import Client, RequestFactory
 from django_otp.plugins.otp_static.models import StaticDevice
+from social_core.exceptions import AuthCredentialError
 
+from django_gameauth.models import GameAccount
+
+from ..support.pages import Forms
 from .logins import Browser, Login
 from .model import Link, Model
-from .world import CLUBS, CONTENTDB, DAY, PROVIDERS, TRACKMANIA, World
+from .world import CLUBS, CONTENTDB, DAY, OPTIONAL_SCOPE, PROVIDERS, TRACKMANIA, World
 
 PEOPLE = ("Ann", "Ben", "Cal")
 ADMIN = "/admin/django_gameauth/gameaccount/"
 GIVING = {CONTENTDB: "rank:editor", TRACKMANIA: "club-admin:7"}
+AUTHORIZE_TAG = "{% load gameauth %}{% gameauth_authorize_button 'trackmania' scope=scope %}"
 THEMES = ("names", "groups", "tabs")
 
 RULES = {}
@@ -127,6 +133,10 @@ class Walk:
         self._note(f"link {link.uid} of user {link.user}")
         return link
 
+    def _links_from_logins(self):
+        """Any write would make the sandbox take an imported link for a real player's."""
+        return [link for link in self.model.links if link.grant or link.last_login]
+
     # What people do in a browser.
 
     @rule(names=12, groups=10, tabs=14)
@@ -154,6 +164,27 @@ class Walk:
             "gameauth_account": link.pk,
         }
         self._press(browser, account, button)
+
+    @rule(names=0.5, groups=4, tabs=5)
+    def authorize(self):
+        browser, user = self._session()
+        own, request = self.model.links_of(user, TRACKMANIA), RequestFactory().get("/")
+        request.user = User.objects.get(pk=user)
+        tag = engines["django"].from_string(AUTHORIZE_TAG)
+        forms = Forms(tag.render({"scope": OPTIONAL_SCOPE}, request)).found
+        granted = [link for link in own if link.has_optional_scope]
+        if not forms:
+            assert granted, "A user who lacks the scope has no button."
+            raise Impossible
+        assert not any(link.can_ask for link in granted), "A user is asked for the scope again."
+        button = forms[0]["fields"]
+        oldest = min(own, key=lambda link: link.pk, default=None)
+        assert button.get("gameauth_account") == (oldest and str(oldest.pk))
+        if oldest:
+            self._note(f"link {oldest.uid}")
+            self._press(browser, oldest.account, button | {"gameauth_account": oldest.pk})
+        else:
+            self._press(browser, self._account(self.model.person_of[user], TRACKMANIA), button)
 
     def _press(self, browser, account, button):
         self._note(f"{button['gameauth_intent']} in browser {self.browsers.index(browser)}")
@@ -254,9 +285,17 @@ class Walk:
         self.world.set_rank(account, self._pick(rank for rank in CLUBS if rank != account.rank))
         self._note(f"to {account.rank}")
 
-    @rule(names=1.5, groups=1, tabs=0.5)
+    @rule(names=0.5, groups=1, tabs=0.5)
+    def change_a_display_name(self):
+        self.world.set_display_name(self._account(provider=TRACKMANIA), f"Name{len(self.story)}")
+
+    @rule(names=1.5, groups=2, tabs=1.5)
     def withdraw_a_grant(self):
-        self.world.end_grants(self._account())
+        organisers = [link for link in self.model.links if link.has_optional_scope]
+        if organisers and self._sometimes(0.6):
+            self.world.end_grants(self._link(organisers).account)
+        else:
+            self.world.end_grants(self._account())
 
     @rule(names=0.5, groups=1.5, tabs=1)
     def let_time_pass(self):
@@ -270,20 +309,57 @@ class Walk:
     def daily_run(self):
         def run():
             try:
-                call_command("gameauth_refresh", rate=1e9, stdout=output, stderr=output)
+                call_command("gameauth_refresh", *options, stdout=output, stderr=output)
             except CommandError:
                 return True
             return False
 
         output, members = io.StringIO(), self.model.members
+        options = ["--rate=1e9", *["--profiles"] * self._sometimes(0.4)]
         failing_call = self.chance.randrange(12) if self._sometimes(0.2) else None
         failed, answers = self.world.listen(run, failing_call)
-        self._note(repr(output.getvalue()))
+        self._note(*options[1:], repr(output.getvalue()))
         self.count_repeated_writes(answers)
-        self.model.expect_of_daily_run(answers, failed)
+        finished = self.model.expect_of_daily_run(answers, failed)
+        if finished and "--profiles" in options:
+            self._check_display_names()
         self.model.check()
         self.reached["a group taken by the daily run"] += members != self.model.members
         self.reached["a refresh"] += any(answer.question == "token" for answer in answers)
+
+    def _check_display_names(self):
+        for link in self.model.links:
+            if link.can_ask and (name := link.account.display_name):
+                assert GameAccount.objects.get(pk=link.pk).display_name == name, "A name is stale."
+                self.reached["a display name after --profiles"] += 1
+
+    @rule(names=0.5, groups=3, tabs=3)
+    def run_an_organisers_job(self):
+        def run():
+            try:
+                return bool(GameAccount.objects.get(pk=link.pk).api.favorite_maps())
+            except AuthCredentialError:
+                return False
+
+        links = [link for link in self._links_from_logins() if link.provider == TRACKMANIA]
+        link = self._link([link for link in links if link.has_optional_scope] or links)
+        worked, _answers = self.world.listen(run)
+        assert worked == (link.has_optional_scope and link.can_ask), f"A job ends with {worked=}."
+        if not link.can_ask:
+            link.doubt()
+        self.reached["a job after a later login"] += worked and link.last_login > link.grant.arrival
+
+    @rule(names=0.7, groups=1, tabs=0.7)
+    def revoke(self):
+        link = self._link(self._links_from_logins())
+        account, was_live = GameAccount.objects.get(pk=link.pk), link.can_ask
+        confirmed, answers = self.world.listen(account.revoke, self._failing_call())
+        can_confirm = link.provider == CONTENTDB and not any(one.is_outage for one in answers)
+        assert confirmed == (was_live and can_confirm)
+        assert GameAccount.objects.get(pk=link.pk).token_state == "none"
+        link.give_up_grant()
+        self.model.hear(answers)
+        self.reached["a revocation"] += confirmed
 
     @rule(names=8, groups=2, tabs=1)
     def give_a_link_back(self):

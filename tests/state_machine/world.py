@@ -15,6 +15,8 @@ NAMES = ("Fern", "Bracken", "Moss", "Reed")
 #: An editor gets the provider's Django group, and ``ALLOW_GROUPS`` refuses the banned.
 CLUBS = {"editor": [7, 8], "member": [8], "banned": []}
 DAY = 24 * 3600
+#: Trackmania's scope that only some players grant.
+OPTIONAL_SCOPE = "read_favorite"
 
 
 @dataclass(eq=False)
@@ -24,6 +26,8 @@ class Account:
     #: ``None`` once the account is deleted.
     name: str | None
     rank: str
+    #: On Trackmania, where ``name`` is the id.
+    display_name: str | None = None
 
 
 @dataclass(eq=False)
@@ -32,6 +36,9 @@ class Grant:
 
     account: Account
     number: int
+    has_optional_scope: bool
+    #: Counts up in the order in which the site has exchanged the codes.
+    arrival: int = 0
     renewed_at: float = field(default_factory=lambda: time.time())
     ended: bool = False
 
@@ -45,7 +52,7 @@ class Grant:
 class Answer:
     """One call of the site's, and what the provider said."""
 
-    question: str  # "token", "who", "rank" or "revoke"
+    question: str  # "token", "who", "rank", "favorites" or "revoke"
     grant: Grant | None
     status: int
     #: The account that the call was about, if there is one.
@@ -87,6 +94,10 @@ class World:
         self._imitations[CONTENTDB].rename(account.name, name)
         account.name = name
 
+    def set_display_name(self, account, name):
+        account.display_name = name
+        self._imitations[TRACKMANIA].change(Player(name, uid=account.name))
+
     def delete(self, account):
         self.end_grants(account)
         self._imitations[CONTENTDB].delete(account.name)
@@ -104,7 +115,9 @@ class World:
             self.end_grants(account)
         player = Player(account.name, uid=account.name, rank=account.rank)
         url = self._imitations[account.provider].approve(query, player)
-        self._grants.append(grant := Grant(account, len(self._grants)))
+        self._grants.append(
+            grant := Grant(account, len(self._grants), OPTIONAL_SCOPE in query.get("scope", ""))
+        )
         self._grant_of_secret[query_of(url)["code"]] = grant
         return url, grant
 
@@ -129,6 +142,7 @@ class World:
         if reply.status != 200:
             return reply
         if question == "token":
+            grant.arrival = grant.arrival or 1 + max(one.arrival for one in self._grants)
             grant.renewed_at, issued = time.time(), json.loads(reply.body)
             for kind in issued.keys() & {"access_token", "refresh_token"}:
                 self._grant_of_secret[issued[kind]] = grant
@@ -143,4 +157,6 @@ class World:
 def _question_of(call):
     if call.method != "GET":
         return "token" if call.method == "POST" else "revoke"
+    if call.path.endswith("/favorite"):
+        return "favorites"
     return "who" if call.path in ("/api/whoami/", "/api/user") else "rank"
