@@ -182,3 +182,9 @@ class TestNextSteps:
         assert self.steps() == []
         settings.GAMEAUTH_TOKEN_STORAGE = "sealed"
         assert "E006" in self.steps()[0]
+
+
+def test_it_lists_optional_scopes(db, settings):
+    assert "Optional:" not in run("gameauth_status")[0]
+    settings.SOCIAL_AUTH_ELYBY_OPTIONAL_SCOPE = "change_skin"
+    assert "Optional:     change_skin\n" in run("gameauth_status")[0]

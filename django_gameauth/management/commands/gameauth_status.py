@@ -58,6 +58,7 @@ class Command(InterruptibleCommand):
                 **self._base_url(backend),
                 "Register at": getattr(backend, "REGISTRATION_URL", "") or "-",
                 "Scopes": " ".join(getattr(backend, "get_scope", list)()) or "none",
+                **self._optional_scopes(backend),
                 **self._accounts(backend),
             }
             if options["probe"]:
@@ -95,6 +96,10 @@ class Command(InterruptibleCommand):
             return "sandbox, no keys needed"
         unset = [name for name in backend.OPTIONAL_CREDENTIALS if not backend.setting(name)]
         return "yes" + "".join(f", without the optional {backend.setting_name(n)}" for n in unset)
+
+    def _optional_scopes(self, backend: GameLoginMixin) -> dict[str, str]:
+        optional = backend.get_optional_scope() if isinstance(backend, GameOAuth2) else []
+        return {"Optional": " ".join(optional)} if optional else {}
 
     def _base_url(self, backend: GameLoginMixin) -> dict[str, str]:
         name = backend.setting_name("BASE_URL")
