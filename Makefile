@@ -39,6 +39,7 @@ bench: .venv/has-test .venv/has-bench
 scale: .venv/has-test
 	$(BIN)/python -m benchmarks.commands
 	$(BIN)/python -m benchmarks.from_allauth
+	$(BIN)/python -m benchmarks.lookups
 	$(BIN)/python -m benchmarks.scale
 	$(BIN)/python -m benchmarks.signup
 
