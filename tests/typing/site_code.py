@@ -30,6 +30,11 @@ def the_manuals_calls(request: HttpRequest, ids: list[str]) -> None:
     assert_type(ContentDBClient.of(account).profile()["rank"], str)
     assert_type(ElyByClient.of(account).skin(), Skin | None)
     assert_type(ToornamentClient.of(account).my_registrations(), Iterator[dict[str, Any]])
+    assert_type(
+        ToornamentClient.of(account).matches(statuses=["running"]), Iterator[dict[str, Any]]
+    )
+    assert_type(app_client("toornament").get_access_token(), str)
+    assert_type(account.scopes, list[str])
     account.api.put("/anything", json={})
     account.api.whatever_a_subclass_adds()
 
