@@ -36,6 +36,14 @@ def test_a_guide(page, tmp_path):
     assert project.test(*(["league/test_login.py"] if name == "testing" else tests)) >= 2
 
 
+@pytest.mark.parametrize(("name", "cls"), [("toornament", "Toornament"), ("elyby", "ElyBy")])
+def test_a_providers_page(name, cls, tmp_path):
+    project = manual.Project(tmp_path).follow(f"providers/{name}")
+    backend = f"django_gameauth.backends.{name}.{cls}OAuth2"
+    project.append("league/settings.py", f"AUTHENTICATION_BACKENDS += [{backend!r}]\n")
+    assert project.test(*others(name)) == 2
+
+
 @pytest.mark.parametrize("guides", [GUIDES, GUIDES[::-1]], ids=["in order", "in reverse"])
 def test_all_guides_in_one_project(guides, tmp_path):
     def visit(call):

@@ -8,7 +8,6 @@ from django.db import connection
 from django.test import Client
 
 from django_gameauth._accounts.usernames import holders
-from django_gameauth.models import GameAccount
 
 from ..support import manual
 from ..support.pages import form_of
@@ -34,15 +33,6 @@ def test_the_stored_format_is_printed_as_it_is():
     ((_language, printed),) = manual.blocks("reference/stored-format")
     sample = json.loads((ROOT / "tests/stored_formats/v3.json").read_text(encoding="utf-8"))
     assert json.loads(printed) == sample["link"]["extra_data"]
-
-
-def test_finding_an_elyby_player_by_their_uuid(gameauth):
-    fox, _ = (gameauth.sign_in(Client(), "elyby", name) for name in ("Fox", "Owl"))
-    ((_, code),) = manual.blocks("providers/elyby")
-    dashed = fox.profile["uuid"]
-    for given, found in [(dashed, fox), (dashed.replace("-", ""), fox), ("0" * 32, None)]:
-        exec(code, names := {"GameAccount": GameAccount, "player_uuid": given})
-        assert names["account"] == found
 
 
 def test_reuniting_a_renamed_contentdb_player(gameauth, admin_client):

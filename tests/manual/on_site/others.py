@@ -1,4 +1,4 @@
-"""The tests of the guides that have no file of their own. Each name starts with its page."""
+"""The tests of the pages that have no file of their own. Each name starts with its page."""
 
 import re
 
@@ -55,6 +55,53 @@ def test_api(gameauth, client):
     gameauth.revoke(account)
     answers.append(client.get("/favourites/").text)
     assert [answer.split()[0] for answer in answers] == ["Connect", "You", "Trackmania", "Please"]
+
+
+def test_api_optional_scopes(gameauth, client):
+    gameauth.sign_in(client, "trackmania", "Fox")
+    page = client.get("/curator/")
+    assert "We can add" not in page.text
+    back = approve(gameauth, client, "trackmania", press(client, page, "Allow more"), "Fox")
+    assert back["Location"] == "/curator/"
+    gameauth.sign_in(later := Client(), "trackmania", "Fox").api.add_favorite("SomeMap")
+    page = later.get("/curator/").text
+    assert ("We can add" in page, "<form" in page) == (True, False)
+
+
+def test_api_only_connected(gameauth, client):
+    assert "Toornament" not in client.get("/").text
+    user = gameauth.sign_in(client, "trackmania").user
+    redirect = press(client, client.get("/accounts/connections/"), "Connect Toornament")
+    approve(gameauth, client, "toornament", redirect, "Zoë")
+    assert GameAccount.objects.get(provider="toornament").user == user
+    gameauth.approve(visitor := Client(), "toornament", "Zoë")
+    assert not signed_in(visitor)
+
+
+def test_toornament(gameauth, client):
+    def shows():
+        page = client.get("/cups/").text
+        return "<form" in page, "Weekly Cup 3<" in page, "Weekly Cup 1<" in page
+
+    assert shows() == (False, False, False)
+    gameauth.sign_in(client, "toornament")
+    assert shows() == (True, False, False)
+    account = gameauth.authorize(client, "toornament", scope="organizer:view")
+    assert shows() == (False, True, False)
+    gameauth.revoke(account)
+    assert shows() == (True, False, False)
+
+
+def test_elyby(gameauth):
+    from league.game_server import whitelist, who_is
+
+    fox, banned = (gameauth.sign_in(Client(), "elyby", name) for name in ("Fox", "Owl"))
+    User.objects.filter(pk=banned.user_id).update(is_active=False)
+    fox.user.social_auth.create(provider="elyby", uid="7")  # As an earlier backend has left it.
+    uuid = fox.profile["uuid"]
+    assert whitelist() == [{"uuid": uuid, "name": "Fox"}]
+    asked = (uuid, uuid.replace("-", ""), banned.profile["uuid"], "0" * 32, "Fox")
+    assert list(map(who_is, asked)) == [fox.user, fox.user, None, None, None]
 
 
 def test_signup_form_captcha(gameauth, client):
