@@ -56,6 +56,7 @@ def _digits_in_profile(fact: str) -> Lower:
 
 def _by_unshared_uuid(accounts: list[GameAccount]) -> dict[str, GameAccount]:
     """Map each UUID to its account. One that two accounts claim is left out."""
-    claims = [(vars(account)["gameauth_uuid"], account) for account in accounts]
+    # A filter across a relation can return an account several times.
+    claims = {(vars(account)["gameauth_uuid"], account) for account in accounts}
     counts = Counter(uuid for uuid, _ in claims)
     return {uuid: account for uuid, account in claims if counts[uuid] == 1}

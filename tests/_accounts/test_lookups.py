@@ -3,7 +3,7 @@
 from uuid import UUID, uuid4
 
 import pytest
-from django.contrib.auth.models import User
+from django.contrib.auth.models import Group, User
 from django.test import Client
 from social_django.models import UserSocialAuth
 
@@ -63,6 +63,12 @@ def test_an_elyby_uuid_that_two_accounts_claim_finds_nobody(gameauth):
     fox = sign_in(gameauth, "elyby")
     sign_in(gameauth, "elyby", UUID(ID).hex.upper(), "Owl")
     assert accounts.users_for("elyby", [ID, fox.uid]) == {fox.uid: fox.user}
+
+
+def test_an_account_that_a_filter_returns_twice_is_one_claim(gameauth):
+    user = sign_in(gameauth, "elyby").user
+    user.groups.set(Group.objects.create(name=name) for name in ("Members", "Builders"))
+    assert accounts.filter(user__groups__isnull=False).user_for("elyby", ID) == user
 
 
 def test_a_uuid_finds_only_its_own_providers_account(gameauth):
