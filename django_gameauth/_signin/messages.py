@@ -63,7 +63,7 @@ _BY_CODE = {
 _WITH_NAMES = {
     "other_player": _(
         "You came back from %(provider)s as %(arrived)s, but the account to reconnect is "
-        "%(linked)s. Nothing was changed. Sign in to %(provider)s as %(linked)s and try again."
+        "%(linked)s. Sign in to %(provider)s as %(linked)s and try again."
     ),
     "already_connected": _(
         "%(arrived)s was not connected, because you already have the %(provider)s account "

@@ -98,3 +98,10 @@ def _from_button(backend: GameOAuth2) -> list[str]:
         if str(link.pk) == press["account"]:
             wanted += backend.granted_scopes(rows.current(link))
     return wanted
+
+
+def adds_scope_for_another_user(backend: GameOAuth2, link: Link) -> bool:
+    """Return whether another user's button has asked for an optional scope that the link lacks."""
+    asked = set(backend.attempt.get("scopes", ())) & set(backend.get_optional_scope())
+    added = asked - {*backend.get_scope(), *backend.granted_scopes(rows.current(link))}
+    return bool(added) and backend.attempt.get("user") != user_id(link.user)

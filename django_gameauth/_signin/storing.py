@@ -16,6 +16,7 @@ from .._shared.types import Backend, Link
 from ..profiles import Profile
 from . import steps
 from .response import LoginResponse
+from .scopes import adds_scope_for_another_user
 
 if TYPE_CHECKING:
     from ..backends.base import GameOAuth2
@@ -102,6 +103,9 @@ def store(
 @sensitive_variables()
 def store_without_login(backend: GameOAuth2, link: Link, response: LoginResponse) -> None:
     """Store the tokens of a refused or waiting login, since the old ones may no longer work."""
+    # On a shared computer, one user's button can come back with another user's account.
+    if not backend.LOGIN_MAY_END_EARLIER_TOKENS and adds_scope_for_another_user(backend, link):
+        return
     login, names = (
         response.login(backend.name),
         steps.names_of(backend.strategy.get_pipeline(backend)),

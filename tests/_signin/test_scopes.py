@@ -75,6 +75,9 @@ class TestTheButton:
         assert asked(send(client, form)) == [INFO, VIEW, RESULT]
         back = approve(gameauth, client, "toornament", send(client, form), "Second")
         assert "the account to reconnect is Zoë" in messages_of(back)[-1]
+        # It is her own account, so its token is kept.
+        assert VIEW in GameAccount.objects.latest("pk").scopes
+        assert "Nothing was changed" not in messages_of(back)[-1]
 
     def test_any_account_that_has_the_scopes_hides_it(self, gameauth, client, account):
         gameauth.sign_in(client, "toornament", "Second")
@@ -306,3 +309,49 @@ class TestTheTestHelper:
         gameauth.authorize(client, "toornament", "Zoë", scope=VIEW)
         with pytest.raises(AssertionError, match="there is no button"):
             gameauth.authorize(client, "toornament", "Someone else", scope=VIEW)
+
+
+@pytest.mark.usefixtures("either_transactions")
+class TestComingBackAsAnotherUsersAccount:
+    @pytest.fixture
+    def come_back(self, gameauth, client, account, admin_user):
+        client.force_login(admin_user)
+        pressed = send(client, button(admin_user))
+        return lambda: approve(gameauth, client, "toornament", pressed, "Zoë")
+
+    def test_a_refusal_gives_it_no_scope(self, come_back):
+        assert "already connected to another account" in messages_of(come_back())[-1]
+        assert scopes() == [INFO]
+
+    @pytest.mark.parametrize(
+        ("answer", "granted"), [({"gameauth_cancel": 1}, [INFO]), ({}, [INFO, VIEW])]
+    )
+    def test_it_gets_the_scope_only_once_it_has_moved(
+        self, client, come_back, settings, answer, granted
+    ):
+        settings.GAMEAUTH_MOVE_ACCOUNTS = True
+        press(client, come_back(), "Move it here", **answer)
+        assert scopes() == granted
+
+    def test_the_token_is_kept_if_it_adds_no_scope(self, gameauth, account, come_back):
+        Grant.objects.update(scopes=[INFO, VIEW], refusal="token_revoked")
+        come_back()
+        assert scopes() == [INFO, VIEW]
+
+    def test_the_token_is_kept_where_the_earlier_one_may_have_ended(self, come_back, monkeypatch):
+        monkeypatch.setattr(ToornamentOAuth2, "LOGIN_MAY_END_EARLIER_TOKENS", True)
+        come_back()
+        assert scopes() == [INFO, VIEW]
+
+    @pytest.mark.parametrize("by_argument", [False, True])
+    def test_a_login_keeps_what_everyone_is_asked_for(
+        self, gameauth, account, settings, by_argument
+    ):
+        if by_argument:
+            settings.SOCIAL_AUTH_TOORNAMENT_OPTIONAL_SCOPE = []
+            settings.SOCIAL_AUTH_TOORNAMENT_AUTH_EXTRA_ARGUMENTS = {"scope": f"{INFO} {VIEW}"}
+        else:
+            settings.SOCIAL_AUTH_TOORNAMENT_SCOPE = [VIEW]
+        settings.SOCIAL_AUTH_PIPELINE = steps.pipeline_with("refuse", before="get_username")
+        gameauth.approve(Client(), "toornament", "Zoë")
+        assert scopes() == [INFO, VIEW]
