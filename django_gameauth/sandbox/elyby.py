@@ -13,6 +13,11 @@ def _api_error(status: int, name: str, message: str) -> Refusal:
     return Refusal(Reply.json({"name": name, "status": status, "message": message}, status))
 
 
+# An id that was made from a name cannot be turned back into it, so we remember its UUID. This
+# outlives a sandbox, as an account from setUpTestData() does.
+_UUIDS: dict[str, UUID] = {}
+
+
 class ElyBy(Imitation):
     TOKEN_PATH = "/api/oauth2/v1/token"
     SCOPES = (
@@ -24,20 +29,15 @@ class ElyBy(Imitation):
     )
     PLAYERS = ("Pixel_Fox", "Игрок", "!!!")
 
-    def __init__(self, name: str) -> None:
-        super().__init__(name)
-        self._uuids: dict[str, UUID] = {}
-
     def uid(self, player: Player) -> str:
         return player.uid or str(1 + player.uuid.int % 2**31)
 
     def uuid(self, player: Player) -> UUID:
         """Return the player's UUID, which stays with their id through a rename."""
         uid = self.uid(player)
-        # An id that was made from a name cannot be turned back into it, so we remember its UUID.
-        is_from_the_name = uid == self.uid(Player(player.name))
-        first = player.uuid if is_from_the_name else Player(f"elyby:{uid}").uuid
-        return self._uuids.setdefault(uid, first)
+        if uid == self.uid(Player(player.name)):
+            _UUIDS[uid] = player.uuid
+        return _UUIDS.get(uid) or Player(f"elyby:{uid}").uuid
 
     def redirect_matches(self, app: App, redirect_uri: str) -> bool:
         return redirect_uri.startswith(app.redirect_uri)

@@ -11,7 +11,7 @@ from social_core.exceptions import AuthCredentialError, AuthProviderError
 from django_gameauth.api import app_client
 from django_gameauth.api.trackmania import FavoriteMap, MapRecord
 from django_gameauth.models import GameAccount
-from django_gameauth.testing import Player
+from django_gameauth.testing import Player, Sandbox
 
 from ..support import steps
 from ..support.pages import press
@@ -32,6 +32,12 @@ class TestElyBysUuid:
     def test_it_outlasts_a_rename(self, gameauth, uid):
         before = self.uuid(gameauth, Player("Fox", uid=uid))
         assert self.uuid(gameauth, Player("Wolf", uid=GameAccount.objects.get().uid)) == before
+
+    def test_it_outlasts_the_sandbox(self, db):
+        with Sandbox() as first:
+            before = self.uuid(first, "Fox")
+        with Sandbox() as second:
+            assert self.uuid(second, Player("Wolf", uid=GameAccount.objects.get().uid)) == before
 
     def test_two_ids_with_one_name_have_two(self, gameauth):
         players = (Player("Fox", uid=uid) for uid in (None, "7", "8"))
