@@ -39,12 +39,14 @@ def cups(request: HttpRequest) -> HttpResponse:
 
 
 def _fetch(api: ToornamentClient, chosen_id: str | None) -> dict[str, Any]:
-    cups = [_with_label(cup) for cup in islice(api.tournaments(), CUPS_SHOWN)]
+    latest = api.tournaments(sort="scheduled_desc")
+    cups = [_with_label(cup) for cup in islice(latest, CUPS_SHOWN)]
     chosen = next((cup for cup in cups if chosen_id in (None, cup["id"])), None)
     matches = api.matches(tournament_ids=[chosen["id"]]) if chosen else ()
     return {
         "has_access": True,
         "cups": cups,
+        "has_more": next(latest, None) is not None,
         "chosen": chosen,
         "matches": [*map(_with_label, matches)],
     }

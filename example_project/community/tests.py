@@ -67,7 +67,12 @@ class OrganiserTests(GameAuthTestMixin, TestCase):
         page = self.client.get("/cups/?cup=2")
         for text in ("Spring Cup", "Zoë &lt;Open&gt;", "Owls of cup 2", "Running"):
             self.assertContains(page, text)
+        self.assertNotContains(page, "You have more tournaments")
         self.assertNotContains(self.client.get("/cups/?cup=3"), "Owls")
+
+    def test_a_list_that_is_cut_short_says_so(self):
+        self.authorize()
+        self.assertContains(self.client.get("/cups/"), "You have more tournaments")
 
     def test_she_may_have_no_cup_yet(self):
         self.authorize()
