@@ -88,7 +88,15 @@ def test_toornament(gameauth, client):
     assert shows() == (True, False, False)
     account = gameauth.authorize(client, "toornament", scope="organizer:view")
     assert shows() == (False, True, False)
+    with gameauth.failing("toornament"):
+        assert "did not give us" in client.get("/cups/").text
     gameauth.revoke(account)
+    assert shows() == (True, False, False)
+    token = gameauth.sign_in(client, "toornament").get_access_token()
+    account.delete()  # An earlier backend's link does not say which scopes it has.
+    account.user.social_auth.create(
+        provider="toornament", uid="7", extra_data={"access_token": token}
+    )
     assert shows() == (True, False, False)
 
 
