@@ -64,6 +64,13 @@ def test_it_connects_and_signs_nobody_in(gameauth, client, member, only_connecte
     assert (signed_in(visitor), User.objects.count()) == (False, 1)
 
 
+def test_another_providers_attempt_outlasts_a_cancel(gameauth, client):
+    redirect = client.post("/auth/login/trackmania/")
+    client.get(gameauth.imitation("trackmania").cancel(query_of(redirect["Location"])))
+    approve(gameauth, client, "trackmania", redirect, "Fox")  # The player has gone Back.
+    assert signed_in(client)
+
+
 def test_it_has_no_sign_in_button(client, rf):
     assert "Toornament" not in client.get("/accounts/login/").text
     assert "Toornament" not in client.get("/accounts/session/").text

@@ -138,6 +138,15 @@ def test_only_an_outage_leaves_it_in_place(traffic, sign_in_again, later, second
     assert lists_her_cups() if stays else has_the_new_token()
 
 
+def test_a_refresh_is_proof_enough(gameauth, organiser, sign_in_again, later):
+    imitation, paths = gameauth.imitation("toornament"), []
+    handle = imitation.handle
+    imitation.handle = lambda call: paths.append(call.path) or handle(call)
+    later(90001)
+    sign_in_again()
+    assert paths == [TOKEN, WHO, TOKEN]  # The first two are the login's own.
+
+
 def test_a_token_that_is_refused_is_refreshed(gameauth, traffic, sign_in_again):
     gameauth.imitation("toornament").expire("7")
     sign_in_again()

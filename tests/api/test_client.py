@@ -64,6 +64,30 @@ def test_one_refresh_and_retry_on_401(scripted, client, name):
     assert [call.method for call in provider.calls] == ["GET", "POST", "GET"]
 
 
+def test_a_firewalls_401_is_an_outage_even_after_a_refresh(scripted, client):
+    provider = scripted("trackmania")
+    account = provider.account(client)
+    provider.answer("/x", Reply.html("Unauthorized", 401))
+    with pytest.raises(exceptions.AuthProviderError):
+        account.api.get("/x")
+    assert [call.method for call in provider.calls] == ["GET", "POST", "GET"]
+
+
+@pytest.mark.parametrize(
+    ("code", "ends"), [("token_revoked", True), ("credential_rejected", False)]
+)
+def test_without_a_401_only_a_revocation_ends_the_grant(scripted, client, code, ends):
+    provider = scripted("trackmania")
+    api = provider.account(client).api
+
+    def call(token):
+        raise exceptions.AuthCredentialError(api.backend, code=code, status_code=400)
+
+    with pytest.raises(exceptions.AuthCredentialError):
+        api.with_token(call)
+    assert (GameAccount.objects.get().needs_reconnect, provider.calls) == (ends, [])
+
+
 def test_a_revoked_grant_is_recorded(provider, gameauth, client, settings):
     settings.SOCIAL_AUTH_ELYBY_SCOPE = settings.SOCIAL_AUTH_MINECRAFT_SCOPE = "offline_access"
     account = gameauth.sign_in(client, provider.name)
