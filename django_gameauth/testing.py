@@ -137,7 +137,7 @@ class Sandbox:
         granted these scopes already, it only returns that account.
         """
         backend, wanted = providers.load_oauth2(provider), conf.words(scope)
-        user, response = _user_of(client), None
+        user = _user_of(client)
         if not user.is_authenticated:
             raise AssertionError("Nobody is signed in. Call sign_in() or force_login() first.")
         if button := scopes.authorize_button(backend, user, wanted):
@@ -145,11 +145,17 @@ class Sandbox:
                 player = self._player_of(button.link)
             answer = partial(self._approve, provider, self._player(provider, player))
             response = self._visit(client, provider, button.fields, answer)
+            # A refused login stores its scopes too, but only a finished one sets this attribute.
+            if not hasattr(response.wsgi_request.user, "social_user"):
+                raise AssertionError(
+                    f"Granting {wanted} at {provider} was refused or has paused: the callback "
+                    f"answered {_summary(response)}."
+                )
         uid = player and self.imitation(provider).uid(self._player(provider, player))
         own = [link for link in scopes.links_of(backend, user) if uid in (None, link.uid)]
         if link := scopes.link_with_scopes(backend, own, wanted):
             return GameAccount.from_link(link)
-        reason = f"the callback answered {_summary(response)}" if button else "there is no button"
+        reason = "the stored grant lacks them" if button else "there is no button"
         raise AssertionError(f"The scopes {wanted} were not granted at {provider}: {reason}.")
 
     def cancel(self, client: Client, provider: str, *, next: str | None = None) -> Any:

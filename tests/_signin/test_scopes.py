@@ -301,6 +301,14 @@ class TestTheTestHelper:
         first, second = (gameauth.authorize(admin_client, "toornament", scope=VIEW) for _ in "12")
         assert (first.display_name, first.scopes, second) == ("Pixel Fox", [INFO, VIEW], first)
 
+    @pytest.mark.parametrize("step", ["refuse", steps.CONSENT])
+    def test_it_fails_the_test_unless_the_pipeline_ends(
+        self, gameauth, client, account, settings, step
+    ):
+        settings.SOCIAL_AUTH_PIPELINE = steps.pipeline_with(step, before="user_details")
+        with pytest.raises(AssertionError, match="was refused or has paused"):
+            gameauth.authorize(client, "toornament", scope=VIEW)
+
     def test_it_fails_the_test_with_a_reason(self, gameauth, client, account):
         with pytest.raises(AssertionError, match="Nobody is signed in"):
             gameauth.authorize(Client(), "toornament", scope=VIEW)
