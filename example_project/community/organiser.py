@@ -8,7 +8,7 @@ from django.contrib.auth.decorators import login_required
 from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import render
 from django.utils.translation import gettext_lazy as _
-from social_core.exceptions import AuthCredentialError, SocialAuthBaseException
+from social_core.exceptions import SocialAuthBaseException
 
 from django_gameauth.api.toornament import ToornamentClient
 from django_gameauth.models import GameAccount
@@ -31,10 +31,8 @@ def cups(request: HttpRequest) -> HttpResponse:
     if account := next((one for one in accounts if SCOPES.issubset(one.scopes)), None):
         try:
             context |= _fetch(account.api, request.GET.get("cup"))
-        except AuthCredentialError:
-            context["refused"] = True  # If the grant has ended, the page's button is back.
         except SocialAuthBaseException:
-            context["outage"] = True
+            context["failed"] = True  # If the grant has ended, the page's button is back.
     return render(request, "community/organiser.html", context)
 
 

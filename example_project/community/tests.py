@@ -89,10 +89,13 @@ class OrganiserTests(GameAuthTestMixin, TestCase):
         self.gameauth.revoke(self.authorize())
         self.assertContains(self.client.get("/cups/"), "Reconnect Toornament")
 
-    def test_an_outage_keeps_the_page_up(self):
+    def test_a_failed_call_keeps_the_page_up(self):
         self.authorize()
-        with self.gameauth.failing("toornament"):
-            self.assertContains(self.client.get("/cups/"), "Toornament is not answering")
+        for status in (403, 503):
+            with self.gameauth.failing("toornament", status=status):
+                page = self.client.get("/cups/")
+            self.assertContains(page, "We could not get your cups")
+            self.assertNotContains(page, "If you allow it")
 
 
 class LeaderboardTests(GameAuthTestMixin, TestCase):
