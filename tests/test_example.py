@@ -10,7 +10,7 @@ from .support.programs import running
 
 
 def test_its_own_tests_pass(tmp_path):
-    assert "Ran 15 tests" in example.manage(example.environment(tmp_path), "test")
+    assert "Ran 16 tests" in example.manage(example.environment(tmp_path), "test")
 
 
 def test_it_starts_without_a_warning(tmp_path):
@@ -21,7 +21,7 @@ def test_it_works_without_django_otp(tmp_path):
     (tmp_path / "sitecustomize.py").write_text("import sys; sys.modules['django_otp'] = None")
     env = example.environment(tmp_path, PYTHONPATH=str(tmp_path))
     assert "otp" not in example.manage(env, "showmigrations")
-    assert "Ran 15 tests" in example.manage(env, "test")
+    assert "Ran 16 tests" in example.manage(env, "test")
 
 
 def test_keys_in_the_environment_turn_the_sandbox_off(tmp_path):

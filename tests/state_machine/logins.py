@@ -203,10 +203,16 @@ class Login:
         self.site.count_repeated_writes(answers)
         model.look(login=self, may_move=page == "move")
         link = model.link_named(self.name)
+        if (
+            page == "move"
+            and b'name="consent"' in response.content
+            and self.grant.has_optional_scope
+        ):
+            link.keep(self.grant)  # The link has moved, and the login waits at a later step.
         if not (identified and link and model.is_settled(self.name)) or _name_is_unchecked(answers):
             return
         # What the provider has said counts, whatever becomes of the login.
-        if link.grant or link.provider != CONTENTDB:
+        if (link.grant or link.provider != CONTENTDB) and not self._adds_a_scope_for_another(link):
             if outcome := link.keep(self.grant, answers):
                 model.reached[outcome] += 1
             if self.site.options["atomic"] and response.status_code == 302 and not finished:
@@ -215,6 +221,10 @@ class Login:
         if rank.status == 200:
             link.note_rank(self.rank)
         model.reached["a refusal by ALLOW_GROUPS"] += self._is_refused_for(self.rank)
+
+    def _adds_a_scope_for_another(self, link):
+        adds = self.grant.has_optional_scope and not link.has_optional_scope
+        return adds and int(self.button["gameauth_user"]) != link.user
 
     def _finish(self, user, known_users, page):
         model, ((ended_as, link),) = self.model, finished

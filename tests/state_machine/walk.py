@@ -187,6 +187,11 @@ class Walk:
             self._press(browser, self._account(self.model.person_of[user], TRACKMANIA), button)
 
     def _press(self, browser, account, button):
+        link = self.model.link_named(account.name)
+        may_add_a_scope = "gameauth_scope" in button or "gameauth_account" in button
+        is_imported = link and link not in self._links_from_logins()
+        if may_add_a_scope and is_imported and link.user != int(button["gameauth_user"]):
+            raise Impossible  # Its groups would be written without a token of the sandbox.
         self._note(f"{button['gameauth_intent']} in browser {self.browsers.index(browser)}")
         login = Login.begin(self, browser, account, button, cancel=self._sometimes(0.03))
         self.tabs.append(login)
