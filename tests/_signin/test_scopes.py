@@ -363,3 +363,13 @@ class TestComingBackAsAnotherUsersAccount:
         settings.SOCIAL_AUTH_PIPELINE = steps.pipeline_with("refuse", before="get_username")
         gameauth.approve(Client(), "toornament", "Zoë")
         assert scopes() == [INFO, VIEW]
+
+
+def test_a_provider_that_is_turned_off_lacks_no_scope(client, account, settings):
+    settings.SOCIAL_AUTH_TOORNAMENT_SCOPE = [VIEW]
+    settings.AUTHENTICATION_BACKENDS = [
+        path for path in settings.AUTHENTICATION_BACKENDS if "toornament" not in path
+    ]
+    client.force_login(account.user)
+    page = client.get(ACCOUNTS).text
+    assert ("no longer offers Toornament" in page, "Reconnect" in page) == (True, False)
