@@ -22,16 +22,19 @@ SIZE, SAMPLES, BATCHES, MAX_MS = 10_000, 50, (1, 500), 250
 
 
 def fill():
-    """Copy the link of a real login, so that each row is as large as a site's. Return the UUIDs."""
+    """Copy the link and the grant of one login, since a lookup reads both. Return the UUIDs."""
     from django.contrib.auth.models import User
     from django.test import Client
     from social_django.models import UserSocialAuth
 
+    from django_gameauth._grants import rows
+    from django_gameauth.models import Grant
     from django_gameauth.testing import Player, Sandbox
 
     with Sandbox() as sandbox:
         first = sandbox.sign_in(Client(), "elyby")
     stored, uuids = json.dumps(first.extra_data), {}
+    columns = Grant.objects.values(*rows.COLUMNS).get()
     User.objects.all().delete()
     User.objects.bulk_create((User(username=f"Player{n}") for n in range(SIZE)), batch_size=1000)
 
@@ -42,9 +45,12 @@ def fill():
         return UserSocialAuth(user=user, provider="elyby", uid=user.pk, extra_data=extra_data)
 
     UserSocialAuth.objects.bulk_create(map(link, User.objects.all()), batch_size=1000)
+    links = UserSocialAuth.objects.all()
+    grants = (Grant(link=one, player=rows.player_of(one), **columns) for one in links)
+    Grant.objects.bulk_create(grants, batch_size=1000)
+    tables = ", ".join(model._meta.db_table for model in (User, UserSocialAuth, Grant))
     with connection.cursor() as cursor:
-        table = "TABLE social_auth_usersocialauth" if connection.vendor == "mysql" else ""
-        cursor.execute(f"ANALYZE {table}")
+        cursor.execute(f"ANALYZE TABLE {tables}" if connection.vendor == "mysql" else "ANALYZE")
     return uuids
 
 
