@@ -19,7 +19,7 @@ MOVED = {
     "errors": "_shared.errors",
     "locking": "_grants.locking",
     "management.freed": "_names.daily",
-    "messages": "_signin.messages",
+    "messages": "_shared.messages",
     "pooling": "_http.pooling",
     "record": "_grants.record_reader",
     "refreshing": "_grants.refreshing",

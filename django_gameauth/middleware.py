@@ -16,9 +16,10 @@ from social_django.views import NAMESPACE
 
 from . import providers
 from ._shared import languages, rollback, urls
+from ._shared.acts import Act, get_act
 from ._shared.errors import report, without_words
-from ._signin import last_used, routes
-from ._signin.messages import TAG, for_error
+from ._shared.messages import TAG, for_error
+from ._signin import announcing, last_used, routes
 from .backends._provider import GameBackend
 
 __all__ = ["GameAuthExceptionMiddleware"]
@@ -54,7 +55,9 @@ class GameAuthExceptionMiddleware(SocialAuthExceptionMiddleware):
             last_used.before_callback(request, provider)
             return routes.before_complete(request, provider, is_stock=not ours)
         if route.startswith("disconnect"):
-            return routes.before_disconnect(request, provider, announce=ours)
+            return routes.before_disconnect(
+                request, provider, kwargs.get("association_id"), ours=ours
+            )
         return None
 
     def process_exception(self, request: Any, exception: Exception) -> HttpResponse | None:
@@ -90,16 +93,21 @@ class GameAuthExceptionMiddleware(SocialAuthExceptionMiddleware):
         stock = type(exception).__module__ == SocialAuthBaseException.__module__
         if backend and stock and isinstance(exception, SocialAuthBaseException):
             title = backend.get_title(request.social_strategy)
-            return for_error(exception, title, association_only=backend.ASSOCIATION_ONLY)
+            return for_error(
+                exception, title, request=request, association_only=backend.ASSOCIATION_ONLY
+            )
         return super().get_message(request, exception)
 
     def get_redirect_uri(self, request: Any, exception: Exception) -> str:
         url = super().get_redirect_uri(request, exception)
-        if not url and request.user.is_authenticated and (page := urls.connections_url()):
-            return page
-        url = url or urls.login_url()
         # social-core checked this value when the attempt began, and will again next time.
         destination = request.session.get(REDIRECT_FIELD_NAME)
+        if not url and request.user.is_authenticated:
+            is_disconnect = get_act(request) == Act.DISCONNECT  # It leaves nothing in the session.
+            back = request.POST.get(REDIRECT_FIELD_NAME) if is_disconnect else destination
+            if page := urls.connections_url(back):
+                return page
+        url = url or urls.login_url()
         return url_add_parameters(url, {REDIRECT_FIELD_NAME: destination} if destination else None)
 
 
@@ -110,7 +118,7 @@ def _finish(request: HttpRequest, response: HttpResponse) -> None:
         response["Location"] = languages.with_prefix(request, url)
     last_used.after_callback(request, response)
     if hasattr(request, "backend"):
-        routes.announce_changes(request)
+        announcing.announce_changes(request)
 
 
 def _log(provider: str, error: SocialAuthBaseException) -> None:

@@ -25,8 +25,8 @@ from . import providers
 from ._grants import rows
 from ._pages.frame import render_page
 from ._shared import conf
+from ._shared.messages import take_ours
 from ._shared.urls import route_name
-from ._signin.messages import take_ours
 from .models import GameAccount
 
 

@@ -10,7 +10,7 @@ from django.test import Client
 from social_core.exceptions import REASONS, AuthException, AuthPolicyError
 from social_django.models import UserSocialAuth
 
-from django_gameauth._signin.messages import for_error
+from django_gameauth._shared.messages import for_error
 from django_gameauth.middleware import GameAuthExceptionMiddleware
 from django_gameauth.models import GameAccount
 
@@ -197,7 +197,7 @@ class TestMiddleware:
 
     def test_other_social_backends_are_covered(self, db, client, others):
         response = client.get("/auth/complete/discord/?error=access_denied")
-        assert "cancelled signing in with Discord" in messages_of(response)[0]
+        assert "You cancelled at Discord" in messages_of(response)[0]
 
     def test_a_sites_own_exception_keeps_its_words(self, gameauth, client):
         class Banned(AuthPolicyError):

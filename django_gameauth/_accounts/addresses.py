@@ -11,7 +11,6 @@ from typing import Unpack
 import idna
 from django.db import IntegrityError, router, transaction
 from django.db.models import QuerySet
-from django.utils.translation import gettext_lazy as _
 from social_core.pipeline.mail import mail_validation
 from social_core.pipeline.social_auth import associate_by_email
 
@@ -21,11 +20,6 @@ from . import usernames
 from .user_model import email_field
 
 MAX_LENGTH = 254
-
-TAKEN = _(
-    "This email address already has an account on this site. If it is yours, sign in as usual "
-    "and then connect %(provider)s."
-)
 
 
 class Taken(Exception):

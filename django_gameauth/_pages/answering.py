@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
+from django.contrib import messages
 from django.contrib.sessions.backends.signed_cookies import SessionStore
 from django.http import HttpResponse, HttpResponseRedirect
 from django.utils.module_loading import import_string
@@ -12,10 +13,13 @@ from django.views.decorators.debug import sensitive_variables
 from social_core.exceptions import AuthSessionError
 from social_core.utils import PARTIAL_TOKEN_SESSION_NAME
 
+from .._accounts.links import display_name
+from .._shared.acts import Act, set_act
+from .._shared.messages import tell_ending
 from .._shared.social import link_of, request_of, strategy_of, user_id
-from .._shared.types import Backend, Introduction, Outcome
+from .._shared.types import Backend, Introduction, Link, Outcome
 from .frame import PAGE_PARAMETER, Page, carries_an_answer, refuse_forgery
-from .paused import PausedLogin, expired, session_entry
+from .paused import PausedLogin, expired, is_another_callback, session_entry
 
 # By name, so that a site loads only the pages that it uses.
 _PAGES = {
@@ -67,15 +71,26 @@ def answer(
     # An answer may be a password. With "__ALL__", error reports would still show it in variables.
     request.sensitive_post_parameters = list(request.POST)  # type: ignore[attr-defined]
     page = _find(backend, state)
+    is_move = (page.KIND if page else request.GET.get(PAGE_PARAMETER)) == "move"
+    set_act(request, Act.MOVE if is_move else Act.SIGN_IN)
+    if is_move and (link := _moved_link(backend, state)):
+        tell_ending(backend, messages.INFO, "already finished", account=display_name(link))
+        if page:  # Another tab has moved it, at a page of its own.
+            page.login.end()
+        return None  # social-core sends the player on.
     if page is None:
-        if user_id(request.user) and not _is_a_late_move(backend, state):
-            return None  # social-core sends the player on.
-        raise _too_late(backend)
+        if is_move or not user_id(request.user):
+            raise _too_late(backend)
+        set_act(request, Act.UNKNOWN)
+        tell_ending(backend, messages.WARNING, "response_expired")
+        return None
     if refusal := refuse_forgery(request):
         return refusal
     arguments = page.login.arguments
     if introduce and "gameauth_player" not in arguments:  # An earlier release paused it.
         arguments["gameauth_player"] = introduce(arguments["response"])
+    if PAGE_PARAMETER not in request.GET and is_another_callback(backend, state):
+        tell_ending(backend, messages.WARNING, "approved again", account=page.player)
     try:
         outcome = page.answer()
     except AuthSessionError:
@@ -101,12 +116,10 @@ def _find(backend: Backend, state: str) -> Page | None:
     return None
 
 
-def _is_a_late_move(backend: Backend, state: str) -> bool:
-    request = request_of(backend)
-    if request.GET.get(PAGE_PARAMETER) != "move":
-        return False
+def _moved_link(backend: Backend, state: str) -> Link | None:
+    """Return the link that a move's page asked about, if the signed-in user has it by now."""
     link = link_of(backend, (session_entry(backend, state) or {}).get("uid") or "")
-    return link is None or link.user != request.user
+    return link if link and link.user == request_of(backend).user else None
 
 
 def _too_late(backend: Backend) -> AuthSessionError:

@@ -14,6 +14,7 @@ from social_core.exceptions import AuthAssociationError
 from .._accounts import links
 from .._accounts.user_model import is_active, is_staff
 from .._grants import locking, rows
+from .._shared.acts import Act
 from .._shared.social import link_model, link_of, request_of, user_id
 from .._shared.types import Arguments, Backend, Link, Outcome, User
 from ..signals import account_moved
@@ -77,7 +78,8 @@ class MovePage(Page):
             link = locking.lock(link)
             if link is None or link.user != user:
                 self._move(self._unchanged(link), user)
-            outcome = self.login.resume(user=user)
+            origin = self.login.arguments["gameauth_attempt"] | {"act": Act.MOVE.value}
+            outcome = self.login.resume(user=user, gameauth_attempt=origin)
             if outcome != user and not paused_since(began, self.backend, self.uid):
                 transaction.set_rollback(True, database)
         return outcome

@@ -6,6 +6,7 @@ by its attempt's ``state``. So tabs keep apart, and a reloaded callback shows th
 
 from __future__ import annotations
 
+import hashlib
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -55,6 +56,18 @@ def _session_key(backend: Backend, state: object) -> str:
 def session_entry(backend: Backend, state: object) -> dict[str, Any] | None:
     entry: dict[str, Any] | None = backend.strategy.session_get(_session_key(backend, state))
     return entry
+
+
+def _callback_digest(backend: Backend) -> str:
+    """Return a short digest of the request's query, which may hold the provider's code."""
+    return hashlib.sha256(request_of(backend).GET.urlencode().encode()).hexdigest()[:8]
+
+
+def is_another_callback(backend: Backend, state: str) -> bool:
+    """Return whether the player has gone Back and answered the provider again, and not reloaded."""
+    digest = _callback_digest(backend)
+    first: str = (session_entry(backend, state) or {}).get("callback", digest)
+    return digest != first
 
 
 def expired(backend: Backend) -> AuthSessionError:
@@ -110,7 +123,9 @@ class PausedLogin:
         state = origin.get("state") or strategy.random_string(32)
         for key in session_keys(backend, _PREFIX)[:-_KEPT_PER_SESSION]:
             strategy.session_pop(key)
+        earlier = session_entry(backend, state) or {}  # This login may have had another page.
         entry = {
+            "callback": earlier.get("callback") or _callback_digest(backend),
             "token": row.token,
             "uid": context.get("uid"),
             NEXT: strategy.session_get(NEXT),

@@ -16,6 +16,7 @@ from django.views.decorators.debug import sensitive_variables
 
 from .._accounts import addresses, new_users, usernames
 from .._shared import conf
+from .._shared.message_table import ANY, TABLE
 from .._shared.social import link_of, user_model
 from .._shared.text import typed_code
 from .._shared.types import Answers, Arguments, Outcome
@@ -222,5 +223,5 @@ class SignupPage(Page):
         except ValidationError as error:
             raise _Mistake(error) from None
         except addresses.Taken:
-            words = addresses.TAKEN % {"provider": self.provider_title}
+            words = TABLE["email_in_use"][ANY] % {"provider": self.provider_title}
             raise _Mistake(ValidationError({"email": words})) from None

@@ -1,9 +1,10 @@
 """Finds the site's login page, and the view that a URL really leads to."""
 
 from contextlib import suppress
-from urllib.parse import unquote, urlsplit
+from urllib.parse import unquote, urlencode, urlsplit
 
 from django.conf import global_settings, settings
+from django.contrib.auth import REDIRECT_FIELD_NAME
 from django.shortcuts import resolve_url
 from django.urls import (
     NoReverseMatch,
@@ -60,7 +61,16 @@ def login_url() -> str:
     return resolve_url(settings.LOGIN_URL)
 
 
-def connections_url() -> str | None:
-    with suppress(NoReverseMatch):
-        return reverse(route_name("connections"))
-    return None
+def connections_url(destination: str | None = None) -> str | None:
+    """Return the accounts page, with a link back to where a button's ``next`` leads.
+
+    The page checks that link itself.
+    """
+    try:
+        page = reverse(route_name("connections"))
+    except NoReverseMatch:
+        return None
+    path, _, query = (destination or page).partition("?")
+    if path != page:
+        query = urlencode({REDIRECT_FIELD_NAME: destination}, safe="/")
+    return f"{page}?{query}" if query else page

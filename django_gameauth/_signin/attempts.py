@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Protocol, runtime_checkable
 
+from django.contrib import messages
 from django.contrib.auth import REDIRECT_FIELD_NAME as NEXT
 from django.http import HttpRequest, HttpResponse, HttpResponseForbidden
 from django.views.decorators.debug import sensitive_variables
@@ -17,7 +18,9 @@ from social_core.exceptions import (
 
 from .._pages import paused
 from .._shared import languages
+from .._shared.acts import Act, set_act
 from .._shared.errors import misconfigured
+from .._shared.messages import tell_ending
 from .._shared.social import session_keys, strategy_of, user_id
 from .._shared.types import Backend, Origin, Outcome
 from . import intents
@@ -118,7 +121,9 @@ class Attempts:
             languages.activate(self._strategy.request, entry.get("language"))
 
     def return_to_sites_step(self, origin: Origin) -> None:
-        """Restore the language and ``next``, unless a step has chosen another ``next``."""
+        """Restore the act, the language and ``next``, unless a step has chosen another one."""
+        act = origin.get("act") or (Act.CONNECT if origin.get("user") else Act.SIGN_IN)
+        set_act(self._strategy.request, act)
         languages.activate(self._strategy.request, origin.get("language"))
         is_a_buttons = self._strategy.session_get(NEXT) == self._strategy.session_get(_POSTED_NEXT)
         if is_a_buttons and "next" in origin and not self._has_restored_next:
@@ -128,6 +133,7 @@ class Attempts:
     def complete(self, finish: Callable[[], Outcome], user: object) -> Outcome:
         self.current = self._find()
         if self.current:
+            set_act(self._strategy.request, intents.act_of(self.current))
             self._restore_next(self.current.get("next"))
             languages.activate(self._strategy.request, self.current.get("language"))
         try:
@@ -135,8 +141,9 @@ class Attempts:
             return finish()
         except SocialAuthBaseException as error:
             if isinstance(error, AuthSessionError) and not self.current:
-                if user_id(user):
-                    return None  # A reloaded callback. social-core sends the player on.
+                if user_id(user):  # A reload, or a second approval after going Back.
+                    tell_ending(self._backend, messages.WARNING, "response_expired")
+                    return None  # social-core sends the player on.
                 error.detail = self._why_the_session_is_missing()
             if not _lost_the_code(error) or self.current.get("repeated"):
                 raise

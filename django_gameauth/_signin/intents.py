@@ -12,6 +12,7 @@ from social_core.exceptions import AuthAssociationError, AuthSessionError
 
 from .._accounts.links import display_name
 from .._names import freed
+from .._shared.acts import Act
 from .._shared.social import links_at, user_id
 from .._shared.types import Backend
 
@@ -39,6 +40,12 @@ def read(form: Mapping[str, object], user: object) -> Press:
     return {"intent": intent, "user": on_behalf_of, "account": account}
 
 
+def act_of(press: Press) -> Act:
+    """Return what a button does. A site's own form connects if someone is signed in."""
+    intent = press.get("intent") or (CONNECT if press.get("user") else LOGIN)
+    return {LOGIN: Act.SIGN_IN, RECONNECT: Act.RECONNECT}.get(intent, Act.CONNECT)
+
+
 def is_oversized(press: Press) -> bool:
     return any(len(str(value)) > MAX_FIELD_LENGTH for value in press.values())
 
@@ -55,9 +62,12 @@ def require_intended(backend: Backend, press: Press, user: object, uid: str, nam
     if any(link.uid == uid for link in own):
         return
     pressed_for_this_user = intent != LOGIN and present and present == press.get("user")
-    if not pressed_for_this_user or (intent == RECONNECT and not own):
+    if not pressed_for_this_user:
         sentence = "The button was not pressed for the user who is signed in."
         raise AuthSessionError(backend, sentence, code="user_mismatch", stage="callback")
+    if intent == RECONNECT and not own:
+        sentence = "The account to reconnect was disconnected, moved or freed meanwhile."
+        raise AuthSessionError(backend, sentence, code="account_gone", stage="callback")
     if own and intent != CONNECT_ANOTHER:
         names = {"arrived": name, "linked": display_name(own[0])}
         if name == names["linked"]:

@@ -16,11 +16,11 @@ from .._accounts import addresses, group_sync, links, new_users, usernames
 from .._accounts.user_model import is_active
 from .._pages.paused import expired, paused_since
 from .._shared import conf
+from .._shared.messages import tell_ending
 from .._shared.social import path_of, user_model
 from .._shared.types import Arguments, User
 from ..forms import configured_form
 from ..signals import account_connected
-from .messages import ADDRESS_IS_SHARED, ADDRESS_IS_SHARED_SO_MOVE, tell
 from .steps import GET_USERNAME, REQUIRE_TOKEN, SOCIAL_USER, STAND_INS, user_creation_steps
 
 #: The arguments for the next step, or the response with which a step has ended the run.
@@ -143,9 +143,7 @@ def _announce_new_link(result: Result) -> Result:
 
 def _mention_a_shared_address(user: User, context: Arguments) -> None:
     """Only a proved address, so that nobody can find out which addresses are here."""
-    backend, request = context["backend"], context["strategy"].request
-    if request and addresses.is_another_users(user, context):
+    if addresses.is_another_users(user, context):
         can_move = conf.move_accounts() and is_active(user)
-        words = ADDRESS_IS_SHARED_SO_MOVE if can_move else ADDRESS_IS_SHARED
-        title = backend.get_title(backend.strategy)
-        tell(request, messages.WARNING, words % {"provider": title}, backend.name)
+        ending = "address is shared, and accounts can move" if can_move else "address is shared"
+        tell_ending(context["backend"], messages.WARNING, ending)

@@ -2,38 +2,27 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 from django.conf import settings
 from django.contrib import auth, messages
-from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
-from django.utils.translation import gettext as _
 
-from .._accounts.links import display_name
 from .._pages.answering import prepare_for_social_core
 from .._pages.frame import PAGE_PARAMETER, refuse_forgery
 from .._shared import languages
-from .._shared.social import backend_classes, links_at, user_id
-from .._shared.types import Backend, Link
+from .._shared.acts import Act, set_act
+from .._shared.messages import tell_ending
+from .._shared.social import backend_classes, user_id
+from .._shared.types import Backend
 from .._shared.urls import connections_url, login_url
-from . import intents
+from . import announcing, intents
 from .attempts import refuse_prefetch
-from .messages import tell
 from .steps import REQUIRE_TOKEN
 
-_CONNECTING = "gameauth_connecting"
-# For a backend without our mixin, the language of its newest attempt.
-_LANGUAGE = "gameauth_language_{}"
-_WATCHED = "gameauth_watched"
-
-
-@dataclass
-class _Watched:
-    backend: Backend
-    links: QuerySet[Link]
-    before: set[Link]
+# Set if one of our buttons connects this provider. A site's own form may have a message of its own.
+_CONNECTING = "gameauth_connecting_{}"
+# For a backend without our mixin, the language and the act of its newest attempt.
+_LANGUAGE, _ACT = "gameauth_language_{}", "gameauth_act_{}"
 
 
 def before_begin(request: HttpRequest, provider: str, *, is_stock: bool) -> HttpResponse | None:
@@ -41,33 +30,43 @@ def before_begin(request: HttpRequest, provider: str, *, is_stock: bool) -> Http
         return None
     language = languages.follow_button(request, request.POST)
     press = intents.read(request.POST, request.user)
-    if press["intent"] == intents.LOGIN and request.user.is_authenticated:
+    set_act(request, act := intents.act_of(press))
+    if act == Act.SIGN_IN and request.user.is_authenticated:
         # Whoever pressed "Sign in" may not be the person who left this session open.
         if refusal := refuse_forgery(request):
             return refusal
         auth.logout(request)
-    connecting = press["intent"] and press["intent"] != intents.LOGIN
-    if connecting and (press["user"] is None or press["user"] != user_id(request.user)):
-        words = _(
-            "Nothing was connected, because someone has signed in or out since that page was shown."
-        )
-        tell(request, messages.ERROR, words, provider)
-        return redirect(connections_url() or login_url())
+    connecting = press["intent"] and act != Act.SIGN_IN
+    if connecting and not _is_for_this_user(request, press):
+        tell_ending(_backend(request, provider), messages.ERROR, "user_mismatch")
+        return redirect(_accounts_page(request) or login_url())
     if connecting:
-        request.session[_CONNECTING] = provider
-    elif request.session.get(_CONNECTING) == provider:
-        del request.session[_CONNECTING]
+        request.session[_CONNECTING.format(provider)] = True
+    else:
+        request.session.pop(_CONNECTING.format(provider), None)
     if is_stock:
         request.session[_LANGUAGE.format(provider)] = language
+        request.session[_ACT.format(provider)] = act.value
     return None
 
 
+def _is_for_this_user(request: HttpRequest, press: intents.Press) -> bool:
+    return request.user.is_authenticated and press["user"] == user_id(request.user)
+
+
+def _accounts_page(request: HttpRequest) -> str | None:
+    return connections_url(request.POST.get(auth.REDIRECT_FIELD_NAME))
+
+
 def before_complete(request: HttpRequest, provider: str, *, is_stock: bool) -> HttpResponse | None:
-    if request.session.get(_CONNECTING) == provider:
-        _watch_links(request, provider)
+    is_move = request.GET.get(PAGE_PARAMETER) == "move"
+    is_connecting = is_move or _CONNECTING.format(provider) in request.session
+    if is_connecting and request.user.is_authenticated:
+        announcing.watch_links(_backend(request, provider))
     if refusal := refuse_prefetch(request):
         return refusal
     if is_stock:
+        set_act(request, request.session.get(_ACT.format(provider), Act.UNKNOWN))
         languages.activate(request, request.session.get(_LANGUAGE.format(provider)))
         _guard_a_stock_backends_pauses(_backend(request, provider))
     is_for_a_page = PAGE_PARAMETER in request.GET
@@ -82,14 +81,22 @@ def _guard_a_stock_backends_pauses(backend: Backend) -> None:
 
 
 def before_disconnect(
-    request: HttpRequest, provider: str, *, announce: bool
+    request: HttpRequest, provider: str, link_id: object, *, ours: bool
 ) -> HttpResponse | None:
     languages.follow_button(request, request.POST)
-    if request.method == "GET" or not request.user.is_authenticated:
-        # The session has expired. After signing in, the player would come back here with a GET.
-        return redirect(connections_url() or settings.LOGIN_REDIRECT_URL)
-    if announce or intents.INTENT_FIELD in request.POST:
-        _watch_links(request, provider)
+    set_act(request, Act.DISCONNECT)
+    # A player whose session had expired would come back here with a GET after signing in.
+    way_on = redirect(_accounts_page(request) or settings.LOGIN_REDIRECT_URL)
+    if request.method == "GET":
+        return way_on
+    backend = _backend(request, provider)
+    if not _is_for_this_user(request, intents.read(request.POST, request.user)):
+        tell_ending(backend, messages.ERROR, "user_mismatch")
+        return way_on
+    if ours or intents.INTENT_FIELD in request.POST:
+        own = announcing.watch_links(backend)
+        if not any(link_id in (None, link.pk) for link in own):
+            tell_ending(backend, messages.INFO, "already finished")
     return None
 
 
@@ -97,33 +104,3 @@ def _backend(request: HttpRequest, provider: str) -> Backend:
     from social_django.utils import load_strategy  # Importing it loads the models.
 
     return backend_classes()[provider](load_strategy(request))
-
-
-def _watch_links(request: HttpRequest, provider: str) -> None:
-    if request.user.is_authenticated:
-        backend = _backend(request, provider)
-        links = links_at(backend).filter(user=request.user)
-        setattr(request, _WATCHED, _Watched(backend, links, set(links)))
-
-
-def announce_changes(request: HttpRequest) -> None:
-    """Tell the player of each link that this request made or removed."""
-    watched: _Watched | None = getattr(request, _WATCHED, None)
-    if watched is None:
-        return
-    backend, after = watched.backend, set(watched.links.all())
-    for link in watched.before ^ after:
-        if link in after:
-            message = _(
-                "Your %(provider)s account %(account)s is now connected. You are signed in here "
-                "as %(user)s."
-            )
-            request.session.pop(_CONNECTING, None)
-        else:
-            message = _("Your %(provider)s account %(account)s has been disconnected.")
-        names = {
-            "provider": backend.get_title(backend.strategy),
-            "account": display_name(link),
-            "user": request.user.get_username(),
-        }
-        tell(request, messages.SUCCESS, message % names, backend.name)

@@ -27,11 +27,11 @@ from .._grants import extra_data
 from .._pages import answering
 from .._shared import conf, rollback
 from .._shared.errors import describe, report
-from .._shared.social import link_model, link_of, request_of, strategy_of, user_model
+from .._shared.messages import tell_ending
+from .._shared.social import link_model, link_of, strategy_of, user_model
 from .._shared.types import Arguments, Introduction, Link, Origin, User
-from .._signin import disconnecting, intents, storing
+from .._signin import announcing, disconnecting, intents, storing
 from .._signin.attempts import Attempts, refuse_prefetch
-from .._signin.messages import AWAITING_APPROVAL, tell
 from .._signin.pipeline import Run
 from ..profiles import Profile
 
@@ -197,6 +197,7 @@ class GameLoginMixin(BaseAuth[HttpResponse]):
         origin = Origin(
             state=attempt.get("state"),
             user=attempt.get("user"),
+            act=intents.act_of(attempt).value,
             next=attempt.get("next"),
             language=attempt.get("language"),
             sandbox=conf.is_imitated(self),
@@ -257,6 +258,8 @@ class GameLoginMixin(BaseAuth[HttpResponse]):
         if user is None:
             sentence = "No step found or made a user."
             report(self.name, AuthPolicyError(self, sentence, stage="pipeline"))
+            tell_ending(self, messages.ERROR, "authentication_disallowed")
+        announcing.note_finished(strategy_of(self).request, getattr(user, "social_user", None))
         # Unless the site has a plan for them, social-core turns inactive users away without a word.
         if not isinstance(user, Model) or is_active(cast("User", user)):
             return user
@@ -266,7 +269,7 @@ class GameLoginMixin(BaseAuth[HttpResponse]):
             raise AuthPolicyError(self, "The user is inactive.", stage="pipeline")
         # This is no error, because under ATOMIC_REQUESTS that would undo the new user.
         if not user_is_active(user):  # type: ignore[arg-type]
-            tell(request_of(self), messages.INFO, AWAITING_APPROVAL, self.name)
+            tell_ending(self, messages.INFO, "awaiting approval")
         return user
 
     @sensitive_variables()

@@ -47,7 +47,8 @@ def test_it_asks_and_then_moves(gameauth, client, twin):
         assert response["Location"] == "/accounts/connections/"
     account_moved.disconnect(receiver)
     assert messages_of(response) == [
-        "Your Ely.by account Twin is now connected. You are signed in here as Main."
+        "Your Ely.by account Twin has been moved, and is now connected to Main.",
+        "Your Ely.by account Twin had already been moved to Main.",
     ]
     assert (owner(), User.objects.count()) == ("Main", 2)
     assert User.objects.get(username="Main").first_name == "Tam"

@@ -54,13 +54,13 @@ def back_from(gameauth, client, redirect):
 def test_it_connects_and_signs_nobody_in(gameauth, client, member, only_connected, name):
     only_connected(name)
     title = providers.title(name)
-    assert messages_of(gameauth.cancel(client, name)) == [
-        f"You cancelled connecting {title}. Nothing was changed."
-    ]
+    assert messages_of(gameauth.cancel(client, name)) == [f"You cancelled connecting {title}."]
     back = approve(gameauth, client, name, connect(client, title), "Zoe")
     assert "is now connected" in messages_of(back)[-1]
     assert GameAccount.objects.get().user == member
-    gameauth.approve(visitor := Client(), name, "Zoe")
+    assert messages_of(gameauth.approve(visitor := Client(), name, "Zoe")) == [
+        f"To connect {title}, first sign in to this site in another way."
+    ]
     assert (signed_in(visitor), User.objects.count()) == (False, 1)
 
 
@@ -124,7 +124,9 @@ def test_a_reloaded_callback_reports_no_failure(gameauth, client, member):
     back = back_from(gameauth, client, connect(client))
     client.get(ACCOUNTS)
     again = client.get(back.wsgi_request.get_full_path())
-    assert (again.status_code, messages_of(again)) == (302, [])
+    assert messages_of(again) == [
+        "That page has expired, or was already completed. You are signed in as member."
+    ]
 
 
 def test_only_the_newest_tab_can_finish_and_an_older_one_is_told(gameauth, client, member):
@@ -207,7 +209,7 @@ class TestAnotherUsersAccount:
 
     def test_a_late_move(self, client, page, later):
         later(601)
-        assert "If Toornament is not connected" in messages_of(press(client, page, "Move it"))[0]
+        assert "connect it again" in messages_of(press(client, page, "Move it"))[0]
 
 
 def test_the_sandboxs_page(gameauth, client, member):

@@ -120,6 +120,22 @@ class TestConnecting:
             "Your Discord account 7 is now connected. You are signed in here as admin."
         ]
 
+    def test_another_packages_backend_in_two_tabs_and_after_going_back(self, discord, organiser):
+        page = organiser.get(CONNECTIONS)
+        first, second = (press(organiser, page, "Discord") for _ in range(2))
+        for redirect, words in (
+            (first, "is now connected"),
+            (second, "is now connected"),
+            (first, "had expired. Please try again. You are signed in as admin."),
+        ):
+            assert words in organiser.get(discord(organiser, redirect)["Location"]).text
+
+    def test_another_packages_backend_is_cancelled(self, discord, organiser):
+        for start, act in ((CONNECTIONS, "connecting"), (LOGIN, "signing in with")):
+            press(organiser, organiser.get(start), "Discord")
+            page = organiser.get("/auth/complete/discord/?error=access_denied", follow=True)
+            assert f"You cancelled {act} Discord." in page.text
+
     def test_two_tabs_add_no_second_account(self, gameauth, organiser):
         page = organiser.get(CONNECTIONS)
         for name in ("First", "Second"):

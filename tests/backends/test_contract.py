@@ -188,7 +188,8 @@ def test_reloading_the_callback_sends_the_player_on(provider, client):
     complete(client, provider.name, query)
     provider.calls.clear()
     response = complete(client, provider.name, query)
-    assert (response["Location"], messages_of(response), provider.calls) == ("/cups/", [], [])
+    assert (response["Location"], provider.calls) == ("/cups/", [])
+    assert "already completed. You are signed in as" in messages_of(response)[0]
 
 
 def test_async_authentication(provider, client):

@@ -228,7 +228,7 @@ def test_a_plus_that_became_a_space(steam, client):
 def test_two_tabs_and_a_reload(client):
     tabs = [reply_to(begin(client, "steam", next=page)) for page in ("/a/", "/b/")]
     assert [client.get(tab)["Location"] for tab in tabs] == ["/a/", "/b/"]
-    assert messages_of(client.get(tabs[1])) == []
+    assert "You are signed in as" in messages_of(client.get(tabs[1]))[0]
 
 
 def test_the_key_travels_in_a_header(steam, client, settings):

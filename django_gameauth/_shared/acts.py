@@ -1,0 +1,26 @@
+"""What the player set out to do, which decides the words that they are told."""
+
+from enum import StrEnum
+
+from django.http import HttpRequest
+
+_ATTRIBUTE = "gameauth_act"
+
+
+class Act(StrEnum):
+    SIGN_IN = "sign_in"
+    CONNECT = "connect"
+    RECONNECT = "reconnect"
+    MOVE = "move"
+    DISCONNECT = "disconnect"
+    #: The session has no record of the button: it was used already, or someone has signed out.
+    UNKNOWN = "unknown"
+
+
+def set_act(request: HttpRequest | None, act: str) -> None:
+    if request:
+        setattr(request, _ATTRIBUTE, Act(act))
+
+
+def get_act(request: HttpRequest | None) -> Act:
+    return getattr(request, _ATTRIBUTE, Act.UNKNOWN)
