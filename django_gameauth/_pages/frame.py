@@ -103,7 +103,8 @@ class Page:
             "provider": self.backend.name,
             "provider_title": self.provider_title,
         }
-        return render_page(self.request, page or self.KIND, action=self.url(page), **context)
+        context.setdefault("action", self.url(page))
+        return render_page(self.request, page or self.KIND, **context)
 
 
 def render_page(request: HttpRequest, name: str, **context: object) -> HttpResponse:

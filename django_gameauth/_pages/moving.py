@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Unpack
 
 from django.apps import apps
+from django.contrib import messages
 from django.contrib.auth import get_user
 from django.db import transaction
 from django.http import HttpResponse, HttpResponseRedirect
@@ -15,11 +16,15 @@ from .._accounts import links
 from .._accounts.user_model import is_active, is_staff
 from .._grants import locking, rows
 from .._shared.acts import Act
-from .._shared.social import link_model, link_of, request_of, user_id
+from .._shared.messages import tell_ending
+from .._shared.social import link_of, primary, request_of, user_id
 from .._shared.types import Arguments, Backend, Link, Outcome, User
 from ..signals import account_moved
 from .frame import PAGE_PARAMETER, Page
 from .paused import expired, paused_since
+
+# In a page's URL: "1" if that page has promised another way to sign in, and "0" if it has not.
+_PROMISED = "gameauth_promised"
 
 
 def _has_second_factor(user: User) -> bool:
@@ -37,6 +42,19 @@ def _may_move(backend: Backend, link: Link) -> bool:
     return links.matches_sandbox_mode(backend, link) and not rows.current(link).freed_at
 
 
+def _owner_keeps_a_way_in(link: Link) -> bool:
+    others = primary(type(link)).filter(user=link.user).exclude(pk=link.pk)
+    return links.has_way_in(link.user, list(others))
+
+
+def _with_locked_owner(link: Link | None, user: User) -> Link | None:
+    """Lock both users, and give the locked link its owner as they are stored now."""
+    if link:
+        locked = locking.lock_users(rows.database_of(link), type(link), link.user_id, user.pk)
+        link.user = next(one for one in locked if one.pk == link.user_id)
+    return link
+
+
 def find_link_or_ask(**context: Unpack[Arguments]) -> object:
     try:
         return links.find_link(**context)
@@ -49,6 +67,7 @@ def find_link_or_ask(**context: Unpack[Arguments]) -> object:
             raise
     follows_a_form = request_of(backend).method == "POST"
     notes = {"owner": str(link.user_id), "link": str(link.pk), "follows_a_form": follows_a_form}
+    notes["promised"] = _owner_keeps_a_way_in(link)
     return MovePage.start(context["pipeline_index"], context, **notes).first_response()
 
 
@@ -57,13 +76,23 @@ class MovePage(Page):
 
     def show(self) -> HttpResponse:
         link = self._unchanged(link_of(self.backend, self.uid))
-        owned = link_model(self.backend).get_social_auth_for_user(link.user)
-        keeps_way_in = links.has_way_in(link.user, [other for other in owned if other != link])
+        keeps_way_in = _owner_keeps_a_way_in(link)
         return self.render(
+            action=self._url_with_promise(keeps_way_in),
             owner=link.user.get_username(),
             keeps_way_in=keeps_way_in,
             association_only=self.backend.ASSOCIATION_ONLY,
         )
+
+    def _url_with_promise(self, keeps_way_in: bool) -> str:
+        return f"{self.url()}&{_PROMISED}={keeps_way_in:d}"
+
+    def _has_promised_a_way_in(self) -> bool:
+        if self.backend.ASSOCIATION_ONLY:  # Its page says nothing about signing in.
+            return False
+        # A site's template may post to the URL at which the page was first shown.
+        in_url = self.request.GET.get(_PROMISED)
+        return in_url == "1" if in_url else bool(self.login.notes.get("promised"))
 
     def submit(self) -> Outcome:
         """The move is undone if a later step refuses, whether by an error or by a page."""
@@ -77,7 +106,11 @@ class MovePage(Page):
         with transaction.atomic(database):
             link = locking.lock(link)
             if link is None or link.user != user:
-                self._move(self._unchanged(link), user)
+                link = self._unchanged(_with_locked_owner(link, user))
+                if self._has_promised_a_way_in() and not _owner_keeps_a_way_in(link):
+                    tell_ending(self.backend, messages.WARNING, "asked again")
+                    return HttpResponseRedirect(self._url_with_promise(False))
+                self._move(link, user)
             origin = self.login.arguments["gameauth_attempt"] | {"act": Act.MOVE.value}
             outcome = self.login.resume(user=user, gameauth_attempt=origin)
             if outcome != user and not paused_since(began, self.backend, self.uid):
@@ -97,6 +130,5 @@ class MovePage(Page):
 
     def _move(self, link: Link, user: User) -> None:
         owner, link.user = link.user, user
-        locking.lock_users(rows.database_of(link), type(link), owner.pk, user.pk)
         link.save(update_fields=["user", "modified"])  # This takes the owner's groups away.
         links.announce(account_moved, link, from_user=owner, to_user=user, request=self.request)

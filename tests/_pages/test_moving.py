@@ -1,9 +1,11 @@
 """A player who signed up twice. Runs on SQLite, PostgreSQL and MariaDB."""
 
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from django.contrib.auth.models import User
+from django.db import transaction
 from django.test import Client
 from social_django.models import Partial
 
@@ -14,7 +16,7 @@ from django_gameauth.testing import Player, Sandbox
 from ..management.test_commands import run
 from ..support import manual, steps
 from ..support.pages import approve, press
-from ..support.races import interrupted_everywhere, same_browser
+from ..support.races import in_thread, interrupted_everywhere, same_browser, wait_until_blocked
 from ..support.scripted import messages_of
 
 
@@ -202,3 +204,72 @@ def test_a_user_who_has_no_session_cannot_answer(gameauth, twin, settings):
     ]
     response = press(client := Client(), ask(gameauth, client), "Move it here")
     assert ("expired" in messages_of(response)[0], owner()) == (True, "Twin")
+
+
+class TestThePromiseOfAnotherWayIn:
+    WARNING = "Nobody will be able to sign in as Twin any more."
+
+    @pytest.fixture
+    def there(self, gameauth, twin):
+        """Twin's own browser. Twin has a second account."""
+        gameauth.sign_in(there := Client(), "elyby", "Twin")
+        gameauth.sign_in(there, "toornament", "Twin")
+        return there
+
+    @pytest.fixture
+    def page(self, gameauth, client, there):
+        page = ask(gameauth, client)
+        assert "still another way to sign in as Twin" in page.text
+        return page
+
+    def disconnect_the_other(self, there):
+        press(there, there.get("/accounts/connections/"), "Disconnect Toornament?")
+
+    def assert_asked_again(self, client, response):
+        again = client.get(response["Location"])
+        assert ("Nothing was moved yet" in again.text, self.WARNING in again.text) == (True, True)
+        assert owner() == "Twin"
+        return again
+
+    def test_it_holds(self, client, page):
+        press(client, page, "Move it here")
+        assert owner() == "Main"
+
+    def test_a_second_tab_moves_the_other_account(self, gameauth, client, page):
+        redirect = press(client, client.get("/accounts/connections/"), "Connect Toornament")
+        press(client, approve(gameauth, client, "toornament", redirect, "Twin"), "Move it here")
+        again = self.assert_asked_again(client, press(client, page, "Move it here"))
+        press(client, again, "Move it here")
+        assert owner() == "Main"
+
+    def test_the_old_page_never_counts_however_often_it_is_sent(self, client, page, there):
+        self.disconnect_the_other(there)
+        for _ in range(2):
+            self.assert_asked_again(client, press(client, page, "Move it here"))
+
+    def test_a_promise_that_only_a_reload_has_made(self, gameauth, client, twin):
+        url = ask(gameauth, client).wsgi_request.get_full_path()
+        User.objects.filter(pk=twin.pk).update(password="md5$a$b")
+        page = client.get(url)
+        User.objects.filter(pk=twin.pk).update(password="!")
+        self.assert_asked_again(client, press(client, page, "Move it here"))
+
+    def test_a_sites_template_whose_form_has_no_action(self, client, page, there):
+        self.disconnect_the_other(there)
+        again = self.assert_asked_again(client, client.post(page.wsgi_request.get_full_path()))
+        client.post(again.wsgi_request.get_full_path())
+        assert owner() == "Main"
+
+    @pytest.mark.django_db(transaction=True)
+    @pytest.mark.postgresql
+    @pytest.mark.parametrize("change", ["loses the other account", "becomes staff"])
+    def test_it_is_checked_under_the_owners_lock(self, client, page, twin, change):
+        with ThreadPoolExecutor() as pool:
+            with transaction.atomic():
+                if change == "becomes staff":
+                    User.objects.filter(pk=twin.pk).update(is_staff=True)
+                else:
+                    twin.social_auth.get(provider="toornament").delete()
+                answer = in_thread(pool, lambda: press(client, page, "Move it here"))
+                wait_until_blocked(answer)
+            assert (answer.result().status_code, owner()) == (302, "Twin")

@@ -207,6 +207,13 @@ class TestAnotherUsersAccount:
         press(client, page, "Move it here")
         assert GameAccount.objects.get().user == member
 
+    def test_it_promises_no_way_in_and_so_asks_only_once(self, client, member, request):
+        User.objects.filter(username="owner").update(password="md5$a$b")
+        page = request.getfixturevalue("page")
+        User.objects.filter(username="owner").update(password="!")
+        press(client, page, "Move it here")
+        assert GameAccount.objects.get().user == member
+
     def test_a_late_move(self, client, page, later):
         later(601)
         assert "connect it again" in messages_of(press(client, page, "Move it"))[0]
