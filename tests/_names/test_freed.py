@@ -8,6 +8,7 @@ from django_gameauth.sandbox.wire import Reply
 from django_gameauth.testing import Sandbox
 
 from ..management.test_commands import run
+from ..support.pages import approve, press
 from ..support.scripted import messages_of, signed_in
 
 ADMIN = "/admin/django_gameauth/gameaccount/"
@@ -150,3 +151,14 @@ def test_a_rename_to_a_freed_name_sets_its_link_aside(gameauth, fern):
 def test_a_name_is_marked_once(gameauth, fern):
     gameauth.delete(fern)
     assert ["freed" in daily()[0] for _ in range(2)] == [True, False]
+
+
+@pytest.mark.parametrize("name", ["Bracken", "Fern"])
+def test_its_user_can_press_the_connect_button_that_the_page_offers(gameauth, client, name):
+    account = gameauth.sign_in(client, "contentdb", "Fern")
+    gameauth.delete(account)
+    daily()
+    redirect = press(client, client.get("/accounts/connections/"), "Connect ContentDB")
+    (words,) = messages_of(approve(gameauth, client, "contentdb", redirect, name))
+    assert f"account {name} is now connected" in words
+    assert GameAccount.objects.user_for("contentdb", name) == account.user
