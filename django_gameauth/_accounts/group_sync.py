@@ -12,7 +12,7 @@ from social_core.pipeline.user import sync_groups
 
 from .._grants import locking, rows
 from .._shared.social import link_model
-from .._shared.types import Arguments, Link
+from .._shared.types import Arguments, Link, User
 from .group_records import from_sites_steps, other_links, recorded_map, still_given, with_renames
 from .groups import (
     GroupsMap,
@@ -23,6 +23,7 @@ from .groups import (
     narrowed_map,
 )
 from .links import lock_for_login
+from .user_model import is_active
 
 logger = logging.getLogger(__name__)
 
@@ -61,8 +62,19 @@ def sync(**context: Unpack[Arguments]) -> None:
         removable = django_groups(mapping) - pending
         if None in others:  # An account that is not recorded yet may be giving any group.
             removable &= own.used_to_give
+        if _will_be_refused(
+            user, context
+        ):  # Like any refused login, it only takes away what was lost.
+            given, removable = set(), (removable & own.used_to_give) - given
         _sync_what_exists(given, given | removable, mapping, context)
     backend.has_synced_groups = True  # type: ignore[attr-defined]
+
+
+def _will_be_refused(user: User, context: Arguments) -> bool:
+    """Return whether the user is banned. A new one is inactive only while awaiting approval."""
+    setting = context["backend"].setting
+    lets_them_in = setting("INACTIVE_USER_LOGIN") or setting("ALLOW_INACTIVE_USERS_LOGIN")
+    return not (context.get("is_new") or lets_them_in or is_active(user))
 
 
 def _record(link: Link, groups: list[str], mapping: GroupsMap, context: Arguments) -> _Account:

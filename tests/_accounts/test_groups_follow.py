@@ -534,3 +534,52 @@ def test_a_daily_run_with_nothing_to_take_locks_no_user(gameauth, account, grant
     with CaptureQueriesContext(connection) as queries:
         assert daily()[1]
     assert not [query for query in queries if re.search(r"\bauth_user\b", query["sql"])]
+
+
+class TestAnInactiveUser:
+    def ban(self, account):
+        User.objects.filter(pk=account.user.pk).update(is_active=False)
+
+    @pytest.mark.parametrize("plan", [None, "INACTIVE_USER_URL", "ACTIVE_USERS_FILTER"])
+    def test_a_banned_player_does_not_get_it_back(self, gameauth, account, settings, plan):
+        account.user.groups.clear()
+        if plan == "ACTIVE_USERS_FILTER":
+            settings.SOCIAL_AUTH_ACTIVE_USERS_FILTER = {"last_name": "In good standing"}
+        else:
+            settings.SOCIAL_AUTH_INACTIVE_USER_URL = plan and "/banned/"
+            self.ban(account)
+        gameauth.approve(browser := Client(), "trackmania", ADMIN)
+        assert (signed_in(browser), account.user.groups.exists()) == (False, False)
+
+    @pytest.mark.parametrize(("clubs", "kept"), [([7], True), ([], False)])
+    def test_the_refused_login_takes_only_what_was_lost(self, gameauth, account, clubs, kept):
+        self.ban(account)
+        gameauth.approve(Client(), "trackmania", Player("Fox", clubs=clubs))
+        assert account.user.groups.exists() is kept
+
+    def test_it_leaves_a_member_who_was_added_by_hand(self, gameauth, organisers):
+        self.ban(account := gameauth.sign_in(Client(), "trackmania", PLAIN))
+        account.user.groups.add(organisers)
+        gameauth.approve(Client(), "trackmania", PLAIN)
+        assert account.user.groups.exists()
+
+    @pytest.mark.parametrize("name", ["INACTIVE_USER_LOGIN", "ALLOW_INACTIVE_USERS_LOGIN"])
+    def test_a_site_that_signs_them_in_gives_it(self, gameauth, account, settings, name):
+        setattr(settings, f"SOCIAL_AUTH_{name}", True)
+        account.user.groups.clear()
+        self.ban(account)
+        gameauth.approve(Client(), "trackmania", ADMIN)
+        assert account.user.groups.exists()
+
+    def test_a_new_user_who_awaits_approval_gets_it(self, gameauth, client, settings, organisers):
+        pipeline = list(steps.WITH_GROUPS)
+        pipeline.insert(-2, f"{__name__}.await_approval")
+        settings.SOCIAL_AUTH_PIPELINE = pipeline
+        for _ in range(2):
+            gameauth.approve(client, "trackmania", ADMIN)
+            assert (signed_in(client), organisers.user_set.count()) == (False, 1)
+
+
+def await_approval(user, **kwargs):
+    user.is_active = False
+    user.save()
