@@ -25,6 +25,7 @@ from ._names.renames import Renames
 from ._shared import conf
 from ._shared.errors import misconfigured
 from ._shared.text import web_url
+from ._shared.types import Backend
 from ._signin import storing
 from .api.base import Client
 from .backends._provider import GameBackend
@@ -315,8 +316,11 @@ class GameAccount(UserSocialAuth):
     sync_profile.alters_data = True  # type: ignore[attr-defined]
 
     def forget_tokens(self) -> None:
-        """Delete the tokens. The link and the profile stay, and the provider is not told."""
-        giving_up.forget_tokens(self)
+        """Delete the tokens. The link and the profile stay, and the provider is not told.
+
+        If the provider has refused the grant, the user loses the groups that it gave.
+        """
+        giving_up.forget_tokens(self._backend_if_enabled(), self)
 
     forget_tokens.alters_data = True  # type: ignore[attr-defined]
 
@@ -332,10 +336,12 @@ class GameAccount(UserSocialAuth):
         **Without its token, a ContentDB rename cannot be followed.** If the player is renamed
         before their next login, the next holder of their old name may be signed in as them.
         """
-        is_enabled = self.provider in providers.enabled()
-        return giving_up.revoke(providers.load(self.provider) if is_enabled else None, self)
+        return giving_up.revoke(self._backend_if_enabled(), self)
 
     revoke.alters_data = True  # type: ignore[attr-defined]
+
+    def _backend_if_enabled(self) -> Backend | None:
+        return providers.load(self.provider) if self.provider in providers.enabled() else None
 
 
 def _strategy(given: object) -> BaseStrategy[object]:

@@ -15,11 +15,33 @@ from .._shared import rollback
 from .._shared.errors import report, without_words
 from .._shared.social import primary
 from .._shared.types import Backend, Link
-from .group_records import take_away_everything
+from .group_records import take_away_everything, take_away_if_out_of_use
+from .groups import map_in_use
 from .links import matches_sandbox_mode
 
 
-def forget_tokens(link: Link) -> None:
+def forget_tokens(backend: Backend | None, link: Link) -> None:
+    """Delete the tokens. ``backend`` is ``None`` if it is turned off."""
+    if backend is None or not map_in_use(backend):
+        _delete_tokens(link)
+        return
+    _lock_the_users_links(link)
+    with transaction.atomic(rows.database_of(link)):
+        # A refusal is forgotten with the tokens, and then the daily run would never act on it.
+        take_away_if_out_of_use(backend, link)
+        _delete_tokens(link)
+
+
+def _lock_the_users_links(link: Link) -> None:
+    """Lock them if the caller has a transaction, in which it may go on to the next link.
+
+    By then we may have locked the user, and no link may be locked after that.
+    """
+    if connections[rows.database_of(link)].in_atomic_block:
+        locking.lock_all(primary(rows.model_of(link)).filter(user=link.user_id))
+
+
+def _delete_tokens(link: Link) -> None:
     with locking.locked(link) as held:
         held.record = held.record.without_tokens()
         link.extra_data |= {"access_token": None, "refresh_token": None}
@@ -28,9 +50,7 @@ def forget_tokens(link: Link) -> None:
 def revoke(backend: Backend | None, link: Link) -> bool:
     """Says whether the provider confirmed. ``backend`` is ``None`` if it is turned off."""
     database = rows.database_of(link)
-    if connections[database].in_atomic_block:
-        # The caller may go on to the user's other links, and by then we may have locked the user.
-        locking.lock_all(primary(rows.model_of(link)).filter(user=link.user_id))
+    _lock_the_users_links(link)
     with transaction.atomic(database):
         # Without the lock, a refresh could store tokens that we would forget and not revoke.
         stored = locking.lock(link)
@@ -62,6 +82,6 @@ def _forget_grant(backend: Backend | None, link: Link, granted_at: float | None)
     with transaction.atomic(rows.database_of(link)):
         stored = locking.lock(link)
         if stored and rows.current(stored).granted_at == granted_at:
-            forget_tokens(link)
+            _delete_tokens(link)
             if backend:
                 take_away_everything(backend, link)

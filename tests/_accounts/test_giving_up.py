@@ -181,3 +181,23 @@ def test_after_a_refresh_that_was_rolled_back(scripted, client):
     discord.answer("/api/v10/oauth2/token/revoke", {})
     assert GameAccount.objects.get().revoke()
     assert discord.calls[-1].form["token"] == "second-refresh"
+
+
+@pytest.mark.parametrize("is_refused", [False, True])
+def test_forgetting_tokens_takes_the_groups_of_a_refused_grant(gameauth, editors, is_refused):
+    account = gameauth.sign_in(Client(), "contentdb", EDITOR)
+    loaded_before = GameAccount.objects.get()
+    if is_refused:
+        gameauth.revoke(account)
+        with pytest.raises(AuthCredentialError):
+            account.sync_profile()
+    loaded_before.forget_tokens()
+    run("gameauth_refresh", "--rate=1e6")
+    assert (state(), editors.exists()) == ("none", not is_refused)
+
+
+def test_the_tokens_of_a_provider_that_is_turned_off_can_be_forgotten(gameauth, editors, settings):
+    account = gameauth.sign_in(Client(), "contentdb", EDITOR)
+    settings.AUTHENTICATION_BACKENDS = ["django.contrib.auth.backends.ModelBackend"]
+    account.forget_tokens()
+    assert (state(), editors.exists()) == ("none", True)
