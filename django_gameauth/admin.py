@@ -1,10 +1,9 @@
 """Read-only admin pages for game accounts. No token appears in them."""
 
-from collections.abc import Callable
 from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Any
 
-from django.contrib import admin, messages
+from django.contrib import admin
 from django.contrib.admin.utils import display_for_value, quote
 from django.contrib.auth import get_user_model
 from django.db import connections, router, transaction
@@ -16,23 +15,21 @@ from django.utils.html import format_html
 from django.utils.text import Truncator
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
-from social_core.exceptions import SocialAuthBaseException
 from social_django.models import UserSocialAuth
 
 from . import providers
+from ._admin_actions import AccountActions
 from ._grants import earlier_formats, locking, rows
 from ._names import freed
-from ._names.renames import Renames
 from .models import GameAccount, TokenState
 
 __all__ = ["GameAccountAdmin", "GameAccountInline"]
 
 if TYPE_CHECKING:
-    ModelAdmin = admin.ModelAdmin[GameAccount]
     TabularInline = admin.TabularInline[GameAccount, Any]
     InlineFormSet = BaseInlineFormSet[GameAccount, Any, Any]
 else:
-    ModelAdmin, TabularInline = admin.ModelAdmin, admin.TabularInline
+    TabularInline = admin.TabularInline
     InlineFormSet = BaseInlineFormSet
 
 STATES = {
@@ -42,7 +39,6 @@ STATES = {
     TokenState.UNREADABLE: _("Key missing"),
     TokenState.NONE: _("None stored"),
 }
-MAX_FAILURES_SHOWN = 10
 
 
 class ProviderFilter(admin.SimpleListFilter):
@@ -151,7 +147,7 @@ class Columns:
 
 
 @admin.register(GameAccount)
-class GameAccountAdmin(Columns, ModelAdmin):
+class GameAccountAdmin(Columns, AccountActions):
     """The *Game accounts* pages. They are already registered on the default admin site."""
 
     list_display = ("provider_name", "player", "tokens", "site_user", "game_id")
@@ -228,49 +224,6 @@ class GameAccountAdmin(Columns, ModelAdmin):
     def has_change_permission(self, request: HttpRequest, obj: object = None) -> bool:
         # The permission covers the actions. Saving a form would write back stale tokens.
         return obj is None and super().has_change_permission(request)
-
-    @admin.action(description=_("Sync the selected profiles"), permissions=["change"])
-    def sync_profiles(self, request: HttpRequest, accounts: QuerySet[GameAccount]) -> None:
-        self._apply(request, accounts, GameAccount.sync_profile, _("Profile synced"))
-
-    @admin.action(description=_("Forget the selected accounts' tokens"), permissions=["change"])
-    def forget_tokens(self, request: HttpRequest, accounts: QuerySet[GameAccount]) -> None:
-        self._apply(request, accounts, GameAccount.forget_tokens, _("Tokens forgotten"))
-
-    @admin.action(description=_("Give the selected freed links back"), permissions=["change"])
-    def give_back(self, request: HttpRequest, accounts: QuerySet[GameAccount]) -> None:
-        def give_back(account: GameAccount) -> None:
-            if newer := Renames(providers.load(account.provider)).give_back(account):
-                names = {"name": account.uid, "user": newer.user.get_username()}
-                words = _("The newer link for %(name)s, of the user %(user)s, was set aside.")
-                self.message_user(request, words % names, messages.WARNING)
-
-        marked = accounts.filter(gameauth_grant__freed_at__isnull=False)
-        self._apply(request, marked, give_back, _("Link given back"))
-
-    def _apply(
-        self,
-        request: HttpRequest,
-        accounts: QuerySet[GameAccount],
-        action: Callable[[GameAccount], None],
-        outcome: object,
-    ) -> None:
-        done, failed = 0, []
-        for account in accounts:
-            try:
-                action(account)
-            except SocialAuthBaseException as error:
-                failed.append(f"{account} [{error.code}]")
-            else:
-                done += 1
-                self.log_change(request, account, str(outcome))
-        if done:
-            self.message_user(request, f"{outcome}: {done}", messages.SUCCESS)
-        if failed:
-            values = {"count": len(failed), "accounts": ", ".join(failed[:MAX_FAILURES_SHOWN])}
-            self.message_user(
-                request, _("Failed: %(count)d. %(accounts)s") % values, messages.ERROR
-            )
 
 
 class _LockingFormSet(InlineFormSet):

@@ -1,6 +1,7 @@
 import pytest
 from django.contrib import admin
 from django.contrib.admin import ModelAdmin, site
+from django.contrib.admin.models import LogEntry
 from django.contrib.auth.models import Permission, User
 from django.db import connection
 from django.test import Client, RequestFactory
@@ -9,7 +10,7 @@ from social_core.exceptions import AuthCredentialError
 from social_django.models import UserSocialAuth
 
 from django_gameauth.admin import GameAccountInline
-from django_gameauth.models import GameAccount
+from django_gameauth.models import GameAccount, Grant
 
 from .support.pages import approve, press
 
@@ -201,3 +202,91 @@ def test_the_login_page_on_a_site_that_marks_unknown_variables(db, client, setti
     settings.TEMPLATES = [engine | {"OPTIONS": engine["OPTIONS"] | {"string_if_invalid": "?"}}]
     monkeypatch.setattr(admin.site, "login_template", "django_gameauth/admin_login.html")
     assert "Sign in with Trackmania" in client.get("/admin/login/").text
+
+
+def told(client, action, *accounts):
+    return [str(message) for message in act(client, action, accounts).context["messages"]]
+
+
+@pytest.mark.parametrize(
+    ("action", "provider", "words"),
+    [
+        ("forget_tokens", "maniaplanet", "Skipped: 1. {}: No token is stored."),
+        (
+            "give_back",
+            "trackmania",
+            "Skipped: 1. {}: This link is not freed, so there is nothing to give back.",
+        ),
+        (
+            "sync_profiles",
+            "maniaplanet",
+            "Failed: 1. {}: No token is stored, so the provider cannot be asked.",
+        ),
+        (
+            "sync_profiles",
+            "elyby",
+            "Failed: 1. {}: The provider no longer gives this site access to the account.",
+        ),
+    ],
+)
+def test_an_action_says_why_it_did_nothing(accounts, admin_client, action, provider, words):
+    assert told(admin_client, action, accounts[provider]) == [words.format(accounts[provider])]
+    assert not LogEntry.objects.exists()
+
+
+def test_only_the_accounts_that_had_tokens_are_counted(accounts, admin_client):
+    assert told(admin_client, "forget_tokens", *accounts.values())[0] == "Tokens forgotten: 3"
+
+
+class TestWhyASyncDidNothing:
+    @pytest.fixture
+    def why(self, admin_client):
+        return lambda account: told(admin_client, "sync_profiles", account)[0].partition("): ")[2]
+
+    @pytest.fixture
+    def account(self, gameauth):
+        return gameauth.sign_in(Client(), "contentdb", "Fern")
+
+    def test_no_tokens_are_kept(self, gameauth, offer, why):
+        offer("minecraft")
+        assert why(gameauth.sign_in(Client(), "minecraft")).startswith("No token is stored")
+
+    def test_an_outage(self, gameauth, account, why):
+        with gameauth.failing("contentdb"):
+            assert why(account) == "The provider did not answer properly."
+
+    def test_a_lost_key(self, account, why):
+        Grant.objects.update(sealed="under another key")
+        assert why(account) == "None of this site's keys opens the stored tokens."
+
+    def test_the_provider_is_turned_off(self, account, why, settings):
+        settings.AUTHENTICATION_BACKENDS = [
+            path for path in settings.AUTHENTICATION_BACKENDS if "contentdb" not in path
+        ]
+        assert why(account) == "This site no longer offers ContentDB."
+
+    def test_a_blocked_rename(self, gameauth, account, why):
+        other = gameauth.sign_in(Client(), "contentdb", "Moss")
+        gameauth.delete(other)
+        gameauth.rename(account, "Moss")
+        assert why(account).startswith("The player was renamed")
+
+    @pytest.fixture
+    def steam(self, admin_user, offer):
+        offer("steam")
+        return GameAccount.objects.create(
+            user=admin_user, provider="steam", uid="76561198000000042"
+        )
+
+    def test_steam_without_its_key(self, steam, why):
+        assert why(steam) == "The provider gives no profile without an API key."
+
+    def test_a_real_account_while_the_sandbox_is_on(self, steam, gameauth, why):
+        steam.forget_tokens()  # This makes the link one of ours.
+        assert why(steam) == "This site's settings do not allow it (GAMEAUTH_SANDBOX)."
+
+    def test_a_backend_with_our_mixin(self, admin_user, why, settings):
+        path = "tests.backends.test_mixin.GitHub"
+        settings.AUTHENTICATION_BACKENDS = [*settings.AUTHENTICATION_BACKENDS, path]
+        account = GameAccount.objects.create(user=admin_user, provider="github", uid="1")
+        assert why(account).endswith("only when the player signs in.")
