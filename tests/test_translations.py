@@ -1,10 +1,12 @@
+import re
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
-from babel.messages.mofile import read_mo
+from babel.messages.catalog import Catalog
+from babel.messages.mofile import read_mo, write_mo
 from babel.messages.pofile import read_po
 
 import django_gameauth
@@ -68,3 +70,44 @@ def test_pages_and_errors(db, client, language):
     ).text
     assert SIGN_IN[language] in page
     assert CANCELLED[language] in page
+
+
+@pytest.mark.parametrize(
+    ("browser", "site", "shown"),
+    [
+        ("ar", "en-us", "en"),
+        ("it", "en-us", "en"),
+        ("en-gb", "en-us", "en-gb"),
+        ("fr", "en-us", "fr"),
+        ("ar", "de", "de"),
+        ("ar", "ar", "en"),
+        ("fr", "de", "fr"),
+    ],
+)
+def test_lang_and_dir_describe_the_text(db, client, settings, browser, site, shown):
+    settings.LANGUAGE_CODE, settings.LOCALE_PATHS = site, []  # The second empties Django's cache.
+    page = client.get("/accounts/login/", headers={"Accept-Language": browser}).text
+    assert f'<html lang="{shown}" dir="ltr"' in page
+    assert SIGN_IN.get(shown, "Sign in with Ely.by") in page
+
+
+def test_a_sites_own_translation_counts(db, client, settings, tmp_path):
+    own = Catalog(locale="ar")
+    own.add("Use an account that you already have. This site never sees its password.", "مرحبا")
+    (folder := tmp_path / "ar/LC_MESSAGES").mkdir(parents=True)
+    with (folder / "django.mo").open("wb") as file:
+        write_mo(file, own)
+    settings.LOCALE_PATHS = [tmp_path]
+    page = client.get("/accounts/login/", headers={"Accept-Language": "ar"}).text
+    assert ('<html lang="ar" dir="rtl"' in page, "مرحبا" in page) == (True, True)
+
+
+@pytest.mark.parametrize("path", ["/accounts/login/", "/accounts/connections/"])
+@pytest.mark.parametrize(("browser", "start"), [("ar", '<div lang="en" dir="ltr">'), ("fr", "<h1")])
+def test_in_a_sites_own_layout(admin_client, settings, tmp_path, path, browser, start):
+    (tmp_path / "django_gameauth").mkdir()
+    (tmp_path / "django_gameauth/base.html").write_text("{% block content %}{% endblock %}")
+    settings.TEMPLATES = [settings.TEMPLATES[0] | {"DIRS": [tmp_path]}]
+    page = admin_client.get(path, headers={"Accept-Language": browser}).text
+    assert page.strip().startswith(start)
+    assert re.search(r'class="gameauth-buttons[^"]*" lang="(en|fr)" dir="ltr"', page)

@@ -1,0 +1,44 @@
+"""Marks our text with the language that it is really in, for screen readers and for direction.
+
+Django's active language can be one for which we have no translation.
+"""
+
+from django import template
+from django.conf import settings
+from django.utils import translation
+from django.utils.html import format_html
+from django.utils.translation import gettext_noop
+
+register = template.Library()
+
+# No other package has this sentence, and whoever translates our pages translates it.
+_SAMPLE = gettext_noop("Use an account that you already have. This site never sees its password.")
+
+
+def _shown_language() -> str:
+    """Return the language of our text. Django falls back to ``LANGUAGE_CODE``, then to English."""
+    active, shown = translation.get_language() or "en", translation.gettext(_SAMPLE)
+    with translation.override(settings.LANGUAGE_CODE):
+        fallback = translation.gettext(_SAMPLE)
+    language = {fallback: settings.LANGUAGE_CODE, _SAMPLE: "en"}.get(shown, active)
+    return active if _base(language) == _base(active) else language
+
+
+def _base(language: str) -> str:
+    return language.lower().partition("-")[0]
+
+
+@register.simple_tag
+def language_attributes() -> str:
+    """Return the attributes ``lang`` and ``dir`` for our text."""
+    language = _shown_language()
+    direction = "rtl" if _base(language) in settings.LANGUAGES_BIDI else "ltr"
+    return format_html('lang="{}" dir="{}"', language, direction)
+
+
+@register.simple_block_tag
+def in_our_language(content: str) -> str:
+    """Wrap our text in an element with those attributes, if the site's page is in another one."""
+    if _shown_language() == translation.get_language():
+        return content
+    return format_html("<div {}>{}</div>", language_attributes(), content)
