@@ -1,4 +1,4 @@
-// Our forms work without this script. It smooths over double clicks and pages that were left open.
+// Our forms work without this script. It smooths over double clicks, old pages and going Back.
 if (!window.gameauthSubmitsOnce) {
   window.gameauthSubmitsOnce = true;  // Each of our tags may have loaded this file.
   const PATIENCE_MS = 15000;  // If the page is still here by then, the player may try again.
@@ -13,6 +13,12 @@ if (!window.gameauthSubmitsOnce) {
   });
   // The Back button can bring the page back as it was left.
   window.addEventListener("pageshow", () => { sent = new WeakMap(); });
+
+  // A waiting page that shows a mistake is the reply to a POST, which the browser would refuse to
+  // go Back to. This makes it fetch the page instead.
+  if (new URLSearchParams(location.search).has("gameauth_page")) {
+    history.replaceState(history.state, "", location.href);
+  }
 
   // Django changes the CSRF token at each login, so signing in or out on an older page needs the
   // current one. Forms that change a user's accounts do not name the cookie, and stay refused.
