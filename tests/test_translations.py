@@ -29,7 +29,10 @@ def catalogue(package, language, suffix):
 
 
 def strings(catalogue):
-    return {message.id: message.string for message in catalogue if message.id}
+    def text(forms):
+        return forms if isinstance(forms, str) else "|".join(forms)
+
+    return {text(message.id): text(message.string) for message in catalogue if message.id}
 
 
 @in_each_app

@@ -3,40 +3,54 @@
 from __future__ import annotations
 
 import logging
+import math
 import re
+from datetime import datetime
 from typing import Any
 
 from django.core.exceptions import ValidationError
 from django.db import DEFAULT_DB_ALIAS, transaction
 from django.http import HttpRequest
+from django.utils import timezone
 from django.utils.crypto import constant_time_compare
-from django.utils.translation import gettext
+from django.utils.translation import gettext, ngettext
 from django.utils.translation import gettext_lazy as _
 from django_otp import devices_for_user
 from django_otp.forms import OTPTokenForm
-from django_otp.models import Device
+from django_otp.models import Device, SideChannelDevice
 
 from .._shared import rollback
 from .._shared.text import typed_code
 from .._shared.types import User
+from .devices import Kind, address_of, kind_of, label, menu_position, takes_codes
 
 logger = logging.getLogger(__name__)
 
-_SENT_BY_EMAIL = "sent by email"  # django-otp's own words, which are no sentence.
 _ON_ITS_WAY = _("A code is on its way.")
-
-
-def takes_codes(kind: type[Device]) -> bool:
-    """A security key does not. It is verified by a form and a script of its own."""
-    return kind.verify_token is not Device.verify_token
-
-
-def _holds_backup_codes(device: Device | None) -> bool:
-    return hasattr(device, "token_set")
 
 
 def _loosely(code: str) -> str:
     return re.sub(r"[\W_]", "", typed_code(code)).lower()
+
+
+def _with_the_wait(words: str, until: datetime | None) -> str:
+    if until is None:
+        return words
+    seconds = max(1, math.ceil((until - timezone.now()).total_seconds()))
+    if (count := seconds) < 120:
+        wait = ngettext(
+            "You can try again in %(count)d second.",
+            "You can try again in %(count)d seconds.",
+            count,
+        )
+    else:
+        count = math.ceil(seconds / 60)
+        wait = ngettext(
+            "You can try again in %(count)d minute.",
+            "You can try again in %(count)d minutes.",
+            count,
+        )
+    return f"{words} {wait % {'count': count}}"
 
 
 class TokenForm(OTPTokenForm):  # type: ignore[misc]
@@ -46,13 +60,17 @@ class TokenForm(OTPTokenForm):  # type: ignore[misc]
         "not_interactive": _("This device shows its own codes, so there is nothing to send."),
         "challenge_exception": _("The code could not be sent. Please try again in a moment."),
         "challenge_message": "{0}",
+        "device_required": _("Please choose a device."),
     }
 
     def __init__(self, user: User, request: HttpRequest, *, bound: bool) -> None:
-        devices = sorted(devices_for_user(user), key=_holds_backup_codes)  # Backup codes come last.
+        devices = sorted(devices_for_user(user), key=menu_position)
         self.devices = {one.persistent_id: one for one in devices if takes_codes(type(one))}
         self.has_security_key = len(self.devices) < len(devices)
-        self.can_send = any(device.is_interactive() for device in self.devices.values())
+        self.kinds = [kind_of(device) for device in self.devices.values()]
+        #: The menu's entries for the devices that send a code.
+        self.senders = [label(one) for one in self.devices.values() if one.is_interactive()]
+        self.can_send = bool(self.senders)
         super().__init__(user, request, request.POST if bound else None, label_suffix="")
         self.fields["otp_device"].label = _("Device")
         self.fields["otp_token"].label = _("Code")
@@ -63,7 +81,7 @@ class TokenForm(OTPTokenForm):  # type: ignore[misc]
         }
 
     def device_choices(self, user: User) -> list[tuple[str, str]]:
-        return [(key, device.name) for key, device in self.devices.items()]
+        return [(key, label(device)) for key, device in self.devices.items()]
 
     @property
     def _device(self) -> Any:
@@ -72,30 +90,57 @@ class TokenForm(OTPTokenForm):  # type: ignore[misc]
     def clean_otp_token(self) -> str:
         """Settle on one spelling before the code is verified, so that it costs only one try."""
         typed: str = self.cleaned_data["otp_token"][:255]
-        if not _holds_backup_codes(self._device):
+        if kind_of(self._device) != Kind.BACKUP_CODES:
             return typed_code(typed) if typed_code(typed).isdecimal() else typed  # "123 456"
         codes: list[str] = list(self._device.token_set.values_list("token", flat=True))
         alike = [code for code in codes if constant_time_compare(_loosely(code), _loosely(typed))]
         return alike[0] if alike and typed not in alike else typed
 
     def clean(self) -> None:
+        """Run django-otp's checks, and put our translated words in place of its own."""
+        if self._device is None:
+            raise ValidationError(self.otp_error_messages["device_required"], "device_required")
+        if self.cleaned_data.get("otp_challenge"):
+            self._require_that_it_can_send()
         try:
             super().clean()
         except ValidationError as error:
+            if error.code is None:  # django-otp gives no code when the device is locked.
+                raise self._locked() from None
             if error.code == "challenge_exception":  # Its own words may hold the code or a number.
                 logger.warning("A code could not be sent: %s", type(error.__context__).__name__)
-            if error.code == "not_interactive" and self._device and self._device.is_interactive():
+            if error.code == "not_interactive" and self._device.is_interactive():
                 raise self._what_became_of_the_code() from None
-            if error.messages == [gettext(_SENT_BY_EMAIL)]:
-                raise ValidationError(_ON_ITS_WAY, code="challenge_message") from None
+            # Any other device's challenge may be something that the player has to answer.
+            if error.code == "challenge_message" and isinstance(self._device, SideChannelDevice):
+                raise ValidationError(_ON_ITS_WAY, "challenge_message") from None
             raise
+
+    def _require_that_it_can_send(self) -> None:
+        if kind_of(self._device) == Kind.EMAIL and not address_of(self._device):
+            words = gettext(
+                "Your account here has no email address, so we cannot mail you a code. Please "
+                "contact the site's staff."
+            )
+            raise ValidationError(words, "no_address")
+        is_allowed, reason = self._device.generate_is_allowed()
+        if not is_allowed:
+            # The wait also follows a mail that has failed, so we do not say that one was sent.
+            words = gettext("You cannot ask for another code yet.")
+            until = (reason or {}).get("next_generation_at")
+            raise ValidationError(_with_the_wait(words, until), "cooldown")
+
+    def _locked(self) -> ValidationError:
+        _is_allowed, reason = self._device.verify_is_allowed()
+        if until := (reason or {}).get("locked_until"):
+            words = gettext("After a wrong code, you have to wait before the next try.")
+            return ValidationError(_with_the_wait(words, until), "throttled")
+        return ValidationError(gettext("This device cannot be used just now."), "throttled")
 
     def _what_became_of_the_code(self) -> ValidationError:
         """django-two-factor-auth's phones return nothing. They send a code unless throttled."""
         is_allowed, _reason = self._device.verify_is_allowed()
-        if is_allowed:
-            return ValidationError(_ON_ITS_WAY, code="challenge_message")
-        return ValidationError(self.otp_error_messages["challenge_exception"])
+        return ValidationError(_ON_ITS_WAY, "challenge_message") if is_allowed else self._locked()
 
     def verified_device(self) -> Device | None:
         """Validate the form. A wrong code counts even if the request is then rolled back."""

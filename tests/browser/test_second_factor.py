@@ -64,7 +64,7 @@ def test_each_kind_of_code(server, provider, github, open_page, mailoutbox, titl
     enter(page, site.code_of(authenticator))
 
     page = sign_in()
-    page.get_by_label("Device").select_option(label="Email")
+    page.get_by_label("Device").select_option(label="Email to f…@example.org")
     press(page, "Send me a code")
     expect(page.get_by_role("status")).to_be_visible()
     screenshot(page, f"otp-{title}-sent")
@@ -75,5 +75,5 @@ def test_each_kind_of_code(server, provider, github, open_page, mailoutbox, titl
     press(page, "Sign in")
     expect(page.get_by_role("alert")).to_have_text("That code is not right.")
     screenshot(page, f"otp-{title}-wrong")
-    page.get_by_label("Device").select_option(label="backup")
+    page.get_by_label("Device").select_option(label="Backup codes")
     enter(page, "ABCD-2345")

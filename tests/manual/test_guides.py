@@ -68,6 +68,7 @@ def test_all_guides_in_one_project(guides, tmp_path):
         "Hello, organiser.",
         "You have 3 favourite maps.",
         "You are banned on ContentDB, so you cannot join this server.",
+        "The admin leads to /admin/login/",
         "Newcomer is in Newsletter and Organisers, and allauth knows their address.",
     ]
 

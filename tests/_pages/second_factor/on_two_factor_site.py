@@ -1,11 +1,11 @@
 """test_devices.py runs these on a site that has django-two-factor-auth's phones and keys."""
 
+import re
+
 import pytest
-from django.contrib import admin
 from django.contrib.auth.models import Group
 from django.core import checks
 from django.test import Client
-from django_otp.admin import OTPAdminSite
 
 from tests.support.pages import press
 from tests.support.scripted import signed_in
@@ -53,8 +53,28 @@ def test_a_text_message(client, phone, answer):
 
 
 def test_a_throttled_phone_sends_nothing_and_says_so(phone, answer):
-    answer(phone, otp_token="0")
-    assert ("could not be sent" in answer(phone, otp_challenge="1").text, sent) == (True, [])
+    for _ in range(10):
+        phone.throttle_increment()
+    assert ("try again in 9 minutes" in answer(phone, otp_challenge="1").text, sent) == (True, [])
+
+
+def test_the_menu_tells_backup_devices_apart(gameauth, client, user):
+    user.staticdevice_set.create(name="backup")
+    user.phonedevice_set.create(name="backup", number="+12025550123", method="sms")
+    user.phonedevice_set.create(name="backup", number="+12025550188", method="call")
+    user.totpdevice_set.create(name="default")
+    page = gameauth.approve(client, "trackmania", "Fox").text
+    assert re.findall(r"<option[^>]*>([^<]*)", page) == [
+        "Authenticator app",
+        "Text message to …0123",
+        "Call to …0188",
+        "Backup codes",
+    ]
+
+
+def test_a_user_who_has_only_a_phone_is_told_of_the_button(gameauth, client, phone):
+    page = gameauth.approve(client, "trackmania", "Fox").text
+    assert "Press “Send me a code”, and then enter the code that you get." in page
 
 
 def test_a_failure_to_send_is_logged_without_the_code_or_number(phone, answer, caplog):
@@ -88,20 +108,12 @@ def test_a_check_warns_of_keys(settings):
     assert (warning.id, "WebauthnDevice" in warning.msg) == ("gameauth.W031", True)
 
 
-@pytest.fixture
-def _otp_admin(monkeypatch):
-    admin.site.check(None)  # It is lazy, and this makes the real one.
-    monkeypatch.setattr(admin.site._wrapped, "__class__", OTPAdminSite)
-
-
-@pytest.mark.usefixtures("_otp_admin")
 def test_django_otps_admin_says_why_a_user_is_turned_away(gameauth, client):
     assert "You are signed in" not in client.get("/admin/", follow=True).text
     gameauth.sign_in(client, "trackmania", "Fox")
     assert "You are signed in as Fox, but" in client.get("/admin/", follow=True).text
 
 
-@pytest.mark.usefixtures("_otp_admin")
 def test_a_password_login_at_django_otps_admin(client, admin_user):
     device = admin_user.staticdevice_set.create()
     device.token_set.create(token="abcd2345")

@@ -1,5 +1,8 @@
 """A site with a view for verified users, and the player's part at the page."""
 
+import html
+import re
+
 from django.contrib.auth import login
 from django.http import HttpResponse
 from django.urls import path
@@ -55,3 +58,11 @@ def backup_codes(user, *codes):
     for code in codes:
         device.token_set.create(token=code)
     return device
+
+
+def alert(page):
+    return html.unescape(re.search(r'role="alert">([^<]*)', page.text)[1])
+
+
+def menu(page):
+    return [html.unescape(entry) for entry in re.findall(r"<option[^>]*>([^<]*)", page.text)]

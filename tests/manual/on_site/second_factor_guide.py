@@ -1,3 +1,6 @@
+import socket
+
+import django
 import pytest
 from django.core import checks
 from django.db import connection
@@ -79,3 +82,48 @@ def test_the_checks(settings, pipeline, found):
         settings.SOCIAL_AUTH_CONTENTDB_PIPELINE = pipeline
     ids = [message.id[-4:] for message in checks.run_checks(tags=["gameauth"])]
     assert [check for check in ids if check != "W023"] == found
+
+
+@pytest.mark.parametrize("form", ["/admin/login/", "/account/login/"])
+def test_a_password_alone_does_not_open_the_admin(admin_user, form):
+    admin_user.totpdevice_set.create(name="Phone")
+    fields = {"username": "admin", "password": "password"}
+    fields |= {f"auth-{name}": value for name, value in fields.items()}
+    (browser := Client()).post(form, fields | {"login_view-current_step": "auth"})
+    # As the guide says, django-two-factor-auth counts only a device named "default".
+    assert signed_in(browser) == (form == "/account/login/")
+    assert browser.get("/admin/", follow=True).wsgi_request.path == "/admin/login/"
+
+
+def test_staff_who_have_given_a_code_enter_the_admin(client, page, device):
+    type(device.user).objects.update(is_staff=True)
+    enter(client, page, device)
+    assert client.get("/admin/").status_code == 200
+
+
+@pytest.fixture
+def ask_by_mail(gameauth, client):
+    user = gameauth.sign_in(Client(), "trackmania", "Owl").user
+    device = user.emaildevice_set.create(name="default", email="owl@example.org")
+    page = gameauth.approve(client, "trackmania", "Owl", next="/referees/")
+    return lambda **typed: press(client, page, "Sign in", otp_device=device.persistent_id, **typed)
+
+
+def test_a_code_by_mail(client, ask_by_mail, mailoutbox):
+    ask_by_mail(otp_challenge="1")
+    ask_by_mail(otp_token=mailoutbox[0].body)
+    assert (mailoutbox[0].subject, is_verified(client)) == ("Your code for our league", True)
+
+
+@pytest.mark.skipif(django.VERSION >= (6, 1), reason="The project's MAILERS has no SMTP mailer.")
+def test_a_silent_mail_server_is_given_up_before_sqlite_gives_up(
+    ask_by_mail, settings, monkeypatch
+):
+    def connect(address, timeout, *args):
+        timeouts.append(timeout)
+        raise TimeoutError
+
+    timeouts, settings.EMAIL_BACKEND = [], "django.core.mail.backends.smtp.EmailBackend"
+    monkeypatch.setattr(socket, "create_connection", connect)
+    assert "could not be sent" in ask_by_mail(otp_challenge="1").text
+    assert timeouts == [3]

@@ -35,6 +35,7 @@ def sign_in_with_everything_on(backup_code):
     for url in (reply["Location"], "/organisers/", "/favourites/"):
         print(client.get(url).text)
     print(*messages_of(approve(Client(), "/", "ContentDB", typed="Spammer", rank="banned")))
+    print("The admin leads to", client.get("/admin/", follow=True).wsgi_request.path)
     sign_up()
 
 
