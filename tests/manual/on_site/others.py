@@ -165,6 +165,13 @@ def test_leaderboard(gameauth, client):
     assert re.search(r"(?s)Ice .*Turbo.Fox-42 \(member\): 41.207.*Apex_Otter: 41.95", page)
 
 
+def test_leaderboard_in_an_outage(gameauth, client):
+    with gameauth.failing("trackmania"):
+        assert re.search(
+            r"(?s)Turbo.Fox-42: 41.207.*>Otter: 41.95", client.get("/leaderboard/").text
+        )
+
+
 def test_leaderboard_members(gameauth, django_assert_num_queries):
     for provider, player in [("contentdb", None), ("trackmania", "<b>"), ("trackmania", "Fox")]:
         gameauth.sign_in(Client(), provider, player)
