@@ -9,6 +9,7 @@ from email.headerregistry import Address
 from typing import Unpack
 
 import idna
+from django.apps import apps
 from django.db import IntegrityError, router, transaction
 from django.db.models import QuerySet
 from social_core.pipeline.mail import mail_validation
@@ -17,7 +18,7 @@ from social_core.pipeline.social_auth import associate_by_email
 from .._shared.social import primary, user_model
 from .._shared.types import Arguments, Backend, User
 from . import usernames
-from .user_model import email_field
+from .user_model import email_field, needs_email
 
 MAX_LENGTH = 254
 
@@ -110,11 +111,19 @@ def _mailbox(address: object) -> str:
     return re.sub(r"\.|\+[^@]*", "", plain_spelling(address)).lower()
 
 
+def stores_unverified(backend: Backend) -> bool:
+    """Return whether a new user gets an address that the provider has not verified."""
+    # allauth mails a password reset to any user's address, even if that user has no password.
+    lets_its_owner_in = apps.is_installed("allauth.account")
+    can_do_without = not needs_email(user_model(backend))
+    return not (_must_be_proved(backend) or (lets_its_owner_in and can_do_without))
+
+
 def for_new_user(context: Arguments) -> str:
     """The new user's address. It may be unverified, as no step can look a user up by it now."""
     backend, details = context["backend"], context["details"]
     email = context.get("email") or details.get("email")
-    if not email and not _must_be_proved(backend):
+    if not email and stores_unverified(backend):
         email = details.get("unverified_email")
     return storable_spelling(user_model(backend), email)
 

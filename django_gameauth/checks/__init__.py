@@ -30,6 +30,7 @@ _CHECKS: tuple[Callable[[], Iterator[CheckMessage]], ...] = (
     pipeline.signup_form,
     groups.groups,
     pipeline.user_model,
+    allauth.unproved_addresses,
     pipeline.user_id,
     site.storage,
     site.sqlite_transactions,

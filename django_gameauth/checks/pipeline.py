@@ -43,7 +43,7 @@ def associate_by_email() -> Iterator[CheckMessage]:
             )
 
 
-def _asks_for_email(backend: Backend) -> bool:
+def asks_for_email(backend: Backend) -> bool:
     return isinstance(backend, GameOAuth2) and backend.EMAIL_SCOPE in backend.get_scope()
 
 
@@ -51,7 +51,7 @@ def allowlists() -> Iterator[CheckMessage]:
     for backend in own_backends():
         # A provider that names no scope for it may give the address unasked.
         unasked = backend.EMAIL_VERIFIED and not getattr(backend, "EMAIL_SCOPE", None)
-        if unasked or (backend.EMAIL_VERIFIED and _asks_for_email(backend)):
+        if unasked or (backend.EMAIL_VERIFIED and asks_for_email(backend)):
             continue
         for name in filter(backend.setting, ("WHITELISTED_DOMAINS", "WHITELISTED_EMAILS")):
             yield Warning(
@@ -68,7 +68,7 @@ def user_model() -> Iterator[CheckMessage]:
         return
     for backend in own_backends():
         steps = backend.strategy.get_pipeline(backend)
-        if CREATE_USER not in steps or backend.ASSOCIATION_ONLY or _asks_for_email(backend):
+        if CREATE_USER not in steps or backend.ASSOCIATION_ONLY or asks_for_email(backend):
             continue
         lack, hint = "gives none", f"To ask players for it, set {SET_THE_FORM}."
         if scope := getattr(backend, "EMAIL_SCOPE", None):

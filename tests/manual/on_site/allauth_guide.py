@@ -6,6 +6,7 @@ from allauth.mfa.models import Authenticator
 from django.core import checks, mail
 from django.test import Client
 
+from django_gameauth import providers
 from django_gameauth.testing import Player
 from tests.support.pages import approve, press
 from tests.support.scripted import messages_of, signed_in
@@ -62,3 +63,49 @@ def test_an_address_that_another_user_has_is_not_verified(
     django_user_model.objects.create_user("older", FOX.email)
     assert gameauth.sign_in(client, "elyby", FOX).user.email == FOX.email
     assert not EmailAddress.objects.exists()
+
+
+class TestAnUnverifiedAddress:
+    @pytest.fixture(autouse=True)
+    def _without_the_form(self, settings, _form):
+        del settings.GAMEAUTH_SIGNUP_FORM
+        settings.DEBUG = True
+        settings.AUTHENTICATION_BACKENDS = [
+            f"django_gameauth.backends.{name.lower()}.{name}OAuth2"
+            for name in ("ManiaPlanet", "Discord", "ElyBy", "Trackmania")
+        ]
+        settings.SOCIAL_AUTH_MANIAPLANET_SCOPE = settings.SOCIAL_AUTH_DISCORD_SCOPE = ["email"]
+        settings.SOCIAL_AUTH_ELYBY_SCOPE = ["account_email"]
+
+    @pytest.fixture
+    def required(self, monkeypatch, django_user_model):
+        monkeypatch.setattr(django_user_model._meta.get_field("email"), "blank", False)
+
+    def warnings(self):
+        found = checks.run_checks(tags=["gameauth"])
+        return [f"{one.msg} {one.hint}" for one in found if one.id == "gameauth.W041"]
+
+    def test_its_owner_gets_no_reset_link(self, gameauth, client):
+        assert gameauth.sign_in(Client(), "maniaplanet", FOX).user.email == ""
+        client.post("/allauth/password/reset/", {"email": FOX.email})
+        assert "/reset/key/" not in mail.outbox[0].body
+        assert self.warnings() == []
+
+    @pytest.mark.usefixtures("required")
+    def test_a_model_that_needs_it_gets_it_and_a_check_names_the_form(self, gameauth):
+        assert gameauth.sign_in(Client(), "maniaplanet", FOX).user.email == FOX.email
+        first, second = self.warnings()
+        assert re.search("ManiaPlanet.*Discord.*GAMEAUTH_SIGNUP_FORM", first + second)
+
+    @pytest.mark.usefixtures("required")
+    def test_no_warning_where_no_user_is_made_with_one(self, settings, monkeypatch):
+        settings.SOCIAL_AUTH_MANIAPLANET_FORCE_EMAIL_VALIDATION = True
+        monkeypatch.setattr(providers.class_of("discord"), "ASSOCIATION_ONLY", True)
+        assert self.warnings() == []
+
+    @pytest.mark.usefixtures("required")
+    @pytest.mark.parametrize("verifies", [True, False])
+    def test_the_form_helps_only_with_its_verification(self, settings, verifies):
+        settings.GAMEAUTH_SIGNUP_FORM = "django_gameauth.forms.SignupForm"
+        settings.GAMEAUTH_VERIFY_EMAIL = verifies
+        assert len(self.warnings()) == (not verifies)
