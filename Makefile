@@ -6,7 +6,7 @@ PYTEST := PYTHONDONTWRITEBYTECODE= $(BIN)/python -m pytest -n auto --dist loadgr
 
 .PHONY: demo plugin test test-setups lint docs bench scale load pictures messages
 
-demo: .venv/has-package
+demo: .venv/has-demo
 	$(BIN)/python example_project/manage.py migrate --verbosity 0
 	$(BIN)/python example_project/manage.py runserver 127.0.0.1:$(PORT)
 

@@ -10,7 +10,7 @@ from .support.programs import running
 
 
 def test_its_own_tests_pass(tmp_path):
-    assert "Ran 16 tests" in example.manage(example.environment(tmp_path), "test")
+    assert "Ran 21 tests" in example.manage(example.environment(tmp_path), "test")
 
 
 def test_it_starts_without_a_warning(tmp_path):
@@ -21,7 +21,7 @@ def test_it_works_without_django_otp(tmp_path):
     (tmp_path / "sitecustomize.py").write_text("import sys; sys.modules['django_otp'] = None")
     env = example.environment(tmp_path, PYTHONPATH=str(tmp_path))
     assert "otp" not in example.manage(env, "showmigrations")
-    assert "Ran 16 tests" in example.manage(env, "test")
+    assert "Ran 21 tests" in example.manage(env, "test")
 
 
 def test_keys_in_the_environment_turn_the_sandbox_off(tmp_path):
@@ -48,3 +48,16 @@ def test_signing_up_and_playing_the_plugin_under_uvicorn(tmp_path):
         assert b"best is 12.345" in subprocess.check_output(plugin, cwd=example.FOLDER)
         board = session.get(f"{site}/leaderboard/").text
     assert re.search(r"(?s)Ice .*<td>1</td>.*Member: Async.*12\.345.*Turbo.Fox-42", board)
+
+
+def test_the_second_factors_mail_names_the_site_and_has_a_short_timeout(tmp_path):
+    code = """
+from django.conf import settings
+from django.contrib.auth.models import User
+User.objects.create_user("fox", "fox@example.org").emaildevice_set.create().generate_challenge()
+mailers = getattr(settings, "MAILERS", None)
+print("Timeout:", mailers["default"]["OPTIONS"]["timeout"] if mailers else settings.EMAIL_TIMEOUT)
+"""
+    example.manage(env := example.environment(tmp_path), "migrate")
+    printed = example.manage(env, "shell", "-c", code)
+    assert re.search(r"(?s)Subject: Your code for Night Owl League.*is \d{6}.*Timeout: 3", printed)

@@ -20,6 +20,9 @@ def is_on() -> bool:
 
 
 class MailBackend(console.EmailBackend):
+    def __init__(self, *args: Any, timeout: float | None = None, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)  # The timeout is for a backend that replaces this one.
+
     def write_message(self, message: Any) -> None:
         # A terminal may lack the letters of a player's name, as Windows' cp1252 does.
         text = f"To: {', '.join(message.to)}\nSubject: {message.subject}\n\n{message.body}\n"

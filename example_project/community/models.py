@@ -8,6 +8,8 @@ class Record(models.Model):
 
     map = models.CharField(max_length=30, choices=MAPS)
     account_id = models.CharField(max_length=36)
+    # The name that came with the time, for when Trackmania does not give today's.
+    name = models.TextField(blank=True)
     milliseconds = models.PositiveIntegerField()
 
     class Meta:

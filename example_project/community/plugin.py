@@ -24,4 +24,5 @@ def submit_time(request: Any) -> JsonResponse:
     own = {"map": form.cleaned_data["map"], "account_id": request.player.account_id}
     Record.objects.get_or_create(**own, defaults={"milliseconds": driven})
     Record.objects.filter(**own, milliseconds__gt=driven).update(milliseconds=driven)
+    Record.objects.filter(account_id=own["account_id"]).update(name=request.player.display_name)
     return JsonResponse({"best": Record.objects.get(**own).milliseconds})

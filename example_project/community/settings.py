@@ -6,6 +6,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 import django
+from django.utils.translation import gettext_lazy as _
 from social_core.pipeline import DEFAULT_AUTH_PIPELINE
 
 DATA_DIR = Path(os.environ.get("EXAMPLE_DATA_DIR") or Path(__file__).resolve().parent.parent)
@@ -114,12 +115,16 @@ if find_spec("django_otp"):
         SOCIAL_AUTH_PIPELINE.index("social_core.pipeline.social_auth.social_user") + 1,
         "django_gameauth.contrib.otp.require_token",
     )
+    OTP_EMAIL_SUBJECT = _("Your code for Night Owl League")
+    OTP_EMAIL_BODY_TEMPLATE_PATH = "community/otp_mail.txt"
 
 # No mail leaves this site. It goes to the console, and in the sandbox also to the page.
+# With a real mail server, keep the short timeout: on SQLite, all writers wait while a code is sent.
 if django.VERSION >= (6, 1):
-    MAILERS = {"default": {"BACKEND": "community.demo.MailBackend"}}
+    MAILERS = {"default": {"BACKEND": "community.demo.MailBackend", "OPTIONS": {"timeout": 3}}}
 else:
     EMAIL_BACKEND = "community.demo.MailBackend"
+    EMAIL_TIMEOUT = 3
 
 SOCIAL_AUTH_MANIAPLANET_KEY = os.environ.get("MANIAPLANET_KEY")
 SOCIAL_AUTH_MANIAPLANET_SECRET = os.environ.get("MANIAPLANET_SECRET")

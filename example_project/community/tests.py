@@ -1,6 +1,12 @@
+import re
+
+from django.contrib.auth.models import User
+from django.core.cache import cache
 from django.test import TestCase
 
 from django_gameauth.testing import GameAuthTestMixin
+
+from .models import Record
 
 
 class ProfileTests(GameAuthTestMixin, TestCase):
@@ -37,6 +43,22 @@ class ProfileTests(GameAuthTestMixin, TestCase):
     def test_members_are_listed_by_their_game_names(self):
         self.gameauth.sign_in(self.client, "maniaplanet", "$f00<b>Rex</b>")
         self.assertContains(self.client.get("/"), "&lt;b&gt;Rex&lt;/b&gt;")
+
+    def test_only_a_player_has_a_members_page(self):
+        player = self.gameauth.sign_in(self.client, "elyby").user
+        for user, status in ((player, 200), (User.objects.create_superuser("boss"), 404)):
+            self.assertEqual(self.client.get(f"/members/{user.pk}/").status_code, status)
+
+    def test_the_headers_sign_in_link_keeps_next(self):
+        page = self.client.get("/cups/?cup=2", follow=True)
+        self.assertContains(page, '<a href="/accounts/login/?next=/cups/%3Fcup%3D2">Sign in</a>')
+
+    def test_a_button_on_an_old_page_gets_a_page_with_a_way_on(self):
+        self.gameauth.sign_in(self.client, "elyby", "Fox")
+        self.client.handler.enforce_csrf_checks = True
+        page = self.client.post("/auth/login/trackmania/")
+        for text in ("You are signed in as Fox.", "Go to your accounts"):
+            self.assertContains(page, text, status_code=403)
 
 
 class OrganiserTests(GameAuthTestMixin, TestCase):
@@ -110,6 +132,23 @@ class LeaderboardTests(GameAuthTestMixin, TestCase):
         page = self.client.get("/leaderboard/")
         for text in ("Newcomer", "Member: newbie", "30.500", "Night.Heron"):
             self.assertContains(page, text)
+
+    def test_names_outlast_an_outage(self):
+        self.gameauth.sign_in(self.client, "trackmania", "Newcomer")
+        self.submit("Newcomer", 30500)
+        Record.objects.update(name="")
+        self.submit("Stranger", 30600)
+        cache.clear()
+        with self.gameauth.failing("trackmania"):
+            page = self.client.get("/leaderboard/")
+        for name in ("Newcomer", "Stranger"):
+            self.assertContains(page, f"<bdi>{name}</bdi>")
+
+    def test_equal_times_share_a_place(self):
+        for player, milliseconds in (("A", 100), ("B", 200), ("C", 200), ("D", 300)):
+            self.submit(player, milliseconds)
+        places = re.findall(r"<td>(\d+)</td>", self.client.get("/leaderboard/").text)
+        self.assertEqual(places[:4], ["1", "2", "2", "4"])
 
     def test_a_time_needs_a_token_and_has_to_make_sense(self):
         self.assertEqual(self.client.post("/api/times/").status_code, 401)

@@ -2,6 +2,7 @@ from typing import Any
 
 from django.contrib.auth.decorators import login_required
 from django.contrib.auth.models import User
+from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, render
 from social_core.exceptions import AuthCredentialError, SocialAuthBaseException
@@ -12,13 +13,19 @@ from . import second_factor
 from .highlights import BY_PROVIDER
 
 
+def _members() -> QuerySet[User]:
+    """Return the users who have a game account. Staff who only have a password are not shown."""
+    return User.objects.exclude(social_auth=None).prefetch_related("social_auth")
+
+
 def home(request: HttpRequest) -> HttpResponse:
-    players = User.objects.exclude(social_auth=None).prefetch_related("social_auth")
-    return render(request, "community/home.html", {"members": players.order_by("-date_joined")[:8]})
+    newest = _members().order_by("-date_joined")[:8]
+    return render(request, "community/home.html", {"members": newest})
 
 
 def member(request: HttpRequest, pk: int) -> HttpResponse:
-    return render(request, "community/member.html", {"member": get_object_or_404(User, pk=pk)})
+    found = get_object_or_404(_members(), pk=pk)
+    return render(request, "community/member.html", {"member": found})
 
 
 @login_required

@@ -159,14 +159,31 @@ def test_the_second_factor(new_page):
     inspect(page, "example-profile-second-factor")
     press(page, "Sign out")
     approve(page, "Sign in with Trackmania", "Careful")
+    expect(page.get_by_text("Press “Send me a code”")).to_be_visible()
+    press(page, "Sign in")
+    expect(page.locator(".mail")).to_have_count(0)  # The sign-up's code is of no use here.
     press(page, "Send me a code")
     inspect(page, "example-otp")
-    page.get_by_label("Code").fill(re.search(r"\d{6}", page.locator(".mail").inner_text())[0])
+    press(page, "Send me a code")
+    expect(page.get_by_role("alert")).to_contain_text("You can try again in")
+    screenshot(page, "example-otp-twice")
+    page.reload()
+    page.get_by_label("Code").fill(shown_code(page))
     press(page, "Sign in")
     press(page, "Turn it off")
     press(page, "Sign out")
     approve(page, "Sign in with Trackmania", "Careful")
     expect(page.get_by_role("heading", name="Hello, Careful")).to_be_visible()
+
+
+def test_the_headers_sign_out_in_an_old_tab(new_page):
+    page = new_page()
+    sign_in(page, "Trackmania", "Old_Tab")
+    page.goto("/profile/")
+    (other := page.context.new_page()).goto("/accounts/login/")
+    approve(other, "Sign in with Trackmania", "Old_Tab")
+    press(page, "Sign out")
+    expect(page.get_by_role("heading", name="Join in")).to_be_visible()
 
 
 def test_an_organiser_keeps_her_cups_through_her_next_login(new_page):
