@@ -19,7 +19,7 @@ from social_core.exceptions import (
 from . import providers
 from ._grants import rows
 from ._names.renames import Renames
-from .backends._openid import GameOpenId
+from .backends._provider import GameBackend
 from .models import GameAccount, TokenState
 
 if TYPE_CHECKING:
@@ -38,8 +38,7 @@ class AccountActions(ModelAdmin):
     @admin.action(description=_("Sync the selected profiles"), permissions=["change"])
     def sync_profiles(self, request: HttpRequest, accounts: QuerySet[GameAccount]) -> None:
         def sync(account: GameAccount) -> None:
-            backend = providers.load(account.provider)
-            if isinstance(backend, GameOpenId) and not backend.has_public_profiles():
+            if _lacks_the_key_for_profiles(providers.load(account.provider)):
                 raise _Skipped(gettext("The provider gives no profile without an API key."))
             account.sync_profile()
 
@@ -94,6 +93,12 @@ class AccountActions(ModelAdmin):
             if lines:
                 values = {"count": len(lines), "accounts": " ".join(lines[:MAX_ACCOUNTS_SHOWN])}
                 self.message_user(request, words % values, level)
+
+
+def _lacks_the_key_for_profiles(backend: object) -> bool:
+    if not isinstance(backend, GameBackend) or not backend.PROFILES_PER_CALL:
+        return False
+    return not backend.has_public_profiles()
 
 
 def _explain(error: SocialAuthBaseException, account: GameAccount) -> str:
