@@ -8,19 +8,36 @@ import pytest
 from babel.messages.catalog import Catalog
 from babel.messages.mofile import read_mo, write_mo
 from babel.messages.pofile import read_po
+from django.utils.translation import to_language
 
 import django_gameauth
 
 from .support import example, programs
 
-APPS = [Path(django_gameauth.__file__).parent, example.FOLDER / "community"]
-in_each_app = pytest.mark.parametrize("app", APPS, ids=lambda app: app.name)
+PACKAGE, DEMO = Path(django_gameauth.__file__).parent, example.FOLDER / "community"
 SIGN_IN = {
     "fr": "Se connecter avec Ely.by",
     "de": "Mit Ely.by anmelden",
     "ru": "Войти через Ely.by",
+    "es": "Iniciar sesión con Ely.by",
+    "pt_BR": "Entrar com Ely.by",
+    "pl": "Zaloguj się przez Ely.by",
+    "uk": "Увійти через Ely.by",
 }
-CANCELLED = {"fr": "Vous avez annulé", "de": "abgebrochen", "ru": "Вы отменили"}
+CANCELLED = {
+    "fr": "Vous avez annulé",
+    "de": "abgebrochen",
+    "ru": "Вы отменили",
+    "es": "Cancelaste",
+    "pt_BR": "Você cancelou",
+    "pl": "Anulowano",
+    "uk": "Ви скасували",
+}
+LANGUAGES = {PACKAGE: list(SIGN_IN), DEMO: ["fr", "de", "ru"]}
+in_each_catalogue = pytest.mark.parametrize(
+    ("app", "language"),
+    [pytest.param(app, one, id=f"{app.name}-{one}") for app in LANGUAGES for one in LANGUAGES[app]],
+)
 
 
 def catalogue(package, language, suffix):
@@ -35,8 +52,7 @@ def strings(catalogue):
     return {text(message.id): text(message.string) for message in catalogue if message.id}
 
 
-@in_each_app
-@pytest.mark.parametrize("language", SIGN_IN)
+@in_each_catalogue
 def test_the_compiled_file_is_current_and_labelled(app, language):
     source, compiled = (catalogue(app, language, suffix) for suffix in ("po", "mo"))
     assert strings(source) == strings(compiled)
@@ -44,7 +60,15 @@ def test_the_compiled_file_is_current_and_labelled(app, language):
     assert compiled.last_translator == "machine-translated"
 
 
-@in_each_app
+@pytest.mark.parametrize("language", SIGN_IN)
+def test_markup_and_the_name_of_a_button_are_kept(language):
+    translated = strings(catalogue(PACKAGE, language, "mo"))
+    for english, text in translated.items():
+        assert sorted(re.findall("<.*?>", text)) == sorted(re.findall("<.*?>", english))
+        assert "“Send me a code”" not in english or translated["Send me a code"] in text
+
+
+@pytest.mark.parametrize("app", LANGUAGES, ids=lambda app: app.name)
 def test_every_string_is_translated(app, tmp_path):
     programs.find("xgettext")
     copy = shutil.copytree(app, tmp_path / "package")
@@ -60,7 +84,7 @@ def test_every_string_is_translated(app, tmp_path):
         cwd=copy,
         check=True,
     )
-    for language in SIGN_IN:
+    for language in LANGUAGES[app]:
         assert set(strings(catalogue(copy, language, "po"))) == set(
             strings(catalogue(app, language, "mo"))
         )
@@ -69,7 +93,7 @@ def test_every_string_is_translated(app, tmp_path):
 @pytest.mark.parametrize("language", SIGN_IN)
 def test_pages_and_errors(db, client, language):
     page = client.get(
-        "/auth/complete/contentdb/", follow=True, headers={"Accept-Language": language}
+        "/auth/complete/contentdb/", follow=True, headers={"Accept-Language": to_language(language)}
     ).text
     assert SIGN_IN[language] in page
     assert CANCELLED[language] in page
@@ -82,6 +106,7 @@ def test_pages_and_errors(db, client, language):
         ("it", "en-us", "en"),
         ("en-gb", "en-us", "en-gb"),
         ("fr", "en-us", "fr"),
+        ("pl", "en-us", "pl"),
         ("ar", "de", "de"),
         ("ar", "ar", "en"),
         ("fr", "de", "fr"),
