@@ -169,8 +169,8 @@ class TestWhatThePageSays:
             ),
             (
                 "totp email",
-                "Choose a device, and enter its code. If you choose Email, press “Send me a code” "
-                "first.",
+                "Choose a device, and enter its code. If you choose “Email”, press “Send me a "
+                "code” first.",
             ),
         ],
     )
