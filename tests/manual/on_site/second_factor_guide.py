@@ -95,6 +95,14 @@ def test_a_password_alone_does_not_open_the_admin(admin_user, form):
     assert browser.get("/admin/", follow=True).wsgi_request.path == "/admin/login/"
 
 
+@pytest.mark.parametrize("method", ["get", "post"])
+def test_a_password_alone_adds_no_device_beside_another(admin_user, admin_client, method):
+    assert admin_client.get("/account/two_factor/setup/").status_code == 200
+    admin_user.staticdevice_set.create()
+    response = getattr(admin_client, method)("/account/two_factor/setup/")
+    assert response["Location"] == "/accounts/login/?next=/account/two_factor/setup/"
+
+
 def test_staff_who_have_given_a_code_enter_the_admin(client, page, device):
     type(device.user).objects.update(is_staff=True)
     enter(client, page, device)
