@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection
 
 from django.apps import apps
+from django.contrib.auth.signals import user_logged_out
 from django.core.signals import request_finished, request_started
 from django.db import transaction
 from django.db.models import QuerySet
@@ -15,7 +16,7 @@ from . import providers
 from ._accounts import group_records, groups, links
 from ._grants import locking, rows, sites_saves
 from ._names import freed
-from ._shared import conf, rollback
+from ._shared import conf, messages, rollback
 from ._shared.types import Backend, Link
 from .models import GameAccount
 from .signals import account_disconnected
@@ -86,6 +87,7 @@ def _after_delete(instance: Link, origin: object, **kwargs: object) -> None:
 def connect() -> None:
     request_started.connect(rollback.request_started)
     request_finished.connect(rollback.request_finished)
+    user_logged_out.connect(messages.drop_ours)
     for model in apps.get_models():  # Each proxy sends its own signals.
         if issubclass(model, AbstractUserSocialAuth):
             pre_save.connect(_before_save, sender=model)

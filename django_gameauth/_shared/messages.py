@@ -2,6 +2,7 @@
 
 from django.contrib import messages
 from django.contrib.messages.storage.base import Message
+from django.contrib.messages.storage.session import SessionStorage
 from django.http import HttpRequest
 from django.utils.translation import gettext as _
 from social_core.exceptions import (
@@ -44,17 +45,26 @@ def tell_ending(backend: Backend, level: int, ending: str, **names: str) -> None
 
 def take_ours(request: HttpRequest) -> list[dict[str, str]]:
     """Take the sign-in messages off the queue. The site's own stay."""
-    queue, taken = messages.get_messages(request), []
-    waiting = list(queue)
-    if waiting:
-        messages.set_level(request, 0)  # Each has passed the site's level once already.
+    waiting, taken = list(messages.get_messages(request)), []
+    if not waiting:
+        return []
+    sites_level = messages.get_level(request)
+    messages.set_level(request, 0)  # Each has passed the site's level once already.
     for message in waiting:
         if TAG in str(message.extra_tags).split():
             level = messages.DEFAULT_TAGS.get(message.level, "info")
             taken.append({"level": level, "text": str(message)})
         else:
             messages.add_message(request, message.level, message.message, message.extra_tags or "")
+    messages.set_level(request, sites_level)
     return taken
+
+
+def drop_ours(request: HttpRequest | None, **signal: object) -> None:
+    """Discard our unread messages when a user signs out. They speak of that user."""
+    # The session is about to be emptied, and reading it now would rescue the site's messages.
+    if request and not isinstance(messages.get_messages(request), SessionStorage):
+        take_ours(request)
 
 
 def for_error(

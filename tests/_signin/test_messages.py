@@ -5,6 +5,7 @@ import re
 import time
 
 import pytest
+from django.contrib import messages
 from django.contrib.auth.models import User
 from django.test import Client
 from social_core.exceptions import AuthAssociationError, AuthConfigurationError, AuthInputError
@@ -13,10 +14,11 @@ from django_gameauth._shared.acts import Act
 from django_gameauth._shared.message_table import ANY, TABLE
 from django_gameauth._shared.messages import for_error
 from django_gameauth.models import GameAccount
+from django_gameauth.signals import account_connected
 
 from ..support import steps
 from ..support.pages import approve, form_of, press
-from ..support.scripted import query_of, signed_in
+from ..support.scripted import messages_of, query_of, signed_in
 
 LOGIN, ACCOUNTS = "/accounts/login/", "/accounts/connections/"
 CHECK = "on this site in the meantime. Check who is signed in, and try"
@@ -269,8 +271,8 @@ def test_the_act_outlasts_a_pause_at_a_step_of_the_sites(client, tab, words, set
     pipeline.insert(pipeline.index(steps.PAUSE) + 1, f"{__name__}.stumble")
     settings.SOCIAL_AUTH_PIPELINE = pipeline
     tab.yes()
-    messages = shown(client, client.get("/auth/complete/elyby/"))
-    assert messages[-1] == f"{words} did not go through. Please try again."
+    said = shown(client, client.get("/auth/complete/elyby/"))
+    assert said[-1] == f"{words} did not go through. Please try again."
 
 
 @by_act(None, CONNECTED, RECONNECTED, MOVED)
@@ -305,6 +307,21 @@ def test_disconnected_in_two_tabs(client, new_tab):
         ["Your Trackmania account Main has been disconnected."],
         ["That Trackmania account was no longer connected to Main."],
     ]
+
+
+@pytest.mark.parametrize("act", ["connect"])
+@pytest.mark.parametrize(
+    ("storage", "kept"), [("fallback.FallbackStorage", ["Welcome"]), ("session.SessionStorage", [])]
+)
+def test_an_unread_message_does_not_reach_the_next_visitor(client, tab, settings, storage, kept):
+    def greet(request, **kwargs):
+        messages.info(request, "Welcome")
+
+    settings.MESSAGE_STORAGE = f"django.contrib.messages.storage.{storage}"
+    account_connected.connect(greet)
+    assert len(messages_of(tab.approve_as("Fox"))) == 2
+    account_connected.disconnect(greet)
+    assert shown(client, client.post("/accounts/logout/")) == kept
 
 
 @pytest.mark.parametrize("act", ["connect"])
