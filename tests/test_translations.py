@@ -121,7 +121,7 @@ def test_lang_and_dir_describe_the_text(db, client, settings, browser, site, sho
 
 def test_a_sites_own_translation_counts(db, client, settings, tmp_path):
     own = Catalog(locale="ar")
-    own.add("Use an account that you already have. This site never sees its password.", "مرحبا")
+    own.add("Sign in with %(provider)s", "مرحبا %(provider)s")
     (folder := tmp_path / "ar/LC_MESSAGES").mkdir(parents=True)
     with (folder / "django.mo").open("wb") as file:
         write_mo(file, own)
@@ -138,4 +138,16 @@ def test_in_a_sites_own_layout(admin_client, settings, tmp_path, path, browser, 
     settings.TEMPLATES = [settings.TEMPLATES[0] | {"DIRS": [tmp_path]}]
     page = admin_client.get(path, headers={"Accept-Language": browser}).text
     assert page.strip().startswith(start)
-    assert re.search(r'class="gameauth-buttons[^"]*" lang="(en|fr)" dir="ltr"', page)
+    assert re.search(r'<div lang="(en|fr)" dir="ltr" hx-boost', page)
+
+
+def test_a_sites_own_text_is_not_marked_as_english(db, client, settings, tmp_path):
+    (folder := tmp_path / "django_gameauth").mkdir()
+    (folder / "button.html").write_text("<button>دخول</button>", "utf-8")
+    (folder / "login.html").write_text(
+        '{% extends "django_gameauth/base.html" %}{% load gameauth %}'
+        "{% block content %}{% gameauth_login_buttons %}{% endblock %}"
+    )
+    settings.TEMPLATES = [settings.TEMPLATES[0] | {"DIRS": [tmp_path]}]
+    page = client.get("/accounts/login/", headers={"Accept-Language": "ar"}).text
+    assert (re.findall(r'(?:lang|dir)="(\w+)"', page), "دخول" in page) == (["ar"], True)

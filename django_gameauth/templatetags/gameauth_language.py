@@ -1,6 +1,7 @@
 """Marks our text with the language that it is really in, for screen readers and for direction.
 
-Django's active language can be one for which we have no translation.
+Django's active language can be one for which we have no translation. Only a template that has
+our text uses these tags, since a site may have written its own version of any other.
 """
 
 from django import template
@@ -11,16 +12,25 @@ from django.utils.translation import gettext_noop
 
 register = template.Library()
 
-# No other package has this sentence, and whoever translates our pages translates it.
-_SAMPLE = gettext_noop("Use an account that you already have. This site never sees its password.")
+# No other package has these sentences. A site that translates our pages, our buttons or our list of
+# accounts translates at least one of them.
+_SAMPLES = (
+    gettext_noop("Use an account that you already have. This site never sees its password."),
+    gettext_noop("Sign in with %(provider)s"),
+    gettext_noop("Yes, disconnect"),
+)
+
+
+def _translated_samples() -> tuple[str, ...]:
+    return tuple(map(translation.gettext, _SAMPLES))
 
 
 def _shown_language() -> str:
     """Return the language of our text. Django falls back to ``LANGUAGE_CODE``, then to English."""
-    active, shown = translation.get_language() or "en", translation.gettext(_SAMPLE)
+    active, shown = translation.get_language() or "en", _translated_samples()
     with translation.override(settings.LANGUAGE_CODE):
-        fallback = translation.gettext(_SAMPLE)
-    language = {fallback: settings.LANGUAGE_CODE, _SAMPLE: "en"}.get(shown, active)
+        fallback = _translated_samples()
+    language = {fallback: settings.LANGUAGE_CODE, _SAMPLES: "en"}.get(shown, active)
     return active if _base(language) == _base(active) else language
 
 
