@@ -11,6 +11,8 @@ class Act(StrEnum):
     SIGN_IN = "sign_in"
     CONNECT = "connect"
     RECONNECT = "reconnect"
+    #: A reconnect whose button said "Allow more access".
+    ALLOW_MORE = "allow_more"
     MOVE = "move"
     DISCONNECT = "disconnect"
     #: The session has no record of the button: it was used already, or someone has signed out.

@@ -26,6 +26,7 @@ TABLE: dict[str, dict[Act | None, _StrOrPromise]] = {
             "%(user)s."
         ),
         Act.RECONNECT: _("Your %(provider)s account %(account)s has been reconnected."),
+        Act.ALLOW_MORE: _("You have allowed more access to your %(provider)s account %(account)s."),
         Act.MOVE: _(
             "Your %(provider)s account %(account)s has been moved, and is now connected to "
             "%(user)s."
@@ -40,6 +41,7 @@ TABLE: dict[str, dict[Act | None, _StrOrPromise]] = {
         Act.SIGN_IN: _("You cancelled signing in with %(provider)s."),
         Act.CONNECT: _("You cancelled connecting %(provider)s."),
         Act.RECONNECT: _("You cancelled reconnecting %(provider)s."),
+        Act.ALLOW_MORE: _("You cancelled allowing more access to %(provider)s."),
         Act.MOVE: _("You cancelled moving your %(provider)s account."),
         ANY: _("You cancelled at %(provider)s."),
     },
@@ -83,6 +85,9 @@ TABLE: dict[str, dict[Act | None, _StrOrPromise]] = {
         Act.SIGN_IN: _("Signing in with %(provider)s did not go through. Please try again."),
         Act.CONNECT: _("Connecting %(provider)s did not go through. Please try again."),
         Act.RECONNECT: _("Reconnecting %(provider)s did not go through. Please try again."),
+        Act.ALLOW_MORE: _(
+            "Allowing more access to %(provider)s did not go through. Please try again."
+        ),
         Act.MOVE: _("Moving your %(provider)s account did not go through. Please try again."),
         Act.DISCONNECT: _("Disconnecting %(provider)s did not go through. Please try again."),
         Act.UNKNOWN: _(
@@ -118,8 +123,8 @@ TABLE: dict[str, dict[Act | None, _StrOrPromise]] = {
     # While one of our pages waits.
     "approved again": {
         ANY: _(
-            "That %(provider)s page had expired, so this page is still for %(account)s. If that "
-            "is the wrong account, cancel and start again."
+            "That %(provider)s page had expired, so you are still continuing with %(account)s. If "
+            "that is the wrong account, cancel and start again."
         ),
     },
     "asked again": {

@@ -77,6 +77,7 @@ class Attempts:
                 "intent": earlier.get("intent", intents.LOGIN),
                 "user": earlier.get("user"),
                 "account": earlier.get("account"),
+                "allows_more": earlier.get("allows_more", False),
                 "next": earlier.get("next"),
                 "language": earlier.get("language"),
                 "repeated": True,
@@ -96,6 +97,7 @@ class Attempts:
             intent=press["intent"],
             user=press["user"],
             account=press["account"],
+            allows_more=press["allows_more"],
             next=destination,
             language=languages.follow_button(strategy.request, form),
         )

@@ -17,6 +17,8 @@ from .._shared.social import links_at, user_id
 from .._shared.types import Backend
 
 INTENT_FIELD, USER_FIELD, ACCOUNT_FIELD = "gameauth_intent", "gameauth_user", "gameauth_account"
+# Set on a reconnect button that says "Allow more access". It changes only what the player is told.
+ALLOW_MORE_FIELD = "gameauth_allow_more"
 MAX_FIELD_LENGTH = 255
 
 LOGIN, CONNECT, CONNECT_ANOTHER, RECONNECT = "login", "connect", "connect_another", "reconnect"
@@ -29,6 +31,7 @@ class Press(TypedDict, total=False):
     intent: str | None
     user: str | None
     account: str | None
+    allows_more: bool
 
 
 def read(form: Mapping[str, object], user: object) -> Press:
@@ -37,13 +40,16 @@ def read(form: Mapping[str, object], user: object) -> Press:
         for name in (INTENT_FIELD, USER_FIELD, ACCOUNT_FIELD)
     )
     on_behalf_of = None if intent == LOGIN else named or user_id(user)
-    return {"intent": intent, "user": on_behalf_of, "account": account}
+    allows_more = ALLOW_MORE_FIELD in form
+    return {"intent": intent, "user": on_behalf_of, "account": account, "allows_more": allows_more}
 
 
 def act_of(press: Press) -> Act:
     """Return what a button does. A site's own form connects if someone is signed in."""
     intent = press.get("intent") or (CONNECT if press.get("user") else LOGIN)
-    return {LOGIN: Act.SIGN_IN, RECONNECT: Act.RECONNECT}.get(intent, Act.CONNECT)
+    if intent == RECONNECT:
+        return Act.ALLOW_MORE if press.get("allows_more") else Act.RECONNECT
+    return Act.SIGN_IN if intent == LOGIN else Act.CONNECT
 
 
 def is_oversized(press: Press) -> bool:

@@ -71,6 +71,7 @@ def authorize_button(
         intents.INTENT_FIELD: intents.RECONNECT if oldest else intents.CONNECT,
         intents.USER_FIELD: user_id(user),
         intents.ACCOUNT_FIELD: str(oldest.pk) if oldest else "",
+        intents.ALLOW_MORE_FIELD: "1" if oldest and rows.current(oldest).works else "",
         SCOPE_FIELD: " ".join(scopes),
     }
     return AuthorizeButton(fields, oldest)

@@ -8,7 +8,7 @@ from django_gameauth.sandbox.wire import Reply
 from django_gameauth.testing import Sandbox
 
 from ..management.test_commands import run
-from ..support.pages import approve, press
+from ..support.pages import approve, form_of, press
 from ..support.scripted import messages_of, signed_in
 
 ADMIN = "/admin/django_gameauth/gameaccount/"
@@ -158,7 +158,10 @@ def test_its_user_can_press_the_connect_button_that_the_page_offers(gameauth, cl
     account = gameauth.sign_in(client, "contentdb", "Fern")
     gameauth.delete(account)
     daily()
-    redirect = press(client, client.get("/accounts/connections/"), "Connect ContentDB")
+    gameauth.sign_in(client, "elyby")
+    page = client.get("/accounts/connections/")
+    assert "sign in" not in form_of(page, "Disconnect ContentDB?")["text"]
+    redirect = press(client, page, "Connect ContentDB")
     (words,) = messages_of(approve(gameauth, client, "contentdb", redirect, name))
     assert f"account {name} is now connected" in words
     assert GameAccount.objects.user_for("contentdb", name) == account.user

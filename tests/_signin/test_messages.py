@@ -7,6 +7,7 @@ import time
 import pytest
 from django.contrib import messages
 from django.contrib.auth.models import User
+from django.template import engines
 from django.test import Client
 from social_core.exceptions import AuthAssociationError, AuthConfigurationError, AuthInputError
 
@@ -332,6 +333,26 @@ def test_a_sites_own_form_gets_no_message_unless_it_moves(gameauth, client, tab)
     assert shown(client, press(client, page, "Move")) == [MOVED]
 
 
+@pytest.mark.parametrize("act", ["reconnect"])
+@pytest.mark.parametrize(
+    ("works", "ending", "words"),
+    [
+        (True, "yes", "You have allowed more access to your Ely.by account Fox."),
+        (True, "cancel", "You cancelled allowing more access to Ely.by."),
+        (False, "yes", RECONNECTED),
+    ],
+)
+def test_the_authorize_button(gameauth, client, tab, settings, works, ending, words):
+    settings.SOCIAL_AUTH_ELYBY_OPTIONAL_SCOPE = ["account_email"]
+    if works:
+        tab.yes()
+    page = client.get(ACCOUNTS)
+    tag = '{% load gameauth %}{% gameauth_authorize_button "elyby" scope="account_email" %}'
+    page.text = engines["django"].from_string(tag).render({}, page.wsgi_request)
+    tab.redirect = press(client, page, "Allow more access" if works else "Reconnect")
+    assert getattr(tab, ending)() == [words]
+
+
 class TestWhileAPageWaits:
     @pytest.fixture(params=["move", "signup", "otp"])
     def kind(self, request, gameauth, settings):
@@ -353,8 +374,8 @@ class TestWhileAPageWaits:
     def test_back_and_approved_as_another_player(self, client, tab, page):
         again = tab.approve_as("Owl")
         assert shown(client, again) == [
-            "That Ely.by page had expired, so this page is still for Fox. If that is the wrong "
-            "account, cancel and start again."
+            "That Ely.by page had expired, so you are still continuing with Fox. If that is the "
+            "wrong account, cancel and start again."
         ]
         assert form_of(again, "Cancel")["action"] == form_of(page, "Cancel")["action"]
 
