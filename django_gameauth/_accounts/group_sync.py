@@ -40,13 +40,14 @@ class _Account:
     gained: set[str] = field(default_factory=set)
 
 
-def sync(**context: Unpack[Arguments]) -> None:
+def sync(**context: Unpack[Arguments]) -> dict[str, bool] | None:
     """``sync_groups``, for all of the user's accounts at this provider together."""
     backend, user, link = context["backend"], context.get("user"), context.get("social")
     groups, mapping = context.get("groups"), map_in_use(backend)
     if not mapping or user is None or groups is None:
         sync_groups(**context)
-        return
+        return None
+    withholds = _will_be_refused(user, context)
     database = router.db_for_write(link_model(backend))
     with transaction.atomic(database):
         own = _record(link, groups, mapping, context) if link else _Account(groups)
@@ -62,12 +63,17 @@ def sync(**context: Unpack[Arguments]) -> None:
         removable = django_groups(mapping) - pending
         if None in others:  # An account that is not recorded yet may be giving any group.
             removable &= own.used_to_give
-        if _will_be_refused(
-            user, context
-        ):  # Like any refused login, it only takes away what was lost.
+        if withholds:  # Like any refused login, it only takes away what was lost.
             given, removable = set(), (removable & own.used_to_give) - given
         _sync_what_exists(given, given | removable, mapping, context)
     backend.has_synced_groups = True  # type: ignore[attr-defined]
+    return {"gameauth_groups_withheld": True} if withholds else None
+
+
+def give_withheld(user: User, context: Arguments) -> None:
+    """Sync once more after the last step, if a step has made the user active again."""
+    if context.get("gameauth_groups_withheld") and is_active(user):
+        sync(**context)
 
 
 def _will_be_refused(user: User, context: Arguments) -> bool:

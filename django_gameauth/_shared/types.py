@@ -84,6 +84,8 @@ class Arguments(TypedDict, total=False):
     gameauth_second_factor: list[str]
     #: The key of the user whom this login has made, for a site that asks for a second factor.
     gameauth_made_user: str | None
+    #: Set if ``sync_groups`` has given nothing, because the user was inactive.
+    gameauth_groups_withheld: bool
 
     # These are for a backend without our mixin.
     #: The step with which ``require_token`` goes on after a pause.

@@ -65,6 +65,7 @@ class Run:
             addresses.fill_in(user, result)
             if result.get("is_new") and not configured_form():  # The form asks for an address.
                 _mention_a_shared_address(user, result)
+            group_sync.give_withheld(user, result)
             if link := result.get("social"):
                 group_sync.record_for_new_link(link, result)
         return result

@@ -571,6 +571,12 @@ class TestAnInactiveUser:
         gameauth.approve(Client(), "trackmania", ADMIN)
         assert account.user.groups.exists()
 
+    def test_a_later_step_makes_them_active_again(self, gameauth, account, settings):
+        settings.SOCIAL_AUTH_PIPELINE = [*steps.WITH_GROUPS, f"{__name__}.welcome_back"]
+        account.user.groups.clear()
+        self.ban(account)
+        assert gameauth.sign_in(Client(), "trackmania", ADMIN).user.groups.exists()
+
     def test_a_new_user_who_awaits_approval_gets_it(self, gameauth, client, settings, organisers):
         pipeline = list(steps.WITH_GROUPS)
         pipeline.insert(-2, f"{__name__}.await_approval")
@@ -582,4 +588,9 @@ class TestAnInactiveUser:
 
 def await_approval(user, **kwargs):
     user.is_active = False
+    user.save()
+
+
+def welcome_back(user, **kwargs):
+    user.is_active = True
     user.save()
