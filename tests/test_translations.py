@@ -8,6 +8,7 @@ import pytest
 from babel.messages.catalog import Catalog
 from babel.messages.mofile import read_mo, write_mo
 from babel.messages.pofile import read_po
+from django.test import Client
 from django.utils.translation import to_language
 
 import django_gameauth
@@ -151,3 +152,12 @@ def test_a_sites_own_text_is_not_marked_as_english(db, client, settings, tmp_pat
     settings.TEMPLATES = [settings.TEMPLATES[0] | {"DIRS": [tmp_path]}]
     page = client.get("/accounts/login/", headers={"Accept-Language": "ar"}).text
     assert (re.findall(r'(?:lang|dir)="(\w+)"', page), "دخول" in page) == (["ar"], True)
+
+
+@pytest.mark.parametrize(("browser", "is_mixed"), [("ar", True), ("pl", False), ("en", False)])
+def test_djangos_words_in_the_form_are_not_marked_as_english(gameauth, settings, browser, is_mixed):
+    settings.GAMEAUTH_SIGNUP_FORM = "django_gameauth.forms.SignupForm"
+    client = Client(headers={"Accept-Language": browser})
+    page = client.post(gameauth.approve(client, "trackmania").context["action"]).text
+    marked = re.findall(r'(<p|class="gameauth-field") lang="" dir="auto"', page)
+    assert set(marked) == ({"<p", 'class="gameauth-field"'} if is_mixed else set())

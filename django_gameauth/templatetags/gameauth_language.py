@@ -8,6 +8,7 @@ from django import template
 from django.conf import settings
 from django.utils import translation
 from django.utils.html import format_html
+from django.utils.safestring import mark_safe
 from django.utils.translation import gettext_noop
 
 register = template.Library()
@@ -52,3 +53,13 @@ def in_our_language(content: str) -> str:
     if _shown_language() == translation.get_language():
         return content
     return format_html("<div {}>{}</div>", language_attributes(), content)
+
+
+@register.simple_tag
+def mixed_language_attributes() -> str:
+    """Return attributes for a form's text, which is partly ours and partly Django's or the site's.
+
+    If those are in different languages, an empty ``lang`` says that it is not known.
+    """
+    is_mixed = _shown_language() != translation.get_language()
+    return mark_safe(' lang="" dir="auto"') if is_mixed else ""
