@@ -236,6 +236,7 @@ def test_an_action_says_why_it_did_nothing(accounts, admin_client, action, provi
 
 def test_only_the_accounts_that_had_tokens_are_counted(accounts, admin_client):
     assert told(admin_client, "forget_tokens", *accounts.values())[0] == "Tokens forgotten: 3"
+    assert LogEntry.objects.filter(change_message="Tokens forgotten").count() == 3
 
 
 class TestWhyASyncDidNothing:

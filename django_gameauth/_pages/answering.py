@@ -89,7 +89,8 @@ def answer(
     arguments = page.login.arguments
     if introduce and "gameauth_player" not in arguments:  # An earlier release paused it.
         arguments["gameauth_player"] = introduce(arguments["response"])
-    if PAGE_PARAMETER not in request.GET and is_another_callback(backend, state):
+    is_callback = request.method == "GET" and PAGE_PARAMETER not in request.GET
+    if is_callback and is_another_callback(backend, state):
         tell_ending(backend, messages.WARNING, "approved again", account=page.player)
     try:
         outcome = page.answer()

@@ -35,7 +35,7 @@ TABLE: dict[str, dict[Act | None, _StrOrPromise]] = {
     },
     "already finished": {
         Act.MOVE: _("Your %(provider)s account %(account)s had already been moved to %(user)s."),
-        Act.DISCONNECT: _("That %(provider)s account was no longer connected to %(user)s."),
+        Act.DISCONNECT: _("That %(provider)s account had already been disconnected from %(user)s."),
     },
     "authorization_declined": {
         Act.SIGN_IN: _("You cancelled signing in with %(provider)s."),
@@ -52,8 +52,8 @@ TABLE: dict[str, dict[Act | None, _StrOrPromise]] = {
         ),
         # Signing in again would enter the user whom the account was to leave.
         Act.MOVE: _(
-            "That page has expired. To move your %(provider)s account, check who is signed in "
-            "here, and connect it again."
+            "That page has expired. Check who is signed in here. To move your %(provider)s "
+            "account, connect it again."
         ),
         ANY: _("That page has expired, or was already completed."),
     },
@@ -77,8 +77,8 @@ TABLE: dict[str, dict[Act | None, _StrOrPromise]] = {
     },
     "authentication_disallowed": {
         Act.SIGN_IN: _("This %(provider)s account may not sign in to this site."),
-        Act.DISCONNECT: _("This %(provider)s account may not be disconnected."),
-        ANY: _("This %(provider)s account may not be connected to this site."),
+        Act.CONNECT: _("This %(provider)s account may not be connected to this site."),
+        ANY: _("This site does not allow that for this %(provider)s account."),
     },
     # These four are for an error whose code has no row.
     "try again": {
@@ -123,8 +123,9 @@ TABLE: dict[str, dict[Act | None, _StrOrPromise]] = {
     # While one of our pages waits.
     "approved again": {
         ANY: _(
-            "That %(provider)s page had expired, so you are still continuing with %(account)s. If "
-            "that is the wrong account, cancel and start again."
+            "That %(provider)s page had expired, and your answer there was not used. You are "
+            "continuing with the account %(account)s. If that is the wrong one, cancel and start "
+            "again."
         ),
     },
     "asked again": {

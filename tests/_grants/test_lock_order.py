@@ -66,6 +66,13 @@ def revoke_each_and_delete(user):
     user.delete()
 
 
+@transaction.atomic
+def forget_each_and_write(user):
+    for account in GameAccount.objects.for_user(user):
+        account.forget_tokens()
+        user.save()
+
+
 class TestWhileAnotherRequestHoldsTheLink:
     """That request may go on to the grant, the user and their groups, so all must still be free."""
 
@@ -100,6 +107,7 @@ class TestWhileAnotherRequestHoldsTheLink:
             "give to another user",
             "save",
             "forget tokens",
+            "forget each and write the user",
             "revoke each and delete the user",
         ],
     )
@@ -123,6 +131,7 @@ class TestWhileAnotherRequestHoldsTheLink:
             "give to another user": lambda: give_to_another_user(account),
             "save": lambda: account.set_extra_data({"seat": 4}),
             "forget tokens": account.forget_tokens,
+            "forget each and write the user": lambda: forget_each_and_write(account.user),
         }
         later_locks = (
             Grant.objects.filter(pk=account.pk),

@@ -25,8 +25,8 @@ LOGIN, ACCOUNTS = "/accounts/login/", "/accounts/connections/"
 CHECK = "on this site in the meantime. Check who is signed in, and try"
 EXPIRED = "That page has expired, or was already completed."
 LATE_MOVE = (
-    "That page has expired. To move your Ely.by account, check who is signed in here, and connect "
-    "it again."
+    "That page has expired. Check who is signed in here. To move your Ely.by account, connect it "
+    "again."
 )
 SIGNED_OUT = (
     "That did not go through, perhaps because the Ely.by page had expired. Please try again. "
@@ -211,7 +211,8 @@ def test_a_button_on_an_old_page(client, new_tab, label, words, successor):
 
 @by_act(
     "This Ely.by account may not sign in to this site.",
-    *["This Ely.by account may not be connected to this site."] * 3,
+    "This Ely.by account may not be connected to this site.",
+    *["This site does not allow that for this Ely.by account."] * 2,
 )
 @pytest.mark.parametrize("step", ["refuse", f"{__name__}.find_nobody"])
 def test_refused(tab, words, settings, step):
@@ -306,7 +307,7 @@ def test_disconnected_in_two_tabs(client, new_tab):
     page = client.get(ACCOUNTS)
     assert [shown(client, press(client, page, "Disconnect Trackmania?")) for _ in range(2)] == [
         ["Your Trackmania account Main has been disconnected."],
-        ["That Trackmania account was no longer connected to Main."],
+        ["That Trackmania account had already been disconnected from Main."],
     ]
 
 
@@ -374,10 +375,14 @@ class TestWhileAPageWaits:
     def test_back_and_approved_as_another_player(self, client, tab, page):
         again = tab.approve_as("Owl")
         assert shown(client, again) == [
-            "That Ely.by page had expired, so you are still continuing with Fox. If that is the "
-            "wrong account, cancel and start again."
+            "That Ely.by page had expired, and your answer there was not used. You are continuing "
+            "with the account Fox. If that is the wrong one, cancel and start again."
         ]
         assert form_of(again, "Cancel")["action"] == form_of(page, "Cancel")["action"]
+
+    def test_a_form_without_an_action_does_not_repeat_that(self, client, tab, page):
+        cancel = client.post(tab.approve_as("Owl").wsgi_request.get_full_path(), {"cancel": "1"})
+        assert [words[:13] for words in shown(client, cancel)] == ["You cancelled"]
 
     def test_a_reload_says_nothing(self, client, page):
         for url in (page.wsgi_request.get_full_path(), form_of(page, "Cancel")["action"]):

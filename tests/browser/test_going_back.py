@@ -43,5 +43,5 @@ def test_back_to_the_provider_and_approving_as_another_player(page, provider):
         test_sites.sign_in(page)
     provider.player = "Brother"
     page.goto(at_the_provider.value.url)
-    expect(page.get_by_role("status")).to_contain_text("still continuing with Elder")
+    expect(page.get_by_role("status")).to_contain_text("continuing with the account Elder")
     inspect(page, "signup-approved-again")
