@@ -45,7 +45,7 @@ def user_of(gameauth, player):
 
 
 def test_she_is_her_old_user_on_every_later_day(gameauth, old, newer, give_back):
-    give_back(old)
+    assert f"of the user {newer.user}, was set aside" in messages_of(give_back(old))[0]
     assert not newer.user.groups.exists()
     for _day in range(2):
         assert daily()[1]
