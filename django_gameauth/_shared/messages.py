@@ -62,8 +62,9 @@ def take_ours(request: HttpRequest) -> list[dict[str, str]]:
 
 def drop_ours(request: HttpRequest | None, **signal: object) -> None:
     """Discard our unread messages when a user signs out. They speak of that user."""
-    # The session is about to be emptied, and reading it now would rescue the site's messages.
-    if request and not isinstance(messages.get_messages(request), SessionStorage):
+    queue = messages.get_messages(request) if request else []
+    # Reading would rescue the site's messages if they were cleared, or are to go with the session.
+    if request and not (getattr(queue, "used", False) or isinstance(queue, SessionStorage)):
         take_ours(request)
 
 

@@ -60,8 +60,7 @@ def _accounts_page(request: HttpRequest) -> str | None:
 
 def before_complete(request: HttpRequest, provider: str, *, is_stock: bool) -> HttpResponse | None:
     is_move = request.GET.get(PAGE_PARAMETER) == "move"
-    is_connecting = is_move or _CONNECTING.format(provider) in request.session
-    if is_connecting and request.user.is_authenticated:
+    if is_move or _CONNECTING.format(provider) in request.session:
         announcing.watch_links(_backend(request, provider))
     if refusal := refuse_prefetch(request):
         return refusal

@@ -57,6 +57,15 @@ def test_it_asks_and_then_moves(gameauth, client, twin):
     GameAccount.objects.get(provider="elyby").sync_profile()
 
 
+def test_a_page_that_was_cancelled_after_the_move_cannot_move_it_later(gameauth, client, twin):
+    first, second = ask(gameauth, client), ask(gameauth, client)
+    press(client, first, "Move it here")
+    press(client, second, "Cancel", gameauth_cancel="1")
+    GameAccount.objects.filter(provider="elyby").update(user=twin)
+    press(client, second, "Move it here")
+    assert owner() == "Twin"
+
+
 def test_it_says_if_the_other_user_keeps_a_way_in(gameauth, client, twin):
     twin.set_password("secret")
     twin.save()

@@ -5,8 +5,9 @@ import re
 import time
 
 import pytest
-from django.contrib import messages
+from django.contrib import auth, messages
 from django.contrib.auth.models import User
+from django.http import HttpResponse
 from django.template import engines
 from django.test import Client
 from social_core.exceptions import AuthAssociationError, AuthConfigurationError, AuthInputError
@@ -324,6 +325,17 @@ def test_an_unread_message_does_not_reach_the_next_visitor(client, tab, settings
     assert len(messages_of(tab.approve_as("Fox"))) == 2
     account_connected.disconnect(greet)
     assert shown(client, client.post("/accounts/logout/")) == kept
+
+
+@pytest.mark.parametrize("act", ["connect"])
+def test_messages_that_a_site_clears_before_signing_out_stay_cleared(client, tab):
+    request = client.get(ACCOUNTS).wsgi_request
+    messages.info(request, "For Main's eyes only")
+    queue = messages.get_messages(request)
+    assert len(list(queue)) == 1
+    auth.logout(request)
+    queue.update(response := HttpResponse())
+    assert "messages" not in response.cookies
 
 
 @pytest.mark.parametrize("act", ["connect"])

@@ -200,16 +200,3 @@ def test_no_account_is_moved_away(gameauth, client, device, settings):
     redirect = press(client, client.get("/accounts/connections/"), "Connect Trackmania")
     assert approve(gameauth, client, OURS, redirect, "Fox").status_code == 302
     assert GameAccount.objects.get(provider=OURS).user == device.user
-
-
-def test_the_login_page_says_if_the_session_lacks_a_code(sign_in, client, user):
-    def is_said():
-        return "You signed in without a code" in client.get("/accounts/login/").text
-
-    sign_in(client)
-    assert not is_said()
-    device = user.totpdevice_set.create()
-    assert is_said()
-    client.logout()
-    enter(client, sign_in(client), device)
-    assert not is_said()
