@@ -318,7 +318,8 @@ class GameAccount(UserSocialAuth):
     def forget_tokens(self) -> None:
         """Delete the tokens. The link and the profile stay, and the provider is not told.
 
-        If the provider has refused the grant, the user loses the groups that it gave.
+        If the provider has refused the grant, the user loses the groups that it gave, unless the
+        backend is turned off.
         """
         giving_up.forget_tokens(self._backend_if_enabled(), self)
 

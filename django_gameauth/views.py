@@ -46,22 +46,8 @@ def login(request: HttpRequest) -> HttpResponse:
         default = route_name("connections")
     default = getattr(settings, "SOCIAL_AUTH_LOGIN_REDIRECT_URL", default)
     return render_page(
-        request,
-        "login",
-        onward=onward or resolve_url(default),
-        here=request.get_full_path(),
-        lacks_code=_has_given_no_code(request.user),
+        request, "login", onward=onward or resolve_url(default), here=request.get_full_path()
     )
-
-
-def _has_given_no_code(user: Any) -> bool:
-    """Return whether a user who has a django-otp device has signed in without it."""
-    # django-otp's middleware sets this attribute.
-    if not hasattr(user, "otp_device") or user.otp_device:
-        return False
-    from django_otp import user_has_device
-
-    return bool(user_has_device(user))
 
 
 @method_decorator(login_not_required, name="dispatch")

@@ -69,7 +69,7 @@ def test_all_guides_in_one_project(guides, tmp_path):
         "You have 3 favourite maps.",
         "You are banned on ContentDB, so you cannot join this server.",
         "The admin leads to /admin/login/",
-        "You signed in without a code from your device.",
+        "A page that needs a code leads to /enter-code/",
         "Newcomer is in Newsletter and Organisers, and allauth knows their address.",
     ]
 

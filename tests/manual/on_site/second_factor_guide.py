@@ -100,7 +100,28 @@ def test_a_password_alone_adds_no_device_beside_another(admin_user, admin_client
     assert admin_client.get("/account/two_factor/setup/").status_code == 200
     admin_user.staticdevice_set.create()
     response = getattr(admin_client, method)("/account/two_factor/setup/")
-    assert response["Location"] == "/accounts/login/?next=/account/two_factor/setup/"
+    assert response["Location"] == "/enter-code/?next=/account/two_factor/setup/"
+
+
+BACKUP_CODES = "/account/two_factor/backup/tokens/"
+
+
+@pytest.mark.parametrize("kind", ["password", "game account"])
+def test_a_signed_in_user_can_give_the_code_later(gameauth, admin_user, kind):
+    browser = Client()
+    if kind == "password":
+        browser.login(username="admin", password="password")
+    user = admin_user if kind == "password" else gameauth.sign_in(browser, "trackmania").user
+    assert browser.get(BACKUP_CODES, follow=True).wsgi_request.path == "/account/two_factor/setup/"
+    device = user.totpdevice_set.create(name="default")
+    page, code = browser.get(BACKUP_CODES, follow=True), f"{totp(device.bin_key):06}"
+    reply = press(browser, page, "Continue", otp_device=device.persistent_id, otp_token=code)
+    assert (reply["Location"], is_verified(browser)) == (BACKUP_CODES, True)
+
+
+def test_a_code_from_the_login_is_not_asked_for_again(client, page, device):
+    enter(client, page, device)
+    assert client.get("/enter-code/", {"next": BACKUP_CODES})["Location"] == BACKUP_CODES
 
 
 def test_staff_who_have_given_a_code_enter_the_admin(client, page, device):
@@ -112,7 +133,7 @@ def test_staff_who_have_given_a_code_enter_the_admin(client, page, device):
 @pytest.fixture
 def ask_by_mail(gameauth, client):
     user = gameauth.sign_in(Client(), "trackmania", "Owl").user
-    device = user.emaildevice_set.create(name="default", email="owl@example.org")
+    device = user.emaildevice_set.create(name="email", email="owl@example.org")
     page = gameauth.approve(client, "trackmania", "Owl", next="/referees/")
     return lambda **typed: press(client, page, "Sign in", otp_device=device.persistent_id, **typed)
 

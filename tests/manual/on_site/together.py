@@ -38,7 +38,7 @@ def sign_in_with_everything_on(backup_code):
     print("The admin leads to", client.get("/admin/", follow=True).wsgi_request.path)
     (unverified := Client()).force_login(device.user, "django.contrib.auth.backends.ModelBackend")
     page = unverified.get("/account/two_factor/backup/tokens/", follow=True)
-    print(re.search(r"You signed in without[^.]*\.", page.text)[0])
+    print("A page that needs a code leads to", page.wsgi_request.path)
     sign_up()
 
 
