@@ -68,9 +68,9 @@ def revoke_each_and_delete(user):
 
 @transaction.atomic
 def forget_each_and_write(user):
-    for account in GameAccount.objects.for_user(user):
+    for account in GameAccount.objects.for_user(user).filter(provider="trackmania"):
         account.forget_tokens()
-        user.save()
+        user.save()  # This locks the user, as taking a refused grant's groups does.
 
 
 class TestWhileAnotherRequestHoldsTheLink:
