@@ -25,7 +25,7 @@ _BEFORE_THE_MOVE = "_gameauth_before_the_move"
 
 
 def _backend_with_groups(link: Link) -> Backend | None:
-    backend = providers.load(link.provider) if link.provider in providers.enabled() else None
+    backend = providers.load_if_enabled(link.provider)
     return backend if backend and groups.map_in_use(backend) else None
 
 

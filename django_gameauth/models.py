@@ -25,7 +25,6 @@ from ._names.renames import Renames
 from ._shared import conf
 from ._shared.errors import misconfigured
 from ._shared.text import web_url
-from ._shared.types import Backend
 from ._signin import storing
 from .api.base import Client
 from .backends._provider import GameBackend
@@ -321,7 +320,7 @@ class GameAccount(UserSocialAuth):
         If the provider has refused the grant, the user loses the groups that it gave, unless the
         backend is turned off.
         """
-        giving_up.forget_tokens(self._backend_if_enabled(), self)
+        giving_up.forget_tokens(providers.load_if_enabled(self.provider), self)
 
     forget_tokens.alters_data = True  # type: ignore[attr-defined]
 
@@ -337,12 +336,9 @@ class GameAccount(UserSocialAuth):
         **Without its token, a ContentDB rename cannot be followed.** If the player is renamed
         before their next login, the next holder of their old name may be signed in as them.
         """
-        return giving_up.revoke(self._backend_if_enabled(), self)
+        return giving_up.revoke(providers.load_if_enabled(self.provider), self)
 
     revoke.alters_data = True  # type: ignore[attr-defined]
-
-    def _backend_if_enabled(self) -> Backend | None:
-        return providers.load(self.provider) if self.provider in providers.enabled() else None
 
 
 def _strategy(given: object) -> BaseStrategy[object]:

@@ -52,6 +52,11 @@ def load(name: str, strategy: object = None) -> GameLoginMixin:
     raise misconfigured(sentence, "AUTHENTICATION_BACKENDS", "backend_missing")
 
 
+def load_if_enabled(name: str) -> GameLoginMixin | None:
+    """Return the provider's backend, or ``None`` if it is turned off."""
+    return load(name) if name in enabled() else None
+
+
 def load_oauth2(name: str, strategy: object = None) -> GameOAuth2:
     backend = load(name, strategy)
     if not isinstance(backend, GameOAuth2):

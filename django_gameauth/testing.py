@@ -18,7 +18,7 @@ from django.urls import reverse
 from social_django.views import NAMESPACE
 
 from . import providers
-from ._accounts.links import display_name
+from ._accounts.links import display_name, unfreed_links
 from ._grants.locking import locked
 from ._plugins import bearer, validation
 from ._shared import conf
@@ -152,7 +152,7 @@ class Sandbox:
                     f"answered {_summary(response)}."
                 )
         uid = player and self.imitation(provider).uid(self._player(provider, player))
-        own = [link for link in scopes.links_of(backend, user) if uid in (None, link.uid)]
+        own = [link for link in unfreed_links(backend, user) if uid in (None, link.uid)]
         if link := scopes.link_with_scopes(backend, own, wanted):
             return GameAccount.from_link(link)
         reason = "the stored grant lacks them" if button else "there is no button"

@@ -19,7 +19,15 @@ from social_core.pipeline.social_auth import associate_user, social_user
 
 from .._grants import earlier_formats, extra_data, locking, rows
 from .._shared import conf
-from .._shared.social import backend_classes, link_model, link_of, links_at, lock_rows, primary
+from .._shared.social import (
+    backend_classes,
+    link_model,
+    link_of,
+    links_at,
+    lock_rows,
+    primary,
+    user_id,
+)
 from .._shared.text import one_line
 from .._shared.types import Arguments, Backend, Link, User
 
@@ -34,6 +42,12 @@ def display_name(link: Link) -> str:
 def announce(signal: Signal, link: Link, **arguments: object) -> None:
     model = apps.get_model("django_gameauth", "GameAccount")  # models.py imports this module.
     signal.send(model, account=model.from_link(link), **arguments)
+
+
+def unfreed_links(backend: Backend, user: object) -> list[Link]:
+    """Return the user's links at this provider whose names are not freed, oldest first."""
+    own = rows.with_grants(links_at(backend)).filter(user__pk=user_id(user)).order_by("pk")
+    return [link for link in own if not rows.current(link).freed_at]
 
 
 def is_from_sandbox(link: Link) -> bool:

@@ -10,10 +10,9 @@ from typing import TypedDict
 
 from social_core.exceptions import AuthAssociationError, AuthSessionError
 
-from .._accounts.links import display_name
-from .._grants import rows
+from .._accounts.links import display_name, unfreed_links
 from .._shared.acts import Act
-from .._shared.social import links_at, user_id
+from .._shared.social import user_id
 from .._shared.types import Backend
 
 INTENT_FIELD, USER_FIELD, ACCOUNT_FIELD = "gameauth_intent", "gameauth_user", "gameauth_account"
@@ -61,8 +60,7 @@ def require_intended(backend: Backend, press: Press, user: object, uid: str, nam
     intent, present = press.get("intent", LOGIN), user_id(user)
     if not intent or (intent == LOGIN and present is None):
         return
-    linked = rows.with_grants(links_at(backend)).filter(user__pk=present) if present else []
-    own = [link for link in linked if not rows.current(link).freed_at]
+    own = unfreed_links(backend, user) if present else []
     if intent == RECONNECT:
         own = [link for link in own if str(link.pk) == press.get("account")]
     if any(link.uid == uid for link in own):

@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING
 
 from django.core.exceptions import ImproperlyConfigured
 
+from .._accounts.links import unfreed_links
 from .._grants import rows
 from .._grants.record import Record
 from .._shared import conf
-from .._shared.social import links_at, strategy_of, user_id
+from .._shared.social import strategy_of, user_id
 from .._shared.types import Link
 from . import intents
 
@@ -27,6 +28,8 @@ class AuthorizeButton:
     fields: dict[str, object]
     #: The link that it reconnects, or ``None`` if it connects a new one.
     link: Link | None
+    #: Whether that link's grant works, so that the button says "Allow more access".
+    has_access: bool
 
 
 def missing_scopes(backend: GameOAuth2, record: Record, further: Iterable[str] = ()) -> set[str]:
@@ -45,12 +48,6 @@ def link_with_scopes(backend: GameOAuth2, links: list[Link], scopes: list[str]) 
     return None
 
 
-def links_of(backend: GameOAuth2, user: object) -> list[Link]:
-    """Return the user's links that can be reconnected, oldest first."""
-    own = rows.with_grants(links_at(backend)).filter(user__pk=user_id(user)).order_by("pk")
-    return [link for link in own if not rows.current(link).freed_at]
-
-
 def authorize_button(
     backend: GameOAuth2, user: object, scopes: list[str]
 ) -> AuthorizeButton | None:
@@ -63,18 +60,19 @@ def authorize_button(
         )
     if user_id(user) is None or conf.token_storage(backend.name) == "none":
         return None
-    own = links_of(backend, user)
+    own = unfreed_links(backend, user)
     if link_with_scopes(backend, own, scopes):
         return None
     oldest = own[0] if own else None
+    has_access = oldest is not None and rows.current(oldest).works
     fields: dict[str, object] = {
         intents.INTENT_FIELD: intents.RECONNECT if oldest else intents.CONNECT,
         intents.USER_FIELD: user_id(user),
         intents.ACCOUNT_FIELD: str(oldest.pk) if oldest else "",
-        intents.ALLOW_MORE_FIELD: "1" if oldest and rows.current(oldest).works else "",
+        intents.ALLOW_MORE_FIELD: "1" if has_access else "",
         SCOPE_FIELD: " ".join(scopes),
     }
-    return AuthorizeButton(fields, oldest)
+    return AuthorizeButton(fields, oldest, has_access)
 
 
 def optional_scopes_to_request(backend: GameOAuth2) -> list[str]:
@@ -95,7 +93,7 @@ def _from_button(backend: GameOAuth2) -> list[str]:
     if press["intent"] not in (intents.CONNECT, intents.RECONNECT):
         return []
     wanted = conf.words(form.get(SCOPE_FIELD))
-    for link in links_of(backend, user):
+    for link in unfreed_links(backend, user):
         if str(link.pk) == press["account"]:
             wanted += backend.granted_scopes(rows.current(link))
     return wanted

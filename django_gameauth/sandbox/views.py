@@ -14,7 +14,8 @@ from .base import Imitation
 
 
 def consent(request: HttpRequest, provider: str) -> HttpResponse:
-    imitation = providers.load(provider).imitation() if provider in providers.enabled() else None
+    backend = providers.load_if_enabled(provider)
+    imitation = backend.imitation() if backend else None
     if imitation is None:
         raise Http404
     callback = reverse(f"{NAMESPACE}:complete", args=[provider])

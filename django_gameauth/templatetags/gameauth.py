@@ -161,7 +161,7 @@ def gameauth_authorize_button(
     fields |= {REDIRECT_FIELD_NAME: next or request.get_full_path(), **button.fields}
     shown = _provider(provider, fields)
     if link := button.link:
-        shown |= {"account_name": links.display_name(link), "has_access": rows.current(link).works}
+        shown |= {"account_name": links.display_name(link), "has_access": button.has_access}
     return {"providers": [shown], "connect": True, "username": request.user.get_username()}
 
 
