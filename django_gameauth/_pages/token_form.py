@@ -37,7 +37,8 @@ def _with_the_wait(words: str, until: datetime | None) -> str:
     if until is None:
         return words
     seconds = max(1, math.ceil((until - timezone.now()).total_seconds()))
-    if (count := seconds) < 120:
+    if seconds < 120:
+        count = seconds
         wait = ngettext(
             "You can try again in %(count)d second.",
             "You can try again in %(count)d seconds.",

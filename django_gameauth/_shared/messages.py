@@ -62,9 +62,11 @@ def take_ours(request: HttpRequest) -> list[dict[str, str]]:
 
 def drop_ours(request: HttpRequest | None, **signal: object) -> None:
     """Discard our unread messages when a user signs out. They speak of that user."""
-    queue = messages.get_messages(request) if request else []
+    if request is None:
+        return
+    queue = messages.get_messages(request)
     # Reading would rescue the site's messages if they were cleared, or are to go with the session.
-    if request and not (getattr(queue, "used", False) or isinstance(queue, SessionStorage)):
+    if not (getattr(queue, "used", False) or isinstance(queue, SessionStorage)):
         take_ours(request)
 
 
@@ -84,8 +86,10 @@ def for_error(
     ending, username = _ending_of(error), _username(request)
     if association_only:
         act = Act.CONNECT if act in (Act.SIGN_IN, Act.UNKNOWN) else act
-        kind = "signed out" if isinstance(error, AuthSessionError) and not username else ending
-        ending = own_row if (own_row := f"{kind}, association only") in TABLE else ending
+        if isinstance(error, AuthSessionError) and not username:
+            ending = "signed out, association only"
+        elif f"{ending}, association only" in TABLE:
+            ending += ", association only"
     elif error.code == "session_context_missing":  # A stock backend's record may be a newer tab's.
         act = Act.UNKNOWN
     return _sentence(ending, act, username, names)

@@ -85,18 +85,21 @@ def before_disconnect(
     languages.follow_button(request, request.POST)
     set_act(request, Act.DISCONNECT)
     # A player whose session had expired would come back here with a GET after signing in.
-    way_on = redirect(_accounts_page(request) or settings.LOGIN_REDIRECT_URL)
     if request.method == "GET":
-        return way_on
+        return _away_from_disconnect(request)
     backend = _backend(request, provider)
     if not _is_for_this_user(request, intents.read(request.POST, request.user)):
         tell_ending(backend, messages.ERROR, "user_mismatch")
-        return way_on
+        return _away_from_disconnect(request)
     if ours or intents.INTENT_FIELD in request.POST:
         own = announcing.watch_links(backend)
         if not any(link_id in (None, link.pk) for link in own):
             tell_ending(backend, messages.INFO, "already finished")
     return None
+
+
+def _away_from_disconnect(request: HttpRequest) -> HttpResponse:
+    return redirect(_accounts_page(request) or settings.LOGIN_REDIRECT_URL)
 
 
 def _backend(request: HttpRequest, provider: str) -> Backend:

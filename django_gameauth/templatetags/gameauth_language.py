@@ -29,9 +29,11 @@ def _translated_samples() -> tuple[str, ...]:
 def _shown_language() -> str:
     """Return the language of our text. Django falls back to ``LANGUAGE_CODE``, then to English."""
     active, shown = translation.get_language() or "en", _translated_samples()
-    with translation.override(settings.LANGUAGE_CODE):
-        fallback = _translated_samples()
-    language = {fallback: settings.LANGUAGE_CODE, _SAMPLES: "en"}.get(shown, active)
+    if shown == _SAMPLES:
+        language = "en"
+    else:
+        with translation.override(settings.LANGUAGE_CODE):
+            language = settings.LANGUAGE_CODE if shown == _translated_samples() else active
     return active if _base(language) == _base(active) else language
 
 
