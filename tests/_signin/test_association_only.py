@@ -124,6 +124,7 @@ def test_a_reloaded_callback_reports_no_failure(gameauth, client, member):
     back = back_from(gameauth, client, connect(client))
     client.get(ACCOUNTS)
     again = client.get(back.wsgi_request.get_full_path())
+    assert again.status_code == 302
     assert messages_of(again) == [
         "That page has expired, or was already completed. You are signed in as member."
     ]

@@ -6,6 +6,7 @@ import pytest
 from django.contrib.auth.models import Group
 from django.core import checks
 from django.test import Client
+from django.utils import timezone
 
 from tests.support.pages import press
 from tests.support.scripted import signed_in
@@ -52,7 +53,9 @@ def test_a_text_message(client, phone, answer):
     assert client.get("/referees/").status_code == 200
 
 
-def test_a_throttled_phone_sends_nothing_and_says_so(phone, answer):
+def test_a_throttled_phone_sends_nothing_and_says_so(phone, answer, monkeypatch):
+    now = timezone.now()
+    monkeypatch.setattr(timezone, "now", lambda: now)
     for _ in range(10):
         phone.throttle_increment()
     assert ("try again in 9 minutes" in answer(phone, otp_challenge="1").text, sent) == (True, [])

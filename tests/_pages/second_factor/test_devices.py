@@ -31,6 +31,7 @@ def test_an_emailed_code(client, by_mail, page, mailoutbox):
     page = ask_for_a_code(client, page, by_mail)
     assert is_asked(client, page)
     assert 'role="status">A code is on its way.<' in page.text
+    assert "on its way" not in ask_for_a_code(client, page, by_mail).text  # It is too soon.
     enter(client, page, by_mail, mailoutbox[0].body.strip())
     assert is_verified(client)
 
@@ -48,6 +49,7 @@ def test_a_wrong_emailed_code(client, by_mail, page):
 
 def test_a_code_is_requested_without_a_device(client, by_mail, page, mailoutbox):
     page = press(client, page, "Sign in", otp_device="", otp_challenge="1")
+    assert is_asked(client, page)
     assert (alert(page), mailoutbox) == ("Please choose a device.", [])
 
 
