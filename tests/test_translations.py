@@ -14,6 +14,7 @@ from django.utils.translation import to_language
 import django_gameauth
 
 from .support import example, programs
+from .support.pages import press
 
 PACKAGE, DEMO = Path(django_gameauth.__file__).parent, example.FOLDER / "community"
 SIGN_IN = {
@@ -140,6 +141,18 @@ def test_in_a_sites_own_layout(admin_client, settings, tmp_path, path, browser, 
     page = admin_client.get(path, headers={"Accept-Language": browser}).text
     assert page.strip().startswith(start)
     assert re.search(r'<div lang="(en|fr)" dir="ltr" hx-boost', page)
+
+
+def test_a_site_can_add_to_a_block_inside_our_text(gameauth, client, settings, tmp_path):
+    (folder := tmp_path / "django_gameauth").mkdir()
+    (folder / "signup_code.html").write_text(
+        '{% extends "django_gameauth/signup_code.html" %}'
+        "{% block mail_sent %}{{ block.super }}Look in your spam too.{% endblock %}"
+    )
+    settings.TEMPLATES = [settings.TEMPLATES[0] | {"DIRS": [tmp_path]}]
+    settings.GAMEAUTH_SIGNUP_FORM = "django_gameauth.forms.SignupForm"
+    sent = press(client, gameauth.approve(client, "trackmania"), "Sign up", email="a@example.org")
+    assert re.search("We have written to.*Look in your spam", client.get(sent["Location"]).text)
 
 
 def test_a_sites_own_text_is_not_marked_as_english(db, client, settings, tmp_path):

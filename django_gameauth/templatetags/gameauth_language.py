@@ -6,6 +6,7 @@ our text uses these tags, since a site may have written its own version of any o
 
 from django import template
 from django.conf import settings
+from django.template.base import Parser, Token
 from django.utils import translation
 from django.utils.html import format_html
 from django.utils.safestring import mark_safe
@@ -49,12 +50,24 @@ def language_attributes() -> str:
     return format_html('lang="{}" dir="{}"', language, direction)
 
 
-@register.simple_block_tag
-def in_our_language(content: str) -> str:
+class _InOurLanguage(template.Node):
+    # Django's simple_block_tag would hide the blocks inside it from a site's {{ block.super }}.
+    def __init__(self, nodelist: template.NodeList) -> None:
+        self.nodelist = nodelist
+
+    def render(self, context: template.Context) -> str:
+        content = self.nodelist.render(context)
+        if _shown_language() == translation.get_language():
+            return content
+        return format_html("<div {}>{}</div>", language_attributes(), content)
+
+
+@register.tag
+def in_our_language(parser: Parser, token: Token) -> template.Node:
     """Wrap our text in an element with those attributes, if the site's page is in another one."""
-    if _shown_language() == translation.get_language():
-        return content
-    return format_html("<div {}>{}</div>", language_attributes(), content)
+    nodelist = parser.parse(["endin_our_language"])
+    parser.delete_first_token()
+    return _InOurLanguage(nodelist)
 
 
 @register.simple_tag
