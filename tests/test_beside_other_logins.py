@@ -21,7 +21,7 @@ from django_gameauth.testing import Player
 from example_project.community.demo import MailBackend
 
 from . import urls
-from .management.test_commands import run
+from .support.commands import run
 
 ADMIN = "/admin/django_gameauth/gameaccount/"
 

@@ -1,13 +1,12 @@
 """Runs parts of the suite again, on database servers, with other user models and at length."""
 
 import json
-import os
-import subprocess
-import sys
 
 import pytest
 
 from .support import programs
+from .support.allauth_site import WITH_ALLAUTH
+from .support.nested_pytest import run_pytest
 
 pytestmark = pytest.mark.repeats
 
@@ -38,34 +37,6 @@ ON_EVERY_DATABASE = [
     "tests/_grants/test_refresh_processes.py",
     "tests/test_admin.py",
 ]
-WITH_ALLAUTH = [
-    "-Wignore:The default scheme will be changed",  # allauth's OpenID form, on Django 5.2
-    "--ds=tests.management.from_allauth.site",
-    "tests/management/from_allauth/on_site.py",
-    "tests/management/from_allauth/in_batches.py",
-]
-
-
-def run_pytest(arguments, **variables):
-    command = [
-        sys.executable,
-        "-m",
-        "pytest",
-        "-q",
-        "--tb=short",
-        "-p",
-        "no:cacheprovider",
-        *arguments,
-    ]
-    result = subprocess.run(
-        command,
-        cwd=programs.ROOT,
-        env=os.environ | variables,
-        capture_output=True,
-        text=True,
-        check=False,
-    )
-    assert result.returncode == 0, result.stdout + result.stderr
 
 
 def test_postgresql():

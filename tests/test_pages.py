@@ -14,7 +14,7 @@ from django_gameauth._shared.messages import for_error
 from django_gameauth.middleware import GameAuthExceptionMiddleware
 from django_gameauth.models import GameAccount
 
-from .management.test_commands import run
+from .support.commands import run
 from .support.scripted import messages_of
 from .support.sheets import SHEETS
 

@@ -18,8 +18,8 @@ from django_gameauth.models import GameAccount, Grant
 from django_gameauth.signals import account_disconnected
 from django_gameauth.testing import Player
 
-from ..management.test_commands import run
 from ..support import steps
+from ..support.commands import daily
 from ..support.pages import approve, press
 from ..support.scripted import messages_of, signed_in
 
@@ -46,10 +46,6 @@ def account(gameauth, client):
 def disconnect(client, account):
     client.post(f"/auth/disconnect/{account.provider}/{account.pk}/")
     assert not account.user.social_auth.filter(pk=account.pk).exists()
-
-
-def daily():
-    return run("gameauth_refresh", "--rate=1e6")
 
 
 def test_disconnecting_takes_it_and_leaves_the_sites_own(client, account):

@@ -13,9 +13,10 @@ from django_gameauth.models import GameAccount
 from django_gameauth.testing import Player
 
 from ..support import steps
+from ..support.commands import daily
 from ..support.pages import approve, press
 from ..support.races import ON_POSTGRESQL, in_thread, wait_until_blocked
-from .test_groups_follow import ADMIN, daily
+from .test_groups_follow import ADMIN
 
 pytestmark = ON_POSTGRESQL
 

@@ -13,8 +13,8 @@ from django_gameauth._grants import rows, sealing
 from django_gameauth._grants.table import Grant
 from django_gameauth.models import GameAccount
 
-from ..management.test_commands import run
 from ..support import steps
+from ..support.commands import run
 from ..support.grants import stored
 from ..support.sheets import PAIR
 

@@ -15,8 +15,8 @@ from django_gameauth.models import GameAccount, Grant
 from django_gameauth.signals import account_disconnected
 from django_gameauth.testing import Player
 
-from ..management.test_commands import run
 from ..support import steps
+from ..support.commands import run
 from ..support.grants import stored
 from ..support.sheets import ACCESS, PAIR
 

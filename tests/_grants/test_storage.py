@@ -19,8 +19,8 @@ from django_gameauth._grants import extra_data, rows
 from django_gameauth._grants.table import Grant
 from django_gameauth.models import GameAccount
 
-from ..management.test_commands import run
 from ..support import clock, steps
+from ..support.commands import run
 from ..support.grants import stored
 from ..support.sheets import ACCESS, PAIR, REFRESH
 

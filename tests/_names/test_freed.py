@@ -7,16 +7,12 @@ from django_gameauth.models import GameAccount
 from django_gameauth.sandbox.wire import Reply
 from django_gameauth.testing import Sandbox
 
-from ..management.test_commands import run
+from ..support.commands import daily, run
 from ..support.pages import approve, form_of, press
 from ..support.scripted import messages_of, signed_in
 
 ADMIN = "/admin/django_gameauth/gameaccount/"
 NOT_FOUND = Reply.json({"success": False, "error": "User not found"}, 404)
-
-
-def daily(*arguments):
-    return run("gameauth_refresh", "--rate=1e6", *arguments)
 
 
 def is_marked():

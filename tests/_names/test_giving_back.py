@@ -8,10 +8,10 @@ from django_gameauth._accounts import links
 from django_gameauth.models import GameAccount, Grant
 from django_gameauth.testing import Player
 
-from ..management.test_commands import run
 from ..support import steps
+from ..support.commands import daily, run
 from ..support.scripted import messages_of
-from .test_freed import ADMIN, daily
+from .test_freed import ADMIN
 
 FERN = Player("Fern", rank="editor")
 

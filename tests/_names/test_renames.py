@@ -9,7 +9,7 @@ from django_gameauth.models import GameAccount, Grant
 from django_gameauth.sandbox.wire import Reply
 from django_gameauth.testing import Sandbox
 
-from ..management.test_commands import run
+from ..support.commands import run
 from ..support.scripted import messages_of, signed_in
 from ..support.sheets import ACCESS
 

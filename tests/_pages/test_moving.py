@@ -13,8 +13,8 @@ from django_gameauth.models import GameAccount
 from django_gameauth.signals import account_moved
 from django_gameauth.testing import Player, Sandbox
 
-from ..management.test_commands import run
 from ..support import manual, steps
+from ..support.commands import run
 from ..support.pages import approve, press
 from ..support.races import in_thread, interrupted_everywhere, same_browser, wait_until_blocked
 from ..support.scripted import messages_of

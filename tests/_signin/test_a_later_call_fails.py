@@ -8,8 +8,8 @@ from django_gameauth.models import GameAccount
 from django_gameauth.sandbox.wire import Reply
 from django_gameauth.testing import Player
 
-from .._names.test_freed import daily
 from ..support import steps
+from ..support.commands import daily
 from ..support.scripted import begin, messages_of, signed_in
 
 FERN = Player("Fern", rank="editor", clubs=[7], servers={7: []})

@@ -7,8 +7,8 @@ from django.test import Client
 from django_gameauth.models import GameAccount, Grant
 from django_gameauth.testing import Player
 
-from ..management.test_commands import run
 from ..support import steps
+from ..support.commands import run
 from ..support.grants import stored
 from ..support.scripted import messages_of, signed_in
 

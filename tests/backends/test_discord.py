@@ -11,8 +11,8 @@ from django_gameauth.models import GameAccount
 from django_gameauth.sandbox.wire import Reply
 from django_gameauth.testing import Player
 
-from ..management.test_commands import run
 from ..support import clock, steps
+from ..support.commands import run
 from ..support.scripted import begin, messages_of, signed_in
 from ..support.sheets import ACCESS, PAIR, REFRESH
 

@@ -18,7 +18,7 @@ from django_gameauth.models import GameAccount
 from django_gameauth.sandbox.wire import Reply
 from django_gameauth.signals import account_connected
 
-from ..management.test_commands import run
+from ..support.commands import run
 from ..support.pages import press
 from ..support.programs import ROOT
 from ..support.scripted import begin, complete, messages_of, query_of, signed_in

@@ -20,8 +20,8 @@ from django_gameauth.models import GameAccount
 from django_gameauth.sandbox.wire import Reply
 from django_gameauth.testing import Player, Sandbox
 
-from ..management.test_commands import run
 from ..own_links.models import Player as SitesPlayer
+from ..support.commands import run
 from ..support.pages import approve, press
 from ..support.scripted import Script, begin, messages_of, query_of, signed_in
 from ..support.sheets import SHEETS

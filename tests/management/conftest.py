@@ -1,4 +1,5 @@
 import signal
+import time
 
 import pytest
 
@@ -19,3 +20,11 @@ def passed_on():
     yield heard
     for number, handler in before.items():
         signal.signal(number, handler)
+
+
+@pytest.fixture
+def pauses(monkeypatch):
+    pauses = []
+    monkeypatch.setattr(time, "sleep", pauses.append)
+    monkeypatch.setattr(time, "monotonic", lambda: 1000 + sum(pauses))
+    return pauses

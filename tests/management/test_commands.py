@@ -1,9 +1,6 @@
-import io
-import time
-
 import pytest
 from cryptography.fernet import Fernet
-from django.core.management import CommandError, call_command, load_command_class
+from django.core.management import load_command_class
 from django.test import Client
 
 from django_gameauth.management import batch
@@ -11,23 +8,8 @@ from django_gameauth.management.commands import gameauth_reencrypt, gameauth_ref
 from django_gameauth.models import GameAccount
 
 from ..support import clock, steps
-
-DAY = 24 * 3600
-
-
-class Terminal(io.StringIO):
-    def isatty(self):
-        return True
-
-
-def run(*arguments, out=None):
-    """Returns what was printed, and whether the exit status would be zero."""
-    out = out or io.StringIO()
-    try:
-        call_command(*arguments, "--no-color", stdout=out, stderr=out)
-    except CommandError as error:
-        return out.getvalue() + str(error), False
-    return out.getvalue(), True
+from ..support.clock import DAY
+from ..support.commands import Terminal, run
 
 
 def rows():
@@ -44,14 +26,6 @@ def sign_in(gameauth):
     return lambda provider, name, days=0: clock.age(
         gameauth.sign_in(Client(), provider, name), days * DAY
     )
-
-
-@pytest.fixture
-def pauses(monkeypatch):
-    pauses = []
-    monkeypatch.setattr(time, "sleep", pauses.append)
-    monkeypatch.setattr(time, "monotonic", lambda: 1000 + sum(pauses))
-    return pauses
 
 
 class TestRefresh:

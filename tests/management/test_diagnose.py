@@ -10,8 +10,8 @@ from django_gameauth.models import GameAccount
 from django_gameauth.sandbox.wire import Reply
 
 from ..support import clock
+from ..support.commands import run
 from ..support.sheets import ACCESS, PAIR, REFRESH, SHEETS
-from .test_commands import run
 
 PRIVATE = [
     *(ACCESS, REFRESH, "sandbox-secret", "game-token", "hare@example.org", "Swift Hare"),

@@ -18,12 +18,12 @@ from django_gameauth.sandbox.wire import Reply
 from django_gameauth.testing import Player
 
 from ..support import clock, steps
-from .test_commands import DAY
-from .test_signals import run
+from ..support.clock import DAY
+from ..support.commands import run_for_status
 
 
 def daily(*arguments):
-    text, status = run("gameauth_refresh", *arguments)
+    text, status = run_for_status("gameauth_refresh", *arguments)
     return next(line for line in text.splitlines() if " refreshed, " in line), status
 
 
@@ -75,7 +75,7 @@ def test_one_refusal_is_news(due, provider, caplog):
 
 def test_it_is_silent_at_verbosity_0(due):
     due("trackmania", "gone")
-    assert run("gameauth_refresh", "--verbosity=0") == ("", 0)
+    assert run_for_status("gameauth_refresh", "--verbosity=0") == ("", 0)
 
 
 @pytest.mark.parametrize("provider", ["contentdb", "discord"])
@@ -111,7 +111,7 @@ def test_each_provider_is_judged_by_itself(due):
     assert daily()[1] == 0
     due("trackmania", "gone gone")
     due("discord", "ok")
-    text, status = run("gameauth_refresh", "--max-refusals=0")
+    text, status = run_for_status("gameauth_refresh", "--max-refusals=0")
     assert text.endswith("\ntrackmania refused 2 grants and accepted none, so check your keys.")
     assert status == 1
 
@@ -135,7 +135,7 @@ def test_keys_that_stop_working_during_the_run(gameauth, due, monkeypatch):
     trackmania = gameauth.imitation("trackmania")
     answers = iter([trackmania.handle, lambda call: Reply.json({"error": "invalid_client"}, 401)])
     monkeypatch.setattr(trackmania, "handle", lambda call: next(answers)(call))
-    text, status = run("gameauth_refresh", "--max-refusals=1")
+    text, status = run_for_status("gameauth_refresh", "--max-refusals=1")
     assert ("Stopped for trackmania" in text, "refused:" in text, status) == (True, False, 1)
 
 
@@ -155,7 +155,7 @@ class TestAccessTokensThatStillWork:
     def test_every_refresh_is_refused(self, gameauth, due_member):
         for name in "ab":
             gameauth.revoke(due_member(name))
-        text, status = run("gameauth_refresh")
+        text, status = run_for_status("gameauth_refresh")
         assert text.endswith("discord refused 2 refreshes and accepted none, so check your keys.")
         assert status == 1
 

@@ -14,9 +14,9 @@ from django_gameauth.models import GameAccount, Grant
 from django_gameauth.sandbox.wire import Reply
 
 from ..support import clock, programs
+from ..support.clock import DAY
 from . import processes
 from .processes import finish
-from .test_commands import DAY
 
 pytestmark = pytest.mark.django_db(transaction=True)
 

@@ -15,16 +15,14 @@ from django_gameauth.sandbox.wire import Reply
 from django_gameauth.testing import Player, Sandbox
 
 from ..support import clock, steps
+from ..support.commands import run
 from ..support.sheets import SHEETS, any_uid
-from . import test_commands
-from .test_commands import run
 
 SUMMARIES = "https://api.steampowered.com/ISteamUser/GetPlayerSummaries/v2/"
 MEMBER = "/api/v10/users/@me/guilds/7/member"
 FIRST_ID = 76561198000000000
 
 
-pauses = test_commands.pauses
 pytestmark = pytest.mark.usefixtures("pauses")
 
 

@@ -1,9 +1,8 @@
 """A command loses its connection. test_processes.py restarts a whole server."""
 
 import signal
-import sqlite3
 import time
-from contextlib import closing, suppress
+from contextlib import suppress
 from itertools import count
 
 import pytest
@@ -14,47 +13,23 @@ from django.test import Client
 
 from django_gameauth._grants import locking, sealing
 from django_gameauth._shared import rollback
-from django_gameauth.management import batch, reconnecting
+from django_gameauth.management import reconnecting
 from django_gameauth.models import GameAccount, Grant
 from django_gameauth.testing import Player
 
-from ..support import clock, steps
+from ..support import clock, lost_connections, steps
+from ..support.clock import DAY
+from ..support.commands import run_for_status
 from ..support.grants import stored
-from .test_commands import DAY, Terminal
-from .test_signals import run
+from ..support.lost_connections import lose_connection, sweep
 
+can_lose_connection = lost_connections.can_lose_connection
 pytestmark = [
     pytest.mark.django_db(transaction=True),
     pytest.mark.usefixtures("can_lose_connection", "passed_on"),
 ]
 
 ALL_THREE = ("3 refreshed, 0 not due, 0 failed\n", 0)
-
-
-def lose_connection():
-    if connection.vendor == "sqlite":
-        return connection.connection.close()
-    is_mysql = connection.vendor == "mysql"
-    with suppress(connection.Database.Error), closing(connection.connection.cursor()) as cursor:
-        cursor.execute(
-            "KILL CONNECTION_ID()" if is_mysql else "SELECT pg_terminate_backend(pg_backend_pid())"
-        )
-    return None
-
-
-@pytest.fixture
-def can_lose_connection(settings, monkeypatch):
-    def is_usable():
-        with suppress(sqlite3.Error):
-            return connection.connection.total_changes >= 0
-        return False
-
-    settings.CACHES = {"default": {"BACKEND": "django.core.cache.backends.dummy.DummyCache"}}
-    monkeypatch.setattr(batch, "BATCH_SIZE", 2)
-    if connection.vendor == "sqlite":  # Django takes it for granted that SQLite's is.
-        monkeypatch.setattr(connection, "is_usable", is_usable)
-    yield
-    connection.close()
 
 
 @pytest.fixture
@@ -91,16 +66,16 @@ def lost_grants(gameauth):
 
 def test_while_the_provider_answers(gameauth, three, before_reply):
     calls = before_reply(lose_connection)
-    assert run("gameauth_refresh") == ALL_THREE
+    assert run_for_status("gameauth_refresh") == ALL_THREE
     assert (len(calls), lost_grants(gameauth)) == (3, 0)
 
 
 def test_with_the_cache_in_that_database(gameauth, three, before_reply, settings):
     cache = {"BACKEND": "django.core.cache.backends.db.DatabaseCache", "LOCATION": "restarts"}
     settings.CACHES = {"default": cache}
-    run("createcachetable")
+    run_for_status("createcachetable")
     before_reply(lose_connection)
-    assert (run("gameauth_refresh"), lost_grants(gameauth)) == (ALL_THREE, 0)
+    assert (run_for_status("gameauth_refresh"), lost_grants(gameauth)) == (ALL_THREE, 0)
 
 
 def test_a_login_in_the_meantime_wins(gameauth, three, before_reply, monkeypatch):
@@ -112,7 +87,7 @@ def test_a_login_in_the_meantime_wins(gameauth, three, before_reply, monkeypatch
 
     monkeypatch.setattr(reconnecting, "_connect", sign_in_and_connect)
     before_reply(lose_connection)
-    assert run("gameauth_refresh") == ALL_THREE
+    assert run_for_status("gameauth_refresh") == ALL_THREE
     assert [stored(pk=three[0].pk).access] == newest
 
 
@@ -145,26 +120,6 @@ def test_a_steps_own_error_is_not_tried_again(sql):
     with pytest.raises(Error):
         reconnecting.retry(step)
     assert len(tries) == 1
-
-
-def sweep(prepare, *command):
-    """Runs a command again and again, and each time loses the connection a statement later."""
-    for moment in count():
-        prepare()
-        statements = count()
-
-        def lose(execute, *arguments, statements=statements, moment=moment):
-            if next(statements) == moment:
-                lose_connection()
-            return execute(*arguments)
-
-        with connection.execute_wrapper(lose):
-            text, status = run(*command, out=Terminal())
-        if next(statements) <= moment:
-            assert moment > 2
-            return
-        yield text.rpartition("\r")[2], status
-        User.objects.all().delete()
 
 
 class TestAtEveryStatement:
@@ -256,7 +211,7 @@ class TestADatabaseThatStaysAway:
 
     def test_with_a_new_pair_in_hand(self, three, before_reply, go_away):
         before_reply(go_away)
-        assert run("gameauth_refresh") == (
+        assert run_for_status("gameauth_refresh") == (
             "0 refreshed, 0 not due, 0 failed\nThe database has been unreachable for 30 seconds. "
             "Run this again when it is back. One player may have to reconnect.",
             1,
@@ -266,7 +221,7 @@ class TestADatabaseThatStaysAway:
     @pytest.mark.parametrize("command", ["gameauth_reencrypt", "gameauth_status"])
     def test_with_nothing_in_hand(self, three, go_away, command):
         go_away()
-        text, status = run(command)
+        text, status = run_for_status(command)
         assert (text.endswith("Run this again when it is back."), status) == (True, 1)
         assert sum(go_away.waits) == 30
 
@@ -275,24 +230,27 @@ class TestADatabaseThatStaysAway:
         go_away()
         with suppress(Error):
             connection.close()
-        assert run("gameauth_reencrypt")[0].endswith("Run this again when it is back.")
+        assert run_for_status("gameauth_reencrypt")[0].endswith("Run this again when it is back.")
 
     def test_from_the_start(self, go_away, monkeypatch):
         go_away()
         with suppress(Error):
             connection.close()
         monkeypatch.setattr(reconnecting, "_have_connected", set())
-        assert run("gameauth_reencrypt") == ("The database failed: Connection refused", 1)
+        assert run_for_status("gameauth_reencrypt") == (
+            "The database failed: Connection refused",
+            1,
+        )
 
     def test_ctrl_c_ends_the_wait(self, three, go_away, monkeypatch):
         go_away()
         with monkeypatch.context() as patch:  # It has to be undone before go_away's own patch.
             patch.setattr(time, "sleep", lambda seconds: signal.raise_signal(signal.SIGINT))
-            assert run("gameauth_reencrypt")[1] == 130
+            assert run_for_status("gameauth_reencrypt")[1] == 130
 
     def test_but_not_while_a_pair_has_to_be_stored(self, three, before_reply, go_away):
         before_reply(lambda: signal.raise_signal(signal.SIGINT) or go_away())
-        text, status = run("gameauth_refresh")
+        text, status = run_for_status("gameauth_refresh")
         assert ("One player may have to reconnect" in text, status) == (True, 130)
         assert sum(go_away.waits) == 30
 
@@ -307,7 +265,7 @@ def test_an_account_that_always_ends_the_connection(three, settings, monkeypatch
         write(link, *arguments)
 
     monkeypatch.setattr(locking, "_write", lose_for_one)
-    text, status = run("gameauth_reencrypt")
+    text, status = run_for_status("gameauth_reencrypt")
     assert ("2 rewritten, 0 not due, 1 failed" in text, status, len(tries)) == (True, 1, 3)
 
 
@@ -322,7 +280,7 @@ def test_a_write_that_fails_for_another_reason(gameauth, three, before_reply):
 
     before_reply(lambda: faults.append(OperationalError()))
     with connection.execute_wrapper(fail_once):
-        text, status = run("gameauth_refresh")
+        text, status = run_for_status("gameauth_refresh")
     assert ("2 refreshed, 0 not due, 1 failed" in text, status) == (True, 1)
     assert lost_grants(gameauth) == 0
 
@@ -332,7 +290,7 @@ def test_a_callers_transaction_is_not_replaced(three, before_reply):
     with suppress(Error), transaction.atomic():
         before, result = connection.connection, []
         try:
-            result.append(run("gameauth_refresh"))
+            result.append(run_for_status("gameauth_refresh"))
         finally:
             after = connection.connection
     assert (after is before, ALL_THREE in result) == (True, False)
@@ -342,7 +300,7 @@ def test_a_callers_transaction_is_not_replaced(three, before_reply):
 def test_a_request_that_runs_the_command_and_is_rolled_back(gameauth, three):
     rollback.request_started()
     with transaction.atomic():
-        assert run("gameauth_refresh") == ALL_THREE
+        assert run_for_status("gameauth_refresh") == ALL_THREE
         transaction.set_rollback(True)
     rollback.request_finished()
     assert lost_grants(gameauth) == 0

@@ -11,8 +11,8 @@ from django_gameauth.sandbox.tickets import Ticket
 from django_gameauth.sandbox.wire import Reply
 from django_gameauth.testing import Player
 
-from .._names.test_freed import daily
 from ..support import steps
+from ..support.commands import daily
 
 
 @pytest.fixture(autouse=True)

@@ -8,7 +8,7 @@ from django.test.utils import override_script_prefix
 from django_gameauth._shared import conf
 
 from ..support import steps
-from .test_commands import run
+from ..support.commands import run
 
 
 def test_it_prints_the_set_up_and_no_secret(scripted, client, settings):

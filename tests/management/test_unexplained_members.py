@@ -9,8 +9,7 @@ from django_gameauth.models import Grant
 from django_gameauth.testing import Player
 
 from .._accounts import test_groups_follow
-from .._accounts.test_groups_follow import daily
-from .test_commands import run
+from ..support.commands import daily, run
 
 organisers, account = test_groups_follow.organisers, test_groups_follow.account
 

@@ -10,7 +10,8 @@ from django.test.utils import CaptureQueriesContext
 from django_gameauth._grants import sealing
 
 from ..support import clock
-from .test_commands import DAY, run
+from ..support.clock import DAY
+from ..support.commands import run
 
 
 @pytest.fixture

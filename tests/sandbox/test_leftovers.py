@@ -12,8 +12,8 @@ from django_gameauth.backends.trackmania import TrackmaniaOAuth2
 from django_gameauth.models import GameAccount
 from django_gameauth.testing import Player, Sandbox
 
-from ..management.test_commands import run
 from ..support import steps
+from ..support.commands import run
 from ..support.scripted import messages_of, signed_in
 from ..support.sheets import ACCESS
 

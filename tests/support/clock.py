@@ -1,5 +1,7 @@
 from django_gameauth.models import GameAccount
 
+DAY = 24 * 3600
+
 
 def age(account, seconds):
     """Make an account's tokens that much older."""

@@ -16,18 +16,17 @@ from django_gameauth._grants import locking
 from django_gameauth.management import batch
 from django_gameauth.models import GameAccount, Grant
 
-from ...support import releases
+from ...support import lost_connections, releases
+from ...support.commands import Terminal, run_for_status
 from ...support.programs import ROOT
-from .. import test_reconnecting, test_signals
-from ..test_commands import Terminal
 
 pytestmark = [pytest.mark.django_db(transaction=True), pytest.mark.usefixtures("passed_on")]
 
-can_lose_connection = test_reconnecting.can_lose_connection
+can_lose_connection = lost_connections.can_lose_connection
 
 
 def bring_over(*arguments, **options):
-    return test_signals.run("gameauth_import_allauth", *arguments, **options)
+    return run_for_status("gameauth_import_allauth", *arguments, **options)
 
 
 def add(provider, uid, stored=None, user=None):
@@ -151,7 +150,7 @@ def test_ctrl_c_ends_the_search_for_a_bad_row(before_writing):
 
 @pytest.mark.usefixtures("can_lose_connection")
 def test_a_connection_that_is_lost_at_any_statement():
-    sweep = test_reconnecting.sweep(lambda: add_players(3), "gameauth_import_allauth")
+    sweep = lost_connections.sweep(lambda: add_players(3), "gameauth_import_allauth")
     for result in sweep:
         assert result == ("3 imported, 0 already linked, 0 failed\n", 0)
         assert Grant.objects.count() == 3

@@ -17,9 +17,9 @@ from django_gameauth.signals import account_connected
 
 from ..._grants.test_storage import everything_stored
 from ...support import manual, steps
-from ..test_commands import run
+from ...support.allauth_site import GUIDE, SECTION
+from ...support.commands import run
 from .logins import ALLAUTHS, DISCORD, OURS, STEAM, sign_in
-from .test_import import GUIDE, SECTION
 
 BOTH = "2 imported, 0 already linked, 0 failed"
 UUID = "7c1e9a40-d3b5-4f6e-8a2c-05b9e47d1f38"

@@ -5,11 +5,10 @@ import sys
 import pytest
 
 from ...support import manual
+from ...support.allauth_site import GUIDE, SECTION, WITH_ALLAUTH
+from ...support.commands import run
+from ...support.nested_pytest import run_pytest
 from ...support.programs import ROOT
-from ...test_other_setups import WITH_ALLAUTH, run_pytest
-from ..test_commands import run
-
-GUIDE, SECTION = "howto/allauth", "Bring Discord and Steam accounts over"
 
 # What allauth's quickstart has a new project add, with two of its providers.
 QUICKSTART = """
