@@ -1,17 +1,17 @@
 import pytest
 from django.contrib import admin
-from django.contrib.admin import ModelAdmin, site
+from django.contrib.admin import site
 from django.contrib.admin.models import LogEntry
 from django.contrib.auth.models import Permission, User
 from django.db import connection
-from django.test import Client, RequestFactory
+from django.test import Client
 from django.test.utils import CaptureQueriesContext
 from social_core.exceptions import AuthCredentialError
 from social_django.models import UserSocialAuth
 
-from django_gameauth.admin import GameAccountInline
 from django_gameauth.models import GameAccount, Grant
 
+from .support.admin import delete_in_the_inline
 from .support.pages import approve, press
 
 LIST = "/admin/django_gameauth/gameaccount/"
@@ -170,24 +170,6 @@ def test_the_permissions_that_deleting_a_player_needs(gameauth, client, enough):
     client.force_login(moderator)
     response = client.post(f"/admin/auth/user/{player.pk}/delete/", {"post": "yes"})
     assert response.status_code == (302 if enough else 403)
-
-
-class UserAdmin(ModelAdmin):
-    fields, inlines = ["username"], [GameAccountInline]
-
-
-def delete_in_the_inline(user, keys):
-    form = {"username": "Renamed"} | {
-        f"social_auth-{n}_FORMS": len(keys) for n in ("TOTAL", "INITIAL")
-    }
-    for number, key in enumerate(keys):
-        form |= {f"social_auth-{number}-id": key, f"social_auth-{number}-DELETE": "on"}
-    request = RequestFactory().post("/", form)
-    request.user = User.objects.get_or_create(username="boss", is_superuser=True)[0]
-    request._dont_enforce_csrf_checks = True
-    page = UserAdmin(User, site)
-    page.message_user = lambda *args, **kwargs: None
-    assert page.change_view(request, str(user.pk)).status_code == 302
 
 
 def test_deleting_two_accounts_in_the_inline_with_a_double_click(gameauth, client):

@@ -18,29 +18,13 @@ from django_gameauth.models import GameAccount, Grant
 from django_gameauth.signals import account_disconnected
 from django_gameauth.testing import Player
 
-from ..support import steps
+from ..support import site_with_groups, steps
 from ..support.commands import daily
 from ..support.pages import approve, press
 from ..support.scripted import messages_of, signed_in
+from ..support.site_with_groups import ADMIN, PLAIN
 
-ADMIN, PLAIN = Player("Fox", clubs=[7]), Player("Second", clubs=[])
-
-
-@pytest.fixture(autouse=True)
-def organisers(db, settings, either_transactions):
-    settings.SOCIAL_AUTH_PIPELINE = steps.WITH_GROUPS
-    settings.SOCIAL_AUTH_TRACKMANIA_SCOPE = ["clubs"]
-    settings.SOCIAL_AUTH_TRACKMANIA_GROUPS_MAP = {"club-admin:7": ["Organisers"]}
-    return Group.objects.create(name="Organisers")
-
-
-@pytest.fixture
-def account(gameauth, client):
-    """The user's second account, which gives the group."""
-    gameauth.sign_in(client, "elyby")
-    account = gameauth.sign_in(client, "trackmania", ADMIN)
-    assert account.user.groups.exists()
-    return account
+organisers, account = site_with_groups.organisers, site_with_groups.account
 
 
 def disconnect(client, account):

@@ -7,11 +7,10 @@ from django.test import Client
 from django_gameauth.models import GameAccount
 from django_gameauth.testing import Player
 
-from ..support import steps
-from . import test_groups_follow
-from .test_groups_follow import ADMIN
+from ..support import site_with_groups, steps
+from ..support.site_with_groups import ADMIN
 
-organisers, account = test_groups_follow.organisers, test_groups_follow.account
+organisers, account = site_with_groups.organisers, site_with_groups.account
 
 
 def suspend(**kwargs):

@@ -16,7 +16,7 @@ from ..support import steps
 from ..support.commands import daily
 from ..support.pages import approve, press
 from ..support.races import ON_POSTGRESQL, in_thread, wait_until_blocked
-from .test_groups_follow import ADMIN
+from ..support.site_with_groups import ADMIN
 
 pytestmark = ON_POSTGRESQL
 

@@ -14,14 +14,13 @@ from social_django.models import UserSocialAuth
 from django_gameauth.models import GameAccount, Grant
 from django_gameauth.testing import Player
 
-from ..support import steps
+from ..support import slow_refresh, steps
+from ..support.admin import delete_in_the_inline
 from ..support.races import ON_POSTGRESQL, in_thread, wait_until_blocked
 from ..support.scripted import messages_of, signed_in
-from ..test_admin import delete_in_the_inline
-from . import test_refresh_processes
 
 pytestmark = ON_POSTGRESQL
-provider = test_refresh_processes.provider
+provider = slow_refresh.provider
 
 FOX, SECOND = Player("Fox", clubs=[7]), Player("Second", clubs=[8])
 

@@ -12,50 +12,15 @@ from django.test import Client
 from social_django.models import UserSocialAuth
 
 from django_gameauth.models import GameAccount
-from django_gameauth.sandbox.players import Player
-from django_gameauth.sandbox.trackmania import Trackmania
 from django_gameauth.sandbox.wire import Reply
 
-from ..support import clock
+from ..support import slow_refresh
 from ..support.grants import stored
 from ..support.loopback import Raw
-from ..support.scripted import begin, query_of
 from ..support.worker import Worker
 
 pytestmark = pytest.mark.django_db(transaction=True)
-
-
-class Provider(Trackmania):
-    def __init__(self):
-        super().__init__("trackmania")
-        self.refreshes = 0
-        self.refreshing = threading.Event()
-        self.before_refresh = lambda: time.sleep(0.2)  # Time for the others to pile up.
-
-    def handle(self, call):
-        if call.form.get("grant_type") == "refresh_token":
-            self.refreshes += 1
-            self.refreshing.set()
-            if reply := self.before_refresh():
-                return reply
-        return super().handle(call)
-
-    def callback_for(self, client):
-        return "/auth/complete/trackmania/", query_of(
-            self.approve(begin(client, "trackmania"), Player("Fox"))
-        )
-
-    def accepts(self, token):
-        return self.tickets.live("access", token) is not None
-
-
-@pytest.fixture
-def provider(serve, settings, client):
-    provider = Provider()
-    settings.SOCIAL_AUTH_TRACKMANIA_BASE_URL = serve(provider.handle).url
-    client.get(*provider.callback_for(client))
-    clock.expire(GameAccount.objects.get())
-    return provider
+provider = slow_refresh.provider
 
 
 @pytest.fixture

@@ -11,12 +11,11 @@ from django.db import connection
 
 from django_gameauth.models import GameAccount
 
-from ..support import clock, releases
+from ..support import clock, releases, slow_refresh
 from ..support.grants import stored
-from . import test_refresh_processes
 
 pytestmark = [pytest.mark.django_db(transaction=True), pytest.mark.repeats]
-provider = test_refresh_processes.provider
+provider = slow_refresh.provider
 
 OLD_WORKERS = [
     (commit, storage)

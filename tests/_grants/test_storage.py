@@ -8,7 +8,6 @@ import pytest
 import sentry_sdk
 from cryptography.fernet import Fernet
 from django.contrib.auth.models import User
-from django.contrib.sessions.models import Session
 from django.test import Client
 from django.views.debug import ExceptionReporter
 from social_core import exceptions
@@ -21,23 +20,11 @@ from django_gameauth.models import GameAccount
 
 from ..support import clock, steps
 from ..support.commands import run
-from ..support.grants import stored
+from ..support.grants import everything_stored, stored
 from ..support.sheets import ACCESS, PAIR, REFRESH
 
 SENTRY_OPTIONS = {"data_collection": {"stack_frame_variables": False}}
 NEW_PAIR = PAIR | {"access_token": "second-access", "refresh_token": "second-refresh"}
-
-
-def everything_stored():
-    sessions = [session.get_decoded() for session in Session.objects.all()]
-    return repr(
-        [
-            *UserSocialAuth.objects.values(),
-            *Grant.objects.values(),
-            *Partial.objects.values(),
-            *sessions,
-        ]
-    )
 
 
 def holds_no_token(text):

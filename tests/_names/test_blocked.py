@@ -10,9 +10,9 @@ from django_gameauth.sandbox.wire import Reply
 from django_gameauth.testing import Player
 
 from ..support import steps
+from ..support.admin import ADMIN
 from ..support.commands import daily, run
 from ..support.scripted import messages_of
-from .test_freed import ADMIN
 
 
 @pytest.fixture

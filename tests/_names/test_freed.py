@@ -7,11 +7,11 @@ from django_gameauth.models import GameAccount
 from django_gameauth.sandbox.wire import Reply
 from django_gameauth.testing import Sandbox
 
+from ..support.admin import ADMIN
 from ..support.commands import daily, run
 from ..support.pages import approve, form_of, press
 from ..support.scripted import messages_of, signed_in
 
-ADMIN = "/admin/django_gameauth/gameaccount/"
 NOT_FOUND = Reply.json({"success": False, "error": "User not found"}, 404)
 
 

@@ -7,9 +7,9 @@ from social_core.exceptions import AuthAssociationError
 
 from django_gameauth.models import GameAccount, Grant
 
+from ..support.admin import ADMIN
 from ..support.commands import daily
 from ..support.races import interrupted_everywhere
-from .test_freed import ADMIN
 
 
 @pytest.fixture

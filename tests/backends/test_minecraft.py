@@ -14,9 +14,9 @@ from django_gameauth.models import GameAccount
 from django_gameauth.sandbox.wire import Reply
 from django_gameauth.testing import Player
 
-from .._grants.test_storage import everything_stored
 from ..support import clock, steps
 from ..support.commands import run
+from ..support.grants import everything_stored
 from ..support.scripted import begin, complete, messages_of, signed_in
 from ..support.sheets import ACCESS, GAME_LOGIN, PAIR, SHEETS, XBOX_USER, XSTS
 

@@ -11,6 +11,7 @@ from social_django.middleware import SocialAuthExceptionMiddleware
 from .. import settings as base
 from ..support.programs import ROOT
 from ..support.steps import BY_EMAIL, pipeline_with, pipeline_without
+from ..support.system_checks import FORM, found
 
 urlpatterns = []
 
@@ -19,7 +20,6 @@ ORIGINS = (
     "https://prod.live.maniaplanet.com https://api.trackmania.com https://content.luanti.org "
     "https://account.ely.by https://account.toornament.com"
 )
-FORM = "django_gameauth.forms.SignupForm"
 CACHE_SESSIONS = "django.contrib.sessions.backends.cache"
 
 
@@ -44,12 +44,6 @@ OTP = "django_gameauth.contrib.otp.require_token"
 
 def urls_of(*patterns):
     return type("Urls", (), {"urlpatterns": list(patterns)})
-
-
-def found(settings, overrides):
-    for name, value in overrides.items():
-        setattr(settings, name, value)
-    return checks.run_checks(tags=["gameauth"], include_deployment_checks=True)
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@ import django
 import pytest
 from django.core import checks
 
-from .test_checks import FORM, found
+from ..support.system_checks import FORM, found
 
 
 def ids(settings, overrides):

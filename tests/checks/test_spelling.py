@@ -6,7 +6,7 @@ from social_core.utils import setting_name
 from django_gameauth.checks.spelling import FOR_THE_SITE
 
 from ..support.programs import ROOT
-from .test_checks import found
+from ..support.system_checks import found
 
 pytestmark = pytest.mark.usefixtures("all_providers")
 

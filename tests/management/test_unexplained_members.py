@@ -8,10 +8,10 @@ from django_gameauth.management import batch
 from django_gameauth.models import Grant
 from django_gameauth.testing import Player
 
-from .._accounts import test_groups_follow
+from ..support import site_with_groups
 from ..support.commands import daily, run
 
-organisers, account = test_groups_follow.organisers, test_groups_follow.account
+organisers, account = site_with_groups.organisers, site_with_groups.account
 
 
 def status():

@@ -15,10 +15,10 @@ from django_gameauth.backends.contentdb import ContentDBOAuth2
 from django_gameauth.models import GameAccount
 from django_gameauth.signals import account_connected
 
-from ..._grants.test_storage import everything_stored
 from ...support import manual, steps
 from ...support.allauth_site import GUIDE, SECTION
 from ...support.commands import run
+from ...support.grants import everything_stored
 from .logins import ALLAUTHS, DISCORD, OURS, STEAM, sign_in
 
 BOTH = "2 imported, 0 already linked, 0 failed"
