@@ -269,7 +269,7 @@ class TestWhyASyncDidNothing:
         assert why(steam) == "This site's settings do not allow it (GAMEAUTH_SANDBOX)."
 
     def test_a_backend_with_our_mixin(self, admin_user, why, settings):
-        path = "tests.backends.test_mixin.GitHub"
+        path = "tests.support.github.GitHub"
         settings.AUTHENTICATION_BACKENDS = [*settings.AUTHENTICATION_BACKENDS, path]
         account = GameAccount.objects.create(user=admin_user, provider="github", uid="1")
         assert why(account).endswith("only when the player signs in.")

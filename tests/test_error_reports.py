@@ -14,8 +14,7 @@ from social_django.utils import load_strategy
 import django_gameauth
 from django_gameauth.models import GameAccount
 
-from .backends import test_mixin
-from .support import clock
+from .support import clock, github
 from .support.pages import press
 from .support.sheets import ACCESS, PAIR, REFRESH
 
@@ -70,10 +69,10 @@ def test_readable_tokens(scripted, client, settings, monkeypatch, call):
 
 def test_a_token_that_waits_with_the_form(db, client, serve, settings, monkeypatch):
     """A backend that has only the mixin pauses with its token in clear, as social-core's do."""
-    url, backend = serve(test_mixin.answer_as_github).url, f"{test_mixin.__name__}.GitHub"
-    test_mixin.github_at(url, settings, monkeypatch, backend)
+    url, backend = serve(github.answer_as_github).url, f"{github.__name__}.GitHub"
+    github.github_at(url, settings, monkeypatch, backend)
     settings.GAMEAUTH_SIGNUP_FORM = "django_gameauth.forms.SignupForm"
-    page = test_mixin.login(client)
+    page = github.login(client)
     reports = list(reports_of(lambda: press(client, page, "Sign up", username="Fox")))
     assert len(reports) >= 5
     assert not [report for report in reports if "github-token" in report]

@@ -16,9 +16,9 @@ from django_gameauth.models import GameAccount
 from django_gameauth.sandbox.wire import Reply
 from django_gameauth.testing import Player, Sandbox
 
-from ..backends.test_mixin import GitHub, answer_as_github, github_at, login
 from ..support import clock, steps
 from ..support.commands import run
+from ..support.github import GitHub, answer_as_github, github_at, login
 from ..support.sheets import PAIR, SHEETS
 
 CAN_REVOKE = ("contentdb", "discord", "osu")

@@ -9,12 +9,12 @@ from django.contrib.auth.models import User
 from django.core import mail
 from django.test import Client, override_settings
 from django.test.utils import setup_test_environment
-from social_core.backends.github import GithubOAuth2
 
 import django_gameauth
 from django_gameauth.testing import Sandbox
-from tests.support import scripted, steps
+from tests.support import steps
 from tests.support.pages import approve, form_of, press
+from tests.support.stock_backend import sign_in
 
 WAITING = Path("waiting.pickle")
 USUAL = steps.pipeline_with(steps.REQUIRE_TOKEN, before="get_username")
@@ -26,21 +26,6 @@ SITES = {
     "form": {"GAMEAUTH_SIGNUP_FORM": "django_gameauth.forms.SignupForm"},
     "move": {"GAMEAUTH_MOVE_ACCOUNTS": True},
 }
-
-
-class Stock(GithubOAuth2):
-    def request_access_token(self, *args, **kwargs):
-        return {"access_token": self.data["code"]}
-
-    def user_data(self, access_token, *args, **kwargs):
-        return {"id": access_token, "login": access_token}
-
-
-def sign_in(sandbox, client, provider, name):
-    if provider != "github":
-        return sandbox.approve(client, provider, name, next="/cups/")
-    state = scripted.begin(client, provider, next="/cups/")["state"]
-    return client.get("/auth/complete/github/", {"code": name, "state": state})
 
 
 def at_the_second_factor(sandbox, client, name, site, provider):

@@ -6,10 +6,9 @@ from django.test import Client
 from social_core.pipeline.partial import partial
 from social_django.models import Partial
 
-from ..support import steps
+from ..support import move_page, steps
 from ..support.pages import form_of, press
 from ..support.scripted import begin, signed_in
-from . import test_moving
 
 
 @pytest.fixture
@@ -27,7 +26,7 @@ def take_any_post_for_yes(strategy, **kwargs):
 class TestAfterTheSignUpForm:
     @pytest.fixture
     def page(self, gameauth, client, settings):
-        settings.GAMEAUTH_SIGNUP_FORM = "tests._pages.test_input.WithMore"
+        settings.GAMEAUTH_SIGNUP_FORM = "tests.support.signup_forms.WithMore"
         settings.SOCIAL_AUTH_PIPELINE = steps.pipeline_with(steps.CONSENT, before="user_details")
         return gameauth.approve(client, "trackmania", next="/cups/")
 
@@ -84,21 +83,21 @@ def test_its_form_sent_twice_does_not_answer_the_question_about_a_move(gameauth,
     gameauth.sign_in(client, "trackmania", "Main")
     gameauth.sign_in(Client(), "elyby", "Twin")
     settings.SOCIAL_AUTH_PIPELINE = steps.pipeline_with(steps.CONSENT, before="social_user")
-    question = test_moving.ask(gameauth, client)
+    question = move_page.ask(gameauth, client)
     press(client, question, "I agree")
     page = client.get(press(client, question, "I agree")["Location"])
-    assert test_moving.owner() == "Twin"
+    assert move_page.owner() == "Twin"
     press(client, page, "Move it here")
-    assert test_moving.owner() == "Main"
+    assert move_page.owner() == "Main"
 
 
 def test_without_such_a_step_a_form_with_no_action_can_answer_it(gameauth, client, settings):
     settings.GAMEAUTH_MOVE_ACCOUNTS = True
     gameauth.sign_in(client, "trackmania", "Main")
     gameauth.sign_in(Client(), "elyby", "Twin")
-    page = test_moving.ask(gameauth, client)
+    page = move_page.ask(gameauth, client)
     client.post(page.wsgi_request.get_full_path(), form_of(page, "Move it here")["fields"])
-    assert test_moving.owner() == "Main"
+    assert move_page.owner() == "Main"
 
 
 def test_a_new_steam_reply_does_not_resume_it(gameauth, client, settings, offer):

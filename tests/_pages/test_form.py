@@ -8,7 +8,6 @@ from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
 
 import pytest
-from django import forms
 from django.contrib.auth.models import User
 from django.core import mail
 from django.core.mail.backends import locmem
@@ -23,16 +22,12 @@ from django_gameauth.forms import SignupForm
 from django_gameauth.models import GameAccount
 from django_gameauth.testing import Player
 
-from ..support import manual, steps
+from ..support import manual, signup_forms, steps
+from ..support.outbox import mailed_code
 from ..support.pages import form_of, press
 from ..support.scripted import messages_of, signed_in
 from ..support.sheets import ACCESS, REFRESH, SHEETS
-
-
-class FailingForm(SignupForm):
-    def signup(self, user):
-        assert user.social_auth.exists()
-        raise forms.ValidationError("The league is full.")
+from ..support.signup_page import errors, to_code_page
 
 
 @pytest.fixture(autouse=True)
@@ -55,20 +50,8 @@ def code_page(client, page):
     return to_code_page(client, page)
 
 
-def to_code_page(client, page, email="fox@example.org"):
-    return client.get(press(client, page, "Sign up", email=email)["Location"])
-
-
-def mailed_code():
-    return re.search(r"\b\d{6}\b", mail.outbox[-1].body)[0]
-
-
 def wrong_code():
     return f"{(int(mailed_code()) + 1) % 10**6:06}"
-
-
-def errors(page):
-    return {name: " ".join(found) for name, found in page.context["form"].errors.items()}
 
 
 def nobody_exists():
@@ -141,7 +124,7 @@ def test_a_sites_own_fields(gameauth, client, settings):
 
 
 def test_the_hook_is_in_the_transaction(client, page, settings):
-    settings.GAMEAUTH_SIGNUP_FORM = f"{__name__}.FailingForm"
+    settings.GAMEAUTH_SIGNUP_FORM = f"{signup_forms.__name__}.FailingForm"
     assert errors(press(client, page, "Sign up")) == {"__all__": "The league is full."}
     assert nobody_exists()
 

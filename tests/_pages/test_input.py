@@ -4,7 +4,6 @@ import json
 import unicodedata
 
 import pytest
-from django import forms
 from django.contrib.auth.models import User
 from django.core import checks, mail
 from django.db import connection
@@ -12,61 +11,20 @@ from django.test import Client
 from django.views.debug import ExceptionReporter
 from social_django.models import Partial
 
-from django_gameauth.forms import SignupForm
 from django_gameauth.testing import Player
 
-from ..support import steps
+from ..support import signup_forms, steps
+from ..support.outbox import mailed_code
 from ..support.pages import approve, press
 from ..support.scripted import messages_of, signed_in
-from .test_form import mailed_code, to_code_page
-
-NAMES = ["state", "code", "id", "accountId", "next", "cancel", "partial_token", "error"]
-
-
-class OddNames(SignupForm):
-    def __init__(self, *args, **kwargs):
-        super().__init__(*args, **kwargs)
-        self.fields |= {name: forms.CharField() for name in NAMES}
-
-    def signup(self, user):
-        user.last_name = "".join(self.cleaned_data[name] for name in NAMES)
-        user.save()
-
-
-class WithMore(SignupForm):
-    motto = forms.CharField(required=False)
-    word = forms.CharField(required=False, widget=forms.PasswordInput)
-
-    def signup(self, user):
-        if self.cleaned_data["word"]:
-            raise RuntimeError("A bug in the site's form.")
-        user.last_name = self.cleaned_data["motto"]
-        user.save()
-
-
-class WithAFile(SignupForm):
-    photo = forms.FileField()
-
-
-class WithATicket(SignupForm):
-    ticket = forms.CharField()
-    checked_once = ["ticket"]
-    unused = set()
-
-    def clean_ticket(self):
-        if self.cleaned_data["ticket"] not in self.unused:
-            raise forms.ValidationError("That ticket is spent.")
-        return self.unused.pop()
-
-    def signup(self, user):
-        user.last_name = self.cleaned_data["ticket"]
-        user.save()
+from ..support.signup_forms import NAMES, WithATicket
+from ..support.signup_page import to_code_page
 
 
 @pytest.fixture
 def form(gameauth, client, settings):
     def show(name="WithMore", provider="trackmania", player="Fox"):
-        settings.GAMEAUTH_SIGNUP_FORM = f"{__name__}.{name}"
+        settings.GAMEAUTH_SIGNUP_FORM = f"{signup_forms.__name__}.{name}"
         return gameauth.approve(client, provider, player)
 
     return show
@@ -212,7 +170,7 @@ def test_such_a_field_cannot_be_dropped_while_the_mail_travels(form, client):
 
 
 def test_a_check_warns_of_a_file_field(settings):
-    settings.GAMEAUTH_SIGNUP_FORM = f"{__name__}.WithAFile"
+    settings.GAMEAUTH_SIGNUP_FORM = f"{signup_forms.__name__}.WithAFile"
     assert [message.id for message in checks.run_checks(tags=["gameauth"])] == ["gameauth.W022"]
 
 

@@ -12,10 +12,10 @@ from django_gameauth.testing import Player
 
 from ..support import manual
 from ..support.mail_server import mail_server
+from ..support.outbox import mailed_code, our_alias
 from ..support.pages import press
 from ..support.scripted import signed_in
-from .test_form import errors, mailed_code, to_code_page
-from .test_waiting import our_alias
+from ..support.signup_page import errors, to_code_page
 
 
 @pytest.fixture

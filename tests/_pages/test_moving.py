@@ -15,6 +15,7 @@ from django_gameauth.testing import Player, Sandbox
 
 from ..support import manual, steps
 from ..support.commands import run
+from ..support.move_page import ask, owner
 from ..support.pages import approve, press
 from ..support.races import in_thread, interrupted_everywhere, same_browser, wait_until_blocked
 from ..support.scripted import messages_of
@@ -25,15 +26,6 @@ def twin(gameauth, client, settings):
     settings.GAMEAUTH_MOVE_ACCOUNTS = True
     gameauth.sign_in(client, "trackmania", "Main")
     return gameauth.sign_in(Client(), "elyby", "Twin").user
-
-
-def ask(gameauth, client):
-    redirect = press(client, client.get("/accounts/connections/"), "Connect Ely.by")
-    return approve(gameauth, client, "elyby", redirect, "Twin")
-
-
-def owner():
-    return GameAccount.objects.get(provider="elyby").user.username
 
 
 def test_it_asks_and_then_moves(gameauth, client, twin):

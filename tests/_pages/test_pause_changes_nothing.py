@@ -14,12 +14,11 @@ from social_django.models import Partial
 from django_gameauth.models import GameAccount
 from django_gameauth.sandbox.wire import Reply
 
-from ..backends import test_mixin
-from ..support import steps
+from ..support import github, steps
 from ..support.grants import stored
+from ..support.outbox import mailed_code
 from ..support.pages import approve, press
 from ..support.scripted import complete, query_of
-from .test_form import mailed_code
 
 #: For each login, the pages of ours that it passes.
 LOGINS = {
@@ -32,7 +31,7 @@ LOGINS = {
 }
 
 
-class GitHub(test_mixin.GitHub):
+class GitHub(github.GitHub):
     GROUP_KIND: ClassVar[str] = "club-admin"
 
     def get_user_groups(self, response):
@@ -64,7 +63,7 @@ class Player:
             return Reply.json(self._tokens() if call.path == "/token" else user)
 
         url, path = fixture("serve")(answer).url, f"{__name__}.GitHub"
-        test_mixin.github_at(url, fixture("settings"), fixture("monkeypatch"), path)
+        github.github_at(url, fixture("settings"), fixture("monkeypatch"), path)
         return self._with_a_code
 
     def _at_steam(self, fixture):

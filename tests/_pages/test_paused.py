@@ -8,10 +8,11 @@ from social_django.models import Partial
 from django_gameauth.models import GameAccount
 
 from ..support import steps
+from ..support.outbox import mailed_code
 from ..support.pages import press
 from ..support.races import interrupted_everywhere, same_browser
 from ..support.scripted import messages_of, signed_in
-from .test_form import mailed_code, to_code_page
+from ..support.signup_page import to_code_page
 
 
 @pytest.fixture

@@ -14,10 +14,11 @@ from social_django.models import Nonce
 from django_gameauth.forms import SignupForm
 from django_gameauth.testing import Player
 
+from ..support import signup_forms
+from ..support.outbox import mailed_code
 from ..support.pages import form_of, press
 from ..support.scripted import messages_of, signed_in
-from . import test_input
-from .test_form import errors, mailed_code, to_code_page
+from ..support.signup_page import errors, to_code_page
 
 UNSTORABLE = DataError(1366, "Incorrect string value")
 
@@ -118,7 +119,7 @@ def test_an_answer_that_is_too_long_is_not_also_missing(client, page):
 
 
 def test_a_field_that_was_checked_once_can_be_answered_again(client, page, settings):
-    settings.GAMEAUTH_SIGNUP_FORM = f"{test_input.__name__}.WithATicket"
+    settings.GAMEAUTH_SIGNUP_FORM = f"{signup_forms.__name__}.WithATicket"
     press(client, page, "Sign up", ticket="wrong")
     assert " disabled" not in str(client.get(form_of(page, "Sign up")["action"]).context["form"])
 

@@ -7,6 +7,7 @@ import pytest
 from ..support import manual, releases
 
 LOGINS = "tests._pages.across_an_upgrade"
+STOCK = "tests.support.stock_backend.Stock"
 
 
 @pytest.mark.parametrize("commit", [pytest.param("99e4ce0", marks=pytest.mark.repeats), "1245524"])
@@ -14,7 +15,7 @@ def test_they_finish(tmp_path_factory, commit):
     release = str(releases.unpack(commit, tmp_path_factory.mktemp("release")))
     project = manual.Project(tmp_path_factory.mktemp("site"))
     project.follow("howto/second-factor", until="With django-two-factor-auth")
-    project.append("league/settings.py", f'AUTHENTICATION_BACKENDS += ["{LOGINS}.Stock"]')
+    project.append("league/settings.py", f'AUTHENTICATION_BACKENDS += ["{STOCK}"]')
     todays = project.env
     project.env = todays | {"PYTHONPATH": release + os.pathsep + todays["PYTHONPATH"]}
     project.manage("migrate")

@@ -14,7 +14,7 @@ from django_gameauth._pages import values
 from ..support import steps
 from ..support.pages import press
 from ..support.scripted import signed_in
-from .across_an_upgrade import Stock, sign_in
+from ..support.stock_backend import Stock, sign_in
 
 VALUES = {
     "day": date(2026, 2, 3),

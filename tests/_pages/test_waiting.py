@@ -18,12 +18,12 @@ from django_gameauth.forms import SignupForm
 from django_gameauth.models import GameAccount
 from django_gameauth.testing import Player
 
-from ..support import steps
+from ..support import move_page, steps
 from ..support.grants import stored
+from ..support.outbox import mailed_code, our_alias
 from ..support.pages import press
 from ..support.scripted import messages_of, signed_in
-from . import test_moving
-from .test_form import mailed_code, to_code_page
+from ..support.signup_page import to_code_page
 
 
 class ForApproval(SignupForm):
@@ -130,10 +130,6 @@ def test_a_silent_mail_server(client, page, monkeypatch):
     assert "could not be sent" in response.text
 
 
-def our_alias():
-    return {"alias": "default"} if hasattr(mail, "mailers") else {}
-
-
 def test_a_new_secret_key_with_the_old_as_fallback(client, page, settings):
     code_page = to_code_page(client, page)
     settings.SECRET_KEY_FALLBACKS, settings.SECRET_KEY = [settings.SECRET_KEY], "a-new-key"
@@ -178,29 +174,29 @@ class TestAMove:
         settings.GAMEAUTH_MOVE_ACCOUNTS, settings.GAMEAUTH_SIGNUP_FORM = True, None
         gameauth.sign_in(client, "trackmania", "Main")
         gameauth.sign_in(Client(), "elyby", "Twin")
-        return test_moving.ask(gameauth, client)
+        return move_page.ask(gameauth, client)
 
     def test_cancel_and_then_back(self, client, question):
         press(client, question, "Move it here", gameauth_cancel="1")
         assert "expired" in messages_of(press(client, question, "Move it here"))[-1]
-        assert test_moving.owner() == "Twin"
+        assert move_page.owner() == "Twin"
 
     @pytest.mark.parametrize("step", ["refuse", "refuse_with_a_page"])
     def test_a_later_refusal_undoes_it(self, client, question, settings, step):
         settings.SOCIAL_AUTH_PIPELINE = steps.pipeline_with(step, before="user_details")
         press(client, question, "Move it here")
-        assert test_moving.owner() == "Twin"
+        assert move_page.owner() == "Twin"
         del settings.SOCIAL_AUTH_PIPELINE
         press(client, question, "Move it here")
-        assert test_moving.owner() == "Twin"
+        assert move_page.owner() == "Twin"
 
     def test_a_pause_that_the_session_does_not_hold_keeps_it(self, client, question, settings):
         settings.SOCIAL_AUTH_PIPELINE = steps.pipeline_with("wait_for_the_link", "user_details")
         token = press(client, question, "Move it here").text
-        assert (test_moving.owner(), Partial.objects.get().token) == ("Main", token)
+        assert (move_page.owner(), Partial.objects.get().token) == ("Main", token)
 
     def test_not_from_a_user_whom_the_sites_filter_bans(self, client, question, settings):
         settings.SOCIAL_AUTH_ACTIVE_USERS_FILTER = {"last_name": ""}
         User.objects.filter(username="Twin").update(last_name="Banned")
         press(client, question, "Move it here")
-        assert test_moving.owner() == "Twin"
+        assert move_page.owner() == "Twin"

@@ -14,11 +14,11 @@ from django.utils import translation
 
 from django_gameauth._http import transport
 
-from .._pages.across_an_upgrade import Stock
-from .._pages.test_form import mailed_code
 from ..support import steps
+from ..support.outbox import mailed_code
 from ..support.pages import Forms, approve, press
 from ..support.scripted import begin, complete, query_of, signed_in
+from ..support.stock_backend import Stock
 
 
 def home(request):

@@ -4,8 +4,7 @@ import pytest
 from django.contrib.auth.models import User
 
 from ..support import steps
-from ..support.scripted import begin, complete, messages_of, signed_in
-from .test_ordinary_sites import put_next
+from ..support.scripted import begin, complete, messages_of, put_next, signed_in
 
 LONG = "/cups/?" + "x" * 3000
 

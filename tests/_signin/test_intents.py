@@ -10,11 +10,10 @@ from social_core.backends.steam import SteamOpenId
 from django_gameauth.models import GameAccount
 
 from .. import settings as base
-from ..support.pages import Forms, approve, form_of, press
-from ..support.scripted import messages_of, query_of, signed_in
+from ..support.pages import CONNECTIONS, LOGIN, Forms, approve, form_of, press
+from ..support.scripted import messages_of, signed_in
 from ..support.sheets import SHEETS
 
-LOGIN, CONNECTIONS = "/accounts/login/", "/accounts/connections/"
 STOCK_MIDDLEWARE = [*base.MIDDLEWARE[:-1], "social_django.middleware.SocialAuthExceptionMiddleware"]
 
 
@@ -23,24 +22,6 @@ def organiser(admin_user):
     client = Client(enforce_csrf_checks=True)
     client.force_login(admin_user)
     return client
-
-
-@pytest.fixture
-def discord(settings, requests_mock):
-    settings.AUTHENTICATION_BACKENDS = [
-        *settings.AUTHENTICATION_BACKENDS,
-        "social_core.backends.steam.SteamOpenId",
-        "social_core.backends.discord.DiscordOAuth2",
-    ]
-    settings.SOCIAL_AUTH_DISCORD_KEY = settings.SOCIAL_AUTH_DISCORD_SECRET = "key"
-    requests_mock.post("https://discord.com/api/oauth2/token", json={"access_token": "token"})
-    requests_mock.get("https://discord.com/api/users/@me", json={"id": "7", "username": "Guest"})
-
-    def come_back(client, redirect):
-        state = query_of(redirect["Location"])["state"]
-        return client.get("/auth/complete/discord/", {"code": "code", "state": state})
-
-    return come_back
 
 
 def tag(client, source):

@@ -11,13 +11,7 @@ from django_gameauth.testing import Player
 
 from ..support import steps
 from ..support.pages import Forms
-from ..support.scripted import begin, complete, messages_of, signed_in
-
-
-def put_next(client, url):
-    session = client.session
-    session["next"] = url
-    session.save()
+from ..support.scripted import begin, complete, messages_of, put_next, signed_in
 
 
 @pytest.mark.parametrize("moment", ["before", "between"])

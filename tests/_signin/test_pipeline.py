@@ -42,7 +42,7 @@ def create_user(**kwargs):
 @pytest.mark.usefixtures("form")
 def test_a_sites_create_user_that_makes_nobody(gameauth, client, settings):
     settings.GAMEAUTH_VERIFY_EMAIL = False
-    settings.GAMEAUTH_SIGNUP_FORM = "tests._pages.test_form.FailingForm"
+    settings.GAMEAUTH_SIGNUP_FORM = "tests.support.signup_forms.FailingForm"
     settings.SOCIAL_AUTH_PIPELINE = steps.pipeline_without("create_user", f"{__name__}.create_user")
     response = press(client, gameauth.approve(client, "trackmania"), "Sign up", email="f@x.example")
     assert (response.status_code, signed_in(client)) == (302, False)
@@ -143,7 +143,7 @@ def test_a_refusal_between_the_user_and_the_link_leaves_no_user(
 ):
     settings.SOCIAL_AUTH_PIPELINE = steps.pipeline_with("refuse_with_a_page", "associate_user")
     if with_form:  # This form's hook fails the test if it runs without a link.
-        settings.GAMEAUTH_SIGNUP_FORM = "tests._pages.test_form.FailingForm"
+        settings.GAMEAUTH_SIGNUP_FORM = "tests.support.signup_forms.FailingForm"
     response = gameauth.approve(client, "trackmania")
     if with_form:
         response = press(client, response, "Sign up")

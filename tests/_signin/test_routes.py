@@ -4,12 +4,8 @@ import pytest
 from django.contrib.auth.models import User
 from django.test import Client
 
-from ..support.pages import approve, press
+from ..support.pages import CONNECTIONS, LOGIN, approve, press
 from ..support.scripted import begin, complete, messages_of, signed_in
-from . import test_intents
-from .test_intents import CONNECTIONS, LOGIN
-
-discord = test_intents.discord
 
 
 def test_sign_in_keeps_a_visitors_session(gameauth, client):

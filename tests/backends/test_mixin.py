@@ -15,17 +15,13 @@ from social_django.utils import load_strategy
 
 from django_gameauth.backends.base import GameLoginMixin
 from django_gameauth.models import GameAccount
-from django_gameauth.sandbox.wire import Reply
 from django_gameauth.signals import account_connected
 
 from ..support.commands import run
+from ..support.github import GitHub, answer_as_github, github_at, login
 from ..support.pages import press
 from ..support.programs import ROOT
-from ..support.scripted import begin, complete, messages_of, query_of, signed_in
-
-
-class GitHub(GameLoginMixin, GithubOAuth2):
-    pass
+from ..support.scripted import complete, messages_of, query_of, signed_in
 
 
 class WrongOrder(GithubOAuth2, GameLoginMixin):
@@ -40,25 +36,9 @@ class NoProvider(GameLoginMixin, UsernameAuth):
     pass
 
 
-def github_at(server_url, settings, monkeypatch, path):
-    settings.AUTHENTICATION_BACKENDS = [*settings.AUTHENTICATION_BACKENDS, path]
-    settings.SOCIAL_AUTH_GITHUB_KEY = settings.SOCIAL_AUTH_GITHUB_SECRET = "x"
-    monkeypatch.setattr(GithubOAuth2, "API_URL", server_url)
-    monkeypatch.setattr(GithubOAuth2, "ACCESS_TOKEN_URL", f"{server_url}/token")
-
-
-def answer_as_github(call):
-    user = {"id": 7, "login": "admin", "name": "Fox", "email": "fox@example.org"}
-    return Reply.json({"access_token": "github-token"} if call.path == "/token" else user)
-
-
 @pytest.fixture
 def _github(db, serve, settings, monkeypatch):
-    github_at(serve(answer_as_github).url, settings, monkeypatch, f"{__name__}.GitHub")
-
-
-def login(client):
-    return complete(client, "github", begin(client, "github"))
+    github_at(serve(answer_as_github).url, settings, monkeypatch, "tests.support.github.GitHub")
 
 
 @pytest.mark.usefixtures("_github")

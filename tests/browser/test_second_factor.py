@@ -9,7 +9,7 @@ from social_core.backends.github import GithubOAuth2
 from django_gameauth.sandbox.wire import Reply
 
 from .._pages.second_factor import site
-from ..backends.test_mixin import answer_as_github, github_at
+from ..support.github import answer_as_github, github_at
 from . import test_sites
 from .helpers import inspect, press, screenshot
 

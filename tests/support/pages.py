@@ -6,6 +6,8 @@ from django_gameauth.testing import Player
 
 from .scripted import query_of
 
+LOGIN, CONNECTIONS = "/accounts/login/", "/accounts/connections/"
+
 
 class Forms(HTMLParser):
     def __init__(self, html):

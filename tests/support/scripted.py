@@ -69,3 +69,9 @@ class Script:
         self.calls.clear()
         self.urls.clear()
         return GameAccount.objects.get(provider=self.name, user=client.session[SESSION_KEY])
+
+
+def put_next(client, url):
+    session = client.session
+    session["next"] = url
+    session.save()

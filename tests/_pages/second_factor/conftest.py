@@ -2,11 +2,10 @@ import pytest
 from django.contrib.auth.models import User
 from django.test import Client
 
-from ...backends.test_mixin import answer_as_github, github_at
+from ...support.github import answer_as_github, github_at
 from ...support.scripted import begin, complete
 from . import site
-
-OURS, STOCK = "trackmania", "github"
+from .site import OURS, STOCK
 
 
 @pytest.fixture(autouse=True)

@@ -16,6 +16,8 @@ from ... import urls
 from ...support.pages import press
 from ...support.scripted import signed_in
 
+OURS, STOCK = "trackmania", "github"
+
 
 @csrf_exempt
 @psa("social:complete")

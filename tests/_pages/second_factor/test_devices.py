@@ -14,8 +14,7 @@ from django_gameauth._pages.devices import label
 from ...support import manual
 from ...support.pages import form_of, press
 from ...support.scripted import signed_in
-from .conftest import OURS
-from .site import alert, backup_codes, code_of, enter, failures, is_asked, is_verified, menu
+from .site import OURS, alert, backup_codes, code_of, enter, failures, is_asked, is_verified, menu
 
 
 def ask_for_a_code(client, page, device):

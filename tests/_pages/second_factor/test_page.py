@@ -14,8 +14,7 @@ from ...support import steps
 from ...support.pages import approve, form_of, press
 from ...support.races import interrupted_everywhere, same_browser
 from ...support.scripted import messages_of, signed_in
-from .conftest import OURS
-from .site import backup_codes, code_of, enter, failures, is_asked, is_verified
+from .site import OURS, backup_codes, code_of, enter, failures, is_asked, is_verified
 
 
 def test_the_session_ends_up_verified(either_transactions, client, page, device):

@@ -20,8 +20,7 @@ from ...support import steps
 from ...support.pages import press
 from ...support.scripted import messages_of, signed_in
 from ...support.steps import REQUIRE_TOKEN
-from .conftest import OURS, STOCK
-from .site import backup_codes, enter, is_asked, is_verified
+from .site import OURS, STOCK, backup_codes, enter, is_asked, is_verified
 
 FIRST, LAST = [REQUIRE_TOKEN, *DEFAULT_AUTH_PIPELINE], [*DEFAULT_AUTH_PIPELINE, REQUIRE_TOKEN]
 seen = []

@@ -22,8 +22,7 @@ from ...support import steps
 from ...support.pages import press
 from ...support.scripted import begin, messages_of, signed_in
 from ...support.steps import REQUIRE_TOKEN
-from .conftest import STOCK
-from .site import code_of, enter, is_asked, is_verified
+from .site import STOCK, code_of, enter, is_asked, is_verified
 
 pytestmark = pytest.mark.parametrize("backend", [STOCK])
 

@@ -190,7 +190,7 @@ def test_a_backend_that_identifies_players_otherwise(settings):
 
 
 def test_a_backend_with_the_mixin(settings):
-    mixin = "tests.backends.test_mixin.GitHub"
+    mixin = "tests.support.github.GitHub"
     settings.AUTHENTICATION_BACKENDS = [*settings.AUTHENTICATION_BACKENDS, mixin]
     user = add_to_allauth("github", "7", {"id": 7, "login": "kite"})
     add_to_allauth("github", "heron", {"id": 8, "login": "heron"})
