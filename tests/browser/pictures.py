@@ -1,10 +1,7 @@
 """``make pictures``: takes the manual's pictures from the demo."""
 
+from ..support.example_pages import admin_page, approve, sign_in, sign_up
 from ..support.programs import ROOT
-from . import test_example
-from .test_example import admin_page, approve, sign_in, sign_up
-
-sites, new_page = test_example.sites, test_example.new_page
 
 
 def take(page, name, width=640):

@@ -8,11 +8,9 @@ from playwright.sync_api import expect
 from django_gameauth.models import GameAccount
 
 from ..support import releases
-from . import test_sites
-from .helpers import press, screenshot
+from ..support.browser import ON_A_LIVE_SERVER, press, screenshot, sign_in
 
-pytestmark = test_sites.pytestmark
-provider, live_server = test_sites.provider, test_sites.live_server
+pytestmark = ON_A_LIVE_SERVER
 LESS_MOTION = "<style>* { animation-duration: .01ms !important; }</style>"
 
 
@@ -31,7 +29,7 @@ def accounts_page(live_server, provider, open_page):
     def accounts_page(script=True):
         page = open_page(live_server.url, provider.url, java_script_enabled=script)
         page.set_viewport_size({"width": 360, "height": 640})
-        test_sites.sign_in(page)
+        sign_in(page)
         GameAccount.objects.get().user.social_auth.create(provider="elyby", uid="7")
         page.reload()
         return page

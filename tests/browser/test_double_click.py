@@ -13,11 +13,9 @@ from pytest_django.live_server_helper import LiveServer
 
 from django_gameauth.models import GameAccount
 
-from . import test_sites
-from .helpers import press
+from ..support.browser import ON_A_LIVE_SERVER, press
 
-pytestmark = [pytest.mark.django_db(transaction=True), pytest.mark.xdist_group("sites")]
-provider = test_sites.provider
+pytestmark = ON_A_LIVE_SERVER
 posts = []
 
 

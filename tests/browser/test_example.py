@@ -1,91 +1,23 @@
 """The example site in Chromium."""
 
-import re
-import shutil
-import sys
-from pathlib import Path
-from uuid import uuid4
-
 import pytest
 from playwright.sync_api import expect
 
-import django_gameauth
-
-from ..support import example, programs
-from ..support.loopback import free_port
+from ..support.browser import inspect, press, screenshot
+from ..support.example_pages import (
+    admin_page,
+    approve,
+    ask_for_the_code,
+    shown_code,
+    sign_in,
+    sign_up,
+)
 from ..support.repeats import repeats_except
 from ..support.sheets import SHEETS
-from .helpers import inspect, press, screenshot
 
 pytestmark = pytest.mark.xdist_group("example")
 
 TITLES = repeats_except("Trackmania", [*(sheet.title for sheet in SHEETS.values()), "Steam"])
-
-
-@pytest.fixture(scope="module")
-def sites(browser, tmp_path_factory):
-    """The example site, and the same with our own base template in place of the example's."""
-    folder = tmp_path_factory.mktemp("example")
-    env = example.environment(folder)
-    example.manage(env, "migrate")
-    overrides = folder / "templates"
-    (overrides / "django_gameauth").mkdir(parents=True)
-    stock_base = Path(django_gameauth.__file__).parent / "templates/django_gameauth/base.html"
-    shutil.copy(stock_base, overrides / "django_gameauth")
-    (folder / "stock.py").write_text(
-        f"from community.settings import *\nTEMPLATES[0]['DIRS'] = [{str(overrides)!r}]"
-    )
-
-    def serving(port, *options):
-        command = [sys.executable, "manage.py", "runserver", "--noreload", str(port), *options]
-        return programs.running(command, port, cwd=example.FOLDER, env=env)
-
-    own, stock = free_port(), free_port()
-    with serving(own), serving(stock, "--settings=stock", f"--pythonpath={folder}"):
-        yield {"example": f"http://127.0.0.1:{own}", "stock": f"http://127.0.0.1:{stock}"}
-
-
-@pytest.fixture
-def new_page(open_page, sites):
-    return lambda site="example", **options: open_page(sites[site], **options)
-
-
-def approve(page, button, player):
-    press(page, button)
-    page.get_by_label("Or type a name").fill(player)
-    press(page, "Approve")
-
-
-def shown_code(page):
-    return re.search(r"code is (\d+)", page.locator(".mail").inner_text())[1]
-
-
-def ask_for_the_code(page):
-    page.get_by_label("Email address").fill(f"{uuid4().hex}@example.org")
-    press(page, "Sign up")
-    return shown_code(page)
-
-
-def sign_up(page):
-    if not page.get_by_label("Email address").count():  # Discord has verified one.
-        press(page, "Sign up")
-        return
-    page.get_by_label("Code").fill(ask_for_the_code(page))
-    press(page, "Confirm")
-
-
-def sign_in(page, title, player):
-    page.goto("/accounts/login/?next=/accounts/connections/")
-    approve(page, f"Sign in with {title}", player)
-    sign_up(page)
-    expect(page.get_by_role("heading", name="Connected accounts")).to_be_visible()
-
-
-def admin_page(new_page):
-    page = new_page()
-    page.goto("/")
-    press(page, "Look at the admin")
-    return page
 
 
 def admin_action(page, player, action):

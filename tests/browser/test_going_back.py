@@ -6,11 +6,9 @@ import pytest
 from django.core import mail
 from playwright.sync_api import expect
 
-from . import test_sites
-from .helpers import inspect, press
+from ..support.browser import ON_A_LIVE_SERVER, inspect, press, sign_in
 
-pytestmark = test_sites.pytestmark
-provider, live_server, page = test_sites.provider, test_sites.live_server, test_sites.page
+pytestmark = ON_A_LIVE_SERVER
 
 
 @pytest.fixture(autouse=True)
@@ -19,7 +17,7 @@ def _form(settings):
 
 
 def test_back_to_a_page_that_had_shown_a_mistake(page):
-    test_sites.sign_in(page)
+    sign_in(page)
     page.get_by_label("Username").fill("admin")
     page.get_by_label("Email address").fill("elder@example.org")
     press(page, "Sign up")
@@ -40,7 +38,7 @@ def test_back_to_a_page_that_had_shown_a_mistake(page):
 @pytest.mark.repeats
 def test_back_to_the_provider_and_approving_as_another_player(page, provider):
     with page.expect_request(f"{provider.url}/**") as at_the_provider:
-        test_sites.sign_in(page)
+        sign_in(page)
     provider.player = "Brother"
     page.goto(at_the_provider.value.url)
     expect(page.get_by_role("status")).to_contain_text("continuing with the account Elder")

@@ -8,10 +8,10 @@ import redis
 from playwright.sync_api import expect
 
 from ..support import manual
+from ..support.browser import chromium, press, screenshot
 from ..support.programs import ROOT
 from ..support.query import query_of
 from ..support.sheets import ACCESS, REFRESH
-from .helpers import chromium, press, screenshot
 from .live_site import END, PAGE, PROXY_ADDRESS, SECRETS, STEP_6, URL, LiveSite
 
 pytestmark = [pytest.mark.repeats, pytest.mark.xdist_group("going live")]

@@ -8,8 +8,8 @@ from django_otp.oath import totp
 from playwright.sync_api import expect
 
 from ..support import manual, programs
+from ..support.browser import inspect, press, screenshot
 from ..support.loopback import free_port
-from .helpers import inspect, press, screenshot
 
 pytestmark = [pytest.mark.repeats, pytest.mark.xdist_group("example")]
 

@@ -4,11 +4,9 @@ import pytest
 from django.contrib.auth.models import User
 from playwright.sync_api import expect
 
-from . import test_sites
-from .helpers import press
+from ..support.browser import ON_A_LIVE_SERVER, press, sign_in
 
-pytestmark = test_sites.pytestmark
-provider, live_server, page = test_sites.provider, test_sites.live_server, test_sites.page
+pytestmark = ON_A_LIVE_SERVER
 
 
 @pytest.mark.parametrize("cookie", ["csrftoken", "league.csrf"])
@@ -16,7 +14,7 @@ def test_a_second_tab(page, provider, settings, cookie):
     settings.CSRF_COOKIE_NAME = cookie
     page.goto("/accounts/login/")
     page.evaluate(f"document.cookie = '{cookie}2=other'")
-    test_sites.sign_in(page.context.new_page())
+    sign_in(page.context.new_page())
     provider.player = "Guest"
     press(page, "Sign in with Trackmania")
     expect(page.get_by_text("You are signed in as Guest.")).to_be_visible()
@@ -24,8 +22,8 @@ def test_a_second_tab(page, provider, settings, cookie):
 
 
 def test_signing_out_in_an_older_tab(page):
-    test_sites.sign_in(page)
-    test_sites.sign_in(other := page.context.new_page())
+    sign_in(page)
+    sign_in(other := page.context.new_page())
     press(page, "Sign out")
     other.reload()
     expect(other.get_by_role("heading", name="Sign in")).to_be_visible()
@@ -33,8 +31,8 @@ def test_signing_out_in_an_older_tab(page):
 
 def test_two_tabs_on_the_sandboxs_page(page, settings):
     settings.DEBUG = settings.GAMEAUTH_SANDBOX = True
-    test_sites.sign_in(page)
-    test_sites.sign_in(other := page.context.new_page())
+    sign_in(page)
+    sign_in(other := page.context.new_page())
     press(other, "Approve")
     press(page, "Approve")
     expect(page.get_by_text("You are signed in as Turbo.Fox-42.")).to_be_visible()

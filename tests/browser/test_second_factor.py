@@ -9,12 +9,10 @@ from social_core.backends.github import GithubOAuth2
 from django_gameauth.sandbox.wire import Reply
 
 from .._pages.second_factor import site
+from ..support.browser import ON_A_LIVE_SERVER, inspect, press, screenshot
 from ..support.github import answer_as_github, github_at
-from . import test_sites
-from .helpers import inspect, press, screenshot
 
-pytestmark = [*test_sites.pytestmark, pytest.mark.repeats]
-provider = test_sites.provider
+pytestmark = [*ON_A_LIVE_SERVER, pytest.mark.repeats]
 
 
 @pytest.fixture

@@ -8,52 +8,16 @@ import pytest
 from django.contrib.auth import get_user_model
 from django.core import mail
 from playwright.sync_api import expect
-from pytest_django.live_server_helper import LiveServer
 
 from django_gameauth.models import GameAccount
 from django_gameauth.nicknames import nickname_html
-from django_gameauth.sandbox.players import Player
-from django_gameauth.sandbox.trackmania import Trackmania
 from django_gameauth.sandbox.wire import Reply
 
 from ..support import manual
+from ..support.browser import ON_A_LIVE_SERVER, press, sign_in
 from ..support.programs import missing
-from .helpers import press
 
-pytestmark = [pytest.mark.django_db(transaction=True), pytest.mark.xdist_group("sites")]
-
-
-@pytest.fixture
-def provider(serve, settings):
-    """A Trackmania at which ``provider.player`` is signed in. Nobody there means a cancel."""
-    imitation = Trackmania("trackmania")
-
-    def handle(call):
-        if call.path != "/oauth/authorize":
-            return imitation.handle(call)
-        name = server.player
-        back = imitation.approve(call.query, Player(name)) if name else imitation.cancel(call.query)
-        return Reply(302, headers={"Location": back})
-
-    server = serve(handle)
-    server.player, settings.SOCIAL_AUTH_TRACKMANIA_BASE_URL = "Elder", server.url
-    settings.LOGIN_REDIRECT_URL = "gameauth:connections"
-    return server
-
-
-@pytest.fixture
-def live_server(settings):
-    """pytest-django's own lives as long as the session, and would keep the middleware it had."""
-    settings.ALLOWED_HOSTS = ["localhost"]
-    settings.MIDDLEWARE = ["corsheaders.middleware.CorsMiddleware", *settings.MIDDLEWARE]
-    server = LiveServer("localhost")
-    yield server
-    server.stop()
-
-
-@pytest.fixture
-def page(live_server, provider, open_page):
-    return open_page(live_server.url, provider.url, "http://localhost")
+pytestmark = ON_A_LIVE_SERVER
 
 
 @pytest.fixture
@@ -78,11 +42,6 @@ def layout(settings, tmp_path):
         settings.TEMPLATES = [settings.TEMPLATES[0] | {"DIRS": [tmp_path]}]
 
     return layout
-
-
-def sign_in(page):
-    page.goto("/accounts/login/")
-    press(page, "Sign in with Trackmania")
 
 
 def test_a_shared_computer(page, provider):

@@ -1,4 +1,7 @@
-"""Set SCREENSHOTS to a folder to keep a picture of each page that is inspected."""
+"""Starts Chromium, presses buttons in it and audits pages.
+
+Set SCREENSHOTS to a folder to keep a picture of each page that is inspected.
+"""
 
 import os
 from contextlib import contextmanager
@@ -9,8 +12,9 @@ import pytest
 from axe_playwright_python.base import AXE_SCRIPT
 from playwright.sync_api import sync_playwright
 
-from ..support import programs
+from . import programs
 
+ON_A_LIVE_SERVER = [pytest.mark.django_db(transaction=True), pytest.mark.xdist_group("sites")]
 WIDTHS = {"desktop": 1200, "phone": 320}
 # The markup stays the same, so only these of axe's rules can change with colours and width.
 VISUAL_RULES = [
@@ -58,3 +62,8 @@ def inspect(page, name):
         assert page.evaluate(VIOLATIONS, options) == [], (name, scheme, device)
         assert page.evaluate("document.documentElement.scrollWidth") <= WIDTHS[device]
         options = {"runOnly": VISUAL_RULES}
+
+
+def sign_in(page):
+    page.goto("/accounts/login/")
+    press(page, "Sign in with Trackmania")
