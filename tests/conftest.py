@@ -14,7 +14,7 @@ from hypothesis import HealthCheck, settings
 
 from django_gameauth._http import pooling, transport
 
-from .support import programs, steps
+from .support import programs, steps, wall_clock
 from .support.loopback import Server, free_port
 from .support.scripted import Script
 from .support.sheets import SHEETS
@@ -53,6 +53,13 @@ def pytest_collection_modifyitems(items):
 def pytest_collection_finish():
     # What has been imported stays to the end. Sweeping it again and again is a tenth of the run.
     gc.freeze()
+
+
+@pytest.fixture(autouse=True)
+def _stopped_clock(request, monkeypatch):
+    """Stop the wall clock, unless the test has the marker ``real_clock``."""
+    if not request.node.get_closest_marker("real_clock"):
+        wall_clock.stop(monkeypatch)
 
 
 @pytest.fixture(autouse=True)

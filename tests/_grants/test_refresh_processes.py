@@ -19,7 +19,7 @@ from ..support.grants import stored
 from ..support.loopback import Raw
 from ..support.worker import Worker
 
-pytestmark = pytest.mark.django_db(transaction=True)
+pytestmark = [pytest.mark.django_db(transaction=True), pytest.mark.real_clock]
 provider = slow_refresh.provider
 
 

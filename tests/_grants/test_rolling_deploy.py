@@ -14,7 +14,7 @@ from django_gameauth.models import GameAccount
 from ..support import clock, releases, slow_refresh
 from ..support.grants import stored
 
-pytestmark = [pytest.mark.django_db(transaction=True), pytest.mark.repeats]
+pytestmark = [pytest.mark.django_db(transaction=True), pytest.mark.real_clock, pytest.mark.repeats]
 provider = slow_refresh.provider
 
 OLD_WORKERS = [

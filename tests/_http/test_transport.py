@@ -345,7 +345,7 @@ class PlainBackend(BaseOAuth2):
 
 
 @pytest.mark.django_db(transaction=True)
-def test_queries_beyond_those_of_plain_social_auth(serve, settings):
+def test_queries_beyond_those_of_plain_social_auth(serve, settings, later):
     url = serve(Script(SHEETS["trackmania"]).handle).url
     settings.SOCIAL_AUTH_TRACKMANIA_BASE_URL = settings.SOCIAL_AUTH_PLAIN_HOST = url
     settings.AUTHENTICATION_BACKENDS = [
@@ -363,5 +363,5 @@ def test_queries_beyond_those_of_plain_social_auth(serve, settings):
         return count
 
     assert queries("trackmania") <= queries("plain") + 9  # A new player.
-    time.sleep(1)  # Or the plain backend finds nothing new to store, not even the time.
+    later(1)  # Or the plain backend finds nothing new to store, not even the time.
     assert queries("trackmania") <= queries("plain") + 5

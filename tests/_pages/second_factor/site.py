@@ -2,13 +2,14 @@
 
 import html
 import re
+import time
 
 from django.contrib.auth import login
 from django.http import HttpResponse
 from django.urls import path
 from django.views.decorators.csrf import csrf_exempt
 from django_otp.decorators import otp_required
-from django_otp.oath import totp
+from django_otp.oath import TOTP
 from social_core.actions import do_complete
 from social_django.utils import psa
 
@@ -34,7 +35,9 @@ urlpatterns = [
 
 
 def code_of(device):
-    return f"{totp(device.bin_key):06}"
+    generator = TOTP(device.bin_key)
+    generator.time = time.time()  # By itself, it would read the real clock.
+    return f"{generator.token():06}"
 
 
 def enter(client, page, device, token=None, **more):

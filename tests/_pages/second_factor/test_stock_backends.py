@@ -47,7 +47,7 @@ def apple(serve, settings, monkeypatch):
         "iss": AppleIdAuth.ID_TOKEN_ISSUER,
         "aud": "site",
         "sub": "7",
-        "exp": time.time() + 60,
+        "exp": time.time() + 3600,
     }
     reply = {
         "keys": [jwt.algorithms.RSAAlgorithm.to_jwk(theirs.public_key(), as_dict=True)],
