@@ -1,5 +1,6 @@
 import gc
 import ipaddress
+import itertools
 import os
 import socket
 import sys
@@ -130,6 +131,14 @@ def later(monkeypatch):
         monkeypatch.setattr(time, "time", lambda: now() + seconds)
 
     return later
+
+
+@pytest.fixture
+def elapse(monkeypatch):
+    """Stop ``time.monotonic()``, which deadlines use. ``elapse(seconds)`` puts it forward."""
+    readings, elapsed = itertools.count(time.monotonic(), wall_clock.TICK), []
+    monkeypatch.setattr(time, "monotonic", lambda: next(readings) + sum(elapsed))
+    return elapsed.append
 
 
 @pytest.fixture

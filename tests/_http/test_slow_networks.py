@@ -1,6 +1,8 @@
 """Addresses that never answer, and time that is gone before a request or its reply."""
 
 import itertools
+import json
+import math
 import socket
 import struct
 import threading
@@ -35,14 +37,14 @@ def certificate(tmp_path, settings):
 
 @pytest.fixture
 def dns(monkeypatch):
-    """``dns(*addresses)`` is what NAME resolves to, after ``delay`` seconds."""
+    """``dns(*addresses)`` is what NAME resolves to. ``meanwhile`` runs during each lookup."""
     resolve = socket.getaddrinfo
 
-    def answer(*found, delay=0):
+    def answer(*found, meanwhile=lambda: None):
         def getaddrinfo(host, *args, **kwargs):
             if host != NAME:
                 return resolve(host, *args, **kwargs)
-            time.sleep(delay)
+            meanwhile()
             if not found:
                 raise socket.gaierror(socket.EAI_NONAME, "Name or service not known")
             return [
@@ -68,6 +70,34 @@ def silent():
         yield listen
 
 
+@pytest.fixture
+def working(monkeypatch, elapse):
+    """``working(server)`` is its address. Only turns that are meant to fail use up the deadline.
+
+    A turn that is long enough for the server's own delay is not cut short by a slow machine.
+    """
+    connect, delays = socket.socket.connect, {}
+
+    def connect_and_count(sock, address):
+        turn = sock.gettimeout()
+        if turn and turn >= delays.get(address, math.inf):
+            sock.settimeout(60)
+            return connect(sock, address)
+        try:
+            connect(sock, address)
+        except TimeoutError:
+            elapse(turn)
+            raise
+        return elapse(turn or 0)  # The handshake is going to stall.
+
+    def working(server):
+        delays[server.server_address] = 2 * server.round_trip
+        return server.server_address
+
+    monkeypatch.setattr(socket.socket, "connect", connect_and_count)
+    return working
+
+
 def refusing():
     return "127.0.0.1", free_port()
 
@@ -84,11 +114,11 @@ def error_of(backend, url=URL, **options):
 
 class TestAddresses:
     def test_a_login_and_a_refresh_get_past_a_silent_one(
-        self, db, client, settings, serve, certificate, dns, silent
+        self, db, client, settings, serve, certificate, dns, silent, working
     ):
         script = Script(SHEETS["trackmania"])
         server = serve(script.handle, certificate=certificate)
-        dns(silent().getsockname(), server.server_address)
+        dns(silent().getsockname(), working(server))
         settings.SOCIAL_AUTH_TRACKMANIA_BASE_URL = URL
         account = script.account(client)
         assert signed_in(client)
@@ -98,16 +128,16 @@ class TestAddresses:
         assert (account.get_access_token(), server.connections) == ("second", 2)
 
     @pytest.mark.parametrize("scheme", ["http", "https"])
-    def test_a_get_passes_several(self, backend, serve, certificate, dns, silent, scheme):
+    def test_a_get_passes_several(self, backend, serve, certificate, dns, silent, working, scheme):
         server = serve(host_header, certificate=certificate if scheme == "https" else None)
-        dns(silent().getsockname(), refusing(), silent().getsockname(), server.server_address)
+        dns(silent().getsockname(), refusing(), silent().getsockname(), working(server))
         for _ in range(2):
             assert backend.get_json(f"{scheme}://{NAME}") == NAME
         assert server.connections == 1
 
-    def test_one_that_goes_silent_in_the_handshake(self, backend, serve, certificate, dns):
+    def test_one_that_goes_silent_in_the_handshake(self, backend, serve, certificate, dns, working):
         with socket.create_server(("127.0.0.1", 0)) as hole:
-            dns(hole.getsockname(), serve(host_header, certificate=certificate).server_address)
+            dns(hole.getsockname(), working(serve(host_header, certificate=certificate)))
             assert backend.request(URL).ok
 
     def test_the_certificate_is_checked_against_the_name(
@@ -125,18 +155,20 @@ class TestAddresses:
         ("slow", "dead", "handshakes"), [(1, 0, 1), (1, 1, 3), (4, 0, 3)], ids=str
     )
     def test_a_slow_handshake_is_waited_for(
-        self, backend, serve, certificate, dns, silent, slow, dead, handshakes
+        self, backend, serve, certificate, dns, silent, working, slow, dead, handshakes
     ):
         server = serve(host_header, certificate=certificate, round_trip=1.1)
-        dns(*[server.server_address] * slow, *(silent().getsockname() for _ in range(dead)))
+        dns(*[working(server)] * slow, *(silent().getsockname() for _ in range(dead)))
         assert backend.request(URL, method="POST").ok
         assert server.connections == handshakes
 
-    def test_the_turns_grow_when_every_address_is_far_away(self, backend, serve, dns, monkeypatch):
+    def test_the_turns_grow_when_every_address_is_far_away(
+        self, backend, serve, dns, monkeypatch, elapse
+    ):
         connect = socket.socket.connect
 
         def connect_slowly(sock, address):
-            time.sleep(min(sock.gettimeout(), 0.7))
+            elapse(min(sock.gettimeout(), 0.7))
             if sock.gettimeout() < 0.7:
                 raise TimeoutError
             connect(sock, address)
@@ -193,10 +225,18 @@ class TestProxies:
 
 
 class TestSpending:
-    def test_the_time_starts_again_for_all_but_a_get(self, backend, serve, dns):
-        dns(serve(host_header, round_trip=0.2).server_address, delay=1.1)
-        assert error_of(backend, f"http://{NAME}", timeout=1).code == "timeout"
-        assert backend.request(f"http://{NAME}", timeout=1, method="POST").ok
+    def test_the_time_starts_again_for_all_but_a_get(self, backend, serve, dns, elapse):
+        given_up = threading.Event()
+
+        def answer_late(call):
+            given_up.wait(60)
+            time.sleep(0.2)  # A reply that had already arrived would be used anyway.
+            return host_header(call)
+
+        dns(serve(answer_late).server_address, meanwhile=lambda: elapse(31))
+        assert error_of(backend, f"http://{NAME}", timeout=30).code == "timeout"
+        given_up.set()
+        assert backend.request(f"http://{NAME}", timeout=30, method="POST").ok
 
     @pytest.mark.parametrize("pause", [0.02, 0])
     def test_its_reply_still_has_a_deadline(self, backend, serve, monkeypatch, pause):
@@ -206,25 +246,33 @@ class TestSpending:
         assert error_of(backend, server.url, timeout=0.1, method="POST").code == "timeout"
 
     def test_a_reply_that_has_arrived_is_used_however_late_we_read_it(
-        self, backend, serve, certificate, dns, monkeypatch
+        self, backend, serve, certificate, dns, monkeypatch, elapse
     ):
+        token, sent = "t" * 40_000, threading.Semaphore(0)
+
+        def reply():
+            body = json.dumps(token).encode()
+            head = b"HTTP/1.1 200 OK\r\nConnection: close\r\nContent-Length: %d\r\n\r\n"
+            yield head % len(body) + body
+            sent.release()
+
         class Stalled(pooling._DeadlineResponse):
             def begin(self):
-                time.sleep(0.7)
+                assert sent.acquire(timeout=60)
+                elapse(31)
                 super().begin()
 
         monkeypatch.setattr(pooling._KeptConnection, "response_class", Stalled)
-        token = "t" * 40_000
-        dns(serve(lambda call: Reply.json(token), certificate=certificate).server_address)
-        assert backend.get_json(URL, "POST", timeout=0.5) == token
+        dns(serve(lambda call: Raw(reply()), certificate=certificate).server_address)
+        assert backend.get_json(URL, "POST", timeout=30) == token
         monkeypatch.setattr(pooling, "MAX_LATE_READS", 1)  # A flood cannot outlast the deadline.
-        assert error_of(backend, method="POST", timeout=0.5).code == "timeout"
+        assert error_of(backend, method="POST", timeout=30).code == "timeout"
 
     @pytest.mark.parametrize(
         ("stage", "seconds"), [("token_exchange", 5), ("refresh", 5), ("user_info", 1)]
     )
     def test_the_rest_of_a_shared_deadline_is_not_enough(
-        self, backend, monkeypatch, stage, seconds
+        self, backend, monkeypatch, elapse, stage, seconds
     ):
         given = []
 

@@ -28,6 +28,7 @@ from django_gameauth._http import pooling, transport
 from django_gameauth.sandbox.wire import Reply
 
 from ..support.loopback import Raw, free_port, make_certificates
+from ..support.polling import eventually
 from ..support.scripted import Script, begin, complete, messages_of, query_of, signed_in
 from ..support.sheets import SHEETS
 
@@ -45,13 +46,6 @@ def code_of(backend, url, **options):
     with pytest.raises(exceptions.SocialAuthBaseException) as caught:
         backend.request(url, **options)
     return caught.value.code
-
-
-def eventually(condition):
-    give_up = time.monotonic() + 10
-    while not condition() and time.monotonic() < give_up:
-        time.sleep(0.01)
-    return condition()
 
 
 @pytest.fixture

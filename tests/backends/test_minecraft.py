@@ -1,6 +1,5 @@
 import base64
 import hashlib
-import time
 
 import pytest
 from django.contrib.auth.models import User
@@ -42,15 +41,15 @@ def test_the_five_steps(minecraft, client):
     assert game.json == {"identityToken": "XBL3.0 x=77;xsts-token"}
 
 
-def test_they_share_one_deadline(minecraft, client, monkeypatch):
-    timeouts, now = [], time.monotonic
+def test_they_share_one_deadline(minecraft, client, monkeypatch, elapse):
+    timeouts = []
 
     def send_slowly(request, timeout, **options):
         timeouts.append(round(timeout))
+        elapse(3)
         return minecraft.send(request)
 
     monkeypatch.setattr(transport, "send", send_slowly)
-    monkeypatch.setattr(time, "monotonic", lambda: now() + 3 * len(timeouts))
     assert "few minutes" in messages_of(minecraft.login(client))[0]
     assert (len(timeouts), timeouts[-1], signed_in(client)) == (4, 1, False)
 
