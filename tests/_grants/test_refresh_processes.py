@@ -1,7 +1,6 @@
 """Separate processes, one database, and a provider with single-use tokens on a real socket."""
 
 import threading
-import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 
@@ -11,6 +10,7 @@ from django.db import connection
 from django.test import Client
 from social_django.models import UserSocialAuth
 
+from django_gameauth._grants import locking
 from django_gameauth.models import GameAccount
 from django_gameauth.sandbox.wire import Reply
 
@@ -110,13 +110,18 @@ def test_reencrypting_during_a_refresh_keeps_the_new_pair(provider, workers, set
     assert [stored().access] == tokens_of(processes)
 
 
-def test_a_queue_does_not_repeat_a_failed_refresh(provider):
-    asking = threading.Barrier(5, timeout=30)
-    provider.before_refresh = lambda: time.sleep(1) or Reply.html("Bad gateway", 502)
+def test_a_queue_does_not_repeat_a_failed_refresh(provider, monkeypatch):
+    asking, locked = threading.Barrier(5, timeout=30), locking.locked
+    provider.before_refresh = lambda: Reply.html("Bad gateway", 502)
+
+    def lock_once_all_have_asked(*args, **kwargs):
+        asking.wait()
+        return locked(*args, **kwargs)
+
+    monkeypatch.setattr(locking, "locked", lock_once_all_have_asked)
 
     def ask(account):
         try:
-            asking.wait()
             return account.get_access_token()
         finally:
             connection.close()

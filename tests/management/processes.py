@@ -25,6 +25,21 @@ for name, value in json.loads(os.environ["OVERRIDES"]).items():
     setattr(settings, name, value)
 execute_from_command_line(["manage.py", *sys.argv[1:]])
 """
+# It adds a byte to a file each time that one of the command's own signal handlers has run.
+COUNT_SIGNALS = """
+import signal
+def install(number, handler, install=signal.signal):
+    def handle_and_count(*arguments):
+        try:
+            handler(*arguments)
+        finally:
+            with open({path!r}, "ab") as file:
+                file.write(b".")
+    is_own = callable(handler) and handler is not signal.default_int_handler
+    return install(number, handle_and_count if is_own else handler)
+signal.signal = install
+"""
+STOP_THE_CLOCK = "import time; time.monotonic = lambda: 1000.0\n"
 
 
 class Provider(Trackmania):
@@ -52,7 +67,7 @@ class Provider(Trackmania):
         return sum(self.tickets.live("refresh", token) is None for token in tokens)
 
 
-def start(*arguments, database=None, wrapper=(), **overrides):
+def start(*arguments, database=None, wrapper=(), prelude="", **overrides):
     env = os.environ | {
         "DJANGO_SETTINGS_MODULE": "tests.settings",
         "GAMEAUTH_TEST_DATABASE": json.dumps(database or connection.settings_dict),
@@ -60,7 +75,7 @@ def start(*arguments, database=None, wrapper=(), **overrides):
     }
     env.pop("PYTHONUNBUFFERED", None)
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    command = [*wrapper, sys.executable, "-c", MANAGE, *arguments]
+    command = [*wrapper, sys.executable, "-c", prelude + MANAGE, *arguments]
     return subprocess.Popen(command, cwd=ROOT, env=env, **pipes)
 
 

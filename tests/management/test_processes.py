@@ -15,6 +15,7 @@ from django_gameauth.sandbox.wire import Reply
 
 from ..support import clock, programs
 from ..support.clock import DAY
+from ..support.polling import eventually
 from . import processes
 from .processes import finish
 
@@ -26,8 +27,9 @@ INTERRUPTED = "CommandError: Interrupted. Run it again to do the rest.\n"
 
 
 class Site:
-    def __init__(self, provider, url):
-        self.provider, self.url = provider, url
+    def __init__(self, provider, url, signal_file):
+        self.provider, self.url, self.signal_file = provider, url, signal_file
+        signal_file.touch()
 
     def add_players(self, count):
         for number in range(count):
@@ -38,21 +40,26 @@ class Site:
         for account in GameAccount.objects.all():
             clock.age(account, max(0, account.extra_data["auth_time"] - time.time() + 20 * DAY))
 
-    def refresh(self, *arguments, **options):
+    def refresh(self, *arguments, prelude="", **options):
         self.process = processes.start(
             "gameauth_refresh",
             *(arguments or ["--rate=1e9"]),
             SOCIAL_AUTH_TRACKMANIA_BASE_URL=self.url,
             CACHES=NO_CACHE,
+            prelude=prelude + processes.COUNT_SIGNALS.format(path=str(self.signal_file)),
             **options,
         )
         return self.process
 
+    def wait_for_signals(self, count):
+        """Wait until the command has handled that many signals."""
+        assert eventually(lambda: self.signal_file.stat().st_size >= count)
+
     def signal_before_reply(self, *numbers):
         def send():
-            for number in numbers:
+            for count, number in enumerate(numbers, 1):
                 self.process.send_signal(number)
-                time.sleep(0.2)
+                self.wait_for_signals(count)
 
         self.provider.before_reply = send
 
@@ -61,10 +68,10 @@ class Site:
 
 
 @pytest.fixture
-def site(serve, settings):
+def site(serve, settings, tmp_path):
     provider = processes.Provider()
     settings.SOCIAL_AUTH_TRACKMANIA_BASE_URL = serve(provider.handle).url
-    site = Site(provider, settings.SOCIAL_AUTH_TRACKMANIA_BASE_URL)
+    site = Site(provider, settings.SOCIAL_AUTH_TRACKMANIA_BASE_URL, tmp_path / "signals")
     site.add_players(3)
     return site
 
@@ -96,10 +103,13 @@ def test_one_stop_under_timeout(site):
     def stop():
         time.sleep(0.1)  # An idle command handles the first copy before the second is sent.
         site.process.terminate()
-        time.sleep(0.2)
+        site.wait_for_signals(1)
+        time.sleep(0.2)  # The two copies may also arrive as one, so this cannot wait for both.
 
     site.provider.before_reply = stop
-    process = site.refresh(wrapper=[programs.find("timeout"), "1h"])
+    process = site.refresh(
+        wrapper=[programs.find("timeout"), "1h"], prelude=processes.STOP_THE_CLOCK
+    )
     assert (finish(process)[1], site.lost_grants()) == ("1 refreshed, 0 not due, 0 failed\n", 0)
 
 

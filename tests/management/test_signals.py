@@ -36,7 +36,7 @@ def three(gameauth):
 
 
 @pytest.fixture
-def send(gameauth, monkeypatch):
+def send(gameauth, monkeypatch, elapse):
     """Sends signals when the provider has dealt with a call, before its reply arrives."""
 
     def send(*numbers, provider="trackmania", at_call=1, pause=0):
@@ -48,8 +48,7 @@ def send(gameauth, monkeypatch):
             reply = handle(call)
             for number in numbers if len(calls) == at_call else ():
                 signal.raise_signal(number)
-                if pause:
-                    time.sleep(pause)
+                elapse(pause)
             return reply
 
         monkeypatch.setattr(imitation, "handle", handle_and_signal)
