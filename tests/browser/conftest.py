@@ -11,7 +11,7 @@ from django_gameauth.sandbox.trackmania import Trackmania
 from django_gameauth.sandbox.wire import Reply
 
 from ..support import example, programs
-from ..support.browser import chromium
+from ..support.browser import PATIENCE_MS, chromium
 from ..support.loopback import free_port
 
 
@@ -37,7 +37,7 @@ def open_page(browser):
 
         viewport = {"width": 1000, "height": 640}
         contexts.append(browser.new_context(base_url=url, viewport=viewport, **options))
-        contexts[-1].set_default_timeout(15_000)
+        contexts[-1].set_default_timeout(PATIENCE_MS)
         page = contexts[-1].new_page()
         page.on("request", check_request)
         page.on("response", check_reply)

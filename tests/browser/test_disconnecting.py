@@ -8,7 +8,7 @@ from playwright.sync_api import expect
 from django_gameauth.models import GameAccount
 
 from ..support import releases
-from ..support.browser import ON_A_LIVE_SERVER, press, screenshot, sign_in
+from ..support.browser import ON_A_LIVE_SERVER, press, screenshot, sign_in, wait_until_clickable
 
 pytestmark = ON_A_LIVE_SERVER
 LESS_MOTION = "<style>* { animation-duration: .01ms !important; }</style>"
@@ -44,15 +44,20 @@ def middle_of(page, name):
 
 def double_click_onto_yes(page):
     """The worst case, whatever the layout: "Yes" has opened right under the pointer."""
+    devtools = page.context.new_cdp_session(page)
+    # An animation keeps the second click out. Slowed down, it outlasts a busy machine's delays.
+    devtools.send("Animation.setPlaybackRate", {"playbackRate": 0.02})
     page.mouse.click(*middle_of(page, "Disconnect Trackmania"))
     page.mouse.move(*middle_of(page, "Yes, disconnect"))
     page.mouse.down(click_count=2)
     page.mouse.up(click_count=2)
+    devtools.send("Animation.setPlaybackRate", {"playbackRate": 1})
 
 
 def assert_only_a_later_click_disconnects(page):
     time.sleep(1)
     assert GameAccount.objects.count() == 2
+    wait_until_clickable(page, "Yes, disconnect")
     with page.expect_event("load"):
         page.mouse.click(*middle_of(page, "Yes, disconnect"))
     assert GameAccount.objects.get().provider == "elyby"

@@ -2,6 +2,7 @@
 
 import re
 import secrets
+import threading
 import time
 
 import pytest
@@ -13,10 +14,13 @@ from pytest_django.live_server_helper import LiveServer
 
 from django_gameauth.models import GameAccount
 
-from ..support.browser import ON_A_LIVE_SERVER, press
+from ..support.browser import ON_A_LIVE_SERVER, press, wait_until_clickable
+from ..support.polling import eventually
 
 pytestmark = ON_A_LIVE_SERVER
 posts = []
+clicks_done, one_at_a_time = threading.Event(), threading.Lock()
+clicks_done.set()
 
 
 def strict_and_slow(get_response):
@@ -24,8 +28,11 @@ def strict_and_slow(get_response):
         request.csp_nonce = nonce = secrets.token_hex(8)
         if request.method == "POST":
             posts.append(request.path)
-            time.sleep(0.3)  # The second click comes while the first is on its way.
-        response = get_response(request)
+            with one_at_a_time:
+                clicks_done.wait(60)  # The second click comes while the first is on its way.
+                response = get_response(request)
+        else:
+            response = get_response(request)
         sources = f"default-src 'none'; script-src 'nonce-{nonce}'; style-src 'nonce-{nonce}'"
         response["Content-Security-Policy"] = sources
         return response
@@ -52,9 +59,10 @@ def test_each_form(live_server, provider, open_page, script):
     def click_twice(name):
         box = page.get_by_role("button", name=name, exact=True).bounding_box()
         posts.clear()
+        clicks_done.clear()
         mouse = page.context.new_cdp_session(page)  # Playwright's own would wait for the new page.
         with page.expect_event("load"):
-            for _ in range(2):
+            for expected in (1, 1 if script else 2):
                 for kind in ("mousePressed", "mouseReleased"):
                     spot = {
                         "x": box["x"] + 20,
@@ -63,7 +71,9 @@ def test_each_form(live_server, provider, open_page, script):
                         "clickCount": 1,
                     }
                     mouse.send("Input.dispatchMouseEvent", {"type": kind, **spot})
-                time.sleep(0.1)
+                eventually(lambda expected=expected: len(posts) >= expected)
+            time.sleep(0.1)  # A request too many would arrive now.
+            clicks_done.set()
         assert len(posts) == (1 if script else 2), name
 
     page.goto("/accounts/login/")
@@ -87,7 +97,7 @@ def test_each_form(live_server, provider, open_page, script):
     click_twice("Move it here")
     expect(page.get_by_role("listitem")).to_have_count(2)
     press(page, "Disconnect Trackmania")
-    time.sleep(1)  # The question takes no click at first.
+    wait_until_clickable(page, "Yes, disconnect")
     click_twice("Yes, disconnect")
     expect(page.get_by_role("listitem")).to_have_count(1)
     click_twice("Sign out")

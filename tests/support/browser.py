@@ -10,11 +10,12 @@ from pathlib import Path
 
 import pytest
 from axe_playwright_python.base import AXE_SCRIPT
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import expect, sync_playwright
 
 from . import programs
 
 ON_A_LIVE_SERVER = [pytest.mark.django_db(transaction=True), pytest.mark.xdist_group("sites")]
+PATIENCE_MS = 60_000
 WIDTHS = {"desktop": 1200, "phone": 320}
 # The markup stays the same, so only these of axe's rules can change with colours and width.
 VISUAL_RULES = [
@@ -35,6 +36,7 @@ def chromium(*hosts):
     options = [f"--host-resolver-rules={rules}", "--no-proxy-server", "--disable-gpu"]
     with pytest.MonkeyPatch.context() as patch, sync_playwright() as playwright:
         patch.setenv("DJANGO_ALLOW_ASYNC_UNSAFE", "1")  # Playwright keeps an event loop running.
+        expect.set_options(timeout=PATIENCE_MS)
         browser = playwright.chromium.launch(executable_path=path, args=options)
         yield browser
         browser.close()
@@ -43,6 +45,12 @@ def chromium(*hosts):
 def press(page, name):
     page.get_by_role("button", name=name, exact=True).click()
     page.wait_for_load_state()
+
+
+def wait_until_clickable(page, name):
+    """Wait for a button that takes no click at first, as those of a question do."""
+    button = page.get_by_role("button", name=name, exact=True)
+    expect(button).to_have_css("pointer-events", "auto")
 
 
 def screenshot(page, name):
