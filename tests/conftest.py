@@ -15,7 +15,7 @@ from hypothesis import HealthCheck, settings
 
 from django_gameauth._http import pooling, transport
 
-from .support import programs, steps, wall_clock
+from .support import programs, repeats, steps, wall_clock
 from .support.loopback import Server, free_port
 from .support.scripted import Script
 from .support.sheets import SHEETS
@@ -49,6 +49,7 @@ def pytest_collection_modifyitems(items):
         items[:] = [item for item in items if not item.get_closest_marker("postgresql")]
     for item in items if SITE == "atomic" else ():
         item.add_marker(REAL_TRANSACTIONS)
+    repeats.mark_further_cases(items)
 
 
 def pytest_collection_finish():

@@ -23,7 +23,6 @@ from django_gameauth.sandbox.wire import Reply
 
 from ..support import clock, steps
 from ..support.loopback import Raw
-from ..support.repeats import repeats_except
 from ..support.scripted import Script, begin, messages_of, signed_in
 from ..support.sheets import PAIR, ROTATING, SHEETS, WITH_APP_TOKENS
 
@@ -136,8 +135,9 @@ def login_faults(provider):
     )
 
 
-@pytest.mark.parametrize("served", repeats_except("maniaplanet", SHEETS), indirect=True)
-@pytest.mark.parametrize("returning", repeats_except(False, [False, True]))
+@pytest.mark.repeats_except(served="maniaplanet", returning=False)
+@pytest.mark.parametrize("served", SHEETS, indirect=True)
+@pytest.mark.parametrize("returning", [False, True])
 def test_login(served, returning):
     if returning:
         served.login(Client())
@@ -183,9 +183,8 @@ def fails_cleanly(call):
     return list(GameAccount.objects.values()) == before
 
 
-@pytest.mark.parametrize(
-    "served", repeats_except("maniaplanet", [*ROTATING, "elyby"]), indirect=True
-)
+@pytest.mark.repeats_except(served="maniaplanet")
+@pytest.mark.parametrize("served", [*ROTATING, "elyby"], indirect=True)
 def test_refresh(served, client):
     served.token(PAIR)
     account = clock.expire(served.account(client))  # Ely.by refreshes only such a token.

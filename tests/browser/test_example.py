@@ -12,12 +12,11 @@ from ..support.example_pages import (
     sign_in,
     sign_up,
 )
-from ..support.repeats import repeats_except
 from ..support.sheets import SHEETS
 
 pytestmark = pytest.mark.xdist_group("example")
 
-TITLES = repeats_except("Trackmania", [*(sheet.title for sheet in SHEETS.values()), "Steam"])
+TITLES = [*(sheet.title for sheet in SHEETS.values()), "Steam"]
 
 
 def admin_action(page, player, action):
@@ -28,6 +27,7 @@ def admin_action(page, player, action):
     expect(page.locator(".messagelist")).to_be_visible()
 
 
+@pytest.mark.repeats_except(title="Trackmania")
 @pytest.mark.parametrize("title", TITLES)
 def test_cancel_then_approve(new_page, title):
     page = new_page()

@@ -1,10 +1,24 @@
-"""Shares a test's parameters between ``make test`` and ``make test-setups``."""
+"""Shares a test's cases between ``make test`` and ``make test-setups``."""
+
+from collections import ChainMap
 
 import pytest
 
 
-def repeats_except(kept, values):
-    assert kept in values
-    return [
-        pytest.param(value, marks=() if value == kept else pytest.mark.repeats) for value in values
-    ]
+def mark_further_cases(items):
+    """Add the marker ``repeats`` to each case that the marker ``repeats_except`` does not name.
+
+    ``repeats_except(provider="elyby")`` leaves only that provider's cases in ``make test``. A tuple
+    names several values, and ``...`` all. A test's own marker overrides its module's.
+    """
+    for item in items:
+        named = ChainMap(*(marker.kwargs for marker in item.iter_markers("repeats_except")))
+        if hasattr(item, "callspec") and not all(_has(item, *pair) for pair in named.items()):
+            item.add_marker(pytest.mark.repeats)
+
+
+def _has(case, parameter, values):
+    parameters = case.callspec.params
+    if values is ... or parameter not in parameters:
+        return True
+    return parameters[parameter] in (values if isinstance(values, tuple) else [values])
