@@ -27,6 +27,7 @@ LEFT_BEHIND = [
 ]
 
 
+@pytest.mark.repeats
 @pytest.mark.skipif(not (ROOT / "setup.cfg").exists(), reason="tox tests the wheel")
 def test_what_it_holds(tmp_path):
     unwanted = shutil.ignore_patterns(

@@ -2,6 +2,7 @@ import re
 import subprocess
 import sys
 
+import pytest
 import requests
 
 from .support import example
@@ -9,6 +10,7 @@ from .support.loopback import free_port
 from .support.programs import running
 
 
+@pytest.mark.repeats
 def test_its_own_tests_pass(tmp_path):
     assert "Ran 21 tests" in example.manage(example.environment(tmp_path), "test")
 
@@ -17,6 +19,7 @@ def test_it_starts_without_a_warning(tmp_path):
     assert "no issues" in example.manage(example.environment(tmp_path), "check")
 
 
+@pytest.mark.repeats
 def test_it_works_without_django_otp(tmp_path):
     (tmp_path / "sitecustomize.py").write_text("import sys; sys.modules['django_otp'] = None")
     env = example.environment(tmp_path, PYTHONPATH=str(tmp_path))
@@ -30,6 +33,7 @@ def test_keys_in_the_environment_turn_the_sandbox_off(tmp_path):
     assert (status.count("Configured:"), status.count("Configured:   yes")) == (1, 1)
 
 
+@pytest.mark.repeats
 def test_signing_up_and_playing_the_plugin_under_uvicorn(tmp_path):
     env, port = example.environment(tmp_path), free_port()
     example.manage(env, "migrate")
@@ -50,6 +54,7 @@ def test_signing_up_and_playing_the_plugin_under_uvicorn(tmp_path):
     assert re.search(r"(?s)Ice .*<td>1</td>.*Member: Async.*12\.345.*Turbo.Fox-42", board)
 
 
+@pytest.mark.repeats
 def test_the_second_factors_mail_names_the_site_and_has_a_short_timeout(tmp_path):
     code = """
 from django.conf import settings

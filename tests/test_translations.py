@@ -70,6 +70,7 @@ def test_markup_and_the_name_of_a_button_are_kept(language):
         assert "“Send me a code”" not in english or translated["Send me a code"] in text
 
 
+@pytest.mark.repeats
 @pytest.mark.parametrize("app", LANGUAGES, ids=lambda app: app.name)
 def test_every_string_is_translated(app, tmp_path):
     programs.find("xgettext")

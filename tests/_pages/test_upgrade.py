@@ -10,7 +10,8 @@ LOGINS = "tests._pages.across_an_upgrade"
 STOCK = "tests.support.stock_backend.Stock"
 
 
-@pytest.mark.parametrize("commit", [pytest.param("99e4ce0", marks=pytest.mark.repeats), "1245524"])
+@pytest.mark.repeats
+@pytest.mark.parametrize("commit", ["99e4ce0", "1245524"])
 def test_they_finish(tmp_path_factory, commit):
     release = str(releases.unpack(commit, tmp_path_factory.mktemp("release")))
     project = manual.Project(tmp_path_factory.mktemp("site"))

@@ -3,6 +3,8 @@
 import subprocess
 import sys
 
+import pytest
+
 from ..support.programs import ROOT
 
 SETTINGS = """
@@ -21,6 +23,7 @@ for name in ("trackmania", "contentdb", "steam"):
 """
 
 
+@pytest.mark.repeats
 def test_the_button_names_the_app(tmp_path):
     (tmp_path / "no_app.py").write_text(SETTINGS)
     command = [sys.executable, "-m", "django", "shell", "--settings=no_app", "-c", PRESS]

@@ -46,6 +46,7 @@ def test_an_added_provider_gets_everything(scripted, client, admin_client, setti
     assert provider.calls[-1].bearer == "second"
 
 
+@pytest.mark.repeats
 @pytest.mark.xdist_group("oauth")  # So that the server is started once.
 class TestAgainstARealServer:
     """django-oauth-toolkit, which insists on PKCE and rotates refresh tokens."""

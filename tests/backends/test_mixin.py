@@ -119,6 +119,7 @@ def test_a_backend_that_it_cannot_serve_signs_nobody_in(db, client, settings):
     assert ("not set up correctly" in messages_of(response)[0], signed_in(client)) == (True, False)
 
 
+@pytest.mark.repeats
 def test_a_site_imports_only_what_it_lists():
     program = (
         "import django, sys, tests.settings as site\n"

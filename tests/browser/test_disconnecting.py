@@ -10,7 +10,7 @@ from django_gameauth.models import GameAccount
 from ..support import releases
 from ..support.browser import ON_A_LIVE_SERVER, press, screenshot, sign_in, wait_until_clickable
 
-pytestmark = ON_A_LIVE_SERVER
+pytestmark = [*ON_A_LIVE_SERVER, pytest.mark.repeats]
 LESS_MOTION = "<style>* { animation-duration: .01ms !important; }</style>"
 
 

@@ -17,7 +17,7 @@ from django_gameauth.models import GameAccount
 from ..support.browser import ON_A_LIVE_SERVER, press, wait_until_clickable
 from ..support.polling import eventually
 
-pytestmark = ON_A_LIVE_SERVER
+pytestmark = [*ON_A_LIVE_SERVER, pytest.mark.repeats]
 posts = []
 clicks_done, one_at_a_time = threading.Event(), threading.Lock()
 clicks_done.set()

@@ -14,7 +14,7 @@ from ..support.example_pages import (
 )
 from ..support.sheets import SHEETS
 
-pytestmark = pytest.mark.xdist_group("example")
+pytestmark = [pytest.mark.xdist_group("example"), pytest.mark.repeats]
 
 TITLES = [*(sheet.title for sheet in SHEETS.values()), "Steam"]
 
@@ -27,7 +27,6 @@ def admin_action(page, player, action):
     expect(page.locator(".messagelist")).to_be_visible()
 
 
-@pytest.mark.repeats_except(title="Trackmania")
 @pytest.mark.parametrize("title", TITLES)
 def test_cancel_then_approve(new_page, title):
     page = new_page()
@@ -230,7 +229,6 @@ def assert_tidy_on_a_phone(page):
         assert actions["x"] >= who["x"] + who["width"]
 
 
-@pytest.mark.repeats  # The audit below, again in the example's layout.
 def test_every_page(new_page):
     page, admin, twin = new_page(), admin_page(new_page), new_page()
     page.goto("/")

@@ -8,7 +8,7 @@ from playwright.sync_api import expect
 
 from ..support.browser import ON_A_LIVE_SERVER, inspect, press, sign_in
 
-pytestmark = ON_A_LIVE_SERVER
+pytestmark = [*ON_A_LIVE_SERVER, pytest.mark.repeats]
 
 
 @pytest.fixture(autouse=True)
@@ -35,7 +35,6 @@ def test_back_to_a_page_that_had_shown_a_mistake(page):
     expect(page.get_by_text("already completed. You are signed in as Elder.")).to_be_visible()
 
 
-@pytest.mark.repeats
 def test_back_to_the_provider_and_approving_as_another_player(page, provider):
     with page.expect_request(f"{provider.url}/**") as at_the_provider:
         sign_in(page)

@@ -6,7 +6,7 @@ from playwright.sync_api import expect
 
 from ..support.browser import ON_A_LIVE_SERVER, press, sign_in
 
-pytestmark = ON_A_LIVE_SERVER
+pytestmark = [*ON_A_LIVE_SERVER, pytest.mark.repeats]
 
 
 @pytest.mark.parametrize("cookie", ["csrftoken", "league.csrf"])

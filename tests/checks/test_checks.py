@@ -217,6 +217,7 @@ def test_atomic_requests_without_a_shared_cache(settings, monkeypatch):
     assert checks.run_checks(tags=["gameauth"]) == []
 
 
+@pytest.mark.repeats
 def test_social_django_missing(tmp_path):
     (tmp_path / "broken.py").write_text(
         "from tests.settings import *\nINSTALLED_APPS.remove('social_django')\n"

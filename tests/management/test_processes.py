@@ -76,6 +76,7 @@ def site(serve, settings, tmp_path):
     return site
 
 
+@pytest.mark.repeats_except(status=130)
 @pytest.mark.parametrize(
     ("numbers", "status", "stderr"),
     [
@@ -92,6 +93,7 @@ def test_a_signal_while_the_provider_answers(site, numbers, status, stderr):
     assert (site.provider.refreshes, site.lost_grants()) == (1, 0)
 
 
+@pytest.mark.repeats
 def test_ctrl_c_has_ended_the_reader_of_stdout_too(site):
     site.signal_before_reply(signal.SIGINT)
     with site.refresh() as process:
@@ -99,6 +101,7 @@ def test_ctrl_c_has_ended_the_reader_of_stdout_too(site):
         assert (process.stderr.read(), process.wait()) == (INTERRUPTED, 130)
 
 
+@pytest.mark.repeats
 def test_one_stop_under_timeout(site):
     def stop():
         time.sleep(0.1)  # An idle command handles the first copy before the second is sent.
@@ -113,6 +116,7 @@ def test_one_stop_under_timeout(site):
     assert (finish(process)[1], site.lost_grants()) == ("1 refreshed, 0 not due, 0 failed\n", 0)
 
 
+@pytest.mark.repeats
 def test_a_second_signal_can_lose_the_refresh_in_flight(site):
     def interrupt_until_it_ends():
         while site.process.poll() is None:
@@ -125,6 +129,7 @@ def test_a_second_signal_can_lose_the_refresh_in_flight(site):
     assert site.lost_grants() == 1
 
 
+@pytest.mark.repeats
 @pytest.mark.parametrize("reply", [None, Reply(429, headers={"Retry-After": "60"})])
 def test_a_wait_ends(site, reply):
     """At this rate the next request is days away."""

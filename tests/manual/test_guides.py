@@ -11,7 +11,6 @@ from ..support.programs import ROOT
 ON_SITE = Path(__file__).parent / "on_site"
 IN_THE_INDEX = re.findall(r"(?m)^   (howto/.+)", (ROOT / "docs/index.rst").read_text("utf-8"))
 GUIDES = [page for page in IN_THE_INDEX if manual.files(page)]
-IN_EVERY_RUN = ("howto/second-factor", "howto/allauth")
 # From these headings on, a guide says that it does not start from the tutorial's project.
 FOR_ANOTHER_SITE = {
     "howto/allauth": "Bring Discord and Steam accounts over",
@@ -24,10 +23,8 @@ def others(name):
     return [ON_SITE / "others.py", "-k", f"test_{name} or every_site"]
 
 
-@pytest.mark.parametrize(
-    "page",
-    [pytest.param(p, marks=() if p in IN_EVERY_RUN else pytest.mark.repeats) for p in GUIDES],
-)
+@pytest.mark.repeats
+@pytest.mark.parametrize("page", GUIDES)
 def test_a_guide(page, tmp_path):
     project = manual.Project(tmp_path).follow(page, until=FOR_ANOTHER_SITE.get(page))
     name = Path(page).name.replace("-", "_")
@@ -36,6 +33,7 @@ def test_a_guide(page, tmp_path):
     assert project.test(*(["league/test_login.py"] if name == "testing" else tests)) >= 2
 
 
+@pytest.mark.repeats
 @pytest.mark.parametrize(("name", "cls"), [("toornament", "Toornament"), ("elyby", "ElyBy")])
 def test_a_providers_page(name, cls, tmp_path):
     project = manual.Project(tmp_path).follow(f"providers/{name}")
@@ -44,6 +42,7 @@ def test_a_providers_page(name, cls, tmp_path):
     assert project.test(*others(name)) == 2
 
 
+@pytest.mark.repeats
 @pytest.mark.parametrize("guides", [GUIDES, GUIDES[::-1]], ids=["in order", "in reverse"])
 def test_all_guides_in_one_project(guides, tmp_path):
     def visit(call):

@@ -199,6 +199,7 @@ def test_a_kind_that_we_do_not_know_keeps_its_name():
     assert labels == ["YubiKey", "Device"]
 
 
+@pytest.mark.repeats
 def test_phones_keys_and_django_otps_admin(tmp_path):
     project = manual.Project(tmp_path).follow("howto/second-factor").follow("howto/admin")
     project.append(

@@ -1,3 +1,5 @@
+import pytest
+
 from ...support import manual
 
 A_LOGIN = """
@@ -12,6 +14,7 @@ with Sandbox() as sandbox:
 """
 
 
+@pytest.mark.repeats
 def test_a_site_without_the_step_loads_nothing_of_it(tmp_path):
     project = manual.Project(tmp_path)
     project.manage("migrate")

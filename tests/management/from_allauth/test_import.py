@@ -46,8 +46,13 @@ print("Sign in with Steam" in Client().get("/accounts/login/").text)
 """
 
 
+@pytest.mark.repeats
 def test_on_a_site_with_allauth():
     run_pytest(WITH_ALLAUTH)
+
+
+def test_one_import_on_a_site_with_allauth():
+    run_pytest([*WITH_ALLAUTH, "--no-migrations", "-k", "test_players_sign_in_as_their_old_users"])
 
 
 def test_without_allauth(db):
@@ -57,6 +62,7 @@ def test_without_allauth(db):
     )
 
 
+@pytest.mark.repeats
 def test_other_sites_never_import_allauth():
     code = "import sys; print(any(name.partition('.')[0] == 'allauth' for name in sys.modules))"
     code = f"from django.core.checks import run_checks; run_checks(); {code}"
