@@ -88,6 +88,7 @@ def test_no_migration_is_missing(db):
     assert GameAccount._meta.db_table == UserSocialAuth._meta.db_table
 
 
+@pytest.mark.repeats_except(provider="trackmania")
 @pytest.mark.parametrize("mode", ["encrypted", "plain", "none"])
 def test_export(provider, client, settings, mode):
     settings.GAMEAUTH_TOKEN_STORAGE = mode

@@ -36,6 +36,7 @@ def editors(db, settings):
     return Group.objects.create(name="Editors").user_set
 
 
+@pytest.mark.repeats_except(provider=("trackmania", "steam"))
 @pytest.mark.usefixtures("all_providers")
 @pytest.mark.parametrize("storage", ["encrypted", "plain"])
 @pytest.mark.parametrize("provider", [*SHEETS, "steam"])

@@ -79,6 +79,7 @@ def test_a_missing_email_scope_is_named(settings):
     )
 
 
+@pytest.mark.repeats_except(provider="elyby")
 @pytest.mark.usefixtures("all_providers")
 @pytest.mark.parametrize("provider", SHEETS)
 def test_the_form(gameauth, settings, provider):

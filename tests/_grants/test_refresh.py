@@ -14,6 +14,8 @@ from ..support import clock
 from ..support.grants import stored
 from ..support.sheets import ACCESS, PAIR, REFRESH, ROTATING
 
+pytestmark = pytest.mark.repeats_except(provider="trackmania")
+
 
 def pair(name):
     return PAIR | {"access_token": f"{name}-access", "refresh_token": f"{name}-refresh"}

@@ -23,6 +23,8 @@ from ..support.commands import run
 from ..support.grants import everything_stored, stored
 from ..support.sheets import ACCESS, PAIR, REFRESH
 
+pytestmark = pytest.mark.repeats_except(provider="trackmania")
+
 SENTRY_OPTIONS = {"data_collection": {"stack_frame_variables": False}}
 NEW_PAIR = PAIR | {"access_token": "second-access", "refresh_token": "second-refresh"}
 

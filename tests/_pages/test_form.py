@@ -58,6 +58,7 @@ def nobody_exists():
     return not (User.objects.exists() or UserSocialAuth.objects.exists())
 
 
+@pytest.mark.repeats_except(provider=("trackmania", "elyby"))
 @pytest.mark.parametrize("own_steps", [False, True])
 @pytest.mark.usefixtures("all_providers")
 @pytest.mark.parametrize("provider", SHEETS)

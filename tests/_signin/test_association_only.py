@@ -48,6 +48,7 @@ def back_from(gameauth, client, redirect):
     return approve(gameauth, client, "toornament", redirect, "Zoë")
 
 
+@pytest.mark.repeats_except(name=("trackmania", "steam"))
 @pytest.mark.parametrize(
     "name", ["maniaplanet", "trackmania", "contentdb", "elyby", "toornament", "minecraft", "steam"]
 )

@@ -14,6 +14,8 @@ from ..support.pages import CONNECTIONS, LOGIN, Forms, approve, form_of, press
 from ..support.scripted import messages_of, signed_in
 from ..support.sheets import SHEETS
 
+pytestmark = pytest.mark.repeats_except(provider="trackmania")
+
 STOCK_MIDDLEWARE = [*base.MIDDLEWARE[:-1], "social_django.middleware.SocialAuthExceptionMiddleware"]
 
 

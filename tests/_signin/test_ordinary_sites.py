@@ -13,6 +13,8 @@ from ..support import steps
 from ..support.pages import Forms
 from ..support.scripted import begin, complete, messages_of, put_next, signed_in
 
+pytestmark = pytest.mark.repeats_except(provider="trackmania")
+
 
 @pytest.mark.parametrize("moment", ["before", "between"])
 def test_a_next_that_the_site_put_in_the_session(provider, client, moment):

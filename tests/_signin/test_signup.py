@@ -20,6 +20,8 @@ from ..support import steps
 from ..support.scripted import begin, complete, messages_of, signed_in
 from ..support.sheets import ACCESS
 
+pytestmark = pytest.mark.repeats_except(provider=("trackmania", "contentdb"))
+
 NAMES = ("Marshal", "Steward", "admin")
 
 

@@ -14,6 +14,8 @@ from django_gameauth.sandbox.wire import Reply
 
 from ..support.sheets import ACCESS, PAIR, ROTATING, WITH_APP_TOKENS
 
+pytestmark = pytest.mark.repeats_except(provider="trackmania")
+
 
 @pytest.mark.parametrize("method", ["get", "post", "put", "patch", "delete"])
 def test_any_route(provider, client, method):

@@ -18,12 +18,15 @@ from django_gameauth.models import GameAccount
 from ..support.scripted import begin, complete, messages_of, query_of, signed_in
 from ..support.sheets import ACCESS
 
+pytestmark = pytest.mark.repeats_except(provider="trackmania")
+
 
 @pytest.fixture
 def raising(settings):
     settings.SOCIAL_AUTH_RAISE_EXCEPTIONS = True
 
 
+@pytest.mark.repeats_except(provider=...)
 def test_authorize_request(provider, client):
     url = client.post(f"/auth/login/{provider.name}/")["Location"]
     query = query_of(url)
@@ -43,6 +46,7 @@ def test_authorize_request(provider, client):
     }
 
 
+@pytest.mark.repeats_except(provider=...)
 def test_login(provider, client):
     sheet = provider.sheet
     assert provider.login(client)["Location"] == "/home/"
@@ -112,6 +116,7 @@ def test_another_error_in_the_callback_is_no_cancel(scripted, client):
     assert "not set up correctly" in messages_of(response)[0]
 
 
+@pytest.mark.repeats_except(provider=...)
 def test_every_cancel_raises_auth_canceled(provider, client, raising):
     for shape in provider.sheet.cancels:
         state = begin(client, provider.name)["state"]
@@ -119,6 +124,7 @@ def test_every_cancel_raises_auth_canceled(provider, client, raising):
             client.get(f"/auth/complete/{provider.name}/?{shape.format(state=state)}")
 
 
+@pytest.mark.repeats_except(provider=...)
 @pytest.mark.parametrize(
     ("shapes", "family", "recovery"),
     [

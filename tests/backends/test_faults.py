@@ -26,6 +26,8 @@ from ..support.loopback import Raw
 from ..support.scripted import Script, begin, messages_of, signed_in
 from ..support.sheets import PAIR, ROTATING, SHEETS, WITH_APP_TOKENS
 
+pytestmark = pytest.mark.repeats_except(provider="trackmania", served="maniaplanet")
+
 # Each example is a whole login, so the full hundred are left to test_other_setups.py.
 examples = hypothesis.settings(max_examples=int(os.environ.get("GAMEAUTH_TEST_EXAMPLES", 15)))
 
@@ -135,7 +137,7 @@ def login_faults(provider):
     )
 
 
-@pytest.mark.repeats_except(served="maniaplanet", returning=False)
+@pytest.mark.repeats_except(returning=False)
 @pytest.mark.parametrize("served", SHEETS, indirect=True)
 @pytest.mark.parametrize("returning", [False, True])
 def test_login(served, returning):
@@ -152,6 +154,7 @@ def test_login(served, returning):
         assert (User.objects.count(), list(GameAccount.objects.values())) == (returning, before)
 
 
+@pytest.mark.repeats
 @pytest.mark.parametrize("served", ["maniaplanet", "contentdb"], indirect=True)
 def test_optional_extras(served):
     (url,) = served.sheet.extras
@@ -183,7 +186,6 @@ def fails_cleanly(call):
     return list(GameAccount.objects.values()) == before
 
 
-@pytest.mark.repeats_except(served="maniaplanet")
 @pytest.mark.parametrize("served", [*ROTATING, "elyby"], indirect=True)
 def test_refresh(served, client):
     served.token(PAIR)
@@ -250,6 +252,7 @@ def is_all_or_nothing(client, response):
     return signed_in(client) or len(messages_of(response)) == 1
 
 
+@pytest.mark.repeats
 @examples
 @given(data=st.data())
 def test_any_reply_to_a_login(provider, data):
@@ -269,6 +272,7 @@ def signed_up(provider):
     provider.account(Client())
 
 
+@pytest.mark.repeats
 @examples
 @given(data=st.data())
 def test_any_reply_to_an_api_call_or_its_refresh(provider, signed_up, data):
@@ -299,6 +303,7 @@ PARAMETERS = [
 ]
 
 
+@pytest.mark.repeats
 @examples
 @given(data=st.data())
 def test_any_callback(provider, data):

@@ -19,6 +19,7 @@ PRIVATE = [
 ]
 
 
+@pytest.mark.repeats_except(name="trackmania")
 @pytest.mark.usefixtures("all_providers")
 @pytest.mark.parametrize("name", SHEETS)
 def test_each_imitation_is_as_expected(gameauth, client, settings, name):
@@ -78,6 +79,7 @@ def signed_up(provider):
     provider.account(Client())
 
 
+@pytest.mark.repeats_except(provider="trackmania")
 @hypothesis.settings(max_examples=25)
 @hypothesis.given(data=st.data())
 def test_nothing_private_is_printed(provider, signed_up, capsys, caplog, data):

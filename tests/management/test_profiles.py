@@ -48,6 +48,7 @@ def renamed(gameauth, all_providers):
     return renamed
 
 
+@pytest.mark.repeats_except(provider=("trackmania", "steam"))
 @pytest.mark.parametrize("provider", [*SHEETS, "steam"])
 def test_only_the_flag_asks(renamed, provider):
     renamed(provider)

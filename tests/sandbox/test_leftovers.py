@@ -17,6 +17,8 @@ from ..support.commands import run
 from ..support.scripted import messages_of, signed_in
 from ..support.sheets import ACCESS
 
+pytestmark = pytest.mark.repeats_except(provider="trackmania")
+
 
 def sandbox_boss(provider):
     with Sandbox() as gameauth:

@@ -177,6 +177,7 @@ class TestPlannedReplies:
             list(api.matches())
         assert caught.value.status_code == 403
 
+    @pytest.mark.repeats_except(name="trackmania")
     @pytest.mark.parametrize("known", [True, False])
     @pytest.mark.parametrize("name", [name for name in SHEETS if name != "minecraft"])
     def test_a_valid_token_is_still_needed(self, gameauth, client, all_providers, name, known):

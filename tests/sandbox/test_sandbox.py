@@ -73,6 +73,7 @@ def test_production_never_imports_it():
     subprocess.run([sys.executable, "-c", program], cwd=ROOT, check=True)
 
 
+@pytest.mark.repeats_except(name="trackmania")
 @every_provider
 @pytest.mark.parametrize(
     "change", [{"redirect_uri": "https://evil.example/"}, {"client_id": "x"}, {"scope": "x"}]
@@ -129,6 +130,7 @@ def test_the_token_endpoint_is_strict(gameauth, client, name):
         assert imitation.tickets.live("access", tokens["access_token"]) is None
 
 
+@pytest.mark.repeats_except(name="trackmania")
 @every_provider
 def test_helpers(gameauth, settings, name):
     settings.ROOT_URLCONF = "tests.support.bare_urls"
