@@ -24,6 +24,8 @@ from ..support.pages import approve, press
 from ..support.scripted import messages_of, signed_in
 from ..support.site_with_groups import ADMIN, PLAIN
 
+pytestmark = pytest.mark.repeats_except(either_transactions="autocommit")
+
 organisers, account = site_with_groups.organisers, site_with_groups.account
 
 

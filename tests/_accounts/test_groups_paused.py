@@ -10,6 +10,8 @@ from django_gameauth.testing import Player
 from ..support import site_with_groups, steps
 from ..support.site_with_groups import ADMIN
 
+pytestmark = pytest.mark.repeats_except(either_transactions="autocommit")
+
 organisers, account = site_with_groups.organisers, site_with_groups.account
 
 

@@ -14,6 +14,8 @@ from ..support.admin import ADMIN
 from ..support.commands import daily, run
 from ..support.scripted import messages_of
 
+pytestmark = pytest.mark.repeats_except(either_transactions="autocommit")
+
 
 @pytest.fixture
 def browsers():

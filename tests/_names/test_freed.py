@@ -12,6 +12,8 @@ from ..support.commands import daily, run
 from ..support.pages import approve, form_of, press
 from ..support.scripted import messages_of, signed_in
 
+pytestmark = pytest.mark.repeats_except(either_transactions="autocommit")
+
 NOT_FOUND = Reply.json({"success": False, "error": "User not found"}, 404)
 
 

@@ -13,6 +13,8 @@ from ..support.admin import ADMIN
 from ..support.commands import daily, run
 from ..support.scripted import messages_of
 
+pytestmark = pytest.mark.repeats_except(old="encrypted")
+
 FERN = Player("Fern", rank="editor")
 
 

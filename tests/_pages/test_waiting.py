@@ -25,6 +25,8 @@ from ..support.pages import press
 from ..support.scripted import messages_of, signed_in
 from ..support.signup_page import to_code_page
 
+pytestmark = pytest.mark.repeats_except(either_transactions="atomic")
+
 
 class ForApproval(SignupForm):
     def signup(self, user):

@@ -20,6 +20,8 @@ from ..support.pages import Forms, approve, press
 from ..support.scripted import begin, complete, query_of, signed_in
 from ..support.stock_backend import Stock
 
+pytestmark = pytest.mark.repeats_except(_site=True)
+
 
 def home(request):
     return HttpResponse()

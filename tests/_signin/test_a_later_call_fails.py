@@ -12,6 +12,8 @@ from ..support import steps
 from ..support.commands import daily
 from ..support.scripted import begin, messages_of, signed_in
 
+pytestmark = pytest.mark.repeats_except(either_transactions="atomic")
+
 FERN = Player("Fern", rank="editor", clubs=[7], servers={7: []})
 GROUPS = {"contentdb": "rank:editor", "trackmania": "club-admin:7", "discord": "server:7"}
 GROUP_ROUTES = ("/api/users/", "/clubs/", "/member")

@@ -12,7 +12,10 @@ from ..support.commands import run
 from ..support.grants import stored
 from ..support.scripted import messages_of, signed_in
 
-pytestmark = pytest.mark.usefixtures("either_transactions")
+pytestmark = [
+    pytest.mark.usefixtures("either_transactions"),
+    pytest.mark.repeats_except(either_transactions="atomic"),
+]
 
 
 def owners():

@@ -20,6 +20,8 @@ from ..support.pages import Forms, approve, press
 from ..support.scripted import begin, complete, messages_of, query_of
 from ..support.sheets import PAIR
 
+pytestmark = pytest.mark.repeats_except(either_transactions="autocommit")
+
 VIEW, RESULT, INFO = "organizer:view", "organizer:result", "user:info"
 ACCOUNTS = "/accounts/connections/"
 

@@ -16,7 +16,10 @@ from ..support import steps
 from ..support.pages import press
 from ..support.scripted import signed_in
 
-pytestmark = pytest.mark.usefixtures("either_transactions")
+pytestmark = [
+    pytest.mark.usefixtures("either_transactions"),
+    pytest.mark.repeats_except(either_transactions="autocommit"),
+]
 
 VIEW, INFO = "organizer:view", "user:info"
 WHO, TOKEN = "/account/v2/me/info", "/oauth/v2/token"

@@ -11,6 +11,8 @@ from django_gameauth.testing import Player
 from ..support import site_with_groups
 from ..support.commands import daily, run
 
+pytestmark = pytest.mark.repeats_except(either_transactions="autocommit")
+
 organisers, account = site_with_groups.organisers, site_with_groups.account
 
 

@@ -16,6 +16,8 @@ from ...support.pages import form_of, press
 from ...support.scripted import signed_in
 from .site import OURS, alert, backup_codes, code_of, enter, failures, is_asked, is_verified, menu
 
+pytestmark = pytest.mark.repeats_except(backend="trackmania")
+
 
 def ask_for_a_code(client, page, device):
     return press(client, page, "Sign in", otp_device=device.persistent_id, otp_challenge="1")

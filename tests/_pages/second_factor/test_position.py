@@ -22,6 +22,10 @@ from ...support.scripted import messages_of, signed_in
 from ...support.steps import REQUIRE_TOKEN
 from .site import OURS, STOCK, backup_codes, enter, is_asked, is_verified
 
+pytestmark = pytest.mark.repeats_except(
+    backend="trackmania", either_transactions="autocommit", either_middleware="our middleware"
+)
+
 FIRST, LAST = [REQUIRE_TOKEN, *DEFAULT_AUTH_PIPELINE], [*DEFAULT_AUTH_PIPELINE, REQUIRE_TOKEN]
 seen = []
 
@@ -109,6 +113,7 @@ def shown(client, response):
     return client.get(response["Location"], follow=True) if "Location" in response else response
 
 
+@pytest.mark.repeats_except(backend=..., place=(0, 10))
 @pytest.mark.parametrize("place", range(len(DEFAULT_AUTH_PIPELINE) + 1))
 def test_at_every_place(sign_in, client, device, settings, place):
     settings.SOCIAL_AUTH_PIPELINE = [own(note), *DEFAULT_AUTH_PIPELINE, own(note)]
@@ -142,6 +147,7 @@ def test_listed_twice_it_asks_once(sign_in, client, device, settings):
     assert is_verified(client)
 
 
+@pytest.mark.repeats_except(backend=...)
 @pytest.mark.usefixtures("either_middleware")
 class TestALaterStepFindsTheUser:
     def test_no_further_step_runs(self, sign_in, client, boss_device, settings):
@@ -214,6 +220,7 @@ class TestASitesPauseAfterTheCode:
         assert is_asked(client, agree(client, question))
 
 
+@pytest.mark.repeats_except(backend=...)
 @pytest.mark.parametrize("maker", [DEFAULT_AUTH_PIPELINE[-4], own(create_user)])
 def test_a_new_user_who_is_given_a_device_gets_their_link_first(sign_in, client, settings, maker):
     settings.SOCIAL_AUTH_PIPELINE[-4] = maker
@@ -250,6 +257,7 @@ def test_a_user_who_was_found_and_not_made_is_asked_first(
     assert not UserSocialAuth.objects.exists()
 
 
+@pytest.mark.repeats_except(backend=...)
 @pytest.mark.parametrize("is_staff", [True, False])
 def test_a_step_of_the_sites_can_call_ours(sign_in, client, device, settings, is_staff):
     settings.SOCIAL_AUTH_PIPELINE = steps.pipeline_with(own(ask_staff_only), "get_username")
@@ -270,6 +278,7 @@ def test_a_step_can_hand_the_request_on(sign_in, client, settings, is_listed):
     assert client.session["has_passed"]
 
 
+@pytest.mark.repeats_except(backend=...)
 @pytest.mark.usefixtures("either_middleware")
 def test_a_step_that_returns_a_user_cannot_skip_it(sign_in, client, device, settings):
     settings.SOCIAL_AUTH_PIPELINE = steps.pipeline_with(own(return_the_user), "social_user")
@@ -281,6 +290,7 @@ def test_a_step_that_returns_a_user_cannot_skip_it(sign_in, client, device, sett
     assert signed_in(client)
 
 
+@pytest.mark.repeats_except(place=10)
 @pytest.mark.parametrize("place", range(1, len(DEFAULT_AUTH_PIPELINE) + 1))
 def test_the_step_is_moved_to_the_front_while_the_page_waits(
     sign_in, client, device, settings, place
@@ -355,6 +365,7 @@ def test_a_backend_that_signs_nobody_in_needs_no_step(
     assert ("gameauth.W026" in ids) != only_connects
 
 
+@pytest.mark.repeats_except(backend=...)
 @pytest.mark.parametrize(
     ("backend", "pipeline", "found"),
     [

@@ -9,6 +9,10 @@ from ...support.pages import press
 from ...support.scripted import messages_of, signed_in
 from .site import enter, failures, is_asked
 
+pytestmark = pytest.mark.repeats_except(
+    backend="trackmania", either_transactions="atomic", either_middleware="our middleware"
+)
+
 
 def test_the_next_try_is_throttled(either_transactions, client, page, device):
     assert "not right" in enter(client, page, device, "x").text
