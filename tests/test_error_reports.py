@@ -53,6 +53,7 @@ CALLS = {
 }
 
 
+@pytest.mark.repeats_except(call=("refresh_token", "login"))
 @pytest.mark.parametrize("call", [*CALLS, "login"])
 def test_readable_tokens(scripted, client, settings, monkeypatch, call):
     if call == "upstream's refresh":  # It ends with a save of its own, which is beyond our reach.

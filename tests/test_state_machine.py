@@ -107,6 +107,11 @@ def walks(transactional_db, second_factor):
     return take
 
 
+def test_one_walk(walks):
+    assert walks(1)["a finished login"]
+
+
+@pytest.mark.repeats
 def test_a_few_walks(walks):
     assert walks(SHORT_RUN)["a finished login"]
 

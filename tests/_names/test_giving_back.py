@@ -90,6 +90,7 @@ def test_nothing_changes_in_an_outage(gameauth, old, newer, give_back):
     assert user_of(gameauth, FERN) == newer.user
 
 
+@pytest.mark.repeats_except(first="login")
 @pytest.mark.parametrize("first", ["daily run", "login", "sync"])
 @pytest.mark.parametrize("renamed_to", ["", "Fern"])
 def test_what_an_earlier_release_left_of_it(gameauth, old, newer, first, renamed_to):

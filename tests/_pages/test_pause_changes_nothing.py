@@ -20,6 +20,8 @@ from ..support.outbox import mailed_code
 from ..support.pages import approve, press
 from ..support.scripted import complete, query_of
 
+pytestmark = pytest.mark.repeats_except(player="trackmania", login="returning")
+
 #: For each login, the pages of ours that it passes.
 LOGINS = {
     "returning": [],

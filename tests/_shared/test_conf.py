@@ -17,18 +17,21 @@ def read(settings, name, value):
     return READERS[name](), [message.id for message in checks.run_checks(tags=["gameauth"])]
 
 
+@pytest.mark.repeats_except(value=("true",))
 @each_setting
 @pytest.mark.parametrize("value", [True, 1, "True", "true", "YES", "On", "1", " true\r\n"])
 def test_true(settings, name, value):
     assert read(settings, name, value) == (True, [])
 
 
+@pytest.mark.repeats_except(value="Off")
 @each_setting
 @pytest.mark.parametrize("value", [False, 0, "False", "FALSE", "no", "Off", "0", "\ufefffalse "])
 def test_false(settings, name, value):
     assert read(settings, name, value) == (False, [])
 
 
+@pytest.mark.repeats_except(value="maybe")
 @each_setting
 @pytest.mark.parametrize("value", [None, "", " ", "None", "maybe", '"False"', 2, []])
 def test_anything_else_gets_the_default_and_a_warning(settings, name, value):

@@ -116,6 +116,7 @@ class TestHoweverTheLoginEnds:
         assert (traffic.calls, has_the_new_token()) == ([WHO], True)
 
 
+@pytest.mark.repeats_except(seconds=0)
 @pytest.mark.parametrize("seconds", [0, 90001], ids=["valid", "expired"])
 @pytest.mark.parametrize(
     ("answer", "stays"),

@@ -42,6 +42,7 @@ def warnings():
     return {message.id for message in checks.run_checks(tags=["gameauth"])}
 
 
+@pytest.mark.repeats_except(step="social_core.pipeline.mail.mail_validation")
 @pytest.mark.parametrize("step", sorted({*STAND_INS, *IN_DEFAULT_PIPELINES}))
 def test_a_step_that_has_gone_is_reported(monkeypatch, step):
     assert callable(import_string(step))

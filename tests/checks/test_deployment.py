@@ -13,6 +13,7 @@ def ids(settings, overrides):
     return [message.id for message in messages]
 
 
+@pytest.mark.repeats_except(name="SOCIAL_AUTH_ELYBY_BASE_URL")
 @pytest.mark.parametrize(
     "name",
     ["SOCIAL_AUTH_ELYBY_BASE_URL", "SOCIAL_AUTH_ELYBY_ACCESS_TOKEN_URL", "GAMEAUTH_OPENPLANET_URL"],

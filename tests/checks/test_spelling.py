@@ -11,6 +11,7 @@ from ..support.system_checks import found
 pytestmark = pytest.mark.usefixtures("all_providers")
 
 
+@pytest.mark.repeats_except(meant="GAMEAUTH_SIGNUP_FORM")
 @pytest.mark.parametrize(
     ("typed", "meant"),
     [

@@ -123,6 +123,7 @@ def test_a_steps_own_error_is_not_tried_again(sql):
 
 
 class TestAtEveryStatement:
+    @pytest.mark.repeats
     def test_a_refresh_and_a_demotion(self, gameauth, settings):
         settings.SOCIAL_AUTH_PIPELINE = steps.WITH_GROUPS
         settings.SOCIAL_AUTH_TRACKMANIA_SCOPE = "clubs"
@@ -139,6 +140,7 @@ class TestAtEveryStatement:
             assert result == ("1 refreshed, 0 not due, 0 failed\n", 0)
             assert (admins.count(), lost_grants(gameauth)) == (0, 0)
 
+    @pytest.mark.repeats
     def test_a_refusal_that_takes_a_group(self, gameauth, offer, settings):
         offer("discord")
         settings.SOCIAL_AUTH_PIPELINE = steps.WITH_GROUPS
@@ -152,6 +154,7 @@ class TestAtEveryStatement:
         for _, status in sweep(prepare, "gameauth_refresh"):
             assert (status, members.count(), Grant.objects.get().groups) == (0, 0, {})
 
+    @pytest.mark.repeats
     def test_a_rename_and_a_freed_name(self, gameauth):
         names = (f"Player{number}" for number in count())
 
