@@ -27,6 +27,7 @@ def test_it_works_without_django_otp(tmp_path):
     assert "Ran 21 tests" in example.manage(env, "test")
 
 
+@pytest.mark.repeats
 def test_keys_in_the_environment_turn_the_sandbox_off(tmp_path):
     env = example.environment(tmp_path, ELYBY_KEY="key", ELYBY_SECRET="secret")
     status = example.manage(env, "gameauth_status")

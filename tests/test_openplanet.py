@@ -227,6 +227,7 @@ class TestLimits:
         monkeypatch.setattr(time, "time", lambda: 1_800_000_015)
         limits._this_process.clear()
 
+    @pytest.mark.repeats
     def test_an_event_at_one_venue_stays_under_them(self, gameauth, client):
         tokens = [gameauth.openplanet_token(f"Player{number}") for number in range(200)]
         assert {exchange(client, token).status_code for token in tokens} == {200}

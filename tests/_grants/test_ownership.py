@@ -81,6 +81,7 @@ def test_a_stale_write_loses_no_token(provider, account, mode, write, clock_behi
     assert provider.calls[-1].form["refresh_token"] == "second-refresh"
 
 
+@pytest.mark.repeats_except(mode="plain")
 @pytest.mark.parametrize("write", WRITES)
 def test_a_stale_write_brings_back_no_forgotten_token(account, write):
     held = UserSocialAuth.objects.get()
@@ -290,6 +291,7 @@ def test_a_sites_own_link_model(provider, account, monkeypatch):
     assert [message.id for message in checks.run_checks(tags=["gameauth"])] == ["gameauth.W009"]
 
 
+@pytest.mark.repeats
 def test_our_models_follow_a_router():
     command = [sys.executable, "-m", "tests.support.routed_site"]
     assert subprocess.check_output(command, cwd=ROOT, text=True) == "0 0\n"

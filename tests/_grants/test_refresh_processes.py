@@ -46,6 +46,7 @@ def tokens_of(processes):
     return [token for worker in processes for token in worker.pipe.recv()]
 
 
+@pytest.mark.repeats_except(mode="commit")
 @pytest.mark.parametrize("mode", ["commit", "upstream"])
 def test_sixteen_callers_one_refresh(provider, workers, mode):
     tokens = tokens_of(workers(4, threads=4, mode=mode))

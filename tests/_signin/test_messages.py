@@ -116,6 +116,7 @@ def test_cancelled(tab, words):
     assert tab.cancel() == [words]
 
 
+@pytest.mark.repeats_except(act=("sign in", "connect"))
 @by_act(
     "Signing in with Ely.by did not go through. Please try again.",
     "Connecting Ely.by did not go through. Please try again.",
@@ -145,6 +146,7 @@ def test_back_and_approved_as_another_player(client, tab, words):
     assert GameAccount.objects.get(provider="elyby").display_name == "Fox"
 
 
+@pytest.mark.repeats_except(act=("sign in", "connect"))
 @by_act(
     "You cancelled at Ely.by. You are signed in as Fox.",
     *["You cancelled at Ely.by. You are signed in as Main."] * 2,
@@ -155,6 +157,7 @@ def test_back_and_cancelled(tab, words):
     assert tab.cancel() == [words]
 
 
+@pytest.mark.repeats_except(act=("sign in", "connect"))
 @by_act([], [CONNECTED], [RECONNECTED], [MOVED_BEFORE])
 def test_finished_in_a_second_tab_too(new_tab, words):
     first, second = new_tab(), new_tab()
@@ -162,6 +165,7 @@ def test_finished_in_a_second_tab_too(new_tab, words):
     assert second.yes() == words
 
 
+@pytest.mark.repeats_except(act=("sign in", "connect"))
 @by_act(*CANCELLED, MOVED_BEFORE)
 def test_cancelled_in_a_second_tab(new_tab, words):
     first, second = new_tab(), new_tab()
@@ -210,6 +214,7 @@ def test_a_button_on_an_old_page(client, new_tab, label, words, successor):
     assert (message.startswith(f"{words} {CHECK}"), GameAccount.objects.count()) == (True, 2)
 
 
+@pytest.mark.repeats_except(step="refuse")
 @by_act(
     "This Ely.by account may not sign in to this site.",
     "This Ely.by account may not be connected to this site.",
@@ -233,6 +238,7 @@ def test_an_outage(gameauth, tab, words):
         assert tab.yes() == [words]
 
 
+@pytest.mark.repeats_except(act=("sign in", "connect"))
 @by_act(
     "Signing in with Ely.by is not set up correctly.",
     "Connecting Ely.by is not set up correctly.",
@@ -263,6 +269,7 @@ def stumble(backend, **kwargs):
     raise AuthInputError(backend, code="invalid_parameter")
 
 
+@pytest.mark.repeats_except(act=("sign in", "connect"))
 @by_act(
     "Signing in with Ely.by",
     "Connecting Ely.by",

@@ -101,6 +101,7 @@ def test_a_player_whose_name_is_a_common_word(scripted, client):
     assert "owner" not in run("gameauth_diagnose", "trackmania")[0].lower()
 
 
+@pytest.mark.repeats_except(name="trackmania")
 @pytest.mark.parametrize("name", ["contentdb", "trackmania"])
 @pytest.mark.parametrize("alive", [0, 2])
 @pytest.mark.parametrize("expired", [False, True])

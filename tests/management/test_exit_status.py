@@ -139,6 +139,7 @@ def test_keys_that_stop_working_during_the_run(gameauth, due, monkeypatch):
     assert ("Stopped for trackmania" in text, "refused:" in text, status) == (True, False, 1)
 
 
+@pytest.mark.repeats_except(due_member="expired")
 class TestAccessTokensThatStillWork:
     """They need no keys, so they cannot show that the keys are right."""
 

@@ -156,6 +156,7 @@ def test_a_backend_that_is_turned_off(renamed, settings):
     assert renew() == ("0 refreshed, 1 not due, 0 failed\n", True)
 
 
+@pytest.mark.repeats_except(provider="trackmania")
 def test_a_reply_for_another_id(provider, client):
     before = provider.account(client).display_name
     other = {provider.sheet.name_key: "Other", provider.sheet.id_key: any_uid(provider.name, 9)}
@@ -257,6 +258,7 @@ class TestSteam:
         players = [{"steamid": uid, "personaname": uid[-3:]} for uid in uids]
         return Reply.json({"response": {"players": players}})
 
+    @pytest.mark.repeats
     def test_a_hundred_ids_in_each_call(self, steam, pauses):
         with Sandbox() as gameauth:
             gameauth.sign_in(Client(), "steam", "Made up")

@@ -177,6 +177,7 @@ class TestAtEveryStatement:
             assert result == ("1 rewritten, 0 not due, 0 failed\n", 0)
             assert sealing.unseal(Grant.objects.get().sealed, newest_key_only=True)
 
+    @pytest.mark.repeats
     def test_clear_sandbox(self, gameauth):
         def prepare():
             gameauth.sign_in(Client(), "trackmania", "Fox")
@@ -185,6 +186,7 @@ class TestAtEveryStatement:
             assert "no way in: Fox\nRemoved 1 sandbox link" in text
             assert (status, GameAccount.objects.count()) == (0, 0)
 
+    @pytest.mark.repeats
     def test_status(self, gameauth):
         def prepare():
             gameauth.sign_in(Client(), "trackmania")

@@ -63,6 +63,7 @@ class TestContentDB:
         assert len(asked) == len(set(asked)) == 6
 
 
+@pytest.mark.repeats_except(provider="trackmania")
 class TestTokensThatLackTheScope:
     @pytest.fixture(params=["discord", "trackmania"])
     def provider(self, request, settings):

@@ -62,6 +62,7 @@ def test_only_true_turns_it_on(sandbox, client, settings, value):
     assert client.get("/accounts/sandbox/elyby/").status_code == 404
 
 
+@pytest.mark.repeats
 def test_production_never_imports_it():
     program = (
         "import django, sys; django.setup()\n"
