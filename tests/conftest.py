@@ -1,3 +1,5 @@
+import difflib
+import functools
 import gc
 import ipaddress
 import itertools
@@ -14,6 +16,7 @@ from django.utils import translation
 from hypothesis import HealthCheck, settings
 
 from django_gameauth._http import pooling, transport
+from django_gameauth.checks import spelling
 
 from .support import programs, repeats, steps, wall_clock
 from .support.loopback import Server, free_port
@@ -55,6 +58,19 @@ def pytest_collection_modifyitems(items):
 def pytest_collection_finish():
     # What has been imported stays to the end. Sweeping it again and again is a tenth of the run.
     gc.freeze()
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _cached_close_matches():
+    """Cache difflib's answers. It takes most of each run of the checks, for the same words."""
+    cached = functools.cache(difflib.get_close_matches)
+
+    def get_close_matches(word, possibilities, **options):
+        return cached(word, tuple(possibilities), **options)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(spelling, "get_close_matches", get_close_matches)
+        yield
 
 
 @pytest.fixture(autouse=True)
