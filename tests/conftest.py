@@ -46,13 +46,16 @@ SITE = os.environ.get("GAMEAUTH_TEST_SITE")
 REAL_TRANSACTIONS = pytest.mark.django_db(transaction=True)
 
 
-@pytest.hookimpl(tryfirst=True)
+@pytest.hookimpl(wrapper=True)
 def pytest_collection_modifyitems(items):
     if connection.vendor != "postgresql":
         items[:] = [item for item in items if not item.get_closest_marker("postgresql")]
     for item in items if SITE == "atomic" else ():
         item.add_marker(REAL_TRANSACTIONS)
     repeats.mark_further_cases(items)
+    yield
+    # pytest-django has put these last, where one would keep a worker busy while the others idle.
+    items.sort(key=lambda item: not item.get_closest_marker("takes_long"))
 
 
 def pytest_collection_finish():

@@ -8,7 +8,7 @@ from .support import programs
 from .support.allauth_site import WITH_ALLAUTH
 from .support.nested_pytest import run_pytest
 
-pytestmark = pytest.mark.repeats
+pytestmark = [pytest.mark.repeats, pytest.mark.takes_long]
 
 ON_EVERY_DATABASE = [
     "tests/_grants/test_ownership.py",

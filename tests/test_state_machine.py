@@ -116,6 +116,7 @@ def test_a_few_walks(walks):
     assert walks(SHORT_RUN)["a finished login"]
 
 
+@pytest.mark.takes_long
 @pytest.mark.repeats
 def test_many_walks_reach_every_state_that_matters(walks):
     reached = walks(LONG_RUN)
@@ -131,6 +132,7 @@ def refuse(*args):
     raise AuthPolicyError(stage="pipeline")
 
 
+@pytest.mark.takes_long
 @pytest.mark.repeats
 @pytest.mark.parametrize(
     ("module", "function", "fault", "finding"),

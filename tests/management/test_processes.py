@@ -143,6 +143,7 @@ def test_a_wait_ends(site, reply):
     assert site.provider.refreshes == 1
 
 
+@pytest.mark.takes_long
 @pytest.mark.repeats
 def test_thirty_interrupts_at_random_moments(site):
     site.add_players(40)
@@ -167,6 +168,7 @@ def test_thirty_interrupts_at_random_moments(site):
     assert stopped == 30
 
 
+@pytest.mark.takes_long
 @pytest.mark.repeats
 class TestPostgreSQLRestarts:
     @pytest.fixture

@@ -23,6 +23,7 @@ def others(name):
     return [ON_SITE / "others.py", "-k", f"test_{name} or every_site"]
 
 
+@pytest.mark.takes_long
 @pytest.mark.repeats
 @pytest.mark.parametrize("page", GUIDES)
 def test_a_guide(page, tmp_path):
@@ -42,6 +43,7 @@ def test_a_providers_page(name, cls, tmp_path):
     assert project.test(*others(name)) == 2
 
 
+@pytest.mark.takes_long
 @pytest.mark.repeats
 @pytest.mark.parametrize("guides", [GUIDES, GUIDES[::-1]], ids=["in order", "in reverse"])
 def test_all_guides_in_one_project(guides, tmp_path):
@@ -84,6 +86,7 @@ def test_no_guide_assigns_a_setting_that_another_page_has_set():
     assert shared == {"LOGIN_URL": {"howto/passwords", "howto/allauth"}}
 
 
+@pytest.mark.takes_long
 @pytest.mark.repeats
 def test_wagtail(tmp_path):
     project = manual.Project(tmp_path, "wagtail").follow("howto/styling", since="Wagtail")

@@ -46,6 +46,7 @@ print("Sign in with Steam" in Client().get("/accounts/login/").text)
 """
 
 
+@pytest.mark.takes_long
 @pytest.mark.repeats
 def test_on_a_site_with_allauth():
     run_pytest(WITH_ALLAUTH)
@@ -70,6 +71,7 @@ def test_other_sites_never_import_allauth():
     assert subprocess.check_output([*command, code], cwd=ROOT, text=True) == "False\n"
 
 
+@pytest.mark.takes_long
 @pytest.mark.repeats
 def test_a_site_from_allauths_quickstart_follows_the_guide(tmp_path):
     project, settings = manual.Project(tmp_path, "bare"), tmp_path / "league/settings.py"
