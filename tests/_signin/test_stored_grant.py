@@ -80,6 +80,7 @@ def has_the_new_token():
     return account.scopes == [INFO] and account.api.get(WHO)["name"] == "Renamed"
 
 
+@pytest.mark.repeats_except(either_transactions="atomic")
 @pytest.mark.parametrize("ending", ENDINGS)
 class TestHoweverTheLoginEnds:
     def test_a_working_grant_stays_as_it_is(self, traffic, sign_in_again, later, ending):

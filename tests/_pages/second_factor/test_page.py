@@ -16,10 +16,9 @@ from ...support.races import interrupted_everywhere, same_browser
 from ...support.scripted import messages_of, signed_in
 from .site import OURS, backup_codes, code_of, enter, failures, is_asked, is_verified
 
-pytestmark = pytest.mark.repeats_except(backend="trackmania", either_transactions="atomic")
+pytestmark = pytest.mark.repeats_except(either_transactions="atomic")
 
 
-@pytest.mark.repeats_except(backend=...)
 def test_the_session_ends_up_verified(either_transactions, client, page, device):
     code = code_of(device)
     assert enter(client, page, device, f"{code[:3]} {code[3:]}")["Location"] == "/referees/"
@@ -42,7 +41,6 @@ def test_another_users_device_is_no_use(client, page):
     assert not signed_in(client)
 
 
-@pytest.mark.repeats_except(backend=...)
 def test_no_url_or_tab_leads_round_it(backend, sign_in, client, page, device):
     form, callback = form_of(page, "Sign in"), f"/auth/complete/{backend}/"
     claims = {"gameauth_second_factor": device.user.pk, "gameauth_next_step": 99}
@@ -57,7 +55,6 @@ def test_no_url_or_tab_leads_round_it(backend, sign_in, client, page, device):
     assert is_asked(client, sign_in(client))
 
 
-@pytest.mark.repeats_except(backend=...)
 def test_it_is_for_this_browser(client, page, device):
     enter(other := Client(), page, device)
     assert not signed_in(other)
@@ -169,7 +166,7 @@ def test_what_was_deleted_meanwhile_signs_nobody_in(client, page, device, gone):
     assert not signed_in(client)
 
 
-@pytest.mark.repeats_except(backend=...)
+@pytest.mark.repeats_except(backend="trackmania")
 def test_one_login_opens_one_session(client, page, device):
     backup = backup_codes(device.user, "first", "second")
 
