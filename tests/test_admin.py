@@ -91,6 +91,7 @@ def test_no_token_is_shown_or_can_be_guessed(accounts, admin_client):
         )
 
 
+@pytest.mark.repeats
 def test_queries_do_not_grow_with_rows(accounts, gameauth, admin_client):
     def queries():
         with CaptureQueriesContext(connection) as captured:

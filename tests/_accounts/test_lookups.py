@@ -98,6 +98,7 @@ def test_a_login_and_the_import_take_no_further_spelling(gameauth, spelling):
     assert read_player(providers.load("trackmania"), spelling, {})[0] != ID
 
 
+@pytest.mark.repeats_except(provider="trackmania")
 @pytest.mark.parametrize(
     ("provider", "spell"),
     [

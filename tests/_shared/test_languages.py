@@ -108,6 +108,7 @@ def test_each_tab_keeps_its_own(gameauth, client, form):
     assert list(map(language_of, pages + reloaded)) == ["fr", "de", "en"] * 2
 
 
+@pytest.mark.repeats_except(with_state=True)
 @pytest.mark.parametrize("with_state", [True, False])
 @pytest.mark.parametrize("setting", [None, "LOGIN_URL", "SOCIAL_AUTH_LOGIN_ERROR_URL"])
 @pytest.mark.parametrize("value", ["gameauth:login", "/accounts/login/"])

@@ -202,6 +202,7 @@ def test_client_credentials(served):
         assert not cache._cache
 
 
+@pytest.mark.repeats
 def test_api(served, client):
     account = served.account(client)
     for _ in breaking(served, served.sheet.user_url):

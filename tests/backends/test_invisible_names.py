@@ -13,6 +13,8 @@ from django_gameauth.testing import Player
 
 from ..support.sheets import SHEETS, any_uid
 
+pytestmark = pytest.mark.repeats_except(provider=("trackmania", "steam"))
+
 BLANK = "\u3164 \u200b"
 
 

@@ -116,6 +116,7 @@ def test_it_tries_another_account_if_a_token_is_dead(gameauth, name, alive, expi
     assert (passed, "!" in text) == (True, False)
 
 
+@pytest.mark.repeats_except(accounts=0)
 @pytest.mark.parametrize("accounts", [0, 12])
 def test_without_a_live_token_it_names_the_log_line(gameauth, caplog, monkeypatch, accounts):
     for number in range(accounts):

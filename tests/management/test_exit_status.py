@@ -90,6 +90,7 @@ def test_a_refusal_when_a_profile_is_asked_for(gameauth, client, provider):
     assert daily("--profiles") == ("0 refreshed, 0 not due, 0 failed, 1 refused", 0)
 
 
+@pytest.mark.repeats_except(fates=("gone gone", "gone gone ok"))
 @pytest.mark.parametrize(
     ("fates", "status"),
     [
@@ -116,6 +117,7 @@ def test_each_provider_is_judged_by_itself(due):
     assert status == 1
 
 
+@pytest.mark.repeats_except(fates="gone gone")
 @pytest.mark.parametrize(
     ("fates", "named"),
     [("gone gone", [0, 1]), ("ok gone gone gone gone gone gone", range(1, 6)), ("gone ok", [])],

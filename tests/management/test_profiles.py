@@ -206,6 +206,7 @@ class TestWithGroups:
         discord.account(Client())
         return discord
 
+    @pytest.mark.repeats_except(status=200)
     @pytest.mark.parametrize("flags", [[], ["--profiles"]])
     @pytest.mark.parametrize("status", [200, 401, 503])
     def test_the_profile_that_comes_with_them_is_stored(self, discord, flags, status):
@@ -273,6 +274,7 @@ class TestSteam:
         assert renew() == ("0 refreshed, 0 not due, 0 failed, 250 without a profile\n", True)
         assert set(names()) == {"Old"}
 
+    @pytest.mark.repeats
     def test_a_call_that_fails_costs_only_its_hundred(self, steam, pauses):
         throttled = Reply(429, headers={"Retry-After": "9"})
         steam.answer(

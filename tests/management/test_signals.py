@@ -75,6 +75,7 @@ def test_ctrl_c(three, send, passed_on):
     assert passed_on == []
 
 
+@pytest.mark.repeats_except(is_terminal=True)
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 @pytest.mark.parametrize("is_terminal", [False, True])
 def test_a_terminal_is_told_to_wait(three, send, monkeypatch, capfd, number, is_terminal):

@@ -32,6 +32,7 @@ def sandbox(db, settings, all_providers):
     reset()
 
 
+@pytest.mark.repeats_except(name="trackmania")
 @every_provider
 def test_a_typed_player_signs_in_without_keys(sandbox, client, name):
     consent = client.post(f"/auth/login/{name}/")["Location"]

@@ -158,6 +158,7 @@ class TestWhatThePageSays:
             said += re.findall(r'role="(?:alert|status)">([^<]*)', answer.text)
         assert (len(set(said)), re.findall("[A-Za-z]+", "".join(said))) == (5, [])
 
+    @pytest.mark.repeats_except(kinds=("email", "totp", "static"))
     @pytest.mark.parametrize(
         ("kinds", "words"),
         [
