@@ -85,9 +85,9 @@ def _after_delete(instance: Link, origin: object, **kwargs: object) -> None:
 
 
 def connect() -> None:
-    request_started.connect(rollback.request_started)
-    request_finished.connect(rollback.request_finished)
-    user_logged_out.connect(messages.drop_ours)
+    request_started.connect(rollback.on_request_started)
+    request_finished.connect(rollback.on_request_finished)
+    user_logged_out.connect(messages.discard_auth_messages)
     for model in apps.get_models():  # Each proxy sends its own signals.
         if issubclass(model, AbstractUserSocialAuth):
             pre_save.connect(_before_save, sender=model)

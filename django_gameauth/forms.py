@@ -19,8 +19,8 @@ from django.utils.translation import gettext_lazy as _
 from ._accounts import addresses, usernames
 from ._accounts.user_model import email_field, name_field, needs_email
 from ._shared.errors import misconfigured
-from ._shared.social import primary
-from ._shared.types import Answers
+from ._shared.social_auth import primary_queryset
+from ._shared.types import SignupData
 from .profiles import Profile
 
 __all__ = ["SignupForm"]
@@ -130,13 +130,13 @@ class SignupForm(forms.Form):
             value = answers[field.name]
             try:
                 field.run_validators(value)
-                taken = primary(self._model).filter
+                taken = primary_queryset(self._model).filter
                 if field.unique and value is not None and taken(**{field.name: value}).exists():
                     raise self._model().unique_error_message(self._model, (field.name,))
             except forms.ValidationError as error:
                 self.add_error(field.name, error)
 
-    def _answers(self) -> Answers:
+    def _answers(self) -> SignupData:
         cleaned = self.cleaned_data
         return {
             "username": cleaned.get("username"),

@@ -16,8 +16,8 @@ from social_django.views import NAMESPACE
 
 from . import providers
 from ._shared import languages, rollback, urls
-from ._shared.acts import Act, get_act
-from ._shared.errors import report, without_words
+from ._shared.actions import Action, get_action
+from ._shared.errors import log_error, without_detail
 from ._shared.messages import TAG, for_error
 from ._signin import announcing, last_used, routes
 from .backends._provider import GameBackend
@@ -103,7 +103,9 @@ class GameAuthExceptionMiddleware(SocialAuthExceptionMiddleware):
         # social-core checked this value when the attempt began, and will again next time.
         destination = request.session.get(REDIRECT_FIELD_NAME)
         if not url and request.user.is_authenticated:
-            is_disconnect = get_act(request) == Act.DISCONNECT  # It leaves nothing in the session.
+            is_disconnect = (
+                get_action(request) == Action.DISCONNECT
+            )  # It leaves nothing in the session.
             back = request.POST.get(REDIRECT_FIELD_NAME) if is_disconnect else destination
             if page := urls.connections_url(back):
                 return page
@@ -112,10 +114,10 @@ class GameAuthExceptionMiddleware(SocialAuthExceptionMiddleware):
 
 
 def _finish(request: HttpRequest, response: HttpResponse) -> None:
-    rollback.repeat_lost_writes()
-    url = languages.switched_to(request) and response.get("Location")
+    rollback.repeat_rolled_back_writes()
+    url = languages.switched_language(request) and response.get("Location")
     if url and url != request.session.get(REDIRECT_FIELD_NAME):
-        response["Location"] = languages.with_prefix(request, url)
+        response["Location"] = languages.with_language_prefix(request, url)
     last_used.after_callback(request, response)
     if hasattr(request, "backend"):
         announcing.announce_changes(request)
@@ -123,4 +125,4 @@ def _finish(request: HttpRequest, response: HttpResponse) -> None:
 
 def _log(provider: str, error: SocialAuthBaseException) -> None:
     ours = issubclass(providers.social_backends().get(provider, object), GameBackend)
-    report(provider, error if ours else without_words(error))
+    log_error(provider, error if ours else without_detail(error))

@@ -5,7 +5,7 @@ from social_core.strategy import BaseStrategy
 from social_django.utils import load_strategy
 
 from ._shared.errors import misconfigured
-from ._shared.social import backend_classes
+from ._shared.social_auth import backend_classes
 from .backends.base import GameLoginMixin, GameOAuth2
 
 # Their rows stay ours when the backend is turned off. That does not hold for the later providers,

@@ -25,7 +25,7 @@ from . import providers
 from ._grants import rows
 from ._pages.frame import render_page
 from ._shared import conf
-from ._shared.messages import take_ours
+from ._shared.messages import pop_auth_messages
 from ._shared.urls import route_name
 from .models import GameAccount
 
@@ -81,7 +81,7 @@ def session(request: HttpRequest) -> JsonResponse:
     user: Any = request.user
     backends = providers.social_backends()
     links = rows.with_grants(user.social_auth.order_by("pk")) if user.is_authenticated else []
-    more = {"messages": take_ours(request)} if request.GET.get("messages") == "1" else {}
+    more = {"messages": pop_auth_messages(request)} if request.GET.get("messages") == "1" else {}
     return JsonResponse(
         {
             "user": str(user.get_username()) if user.is_authenticated else None,

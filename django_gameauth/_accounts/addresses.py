@@ -15,8 +15,8 @@ from django.db.models import QuerySet
 from social_core.pipeline.mail import mail_validation
 from social_core.pipeline.social_auth import associate_by_email
 
-from .._shared.social import primary, user_model
-from .._shared.types import Arguments, Backend, User
+from .._shared.social_auth import primary_queryset, user_model
+from .._shared.types import Backend, PipelineKwargs, User
 from . import usernames
 from .user_model import email_field, needs_email
 
@@ -47,7 +47,7 @@ def owners(model: type[User], address: str) -> QuerySet[User]:
     """The users who have this address. Other code may have stored its domain in Unicode."""
     field, plain = email_field(model), plain_spelling(address) or address
     if field is None or not plain:
-        return primary(model).none()
+        return primary_queryset(model).none()
     found = usernames.holders(model, field.name, plain)
     local, _at, domain = plain.rpartition("@")
     if "xn--" in domain:
@@ -65,7 +65,7 @@ def storable_spelling(model: type[User], address: object) -> str:
     return plain if len(plain) <= (getattr(email_field(model), "max_length", 0) or 254) else ""
 
 
-def proved_address(context: Arguments) -> str:
+def proved_address(context: PipelineKwargs) -> str:
     """The address that the provider or a mailed code vouches for, whatever ``details`` says."""
     provider = context["gameauth_player"]["verified_email"]
     return plain_spelling(context.get("gameauth_proved_email") or provider).lower()
@@ -75,7 +75,7 @@ def _must_be_proved(backend: Backend) -> bool:
     return bool(backend.REQUIRES_EMAIL_VALIDATION or backend.setting("FORCE_EMAIL_VALIDATION"))
 
 
-def validate_by_mail(**context: Unpack[Arguments]) -> object:
+def validate_by_mail(**context: Unpack[PipelineKwargs]) -> object:
     """``mail_validation``, which gets the unverified address so that it can mail a code to it."""
     backend, details = context["backend"], context["details"]
     mails = _must_be_proved(backend) and (context.get("is_new") or backend.setting("PASSWORDLESS"))
@@ -85,7 +85,7 @@ def validate_by_mail(**context: Unpack[Arguments]) -> object:
     return result or ({"gameauth_proved_email": details["email"]} if mails else None)
 
 
-def find_user_by_email(**context: Unpack[Arguments]) -> object:
+def find_user_by_email(**context: Unpack[PipelineKwargs]) -> object:
     """``associate_by_email``, for an address that is proved or that a step of the site supplied."""
     given = context["details"].get("email")
     if given == context["gameauth_player"]["verified_email"]:
@@ -97,7 +97,7 @@ def find_user_by_email(**context: Unpack[Arguments]) -> object:
     return associate_by_email(**context) if is_trusted else None
 
 
-def _is_sites_own(address: str, context: Arguments) -> bool:
+def _is_sites_own(address: str, context: PipelineKwargs) -> bool:
     player = context["gameauth_player"]
     at_first = context["backend"].get_user_details(context["response"]).get("email")
     if at_first and not player["verified_email"]:  # A step may only have tidied that address.
@@ -119,7 +119,7 @@ def stores_unverified(backend: Backend) -> bool:
     return not (_must_be_proved(backend) or (lets_its_owner_in and can_do_without))
 
 
-def for_new_user(context: Arguments) -> str:
+def for_new_user(context: PipelineKwargs) -> str:
     """The new user's address. It may be unverified, as no step can look a user up by it now."""
     backend, details = context["backend"], context["details"]
     email = context.get("email") or details.get("email")
@@ -128,13 +128,13 @@ def for_new_user(context: Arguments) -> str:
     return storable_spelling(user_model(backend), email)
 
 
-def is_another_users(user: User, context: Arguments) -> bool:
+def is_another_users(user: User, context: PipelineKwargs) -> bool:
     """Whether someone else has the address that this player has proved."""
     others = owners(user_model(context["backend"]), proved_address(context))
     return others.exclude(pk=user.pk).exists()
 
 
-def fill_in(user: User, context: Arguments) -> None:
+def fill_in(user: User, context: PipelineKwargs) -> None:
     """Give a user who has no address the one that the provider has verified."""
     backend, verified = context["backend"], context["gameauth_player"]["verified_email"]
     if context["details"].get("email") != verified or backend.ASSOCIATION_ONLY:

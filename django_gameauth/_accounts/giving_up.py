@@ -12,8 +12,8 @@ from social_core.exceptions import SocialAuthBaseException
 from .._grants import extra_data, locking, rows
 from .._grants.refreshing import AccountGrant
 from .._shared import rollback
-from .._shared.errors import report, without_words
-from .._shared.social import primary
+from .._shared.errors import log_error, without_detail
+from .._shared.social_auth import primary_queryset
 from .._shared.types import Backend, Link
 from .group_records import take_away_everything, take_away_if_out_of_use
 from .groups import map_in_use
@@ -38,7 +38,7 @@ def _lock_the_users_links(link: Link) -> None:
     By then we may have locked the user, and no link may be locked after that.
     """
     if connections[rows.database_of(link)].in_atomic_block:
-        locking.lock_all(primary(rows.model_of(link)).filter(user=link.user_id))
+        locking.lock_all(primary_queryset(rows.model_of(link)).filter(user=link.user_id))
 
 
 def _delete_tokens(link: Link) -> None:
@@ -73,7 +73,7 @@ def _ask_provider(backend: Any, stored: Link) -> bool:
     try:
         return bool(backend.revoke_token(token, stored.uid))
     except SocialAuthBaseException as error:
-        report(backend.name, without_words(error))
+        log_error(backend.name, without_detail(error))
         return False
 
 

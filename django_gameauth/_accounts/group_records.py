@@ -13,7 +13,7 @@ from django.db import transaction
 
 from .._grants import locking, rows
 from .._grants.record import Record
-from .._shared.social import links_at, primary
+from .._shared.social_auth import primary_queryset, provider_links
 from .._shared.types import Backend, Link, User
 from .groups import (
     GroupsMap,
@@ -60,7 +60,7 @@ def still_given(mapping: GroupsMap, recorded: GroupsMap | None) -> set[str]:
 
 def other_links(backend: Backend, user: User, link: Link | None) -> list[Link]:
     """Read them only under the user's lock. They are not locked themselves, so never write them."""
-    own = rows.with_grants(links_at(backend)).filter(user=user)
+    own = rows.with_grants(provider_links(backend)).filter(user=user)
     return list(own.exclude(pk=link.pk) if link else own)
 
 
@@ -126,4 +126,4 @@ def _remove_unless_still_given(
         for other in other_links(backend, user, link):
             lost -= still_given(mapping, recorded_map(other, mapping))
         if (memberships := getattr(user, "groups", None)) is not None:
-            memberships.remove(*primary(memberships.model).filter(name__in=lost))
+            memberships.remove(*primary_queryset(memberships.model).filter(name__in=lost))

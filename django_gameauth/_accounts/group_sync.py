@@ -11,8 +11,8 @@ from social_core.exceptions import AuthConfigurationError
 from social_core.pipeline.user import sync_groups
 
 from .._grants import locking, rows
-from .._shared.social import link_model
-from .._shared.types import Arguments, Link, User
+from .._shared.social_auth import link_model
+from .._shared.types import Link, PipelineKwargs, User
 from .group_records import from_sites_steps, other_links, recorded_map, still_given, with_renames
 from .groups import (
     GroupsMap,
@@ -40,7 +40,7 @@ class _Account:
     gained: set[str] = field(default_factory=set)
 
 
-def sync(**context: Unpack[Arguments]) -> dict[str, bool] | None:
+def sync(**context: Unpack[PipelineKwargs]) -> dict[str, bool] | None:
     """``sync_groups``, for all of the user's accounts at this provider together."""
     backend, user, link = context["backend"], context.get("user"), context.get("social")
     groups, mapping = context.get("groups"), map_in_use(backend)
@@ -70,20 +70,20 @@ def sync(**context: Unpack[Arguments]) -> dict[str, bool] | None:
     return {"gameauth_groups_withheld": True} if withholds else None
 
 
-def give_withheld(user: User, context: Arguments) -> None:
+def give_withheld(user: User, context: PipelineKwargs) -> None:
     """Sync once more after the last step, if a step has made the user active again."""
     if context.get("gameauth_groups_withheld") and is_active(user):
         sync(**context)
 
 
-def _will_be_refused(user: User, context: Arguments) -> bool:
+def _will_be_refused(user: User, context: PipelineKwargs) -> bool:
     """Return whether the user is banned. A new one is inactive only while awaiting approval."""
     setting = context["backend"].setting
     lets_them_in = setting("INACTIVE_USER_LOGIN") or setting("ALLOW_INACTIVE_USERS_LOGIN")
     return not (context.get("is_new") or lets_them_in or is_active(user))
 
 
-def _record(link: Link, groups: list[str], mapping: GroupsMap, context: Arguments) -> _Account:
+def _record(link: Link, groups: list[str], mapping: GroupsMap, context: PipelineKwargs) -> _Account:
     """Lock the login's link, and record what its account gives now."""
     stored = lock_for_login(link, context.get("user"))
     before = rows.current(stored).groups
@@ -97,7 +97,7 @@ def _record(link: Link, groups: list[str], mapping: GroupsMap, context: Argument
 
 
 def _after_a_pause(
-    link: Link, groups: list[str], mapping: GroupsMap, context: Arguments
+    link: Link, groups: list[str], mapping: GroupsMap, context: PipelineKwargs
 ) -> tuple[list[str], GroupsMap]:
     """The login's groups without any that were lost while it waited, and those that were gained.
 
@@ -117,7 +117,7 @@ def _after_a_pause(
 
 
 def _sync_what_exists(
-    given: set[str], managed: set[str], mapping: GroupsMap, context: Arguments
+    given: set[str], managed: set[str], mapping: GroupsMap, context: PipelineKwargs
 ) -> None:
     try:
         _sync_only(given, managed, mapping, context)
@@ -129,7 +129,9 @@ def _sync_what_exists(
         _sync_only(given - missing, managed - missing, mapping, context)
 
 
-def _sync_only(given: set[str], managed: set[str], mapping: GroupsMap, context: Arguments) -> None:
+def _sync_only(
+    given: set[str], managed: set[str], mapping: GroupsMap, context: PipelineKwargs
+) -> None:
     """Have the site's strategy add ``given``, and remove the rest of ``managed``."""
     narrowed = {group: [name for name in mapping[group] if name in given] for group in mapping}
     # social-core can remove a Django group only if the map lists it. So all of them are listed
@@ -141,7 +143,7 @@ def _sync_only(given: set[str], managed: set[str], mapping: GroupsMap, context: 
         narrowed_map.reset(token)
 
 
-def record_for_new_link(link: Link, context: Arguments) -> None:
+def record_for_new_link(link: Link, context: PipelineKwargs) -> None:
     """Record a new link's groups if the pipeline had synced them before it made the link."""
     mapping, groups = map_in_use(context["backend"]), context.get("groups")
     if mapping and groups is not None and rows.current(link).groups is None:

@@ -12,8 +12,8 @@ from social_core.exceptions import AuthConfigurationError, AuthPolicyError
 from social_core.groups import validate_group_mapping
 from social_core.pipeline.social_auth import auth_allowed
 
-from .._shared.social import primary
-from .._shared.types import Arguments, Backend
+from .._shared.social_auth import primary_queryset
+from .._shared.types import Backend, PipelineKwargs
 
 SETTINGS = ("ALLOW_GROUPS", "GROUPS_MAP")
 SYNC_GROUPS = "social_core.pipeline.user.sync_groups"
@@ -62,7 +62,7 @@ def map_in_use(backend: Backend) -> GroupsMap:
 
 def missing_django_groups(mapping: GroupsMap) -> set[str]:
     wanted = django_groups(mapping)
-    found = primary(apps.get_model("auth", "Group")).filter(name__in=wanted)
+    found = primary_queryset(apps.get_model("auth", "Group")).filter(name__in=wanted)
     return wanted - set(found.values_list("name", flat=True))
 
 
@@ -74,7 +74,7 @@ def map_for(mapping: GroupsMap, groups: Iterable[str]) -> GroupsMap:
     return {group: list(mapping[group]) for group in groups if group in mapping}
 
 
-def admit_or_explain(**context: Unpack[Arguments]) -> None:
+def admit_or_explain(**context: Unpack[PipelineKwargs]) -> None:
     """``auth_allowed``, with the reason where it is the player's groups."""
     backend = context["backend"]
     try:

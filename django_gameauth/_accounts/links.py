@@ -19,17 +19,17 @@ from social_core.pipeline.social_auth import associate_user, social_user
 
 from .._grants import earlier_formats, extra_data, locking, rows
 from .._shared import conf
-from .._shared.social import (
+from .._shared.social_auth import (
+    authenticated_user_id,
     backend_classes,
+    get_link,
     link_model,
-    link_of,
-    links_at,
     lock_rows,
-    primary,
-    user_id,
+    primary_queryset,
+    provider_links,
 )
 from .._shared.text import one_line
-from .._shared.types import Arguments, Backend, Link, User
+from .._shared.types import Backend, Link, PipelineKwargs, User
 
 logger = logging.getLogger(__name__)
 
@@ -46,7 +46,11 @@ def announce(signal: Signal, link: Link, **arguments: object) -> None:
 
 def unfreed_links(backend: Backend, user: object) -> list[Link]:
     """Return the user's links at this provider whose names are not freed, oldest first."""
-    own = rows.with_grants(links_at(backend)).filter(user__pk=user_id(user)).order_by("pk")
+    own = (
+        rows.with_grants(provider_links(backend))
+        .filter(user__pk=authenticated_user_id(user))
+        .order_by("pk")
+    )
     return [link for link in own if not rows.current(link).freed_at]
 
 
@@ -67,7 +71,7 @@ def is_sandbox_link_in_production(link: Link) -> bool:
 
 def matches_sandbox_mode(backend: Backend, link: Link) -> bool:
     """Whether the link is made up while the sandbox is on, or real while it is off."""
-    if conf.is_imitated(backend):
+    if conf.uses_sandbox(backend):
         return not rows.current(link).is_real(link.provider)
     return not is_sandbox_link_in_production(link)
 
@@ -113,14 +117,14 @@ def decode_extra_data(link: Link) -> bool:
 
 
 def repair(backend: Backend, uid: str) -> bool:
-    link = link_of(backend, uid)
+    link = get_link(backend, uid)
     return link is not None and (remove_sandbox_link(backend, link) or decode_extra_data(link))
 
 
-def find_link(**context: Unpack[Arguments]) -> Arguments:
+def find_link(**context: Unpack[PipelineKwargs]) -> PipelineKwargs:
     """``social_user``. The link is repaired only once that fails, which spares a query."""
     try:
-        found: Arguments = social_user(**context)
+        found: PipelineKwargs = social_user(**context)
     except (AuthAssociationError, AttributeError, TypeError):
         if not repair(context["backend"], context["uid"]):
             raise
@@ -151,13 +155,13 @@ def lock_for_login(link: Link, user: User | None = None) -> Link:
     return stored
 
 
-def make_link(**context: Unpack[Arguments]) -> object:
+def make_link(**context: Unpack[PipelineKwargs]) -> object:
     """``associate_user``, and the sandbox's mark before any later step can pause."""
     result = associate_user(**context)
     if result and result["new_association"]:
         link = result["social"]
         rows.cache_row(link, None)  # A new link has no grant, which saves a query.
-        if conf.is_imitated(context["backend"]):
+        if conf.uses_sandbox(context["backend"]):
             with locking.locked(link) as held:
                 held.record = replace(held.record, sandbox=True)
     return result
@@ -172,7 +176,7 @@ def waiting_for(among: QuerySet[Link], name: str) -> list[Link]:
 
 
 def _at_its_provider(link: Link) -> QuerySet[Link]:
-    return primary(rows.model_of(link)).filter(provider=link.provider)
+    return primary_queryset(rows.model_of(link)).filter(provider=link.provider)
 
 
 def holder_of_new_name(link: Link) -> Link | None:
@@ -241,7 +245,7 @@ def leave_a_way_in(
 
 def lock_leaving(user: User, backend: Backend, association_id: int | None) -> list[int]:
     """Lock the links that a disconnect will delete, oldest first. Returns their keys."""
-    leaving = links_at(backend).filter(user=user).order_by("pk")
+    leaving = provider_links(backend).filter(user=user).order_by("pk")
     leaving = leaving.filter(pk=association_id) if association_id else leaving
     with transaction.atomic(leaving.db, savepoint=False):
         return [link.pk for link in lock_rows(leaving)]

@@ -8,19 +8,19 @@ from django.core.exceptions import ValidationError
 from social_core.exceptions import AuthAssociationError, AuthResponseError
 from social_core.pipeline.user import get_username
 
-from .._shared.errors import report
-from .._shared.social import links_at, user_model
-from .._shared.types import Answers, Arguments, Backend, Link, User
+from .._shared.errors import log_error
+from .._shared.social_auth import provider_links, user_model
+from .._shared.types import Backend, Link, PipelineKwargs, SignupData, User
 from . import addresses, usernames
 from .user_model import accepts, email_field, field_named, needs_email, signs_in_by_email
 
 
-def existing_link(context: Arguments) -> Link | None:
+def existing_link(context: PipelineKwargs) -> Link | None:
     """The link that the database takes for this player's, which on MySQL may differ in case."""
-    return links_at(context["backend"]).filter(uid=context["uid"]).first()
+    return provider_links(context["backend"]).filter(uid=context["uid"]).first()
 
 
-def pick_username(**context: Unpack[Arguments]) -> object:
+def pick_username(**context: Unpack[PipelineKwargs]) -> object:
     """``get_username`` for a pipeline that makes its users with a step of its own."""
     found, model = suggest_username(**context), user_model(context["backend"])
     if found and not context.get("user") and not usernames.is_free(model, found["username"]):
@@ -29,7 +29,7 @@ def pick_username(**context: Unpack[Arguments]) -> object:
     return found
 
 
-def suggest_username(**context: Unpack[Arguments]) -> dict[str, str] | None:
+def suggest_username(**context: Unpack[PipelineKwargs]) -> dict[str, str] | None:
     """``get_username``, which would drop the letters of a name that is not in ASCII."""
     backend, name = context["backend"], context["details"].get("username")
     if isinstance(name, str) and not getattr(backend, "MAKES_USERNAMES", False):
@@ -45,13 +45,13 @@ def _fit_for_the_model(backend: Backend, name: str) -> str:
     return usernames.fit_for(user_model(backend), name, backend.setting("UUID_LENGTH"))
 
 
-def suggested_name(context: Arguments) -> str | None:
+def suggested_name(context: PipelineKwargs) -> str | None:
     """The name that a step has chosen, or else the player's own."""
     own = context["details"].get("username")
     return context.get("username") or (own and _fit_for_the_model(context["backend"], own))
 
 
-def new_user_arguments(context: Arguments, answers: Answers | None) -> Arguments:
+def new_user_arguments(context: PipelineKwargs, answers: SignupData | None) -> PipelineKwargs:
     """The arguments for ``create_user``. Call it while no other sign-up can take a name."""
     backend, model = context["backend"], user_model(context["backend"])
     email = answers["email"] if answers else addresses.for_new_user(context)
@@ -78,10 +78,10 @@ def new_user_arguments(context: Arguments, answers: Answers | None) -> Arguments
         values |= {key: value for key, value in answers["fields"].items() if key not in context}
         # A site's own create_user is as likely to read the details as the arguments.
         values["details"] = context["details"] | {"username": name, "email": email or None}
-    return cast(Arguments, {**context, **values})
+    return cast(PipelineKwargs, {**context, **values})
 
 
-def fields_for_manager(context: Arguments, answers: Answers) -> list[str]:
+def fields_for_manager(context: PipelineKwargs, answers: SignupData) -> list[str]:
     """The answers that ``create_user`` can pass on to the user model's manager."""
     model = user_model(context["backend"])
     plain = [name for name in answers["fields"] if not _is_many(model, name)]
@@ -92,7 +92,7 @@ def _is_many(model: type[User], name: str) -> bool:
     return bool(getattr(field_named(model, name), "many_to_many", False))
 
 
-def store_answers(user: User, answers: Answers) -> None:
+def store_answers(user: User, answers: SignupData) -> None:
     """Store what the manager or the site's own ``create_user`` did not take from the form."""
     model, values, missed = type(user), dict(answers["fields"]), []
     if email := email_field(model):
@@ -117,7 +117,7 @@ def store_no_address_as_null(user: User) -> None:
         user.save(update_fields=[field.name])
 
 
-def lost_to_same_player(conflict: Exception, context: Arguments) -> bool:
+def lost_to_same_player(conflict: Exception, context: PipelineKwargs) -> bool:
     """Explain a conflict: this player's other login won, or else other code took the username.
 
     Any other conflict is raised, since trying again would not help.
@@ -132,5 +132,5 @@ def lost_to_same_player(conflict: Exception, context: Arguments) -> bool:
         collision = AuthAssociationError(
             backend, sentence, code="uid_collision", source="storage", stage="pipeline"
         )
-        raise report(backend.name, collision) from None
+        raise log_error(backend.name, collision) from None
     return True

@@ -8,7 +8,7 @@ from django.conf import settings
 from django.core.exceptions import FieldDoesNotExist
 from django.db.models import CharField, Field, TextField, UniqueConstraint
 
-from .._shared.social import primary
+from .._shared.social_auth import primary_queryset
 from .._shared.types import User
 
 
@@ -78,4 +78,7 @@ def is_active(user: User) -> bool:
     if not (active() if callable(active) else active):
         return False
     wanted = getattr(settings, "SOCIAL_AUTH_ACTIVE_USERS_FILTER", None)
-    return not wanted or primary(user._meta.model).filter(pk=user.pk).filter(**wanted).exists()
+    return (
+        not wanted
+        or primary_queryset(user._meta.model).filter(pk=user.pk).filter(**wanted).exists()
+    )

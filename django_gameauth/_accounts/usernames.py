@@ -16,8 +16,8 @@ from django.db.models.functions import Upper
 from django.utils.translation import gettext_lazy as _
 
 from .._shared import conf
-from .._shared.social import primary
-from .._shared.text import BLANKS
+from .._shared.social_auth import primary_queryset
+from .._shared.text import BLANK_CHARACTERS
 from .._shared.types import User
 from .user_model import name_field
 
@@ -84,7 +84,7 @@ def mixes_alphabets(username: str) -> bool:
 
 def has_invisible_characters(username: str) -> bool:
     controls = (unicodedata.category(character).startswith("C") for character in username)
-    return bool(BLANKS.search(username)) or any(controls)
+    return bool(BLANK_CHARACTERS.search(username)) or any(controls)
 
 
 def readings(username: str) -> set[str]:
@@ -94,7 +94,7 @@ def readings(username: str) -> set[str]:
 
 def holders(model: type[User], field: str, value: str) -> QuerySet[User]:
     """The users whose ``field`` is ``value`` in any letter case."""
-    users = primary(model)
+    users = primary_queryset(model)
     vendor = connections[users.db].vendor
     if vendor == "mysql":  # Its columns ignore case, so their own index serves.
         return users.filter(**{f"{field}__iexact": value})

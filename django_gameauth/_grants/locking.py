@@ -19,7 +19,7 @@ from django.views.decorators.debug import sensitive_variables
 from social_core.exceptions import AuthCredentialError, AuthProviderError
 
 from .._shared import conf
-from .._shared.social import lock_rows
+from .._shared.social_auth import lock_rows
 from .._shared.types import Link, User
 from . import earlier_formats, extra_data, rows
 from .record import Record

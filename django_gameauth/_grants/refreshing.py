@@ -139,7 +139,7 @@ class AccountGrant:
     def _require_its_own_app(self, record: Record) -> None:
         """The provider would refuse another app's keys, and that must not end the grant."""
         backend = self._backend
-        if conf.is_imitated(backend):
+        if conf.uses_sandbox(backend):
             if record.is_real(backend.name):
                 sentence = "The sandbox is on, and this grant is from the real provider."
                 raise misconfigured(sentence, "GAMEAUTH_SANDBOX")

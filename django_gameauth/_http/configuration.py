@@ -44,7 +44,7 @@ class Configuration:
     @sensitive_variables()
     def credential(self, name: str) -> str:
         setting = setting_name(self._backend.name, name)
-        value = conf.pasted(self._backend.setting(name))
+        value = conf.trimmed(self._backend.setting(name))
         if not value:
             raise misconfigured(f"{setting} is not set.", setting, "missing_setting")
         if not (value.isascii() and value.isprintable()):
@@ -53,7 +53,7 @@ class Configuration:
 
     def url(self, url: str) -> str:
         base = str(self._backend.setting("BASE_URL") or "").strip(PADDING).rstrip("/")
-        if not base or conf.is_imitated(self._backend):
+        if not base or conf.uses_sandbox(self._backend):
             return url
         if not is_base_url(base):
             raise self._not_a_url("BASE_URL")

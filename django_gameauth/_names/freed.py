@@ -16,7 +16,7 @@ from django.db import transaction
 from .._accounts import group_records, links
 from .._grants import locking, rows
 from .._shared import rollback
-from .._shared.social import link_of, links_at
+from .._shared.social_auth import get_link, provider_links
 from .._shared.types import Backend, Link
 
 logger = logging.getLogger(__name__)
@@ -57,7 +57,7 @@ def mark_rivals(backend: Backend, blocked: Link) -> None:
 
 def _claimants(backend: Backend, name: str) -> list[Link]:
     # Those that wait come first, or one of them could take the place of a link that was marked.
-    found = [*links.waiting_for(links_at(backend), name), link_of(backend, name)]
+    found = [*links.waiting_for(provider_links(backend), name), get_link(backend, name)]
     return [link for link in found if link and links.matches_sandbox_mode(backend, link)]
 
 

@@ -25,8 +25,8 @@ from social_core.exceptions import (
 from .._accounts import group_records, links
 from .._grants import extra_data, locking, rows
 from .._shared import rollback
-from .._shared.errors import expecting_refusal, report
-from .._shared.social import link_of, links_at
+from .._shared.errors import log_error, suppress_refusal_logs
+from .._shared.social_auth import get_link, provider_links
 from .._shared.types import Backend, Link
 from ..profiles import Profile
 from . import freed
@@ -52,10 +52,10 @@ class Renames:
 
     def before_login(self, uid: str) -> None:
         """Leave the name's link with whoever holds the name now, or raise if that is in doubt."""
-        link = link_of(self._backend, uid)
+        link = get_link(self._backend, uid)
         if link and not self.ask_and_follow(link) and self._is_freed(link):
             freed.set_aside(link)
-        for waiting in links.waiting_for(links_at(self._backend), uid):
+        for waiting in links.waiting_for(provider_links(self._backend), uid):
             self.ask_and_follow(waiting)
 
     def ask_and_follow(self, link: Link) -> bool:
@@ -77,9 +77,9 @@ class Renames:
         if it has just answered to that name.
         """
         name = freed.original_uid(link)
-        newer = link_of(self._backend, name) if freed.is_set_aside(link) else None
+        newer = get_link(self._backend, name) if freed.is_set_aside(link) else None
         if newer and self.ask_and_follow(newer):
-            newer = link_of(self._backend, name)
+            newer = get_link(self._backend, name)
         has_answered = newer is not None and newer.pk in self.answered_links
         freed.give_back(self._backend, link, newer, take_tokens=has_answered)
         return newer
@@ -103,14 +103,14 @@ class Renames:
     @sensitive_variables()
     def _name_behind(self, access_token: str) -> str | None:
         try:
-            with expecting_refusal():
+            with suppress_refusal_logs():
                 return self._provider.current_user_id(access_token)
         except AuthCredentialError as error:
             if error.context.get("own_refusal"):
                 return None
         sentence = "Something other than the provider answered when asked about a rename."
         outage = AuthProviderError(self._backend, sentence, code="unavailable", stage="user_info")
-        raise report(self._backend.name, outage)
+        raise log_error(self._backend.name, outage)
 
     def _remember_name(self, link: Link, name: str) -> str:
         """Store the answer at once, since the player's next login ends the token that gave it."""
@@ -133,7 +133,7 @@ class Renames:
     def _rename_in_turn(self, link: Link, name: str) -> None:
         """Rename the link. Whoever has its new name moves first, if they were renamed too."""
         moves = {link: name}
-        while (holder := link_of(self._backend, name)) and holder not in moves:
+        while (holder := get_link(self._backend, name)) and holder not in moves:
             if onward := self._new_name_of(holder):
                 moves[holder] = name = onward
                 continue
@@ -176,7 +176,7 @@ class Renames:
         conflict = AuthAssociationError(
             self._backend, sentence, code="rename_conflict", source="storage", stage="user_info"
         )
-        return report(self._backend.name, conflict)
+        return log_error(self._backend.name, conflict)
 
 
 def _write_new_name(link: Link, uid: str, renamed_to: str) -> None:

@@ -14,10 +14,10 @@ from social_core.exceptions import AuthSessionError
 from social_core.utils import PARTIAL_TOKEN_SESSION_NAME
 
 from .._accounts.links import display_name
-from .._shared.acts import Act, set_act
-from .._shared.messages import tell_ending
-from .._shared.social import link_of, request_of, strategy_of, user_id
-from .._shared.types import Backend, Introduction, Link, Outcome
+from .._shared.actions import Action, set_action
+from .._shared.messages import add_result_message
+from .._shared.social_auth import authenticated_user_id, get_link, get_strategy, require_request
+from .._shared.types import Backend, Link, LoginResult, ProviderIdentity
 from .frame import PAGE_PARAMETER, Page, carries_an_answer, refuse_forgery
 from .paused import PausedLogin, expired, is_another_callback, session_entry
 
@@ -34,7 +34,7 @@ def state_of_page(backend: Backend) -> str | None:
 
     Only the query string counts, because a site's form can have fields of any name.
     """
-    query = getattr(strategy_of(backend).request, "GET", {})
+    query = getattr(get_strategy(backend).request, "GET", {})
     state: str = query.get("state", "")
     return state if PAGE_PARAMETER in query or session_entry(backend, state) else None
 
@@ -52,7 +52,7 @@ def belongs_to_our_page(backend: Backend) -> bool:
 
 def prepare_for_social_core(backend: Backend) -> HttpResponse | None:
     """social-core gives a request to the session's one paused pipeline, whichever page sent it."""
-    request = request_of(backend)
+    request = require_request(backend)
     state, token = request.GET.get("state", ""), request.session.get(PARTIAL_TOKEN_SESSION_NAME)
     if login := PausedLogin.find(backend, state):
         if (session_entry(backend, state) or {}).get("copy", token) != token:
@@ -65,24 +65,26 @@ def prepare_for_social_core(backend: Backend) -> HttpResponse | None:
 
 @sensitive_variables()
 def answer(
-    backend: Backend, state: str, introduce: Callable[[dict[str, Any]], Introduction] | None = None
-) -> Outcome:
-    request = request_of(backend)
+    backend: Backend,
+    state: str,
+    introduce: Callable[[dict[str, Any]], ProviderIdentity] | None = None,
+) -> LoginResult:
+    request = require_request(backend)
     # An answer may be a password. With "__ALL__", error reports would still show it in variables.
     request.sensitive_post_parameters = list(request.POST)  # type: ignore[attr-defined]
     page = _find(backend, state)
     is_move = (page.KIND if page else request.GET.get(PAGE_PARAMETER)) == "move"
-    set_act(request, Act.MOVE if is_move else Act.SIGN_IN)
+    set_action(request, Action.MOVE if is_move else Action.SIGN_IN)
     if is_move and (link := _moved_link(backend, state)):
-        tell_ending(backend, messages.INFO, "already finished", account=display_name(link))
+        add_result_message(backend, messages.INFO, "already finished", account=display_name(link))
         if page:  # Another tab has moved it, at a page of its own.
             page.login.end()
         return None  # social-core sends the player on.
     if page is None:
-        if is_move or not user_id(request.user):
+        if is_move or not authenticated_user_id(request.user):
             raise _too_late(backend)
-        set_act(request, Act.UNKNOWN)
-        tell_ending(backend, messages.WARNING, "response_expired")
+        set_action(request, Action.UNKNOWN)
+        add_result_message(backend, messages.WARNING, "response_expired")
         return None
     if refusal := refuse_forgery(request):
         return refusal
@@ -91,7 +93,7 @@ def answer(
         arguments["gameauth_player"] = introduce(arguments["response"])
     is_callback = request.method == "GET" and PAGE_PARAMETER not in request.GET
     if is_callback and is_another_callback(backend, state):
-        tell_ending(backend, messages.WARNING, "approved again", account=page.player)
+        add_result_message(backend, messages.WARNING, "approved again", account=page.player)
     try:
         outcome = page.answer()
     except AuthSessionError:
@@ -110,7 +112,7 @@ def _find(backend: Backend, state: str) -> Page | None:
     path = _PAGES.get(login.notes.get("kind", ""))
     page: Page | None = import_string(path)(login) if path else None
     # If someone has signed in or out meanwhile, the answer would be theirs.
-    same_visitor = login.notes.get("mover") == user_id(request_of(backend).user)
+    same_visitor = login.notes.get("mover") == authenticated_user_id(require_request(backend).user)
     if page and login.age < page.SECONDS and same_visitor:
         return page
     login.end()
@@ -119,8 +121,8 @@ def _find(backend: Backend, state: str) -> Page | None:
 
 def _moved_link(backend: Backend, state: str) -> Link | None:
     """Return the link that a move's page asked about, if the signed-in user has it by now."""
-    link = link_of(backend, (session_entry(backend, state) or {}).get("uid") or "")
-    return link if link and link.user == request_of(backend).user else None
+    link = get_link(backend, (session_entry(backend, state) or {}).get("uid") or "")
+    return link if link and link.user == require_request(backend).user else None
 
 
 def _too_late(backend: Backend) -> AuthSessionError:
@@ -129,5 +131,5 @@ def _too_late(backend: Backend) -> AuthSessionError:
     The first click of a double click may be replacing that session just now. social-django writes
     to its strategy's session after every callback, so the strategy gets one that is never saved.
     """
-    strategy_of(backend).session, request_of(backend).session.modified = SessionStore(), False
+    get_strategy(backend).session, require_request(backend).session.modified = SessionStore(), False
     return expired(backend)

@@ -18,7 +18,7 @@ from django.utils.translation import gettext as _
 from django.views.decorators.debug import sensitive_variables
 
 from .._accounts import addresses
-from .._shared.social import nonce_model, user_model
+from .._shared.social_auth import nonce_model, user_model
 from . import mail
 from .frame import Page
 

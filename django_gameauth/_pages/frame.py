@@ -14,8 +14,8 @@ from django.views.decorators.debug import sensitive_variables
 from social_core.exceptions import AuthCanceled
 
 from .._shared import conf
-from .._shared.social import request_of, user_id
-from .._shared.types import Arguments, Backend, Outcome
+from .._shared.social_auth import authenticated_user_id, require_request
+from .._shared.types import Backend, LoginResult, PipelineKwargs
 from .._shared.urls import route_name
 from ..profiles import Profile, nickname
 from .paused import PausedLogin, session_entry
@@ -47,19 +47,19 @@ class Page:
 
     def __init__(self, login: PausedLogin) -> None:
         self.login, self.backend = login, login.backend
-        self.request = request_of(login.backend)
+        self.request = require_request(login.backend)
         self.uid = login.arguments.get("uid", "")
 
     @classmethod
-    def start(cls, step: int, context: Arguments, **notes: object) -> Self:
+    def start(cls, step: int, context: PipelineKwargs, **notes: object) -> Self:
         """Pause before that step. The page expires if anyone signs in or out in this browser."""
-        mover = user_id(request_of(context["backend"]).user)
+        mover = authenticated_user_id(require_request(context["backend"]).user)
         return cls(PausedLogin.start(step, context, kind=cls.KIND, mover=mover, **notes))
 
     def show(self) -> HttpResponse:
         raise NotImplementedError
 
-    def submit(self) -> Outcome:
+    def submit(self) -> LoginResult:
         raise NotImplementedError
 
     def first_response(self) -> HttpResponse:
@@ -70,7 +70,7 @@ class Page:
         return f"gameauth_{button}" in self.request.POST or button in self.request.POST
 
     @sensitive_variables()
-    def answer(self) -> Outcome:
+    def answer(self) -> LoginResult:
         if self.request.method != "POST":
             return self.show()
         if self.is_pressed("cancel"):
@@ -111,5 +111,8 @@ def render_page(request: HttpRequest, name: str, **context: object) -> HttpRespo
     """Render one of our templates, on a site with or without the usual context processors."""
     context |= {"messages": messages.get_messages(request), "user": request.user}
     # These are for the button that signs out.
-    context |= {"csrf_cookie": conf.readable_csrf_cookie(), "logout_route": route_name("logout")}
+    context |= {
+        "csrf_cookie": conf.readable_csrf_cookie_name(),
+        "logout_route": route_name("logout"),
+    }
     return csrf_protect(render)(request, f"django_gameauth/{name}.html", context)

@@ -16,8 +16,8 @@ from django.utils.translation import gettext as _
 from django.views.decorators.debug import sensitive_variables
 
 from .._accounts import links
-from .._shared.languages import with_prefix
-from .._shared.social import backend_classes, link_model
+from .._shared.languages import with_language_prefix
+from .._shared.social_auth import backend_classes, link_model
 from .._shared.text import one_line
 from .._shared.types import User
 from .._shared.urls import login_url
@@ -51,7 +51,9 @@ def send(page: Page, address: str, template: str, **context: object) -> None:
     """Send or queue a mail. If that fails, raise ``ValidationError`` with words for the player."""
     context |= {
         "site": page.request.get_host(),
-        "login_url": page.backend.strategy.absolute_uri(with_prefix(page.request, login_url())),
+        "login_url": page.backend.strategy.absolute_uri(
+            with_language_prefix(page.request, login_url())
+        ),
         "provider": page.provider_title,
         "player": _without_template_syntax(one_line(page.player, 50)),
     }

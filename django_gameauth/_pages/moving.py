@@ -15,10 +15,10 @@ from social_core.exceptions import AuthAssociationError
 from .._accounts import links
 from .._accounts.user_model import is_active, is_staff
 from .._grants import locking, rows
-from .._shared.acts import Act
-from .._shared.messages import tell_ending
-from .._shared.social import link_of, primary, request_of, user_id
-from .._shared.types import Arguments, Backend, Link, Outcome, User
+from .._shared.actions import Action
+from .._shared.messages import add_result_message
+from .._shared.social_auth import authenticated_user_id, get_link, primary_queryset, require_request
+from .._shared.types import Backend, Link, LoginResult, PipelineKwargs, User
 from ..signals import account_moved
 from .frame import PAGE_PARAMETER, Page
 from .paused import expired, paused_since
@@ -43,7 +43,7 @@ def _may_move(backend: Backend, link: Link) -> bool:
 
 
 def _owner_keeps_a_way_in(link: Link) -> bool:
-    others = primary(type(link)).filter(user=link.user).exclude(pk=link.pk)
+    others = primary_queryset(type(link)).filter(user=link.user).exclude(pk=link.pk)
     return links.has_way_in(link.user, list(others))
 
 
@@ -55,17 +55,19 @@ def _with_locked_owner(link: Link | None, user: User) -> Link | None:
     return link
 
 
-def find_link_or_ask(**context: Unpack[Arguments]) -> object:
+def find_link_or_ask(**context: Unpack[PipelineKwargs]) -> object:
     try:
         return links.find_link(**context)
     except AuthAssociationError as error:
         backend, began_by = context["backend"], context.get("gameauth_attempt", {}).get("user")
-        if error.code != "identity_in_use" or began_by != user_id(context.get("user")):
+        if error.code != "identity_in_use" or began_by != authenticated_user_id(
+            context.get("user")
+        ):
             raise
-        link = link_of(backend, context["uid"])
+        link = get_link(backend, context["uid"])
         if link is None or not _may_move(backend, link):
             raise
-    follows_a_form = request_of(backend).method == "POST"
+    follows_a_form = require_request(backend).method == "POST"
     notes = {"owner": str(link.user_id), "link": str(link.pk), "follows_a_form": follows_a_form}
     notes["promised"] = _owner_keeps_a_way_in(link)
     return MovePage.start(context["pipeline_index"], context, **notes).first_response()
@@ -75,7 +77,7 @@ class MovePage(Page):
     KIND, SECONDS = "move", 600
 
     def show(self) -> HttpResponse:
-        link = self._unchanged(link_of(self.backend, self.uid))
+        link = self._unchanged(get_link(self.backend, self.uid))
         keeps_way_in = _owner_keeps_a_way_in(link)
         return self.render(
             action=self._url_with_promise(keeps_way_in),
@@ -94,12 +96,12 @@ class MovePage(Page):
         in_url = self.request.GET.get(_PROMISED)
         return in_url == "1" if in_url else bool(self.login.notes.get("promised"))
 
-    def submit(self) -> Outcome:
+    def submit(self) -> LoginResult:
         """The move is undone if a later step refuses, whether by an error or by a page."""
         if self.login.notes.get("follows_a_form") and PAGE_PARAMETER not in self.request.GET:
             # The form of the site's earlier step has been sent twice, and that is no "yes".
             return HttpResponseRedirect(self.url())
-        link, user = link_of(self.backend, self.uid), get_user(self.request)
+        link, user = get_link(self.backend, self.uid), get_user(self.request)
         if link is None or not user.is_authenticated:
             raise expired(self.backend)
         database, began = rows.database_of(link), timezone.now()
@@ -108,10 +110,10 @@ class MovePage(Page):
             if link is None or link.user != user:
                 link = self._unchanged(_with_locked_owner(link, user))
                 if self._has_promised_a_way_in() and not _owner_keeps_a_way_in(link):
-                    tell_ending(self.backend, messages.WARNING, "asked again")
+                    add_result_message(self.backend, messages.WARNING, "asked again")
                     return HttpResponseRedirect(self._url_with_promise(False))
                 self._move(link, user)
-            origin = self.login.arguments["gameauth_attempt"] | {"act": Act.MOVE.value}
+            origin = self.login.arguments["gameauth_attempt"] | {"act": Action.MOVE.value}
             outcome = self.login.resume(user=user, gameauth_attempt=origin)
             if outcome != user and not paused_since(began, self.backend, self.uid):
                 transaction.set_rollback(True, database)

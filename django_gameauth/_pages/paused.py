@@ -26,15 +26,15 @@ from social_core.utils import PARTIAL_TOKEN_SESSION_NAME
 
 from .._grants import sealing
 from .._shared import rollback
-from .._shared.social import (
+from .._shared.social_auth import (
+    get_strategy,
     lock_rows,
     partial_model,
-    primary,
-    request_of,
-    session_keys,
-    strategy_of,
+    primary_queryset,
+    require_request,
+    session_keys_with_prefix,
 )
-from .._shared.types import Arguments, Backend, Outcome
+from .._shared.types import Backend, LoginResult, PipelineKwargs
 from . import values
 
 if TYPE_CHECKING:
@@ -60,7 +60,7 @@ def session_entry(backend: Backend, state: object) -> dict[str, Any] | None:
 
 def _callback_digest(backend: Backend) -> str:
     """Return a short digest of the request's query, which may hold the provider's code."""
-    return hashlib.sha256(request_of(backend).GET.urlencode().encode()).hexdigest()[:8]
+    return hashlib.sha256(require_request(backend).GET.urlencode().encode()).hexdigest()[:8]
 
 
 def is_another_callback(backend: Backend, state: str) -> bool:
@@ -79,7 +79,9 @@ def expired(backend: Backend) -> AuthSessionError:
 
 def paused_since(moment: datetime, backend: Backend, uid: str | None) -> list[Partial]:
     """The pauses of this player's login. A step's page that comes without one is a refusal."""
-    rows = primary(partial_model(backend)).filter(backend=backend.name, timestamp__gte=moment)
+    rows = primary_queryset(partial_model(backend)).filter(
+        backend=backend.name, timestamp__gte=moment
+    )
     return [row for row in rows if row.kwargs.get("uid") == uid]
 
 
@@ -101,7 +103,7 @@ class PausedLogin:
 
     @classmethod
     @sensitive_variables()
-    def start(cls, step: int, context: Arguments, **notes: object) -> Self:
+    def start(cls, step: int, context: PipelineKwargs, **notes: object) -> Self:
         backend, strategy = context["backend"], context["strategy"]
         arguments: dict[str, Any] = {k: v for k, v in context.items() if k not in _NOT_STORED}
         # The site's steps expect no pause here, so we keep what social-core would drop or refuse.
@@ -114,14 +116,14 @@ class PausedLogin:
         )
         notes["instances"] = _keys_of_instances(arguments)
         row.data[_NOTES] = sealing.seal({"since": time.time(), **notes})
-        rows = primary(partial_model(backend))
+        rows = primary_queryset(partial_model(backend))
         long_ago = timezone.now() - timedelta(seconds=LONGEST_WAIT_SECONDS)
         abandoned = rows.filter(timestamp__lt=long_ago, data__has_key=_NOTES)
         rows.filter(pk__in=list(abandoned.values_list("pk", flat=True)[:500])).delete()
         partial_model(backend).store(row)
         origin = context.get("gameauth_attempt", {})
         state = origin.get("state") or strategy.random_string(32)
-        for key in session_keys(backend, _PREFIX)[:-_KEPT_PER_SESSION]:
+        for key in session_keys_with_prefix(backend, _PREFIX)[:-_KEPT_PER_SESSION]:
             strategy.session_pop(key)
         earlier = session_entry(backend, state) or {}  # This login may have had another page.
         entry = {
@@ -138,14 +140,16 @@ class PausedLogin:
     def find(cls, backend: Backend, state: str) -> Self | None:
         entry = session_entry(backend, state)
         row = (
-            primary(partial_model(backend)).filter(token=entry["token"]).first() if entry else None
+            primary_queryset(partial_model(backend)).filter(token=entry["token"]).first()
+            if entry
+            else None
         )
         return cls(backend, state, row) if row else None
 
     @classmethod
     def of_player(cls, backend: Backend, uid: str) -> list[Self]:
         """This browser's waiting logins of one player, oldest first."""
-        session, prefix = strategy_of(backend).session, _session_key(backend, "")
+        session, prefix = get_strategy(backend).session, _session_key(backend, "")
         states = [
             key.removeprefix(prefix)
             for key, entry in session.items()
@@ -154,9 +158,9 @@ class PausedLogin:
         return [login for state in states if (login := cls.find(backend, state))]
 
     @property
-    def arguments(self) -> Arguments:
+    def arguments(self) -> PipelineKwargs:
         """The pipeline's arguments, as they were stored. A user or a link is only its key here."""
-        return cast(Arguments, self._row.kwargs)
+        return cast(PipelineKwargs, self._row.kwargs)
 
     @property
     def age(self) -> float:
@@ -168,7 +172,7 @@ class PausedLogin:
 
     @property
     def _rows(self) -> QuerySet[Partial]:
-        return primary(type(self._row)).filter(pk=self._row.pk, token=self._row.token)
+        return primary_queryset(type(self._row)).filter(pk=self._row.pk, token=self._row.token)
 
     def exists(self) -> bool:
         return self._rows.exists()
@@ -228,7 +232,7 @@ class PausedLogin:
         self.ended_here = False
 
     @sensitive_variables()
-    def resume(self, **arguments: object) -> Outcome:
+    def resume(self, **arguments: object) -> LoginResult:
         """Go on with the pipeline. Of several requests, only the one that ends the wait does."""
         partial = self.backend.strategy.partial_load(self._row.token)
         if not self.end() or partial is None:
@@ -238,9 +242,9 @@ class PausedLogin:
             arguments[name] = values.instance_at(key)
         partial.extend_kwargs(values.decode_arguments(self.notes.get("values", {})) | arguments)
         # Many a site's step takes any POST for the answer to its own page.
-        request = request_of(self.backend)
+        request = require_request(self.backend)
         method, request.method = request.method, "GET"
         try:
-            return cast(Outcome, self.backend.continue_pipeline(partial))
+            return cast(LoginResult, self.backend.continue_pipeline(partial))
         finally:
             request.method = method

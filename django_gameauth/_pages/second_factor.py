@@ -9,17 +9,19 @@ from django.views.decorators.debug import sensitive_variables
 from django_otp import user_has_device
 from django_otp.models import Device
 
-from .._shared.social import primary, user_id, user_model
-from .._shared.types import Arguments, Outcome, User
+from .._shared.social_auth import authenticated_user_id, primary_queryset, user_model
+from .._shared.types import LoginResult, PipelineKwargs, User
 from .frame import Page
 from .paused import expired
 from .token_form import TokenForm
 
 
-def owes_a_code(context: Arguments) -> bool:
+def owes_a_code(context: PipelineKwargs) -> bool:
     """Whether the login's user has to be asked. If they have answered, the session is verified."""
     user = context.get("user")
-    if user is None or user_id(getattr(context["strategy"].request, "user", None)) == str(user.pk):
+    if user is None or authenticated_user_id(
+        getattr(context["strategy"].request, "user", None)
+    ) == str(user.pk):
         return False
     # An earlier release stored the user alone if they had no device.
     answered_by, *used = context.get("gameauth_second_factor", [""])
@@ -34,11 +36,13 @@ class TokenPage(Page):
     KIND, SECONDS = "otp", 600
 
     @classmethod
-    def ask(cls, step: int, context: Arguments, **notes: object) -> Self:
-        return cls.start(step, context, user=user_id(context["user"]), **notes)
+    def ask(cls, step: int, context: PipelineKwargs, **notes: object) -> Self:
+        return cls.start(step, context, user=authenticated_user_id(context["user"]), **notes)
 
     def _user(self) -> User:
-        user = primary(user_model(self.backend)).filter(pk=self.login.notes["user"]).first()
+        user = (
+            primary_queryset(user_model(self.backend)).filter(pk=self.login.notes["user"]).first()
+        )
         if user is None or not user_has_device(user):  # Staff may have removed a lost one.
             raise expired(self.backend)
         return user
@@ -47,7 +51,7 @@ class TokenPage(Page):
         return self.render(form=TokenForm(self._user(), self.request, bound=False))
 
     @sensitive_variables()
-    def submit(self) -> Outcome:
+    def submit(self) -> LoginResult:
         form = TokenForm(user := self._user(), self.request, bound=True)
         device = form.verified_device()
         if device is None:
@@ -56,5 +60,5 @@ class TokenPage(Page):
         return self.login.resume(user=user, gameauth_second_factor=proof)
 
 
-def ask_for_a_code(step: int, context: Arguments) -> HttpResponse:
+def ask_for_a_code(step: int, context: PipelineKwargs) -> HttpResponse:
     return TokenPage.ask(step, context).first_response()

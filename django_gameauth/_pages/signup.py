@@ -16,10 +16,10 @@ from django.views.decorators.debug import sensitive_variables
 
 from .._accounts import addresses, new_users, usernames
 from .._shared import conf
-from .._shared.message_table import ANY, TABLE
-from .._shared.social import link_of, user_model
-from .._shared.text import typed_code
-from .._shared.types import Answers, Arguments, Outcome
+from .._shared.message_table import ANY_ACTION, MESSAGE_TABLE
+from .._shared.social_auth import get_link, user_model
+from .._shared.text import normalize_code
+from .._shared.types import LoginResult, PipelineKwargs, SignupData
 from ..forms import SignupForm, configured_form
 from . import answers
 from .codes import MailedCode
@@ -41,7 +41,7 @@ class CodeForm(forms.Form):
     )
 
     def clean_code(self) -> str:
-        code = re.sub("[.-]", "", typed_code(self.cleaned_data["code"]))
+        code = re.sub("[.-]", "", normalize_code(self.cleaned_data["code"]))
         if not re.fullmatch(r"[0-9]{6}", code):
             raise ValidationError(_("The code has six digits."))
         return code
@@ -55,7 +55,7 @@ class _Mistake(Exception):
 
 
 @sensitive_variables()
-def ask(step: int, context: Arguments) -> HttpResponse:
+def ask(step: int, context: PipelineKwargs) -> HttpResponse:
     """Show the form, or the page at which this player left off in this browser."""
     backend, model = context["backend"], user_model(context["backend"])
     name = new_users.suggested_name(context) or ""
@@ -93,13 +93,13 @@ class SignupPage(Page):
         is_field = not self._is_code_page and button in self._form(None).fields
         return f"gameauth_{button}" in self.request.POST if is_field else super().is_pressed(button)
 
-    def answer(self) -> Outcome:
+    def answer(self) -> LoginResult:
         self._end_if_signed_up_elsewhere()
         return super().answer()
 
     def _end_if_signed_up_elsewhere(self) -> None:
         """This page makes a user, and signs in as no other."""
-        if link_of(self.backend, self.uid):
+        if get_link(self.backend, self.uid):
             self.login.end()
             raise expired(self.backend)
 
@@ -143,7 +143,7 @@ class SignupPage(Page):
     def _show_form(self, form: SignupForm) -> HttpResponse:
         if form.errors:  # The player may just have taken the username in another browser.
             self._end_if_signed_up_elsewhere()
-        return self.render(form=form, mails_code=conf.verify_email())
+        return self.render(form=form, mails_code=conf.verify_email_enabled())
 
     def _show_code_page(self, form: CodeForm, notice: object = "") -> HttpResponse:
         address, back = self._code.address, self.url()
@@ -156,7 +156,7 @@ class SignupPage(Page):
         return self._show_form(form)
 
     @sensitive_variables()
-    def submit(self) -> Outcome:
+    def submit(self) -> LoginResult:
         if self._is_code_page:
             return self._submit_code() if self._code.address else HttpResponseRedirect(self.url())
         kept, too_long = answers.own_fields(self._form(None), self.request.POST)
@@ -175,7 +175,7 @@ class SignupPage(Page):
         return self._finish(form)
 
     @sensitive_variables()
-    def _submit_code(self) -> Outcome:
+    def _submit_code(self) -> LoginResult:
         if self.is_pressed("resend"):
             try:
                 self._code.send(self._code.address, again=True)
@@ -192,7 +192,7 @@ class SignupPage(Page):
         return self._show_code_page(form) if form.errors else self._finish(self._stored_form())
 
     @sensitive_variables()
-    def _finish(self, form: SignupForm) -> Outcome:
+    def _finish(self, form: SignupForm) -> LoginResult:
         if not form.is_valid():
             return self._show_form(form)
         address = form._answers()["email"]
@@ -200,7 +200,7 @@ class SignupPage(Page):
             address
         )
         try:
-            if address and conf.verify_email() and not proved:
+            if address and conf.verify_email_enabled() and not proved:
                 self._code.send(address)
                 return HttpResponseRedirect(self.url(CODE_PAGE))
         except ValidationError as error:
@@ -215,7 +215,7 @@ class SignupPage(Page):
             return self._show_errors(form, mistake.error)
 
     @contextmanager
-    def _using_answers(self, form: SignupForm) -> Iterator[Answers]:
+    def _using_answers(self, form: SignupForm) -> Iterator[SignupData]:
         """The user is made in this block. Only an error from here can be a fault of the answers."""
         try:
             with answers.blaming_unstorable_text(form):
@@ -223,5 +223,5 @@ class SignupPage(Page):
         except ValidationError as error:
             raise _Mistake(error) from None
         except addresses.Taken:
-            words = TABLE["email_in_use"][ANY] % {"provider": self.provider_title}
+            words = MESSAGE_TABLE["email_in_use"][ANY_ACTION] % {"provider": self.provider_title}
             raise _Mistake(ValidationError({"email": words})) from None

@@ -20,7 +20,7 @@ from django_otp.forms import OTPTokenForm
 from django_otp.models import Device, SideChannelDevice
 
 from .._shared import rollback
-from .._shared.text import typed_code
+from .._shared.text import normalize_code
 from .._shared.types import User
 from .devices import Kind, address_of, kind_of, label, menu_position, takes_codes
 
@@ -30,7 +30,7 @@ _ON_ITS_WAY = _("A code is on its way.")
 
 
 def _loosely(code: str) -> str:
-    return re.sub(r"[\W_]", "", typed_code(code)).lower()
+    return re.sub(r"[\W_]", "", normalize_code(code)).lower()
 
 
 def _with_the_wait(words: str, until: datetime | None) -> str:
@@ -92,7 +92,9 @@ class TokenForm(OTPTokenForm):  # type: ignore[misc]
         """Settle on one spelling before the code is verified, so that it costs only one try."""
         typed: str = self.cleaned_data["otp_token"][:255]
         if kind_of(self._device) != Kind.BACKUP_CODES:
-            return typed_code(typed) if typed_code(typed).isdecimal() else typed  # "123 456"
+            return (
+                normalize_code(typed) if normalize_code(typed).isdecimal() else typed
+            )  # "123 456"
         codes: list[str] = list(self._device.token_set.values_list("token", flat=True))
         alike = [code for code in codes if constant_time_compare(_loosely(code), _loosely(typed))]
         return alike[0] if alike and typed not in alike else typed

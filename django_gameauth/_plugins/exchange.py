@@ -13,7 +13,7 @@ from social_core.exceptions import AuthCredentialError, AuthProviderError, Socia
 
 from .._grants.tokens import read_seconds, read_token
 from .._shared import conf
-from .._shared.errors import report
+from .._shared.errors import log_error
 from . import bearer, limits
 
 MAX_BODY_BYTES = 8192
@@ -75,7 +75,7 @@ def exchange(request: HttpRequest, verify: Callable[[str], Any]) -> JsonResponse
         limits.note(client, accepted=False)
         return error_reply(401, "invalid_token")
     except SocialAuthBaseException as error:
-        report("openplanet", error)
+        log_error("openplanet", error)
         if isinstance(error, AuthProviderError) and error.code != "http_error":
             return error_reply(503, "unavailable", error.retry_after)
         return error_reply(502, "bad_reply")

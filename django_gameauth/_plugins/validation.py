@@ -15,7 +15,7 @@ from social_django.utils import load_strategy
 from .._http import failures, replies, transport
 from .._http.calls import route_of, timeout_of
 from .._shared import conf
-from .._shared.errors import misconfigured, report
+from .._shared.errors import log_error, misconfigured
 from .._shared.text import one_line, web_url
 
 DEFAULT_URL = "https://api.openplanet.dev/auth/validate"
@@ -24,13 +24,13 @@ _UUID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}")
 
 
 def imitation() -> Any:
-    if not conf.sandbox_allowed():
+    if not conf.sandbox_active_or_raise():
         return None
     return import_string("django_gameauth.sandbox.openplanet.Openplanet").shared("openplanet")
 
 
 def url() -> str:
-    value = conf.pasted(getattr(settings, "GAMEAUTH_OPENPLANET_URL", None)) or DEFAULT_URL
+    value = conf.trimmed(getattr(settings, "GAMEAUTH_OPENPLANET_URL", None)) or DEFAULT_URL
     if not web_url(value):
         sentence = f"GAMEAUTH_OPENPLANET_URL must look like {DEFAULT_URL}."
         raise misconfigured(sentence, "GAMEAUTH_OPENPLANET_URL")
@@ -48,7 +48,7 @@ def validate(token: str, secret: str) -> tuple[str, str]:
         outcome = family(None, type(cause).__name__, code=code, stage="user_info")
     if isinstance(outcome, SocialAuthBaseException):
         # Raised out here, so that it is not chained to an exception that holds the request.
-        raise report("openplanet", outcome, [secret, token])
+        raise log_error("openplanet", outcome, [secret, token])
     identity: tuple[str, str] = outcome
     return identity
 

@@ -9,7 +9,7 @@ from django.conf import settings
 from social_core.utils import setting_name
 
 from .errors import misconfigured
-from .social import backend_classes
+from .social_auth import backend_classes
 from .text import PADDING
 
 StorageMode = Literal["encrypted", "plain", "none"]
@@ -42,16 +42,16 @@ def sandbox_active() -> bool:
     return (sandbox_requested() and bool(settings.DEBUG)) or sandbox_for_tests.is_set()
 
 
-def sandbox_allowed() -> bool:
+def sandbox_active_or_raise() -> bool:
     """Whether the sandbox is on. Raises if it is asked for where it must not run."""
     if sandbox_requested() and not sandbox_active():
         raise misconfigured("GAMEAUTH_SANDBOX needs DEBUG = True.", "GAMEAUTH_SANDBOX")
     return sandbox_requested()
 
 
-def is_imitated(backend: object) -> bool:
+def uses_sandbox(backend: object) -> bool:
     """Whether the sandbox stands in for this backend's provider."""
-    return bool(getattr(backend, "IMITATION", "")) and sandbox_allowed()
+    return bool(getattr(backend, "IMITATION", "")) and sandbox_active_or_raise()
 
 
 def keeps_grants(provider: str) -> bool:
@@ -78,38 +78,38 @@ def parse_boolean(value: object) -> bool | None:
     return _BOOLEANS.get(str(value).strip(PADDING).lower())
 
 
-def _boolean(name: str) -> bool:
+def _boolean_setting(name: str) -> bool:
     value = parse_boolean(getattr(settings, name, None))
     return BOOLEAN_DEFAULTS[name] if value is None else value
 
 
-def verify_email() -> bool:
-    return _boolean("GAMEAUTH_VERIFY_EMAIL")
+def verify_email_enabled() -> bool:
+    return _boolean_setting("GAMEAUTH_VERIFY_EMAIL")
 
 
-def move_accounts() -> bool:
-    return _boolean("GAMEAUTH_MOVE_ACCOUNTS")
+def move_accounts_enabled() -> bool:
+    return _boolean_setting("GAMEAUTH_MOVE_ACCOUNTS")
 
 
-def mark_last_used() -> bool:
-    return _boolean("GAMEAUTH_MARK_LAST_USED")
+def mark_last_used_enabled() -> bool:
+    return _boolean_setting("GAMEAUTH_MARK_LAST_USED")
 
 
 def openplanet_secret() -> str:
-    return pasted(getattr(settings, "GAMEAUTH_OPENPLANET_SECRET", None))
+    return trimmed(getattr(settings, "GAMEAUTH_OPENPLANET_SECRET", None))
 
 
 def reserved_usernames() -> list[str]:
     return words(getattr(settings, "GAMEAUTH_RESERVED_USERNAMES", RESERVED_USERNAMES))
 
 
-def readable_csrf_cookie() -> str:
+def readable_csrf_cookie_name() -> str:
     """The name of Django's CSRF cookie if a script can read it, and otherwise ``""``."""
     is_hidden = settings.CSRF_COOKIE_HTTPONLY or settings.CSRF_USE_SESSIONS
     return "" if is_hidden else str(settings.CSRF_COOKIE_NAME)
 
 
-def pasted(value: object) -> str:
+def trimmed(value: object) -> str:
     """A credential without the spaces and line ends around it."""
     text = value.decode(errors="replace") if isinstance(value, bytes) else str(value or "")
     return text.strip(PADDING)

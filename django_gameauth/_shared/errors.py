@@ -20,9 +20,9 @@ logger = logging.getLogger(__name__)
 ErrorT = TypeVar("ErrorT", bound=SocialAuthBaseException)
 
 #: The key in an error's context for the player's id, if the token had worked before the error.
-IDENTIFIED = "identified_as"
+IDENTIFIED_UID = "identified_as"
 #: The key for that player's profile, without their address, if it had been fetched too.
-FETCHED = "fetched_profile"
+FETCHED_PROFILE = "fetched_profile"
 
 _refusal_expected = ContextVar("refusal_expected", default=False)
 
@@ -40,7 +40,7 @@ def misconfigured(
 
 
 @contextmanager
-def expecting_refusal() -> Iterator[None]:
+def suppress_refusal_logs() -> Iterator[None]:
     """Keep a refused token or a 404 out of the log, for a call to which that is a usual answer."""
     expecting = _refusal_expected.set(True)
     try:
@@ -49,7 +49,7 @@ def expecting_refusal() -> Iterator[None]:
         _refusal_expected.reset(expecting)
 
 
-def report(name: str, error: ErrorT, secrets: Iterable[str] = ()) -> ErrorT:
+def log_error(name: str, error: ErrorT, secrets: Iterable[str] = ()) -> ErrorT:
     """Reduce the provider's words to one line without any secret it echoed, and log them once."""
     if error.context.get("logged"):
         return error
@@ -69,13 +69,13 @@ def report(name: str, error: ErrorT, secrets: Iterable[str] = ()) -> ErrorT:
     return error
 
 
-def without_words(error: SocialAuthBaseException) -> SocialAuthBaseException:
+def without_detail(error: SocialAuthBaseException) -> SocialAuthBaseException:
     """An error of one of social-core's backends, fit for the log. Its words may hold a secret."""
     family = AuthCanceled if isinstance(error, AuthCanceled) else SocialAuthBaseException
     return family(code=error.code, stage=error.stage, status_code=error.status_code)
 
 
-def is_refusal(error: SocialAuthBaseException) -> bool:
+def is_token_refusal(error: SocialAuthBaseException) -> bool:
     """Whether a call was turned down for its token, and did not merely fail."""
     return error.status_code in (401, 403) and error.code != "unavailable"
 

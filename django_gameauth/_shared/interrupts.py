@@ -14,7 +14,7 @@ DUPLICATE_SECONDS = 0.1
 _NOTICE = b"Stopping. Another Ctrl-C stops it at once, and a player may then have to reconnect.\n"
 
 
-class Stopped(KeyboardInterrupt):
+class Interrupted(KeyboardInterrupt):
     """A signal has arrived, and nothing is half done."""
 
 
@@ -31,21 +31,23 @@ class DeferredSignals:
             stack.callback(_current.reset, _current.set(self))
             with suppress(ValueError):  # Only the main thread can handle signals.
                 for number in _signals_to_defer():
-                    stack.callback(signal.signal, number, signal.signal(number, self._handle))
+                    stack.callback(
+                        signal.signal, number, signal.signal(number, self._handle_signal)
+                    )
             yield
 
-    def _handle(self, number: int, frame: object) -> None:
+    def _handle_signal(self, number: int, frame: object) -> None:
         now = time.monotonic()
         first_at = self.received.setdefault(signal.Signals(number), now)
         is_second = len(self.received.keys() - {_HANGUP}) > 1 or now - first_at > DUPLICATE_SECONDS
         if is_second and number != _HANGUP:
             raise KeyboardInterrupt
         if self.is_sleeping:
-            raise Stopped
+            raise Interrupted
         if number == signal.SIGINT and os.isatty(2):
             os.write(2, _NOTICE)  # Not sys.stderr, whose own write may be what was interrupted.
 
-    def pass_on(self) -> None:
+    def forward_signals(self) -> None:
         """Send each signal to its earlier handler, which may end the process."""
         for number in self.received:
             # Python's own handler for Ctrl-C would only add a traceback.
@@ -66,10 +68,10 @@ def _signals_to_defer() -> Iterator[signal.Signals]:
         yield _HANGUP
 
 
-def check() -> None:
+def raise_if_interrupted() -> None:
     """Raise ``Stopped`` if a signal has arrived."""
     if _current.get(DeferredSignals()).received:
-        raise Stopped
+        raise Interrupted
 
 
 def sleep(seconds: float) -> None:
@@ -78,7 +80,7 @@ def sleep(seconds: float) -> None:
     signals.is_sleeping = seconds > 0
     try:
         if signals.is_sleeping:
-            check()
+            raise_if_interrupted()
         time.sleep(seconds)
     finally:
         signals.is_sleeping = False

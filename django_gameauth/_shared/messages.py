@@ -12,38 +12,38 @@ from social_core.exceptions import (
     SocialAuthBaseException,
 )
 
-from .acts import Act, get_act
-from .message_table import ANY, TABLE
-from .social import user_id
+from .actions import Action, get_action
+from .message_table import ANY_ACTION, MESSAGE_TABLE
+from .social_auth import authenticated_user_id
 from .types import Backend
 
 #: social-django gives its messages this tag, and we give it to ours.
 TAG = "social-auth"
 
 # Earlier releases had these names.
-AWAITING_APPROVAL = TABLE["awaiting approval"][ANY]
-ADDRESS_IS_SHARED = TABLE["address is shared"][ANY]
-ADDRESS_IS_SHARED_SO_MOVE = TABLE["address is shared, and accounts can move"][ANY]
+AWAITING_APPROVAL = MESSAGE_TABLE["awaiting approval"][ANY_ACTION]
+ADDRESS_IS_SHARED = MESSAGE_TABLE["address is shared"][ANY_ACTION]
+ADDRESS_IS_SHARED_SO_MOVE = MESSAGE_TABLE["address is shared, and accounts can move"][ANY_ACTION]
 
 # Their sentences need names that only we supply, whereas a site's step can raise any code.
 _ROWS_WITH_NAMES = ("finished", "other_player", "already_connected")
 
 
-def tell(request: HttpRequest, level: int, words: object, provider: str) -> None:
+def add_message_once(request: HttpRequest, level: int, words: object, provider: str) -> None:
     """Queue a message, unless the same one is waiting to be shown, as after a double click."""
     if Message(level, str(words)) not in messages.get_messages(request):
         messages.add_message(request, level, str(words), f"{TAG} {provider}", fail_silently=True)
 
 
-def tell_ending(backend: Backend, level: int, ending: str, **names: str) -> None:
+def add_result_message(backend: Backend, level: int, ending: str, **names: str) -> None:
     """Queue the table's sentence for this ending of the request's act."""
     if request := getattr(backend.strategy, "request", None):
         names["provider"] = backend.get_title(backend.strategy)
-        words = _sentence(ending, get_act(request), _username(request), names)
-        tell(request, level, words, backend.name)
+        words = _format_message(ending, get_action(request), _signed_in_username(request), names)
+        add_message_once(request, level, words, backend.name)
 
 
-def take_ours(request: HttpRequest) -> list[dict[str, str]]:
+def pop_auth_messages(request: HttpRequest) -> list[dict[str, str]]:
     """Take the sign-in messages off the queue. The site's own stay."""
     waiting, taken = list(messages.get_messages(request)), []
     if not waiting:
@@ -60,14 +60,14 @@ def take_ours(request: HttpRequest) -> list[dict[str, str]]:
     return taken
 
 
-def drop_ours(request: HttpRequest | None, **signal: object) -> None:
+def discard_auth_messages(request: HttpRequest | None, **signal: object) -> None:
     """Discard our unread messages when a user signs out. They speak of that user."""
     if request is None:
         return
     queue = messages.get_messages(request)
     # Reading would rescue the site's messages if they were cleared, or are to go with the session.
     if not (getattr(queue, "used", False) or isinstance(queue, SessionStorage)):
-        take_ours(request)
+        pop_auth_messages(request)
 
 
 def for_error(
@@ -82,22 +82,22 @@ def for_error(
     own = getattr(error.backend, "MESSAGES", {})
     if words := ("groups" in names and own.get("not_in_groups")) or own.get(error.code):
         return str(words % names)
-    act = get_act(request) if request else Act.SIGN_IN
-    ending, username = _ending_of(error), _username(request)
+    act = get_action(request) if request else Action.SIGN_IN
+    ending, username = _table_key_for_error(error), _signed_in_username(request)
     if association_only:
-        act = Act.CONNECT if act in (Act.SIGN_IN, Act.UNKNOWN) else act
+        act = Action.CONNECT if act in (Action.SIGN_IN, Action.UNKNOWN) else act
         if isinstance(error, AuthSessionError) and not username:
             ending = "signed out, association only"
-        elif f"{ending}, association only" in TABLE:
+        elif f"{ending}, association only" in MESSAGE_TABLE:
             ending += ", association only"
     elif error.code == "session_context_missing":  # A stock backend's record may be a newer tab's.
-        act = Act.UNKNOWN
-    return _sentence(ending, act, username, names)
+        act = Action.UNKNOWN
+    return _format_message(ending, act, username, names)
 
 
-def _ending_of(error: SocialAuthBaseException) -> str:
+def _table_key_for_error(error: SocialAuthBaseException) -> str:
     has_its_names = error.code not in _ROWS_WITH_NAMES or "names" in error.context
-    if error.code in TABLE and has_its_names:
+    if error.code in MESSAGE_TABLE and has_its_names:
         return error.code
     if isinstance(error, AuthConfigurationError):
         return "not set up"
@@ -108,10 +108,10 @@ def _ending_of(error: SocialAuthBaseException) -> str:
     return "ask staff"
 
 
-def _sentence(ending: str, act: Act, username: str, names: dict[str, str]) -> str:
-    row = TABLE[ending]
-    words = row[act if act in row else ANY] % {"user": username, **names}
-    if act != Act.UNKNOWN:
+def _format_message(ending: str, act: Action, username: str, names: dict[str, str]) -> str:
+    row = MESSAGE_TABLE[ending]
+    words = row[act if act in row else ANY_ACTION] % {"user": username, **names}
+    if act != Action.UNKNOWN:
         return words
     # We cannot say what became of the player's act, but we can say where they stand.
     if username:
@@ -119,5 +119,7 @@ def _sentence(ending: str, act: Act, username: str, names: dict[str, str]) -> st
     return f"{words} {_('You are not signed in.')}"
 
 
-def _username(request: HttpRequest | None) -> str:
-    return str(request.user.get_username()) if request and user_id(request.user) else ""
+def _signed_in_username(request: HttpRequest | None) -> str:
+    return (
+        str(request.user.get_username()) if request and authenticated_user_id(request.user) else ""
+    )

@@ -19,7 +19,7 @@ logger = logging.getLogger(__name__)
 
 
 @dataclass(eq=False)
-class _Write:
+class _TrackedWrite:
     run: Callable[[], object]
     database: str
     committed: bool = False
@@ -38,11 +38,11 @@ class _Write:
         return not self.committed and not any(entry[1] is self for entry in waiting)
 
 
-class _Request(threading.local):  # A transaction belongs to a thread too, also under ASGI.
-    writes: list[_Write] | None = None
+class _RequestWrites(threading.local):  # A transaction belongs to a thread too, also under ASGI.
+    writes: list[_TrackedWrite] | None = None
 
 
-_request = _Request()
+_request = _RequestWrites()
 
 
 def repeat_if_rolled_back(write: Callable[[], object], database: str) -> None:
@@ -51,7 +51,7 @@ def repeat_if_rolled_back(write: Callable[[], object], database: str) -> None:
     It has to read the database afresh, since other requests may come in between.
     """
     if _request.writes is not None and connections[database].in_atomic_block:
-        _request.writes.append(_Write(write, database))
+        _request.writes.append(_TrackedWrite(write, database))
         transaction.on_commit(_request.writes[-1], database)
 
 
@@ -61,9 +61,9 @@ def write_despite_rollback(write: Callable[[], object], database: str) -> None:
 
 
 @contextmanager
-def tracking_writes() -> Iterator[None]:
+def track_writes() -> Iterator[None]:
     """Note the block's writes as a request's are noted, so that lost ones can be repeated."""
-    outer, own = _request.writes, list[_Write]()
+    outer, own = _request.writes, list[_TrackedWrite]()
     _request.writes = own
     try:
         yield
@@ -73,13 +73,13 @@ def tracking_writes() -> Iterator[None]:
             outer += (write for write in own if not write.committed)
 
 
-def lost_writes() -> list[_Write]:
+def rolled_back_writes() -> list[_TrackedWrite]:
     return [write for write in _request.writes or () if write.rolled_back]
 
 
-def repeat_lost_writes() -> None:
+def repeat_rolled_back_writes() -> None:
     writes = _request.writes or []
-    for write in lost_writes():
+    for write in rolled_back_writes():
         writes.remove(write)
         try:
             write.run()
@@ -87,15 +87,15 @@ def repeat_lost_writes() -> None:
             logger.warning("A write could not be repeated after a rollback: %s", describe(error))
 
 
-def request_started(**kwargs: object) -> None:
+def on_request_started(**kwargs: object) -> None:
     _request.writes = []
 
 
-def request_finished(**kwargs: object) -> None:
+def on_request_finished(**kwargs: object) -> None:
     """Our middleware repeats the writes before the response leaves. This serves any other site."""
     if _request.writes:
         closed = [db for db in connections.all(initialized_only=True) if db.connection is None]
-        repeat_lost_writes()
+        repeat_rolled_back_writes()
         for database in closed:  # Django has already done its closing for this request.
             database.close()
     _request.writes = None

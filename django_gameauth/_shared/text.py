@@ -10,7 +10,7 @@ _UNSAFE = re.compile(
     r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufeff\ufffd\u061c\u200e\u200f\u202a-\u202e\u2066-\u2069]"
 )
 # What draws nothing, and is neither a space nor one of Unicode's control or format characters.
-BLANKS = re.compile(
+BLANK_CHARACTERS = re.compile(
     r"[\u034f\u115f\u1160\u17b4\u17b5\u180b-\u180f\u2065\u2800\u3164\ufe00-\ufe0f\uffa0"
     r"\U0001d159\U000e0000-\U000e0fff]"
 )
@@ -33,10 +33,12 @@ def one_line(value: object, limit: int = 255) -> str:
 
 
 def _is_visible(character: str) -> bool:
-    return unicodedata.category(character) not in ("Cf", "Zs") and not BLANKS.match(character)
+    return unicodedata.category(character) not in ("Cf", "Zs") and not BLANK_CHARACTERS.match(
+        character
+    )
 
 
-def typed_code(text: str) -> str:
+def normalize_code(text: str) -> str:
     """Return a code with its digits in ASCII, and without spaces or invisible marks."""
     seen = (char for char in text if not char.isspace() and unicodedata.category(char) != "Cf")
     normal = unicodedata.normalize("NFKC", "".join(seen))

@@ -22,10 +22,10 @@ Backend: TypeAlias = BaseAuth[HttpResponse]
 Link: TypeAlias = "AbstractUserSocialAuth"
 User: TypeAlias = "_User"  # django-stubs' name for the site's user model.
 #: What a login ends with: the user to sign in, a page to show, or nobody.
-Outcome: TypeAlias = "User | HttpResponse | None"
+LoginResult: TypeAlias = "User | HttpResponse | None"
 
 
-class Origin(TypedDict, total=False):
+class AttemptContext(TypedDict, total=False):
     """Where a login comes from. It stays with the login through every pause."""
 
     state: str | None
@@ -38,14 +38,14 @@ class Origin(TypedDict, total=False):
     sandbox: bool
 
 
-class Introduction(TypedDict):
+class ProviderIdentity(TypedDict):
     """What the provider said about the player, before any step could change it."""
 
     profile: dict[str, Any]
     verified_email: str
 
 
-class Answers(TypedDict):
+class SignupData(TypedDict):
     """A valid sign-up form."""
 
     username: str | None
@@ -55,7 +55,7 @@ class Answers(TypedDict):
     signup: Callable[[User], None]
 
 
-class Arguments(TypedDict, total=False):
+class PipelineKwargs(TypedDict, total=False):
     """The keyword arguments of a pipeline step. A site's own steps may add more."""
 
     strategy: Required[DjangoStrategy]
@@ -72,14 +72,14 @@ class Arguments(TypedDict, total=False):
     email: str | None
     groups: list[str] | None
 
-    gameauth_attempt: Origin
-    gameauth_player: Introduction
+    gameauth_attempt: AttemptContext
+    gameauth_player: ProviderIdentity
     gameauth_resumed: bool
     #: An address that a mailed code has proved.
     gameauth_proved_email: str
     #: This is a function, so that the answers are never saved with a paused login. An error in
     #: its block is shown on the sign-up form.
-    gameauth_answers: Callable[[], AbstractContextManager[Answers]]
+    gameauth_answers: Callable[[], AbstractContextManager[SignupData]]
     #: The user who has passed the second factor, and the device that they used.
     gameauth_second_factor: list[str]
     #: The key of the user whom this login has made, for a site that asks for a second factor.

@@ -25,19 +25,19 @@ def route_name(route: str) -> str:
 
     If an app with an ``app_name`` includes our URLs, its namespace comes first.
     """
-    return f"{_our_namespace(get_resolver(get_urlconf())) or 'gameauth'}:{route}"
+    return f"{_find_gameauth_namespace(get_resolver(get_urlconf())) or 'gameauth'}:{route}"
 
 
-def _our_namespace(resolver: URLResolver) -> str | None:
+def _find_gameauth_namespace(resolver: URLResolver) -> str | None:
     if "gameauth" in (*resolver.app_dict, *resolver.namespace_dict):
         return "gameauth"
     for outer, (_prefix, included) in resolver.namespace_dict.items():
-        if inner := _our_namespace(included):
+        if inner := _find_gameauth_namespace(included):
             return f"{outer}:{inner}"
     return None
 
 
-def view_at(url: str) -> ResolverMatch | None:
+def resolve_view(url: str) -> ResolverMatch | None:
     path = "/" + unquote(urlsplit(url).path).removeprefix(get_script_prefix()).lstrip("/")
     # Django's middleware redirects to the last three.
     for prefix in ("", f"/{translation.get_language()}"):
@@ -47,15 +47,17 @@ def view_at(url: str) -> ResolverMatch | None:
     return None
 
 
-def page_at(url: str) -> ResolverMatch | None:
+def resolve_unless_catch_all(url: str) -> ResolverMatch | None:
     """The view, unless it takes any path, as a CMS's does. That says nothing about a page."""
-    view, elsewhere = view_at(url), view_at("/gameauth-no-such/page/")
+    view, elsewhere = resolve_view(url), resolve_view("/gameauth-no-such/page/")
     return None if view and elsewhere and view.func is elsewhere.func else view
 
 
 def login_url() -> str:
     """The site's own login page, or ours if Django's default for it leads nowhere."""
-    if settings.LOGIN_URL == global_settings.LOGIN_URL and not page_at(str(settings.LOGIN_URL)):
+    if settings.LOGIN_URL == global_settings.LOGIN_URL and not resolve_unless_catch_all(
+        str(settings.LOGIN_URL)
+    ):
         with suppress(NoReverseMatch):
             return reverse(route_name("login"))
     return resolve_url(settings.LOGIN_URL)

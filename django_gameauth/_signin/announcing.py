@@ -9,9 +9,9 @@ from django.db.models import QuerySet
 from django.http import HttpRequest
 
 from .._accounts.links import display_name
-from .._shared.acts import Act, get_act
-from .._shared.messages import tell_ending
-from .._shared.social import links_at, request_of
+from .._shared.actions import Action, get_action
+from .._shared.messages import add_result_message
+from .._shared.social_auth import provider_links, require_request
 from .._shared.types import Backend, Link
 
 _WATCHED = "gameauth_watched"
@@ -28,8 +28,8 @@ class _Watched:
 
 def watch_links(backend: Backend) -> set[Link]:
     """Remember the signed-in user's links at this provider, and return them."""
-    request = request_of(backend)
-    links = links_at(backend).filter(user__pk=request.user.pk)
+    request = require_request(backend)
+    links = provider_links(backend).filter(user__pk=request.user.pk)
     setattr(request, _WATCHED, watched := _Watched(backend, links, set(links)))
     return watched.before
 
@@ -44,11 +44,13 @@ def announce_changes(request: HttpRequest) -> None:
     if watched is None:
         return
     after = set(watched.links.all())
-    if get_act(request) == Act.DISCONNECT:
+    if get_action(request) == Action.DISCONNECT:
         changed = watched.before - after
     else:
         # social-core marks the user in the same way, which is all that a stock backend gives us.
         finished = watched.finished or getattr(request.user, "social_user", None)
         changed = {link for link in after if link not in watched.before or link == finished}
     for link in changed:
-        tell_ending(watched.backend, messages.SUCCESS, "finished", account=display_name(link))
+        add_result_message(
+            watched.backend, messages.SUCCESS, "finished", account=display_name(link)
+        )

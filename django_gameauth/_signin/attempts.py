@@ -18,11 +18,11 @@ from social_core.exceptions import (
 
 from .._pages import paused
 from .._shared import languages
-from .._shared.acts import Act, set_act
+from .._shared.actions import Action, set_action
 from .._shared.errors import misconfigured
-from .._shared.messages import tell_ending
-from .._shared.social import session_keys, strategy_of, user_id
-from .._shared.types import Backend, Origin, Outcome
+from .._shared.messages import add_result_message
+from .._shared.social_auth import authenticated_user_id, get_strategy, session_keys_with_prefix
+from .._shared.types import AttemptContext, Backend, LoginResult
 from . import intents
 
 MAX_NEXT_LENGTH = 2048
@@ -65,7 +65,7 @@ class Attempts:
             raise misconfigured(f"GameLoginMixin cannot serve {type(backend).__name__}.")
         self._backend: Backend = backend
         self._states: KeepsStates = backend
-        self._strategy = strategy_of(backend)
+        self._strategy = get_strategy(backend)
         #: The attempt that this request completes. It is empty if the session has none.
         self.current: Attempt = {}
         self._repeating = self._has_restored_next = False
@@ -99,7 +99,7 @@ class Attempts:
             account=press["account"],
             allows_more=press["allows_more"],
             next=destination,
-            language=languages.follow_button(strategy.request, form),
+            language=languages.activate_posted_language(strategy.request, form),
         )
 
     def record(self, state: str, attempt: Attempt) -> None:
@@ -111,7 +111,7 @@ class Attempts:
 
     def _keys(self) -> list[str]:
         """Return the session's keys for this provider's attempts, oldest first."""
-        return session_keys(self._backend, self._states.transaction_key(""))
+        return session_keys_with_prefix(self._backend, self._states.transaction_key(""))
 
     def _sites_own_next(self) -> str | None:
         destination = self._strategy.session_get(NEXT)
@@ -122,20 +122,20 @@ class Attempts:
             self._restore_next(entry.get(NEXT))
             languages.activate(self._strategy.request, entry.get("language"))
 
-    def return_to_sites_step(self, origin: Origin) -> None:
+    def return_to_sites_step(self, origin: AttemptContext) -> None:
         """Restore the act, the language and ``next``, unless a step has chosen another one."""
-        act = origin.get("act") or (Act.CONNECT if origin.get("user") else Act.SIGN_IN)
-        set_act(self._strategy.request, act)
+        act = origin.get("act") or (Action.CONNECT if origin.get("user") else Action.SIGN_IN)
+        set_action(self._strategy.request, act)
         languages.activate(self._strategy.request, origin.get("language"))
         is_a_buttons = self._strategy.session_get(NEXT) == self._strategy.session_get(_POSTED_NEXT)
         if is_a_buttons and "next" in origin and not self._has_restored_next:
             self._restore_next(origin["next"])
 
     @sensitive_variables()
-    def complete(self, finish: Callable[[], Outcome], user: object) -> Outcome:
+    def complete(self, finish: Callable[[], LoginResult], user: object) -> LoginResult:
         self.current = self._find()
         if self.current:
-            set_act(self._strategy.request, intents.act_of(self.current))
+            set_action(self._strategy.request, intents.act_of(self.current))
             self._restore_next(self.current.get("next"))
             languages.activate(self._strategy.request, self.current.get("language"))
         try:
@@ -143,8 +143,8 @@ class Attempts:
             return finish()
         except SocialAuthBaseException as error:
             if isinstance(error, AuthSessionError) and not self.current:
-                if user_id(user):  # A reload, or a second approval after going Back.
-                    tell_ending(self._backend, messages.WARNING, "response_expired")
+                if authenticated_user_id(user):  # A reload, or a second approval after going Back.
+                    add_result_message(self._backend, messages.WARNING, "response_expired")
                     return None  # social-core sends the player on.
                 error.detail = self._why_the_session_is_missing()
             if not _lost_the_code(error) or self.current.get("repeated"):

@@ -9,7 +9,7 @@ from django.db import connections, router, transaction
 
 from .._accounts import links
 from .._grants import locking
-from .._shared.social import link_model
+from .._shared.social_auth import link_model
 from .steps import ALLOWED_TO_DISCONNECT, STAND_INS, names_of
 
 REVOKE_TOKENS = "social_core.pipeline.disconnect.revoke_tokens"

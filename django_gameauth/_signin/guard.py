@@ -9,19 +9,21 @@ from social_core.utils import module_member
 
 from .._pages.second_factor import owes_a_code
 from .._shared.errors import misconfigured
-from .._shared.social import user_id, user_model
-from .._shared.types import Arguments, User
+from .._shared.social_auth import authenticated_user_id, user_model
+from .._shared.types import PipelineKwargs, User
 from .steps import REQUIRE_TOKEN
 
 
 class Guard:
     """It looks at the user before each step and after the last, since any step can find one."""
 
-    def __init__(self, steps: Sequence[str], ask: Callable[[int, Arguments], HttpResponse]) -> None:
+    def __init__(
+        self, steps: Sequence[str], ask: Callable[[int, PipelineKwargs], HttpResponse]
+    ) -> None:
         self._steps, self._ask = steps, ask
         self._checked: User | None = None
 
-    def run(self, first: int, stop: int, context: Arguments) -> Arguments | HttpResponse:
+    def run(self, first: int, stop: int, context: PipelineKwargs) -> PipelineKwargs | HttpResponse:
         """Run these steps and update ``context``. The position after the last step only asks."""
         for index in range(first, stop):
             context["pipeline_index"] = index
@@ -33,16 +35,16 @@ class Guard:
                     _refuse_a_user_who_was_not_asked(result, context)
                     return result  # type: ignore[no-any-return]
                 if self._steps[index].endswith("create_user") and result.get("is_new"):
-                    context["gameauth_made_user"] = user_id(result.get("user"))
+                    context["gameauth_made_user"] = authenticated_user_id(result.get("user"))
                 context.update(result)  # type: ignore[typeddict-item]
         return context
 
-    def _must_ask(self, next_step: int, context: Arguments) -> bool:
+    def _must_ask(self, next_step: int, context: PipelineKwargs) -> bool:
         user = context.get("user")
         is_at_our_step = REQUIRE_TOKEN in self._steps[next_step : next_step + 1]
         # A site may give each new user a device. Asking at once would leave them without a link.
         is_due = next_step >= len(self._steps) or (is_at_our_step and context.get("social"))
-        if user_id(user) == context.get("gameauth_made_user") and not is_due:
+        if authenticated_user_id(user) == context.get("gameauth_made_user") and not is_due:
             return False
         # The steps before ours may have given the user a device since we looked.
         if user is self._checked and not is_at_our_step:
@@ -51,7 +53,7 @@ class Guard:
         return owes_a_code(context)
 
 
-def _refuse_a_user_who_was_not_asked(result: object, context: Arguments) -> None:
+def _refuse_a_user_who_was_not_asked(result: object, context: PipelineKwargs) -> None:
     """social-core signs a user in if a step returns them in place of a dict."""
     if isinstance(result, user_model(context["backend"])) and owes_a_code(
         context | {"user": result}

@@ -11,8 +11,8 @@ from typing import TypedDict
 from social_core.exceptions import AuthAssociationError, AuthSessionError
 
 from .._accounts.links import display_name, unfreed_links
-from .._shared.acts import Act
-from .._shared.social import user_id
+from .._shared.actions import Action
+from .._shared.social_auth import authenticated_user_id
 from .._shared.types import Backend
 
 INTENT_FIELD, USER_FIELD, ACCOUNT_FIELD = "gameauth_intent", "gameauth_user", "gameauth_account"
@@ -38,17 +38,17 @@ def read(form: Mapping[str, object], user: object) -> Press:
         str(form[name]) if form.get(name) else None
         for name in (INTENT_FIELD, USER_FIELD, ACCOUNT_FIELD)
     )
-    on_behalf_of = None if intent == LOGIN else named or user_id(user)
+    on_behalf_of = None if intent == LOGIN else named or authenticated_user_id(user)
     allows_more = ALLOW_MORE_FIELD in form
     return {"intent": intent, "user": on_behalf_of, "account": account, "allows_more": allows_more}
 
 
-def act_of(press: Press) -> Act:
+def act_of(press: Press) -> Action:
     """Return what a button does. A site's own form connects if someone is signed in."""
     intent = press.get("intent") or (CONNECT if press.get("user") else LOGIN)
     if intent == RECONNECT:
-        return Act.ALLOW_MORE if press.get("allows_more") else Act.RECONNECT
-    return Act.SIGN_IN if intent == LOGIN else Act.CONNECT
+        return Action.ALLOW_MORE if press.get("allows_more") else Action.RECONNECT
+    return Action.SIGN_IN if intent == LOGIN else Action.CONNECT
 
 
 def is_oversized(press: Press) -> bool:
@@ -57,7 +57,7 @@ def is_oversized(press: Press) -> bool:
 
 def require_intended(backend: Backend, press: Press, user: object, uid: str, name: str) -> None:
     """Raise unless the button that was pressed stands for linking this player to this user."""
-    intent, present = press.get("intent", LOGIN), user_id(user)
+    intent, present = press.get("intent", LOGIN), authenticated_user_id(user)
     if not intent or (intent == LOGIN and present is None):
         return
     own = unfreed_links(backend, user) if present else []

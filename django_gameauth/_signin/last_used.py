@@ -13,12 +13,12 @@ _SIGNING_IN = "gameauth_signing_in_with"
 
 def read(request: HttpRequest) -> str | None:
     """Return the provider's name from the cookie, if the site marks its button."""
-    return request.COOKIES.get(COOKIE) if conf.mark_last_used() else None
+    return request.COOKIES.get(COOKIE) if conf.mark_last_used_enabled() else None
 
 
 def before_callback(request: HttpRequest, provider: str) -> None:
     """Note a callback that may sign a visitor in. For a signed-in user it can only connect."""
-    if conf.mark_last_used() and not request.user.is_authenticated:
+    if conf.mark_last_used_enabled() and not request.user.is_authenticated:
         setattr(request, _SIGNING_IN, provider)
 
 

@@ -16,15 +16,15 @@ from .._accounts import addresses, group_sync, links, new_users, usernames
 from .._accounts.user_model import is_active
 from .._pages.paused import expired, paused_since
 from .._shared import conf
-from .._shared.messages import tell_ending
-from .._shared.social import path_of, user_model
-from .._shared.types import Arguments, User
+from .._shared.messages import add_result_message
+from .._shared.social_auth import dotted_path, user_model
+from .._shared.types import PipelineKwargs, User
 from ..forms import configured_form
 from ..signals import account_connected
 from .steps import GET_USERNAME, REQUIRE_TOKEN, SOCIAL_USER, STAND_INS, user_creation_steps
 
 #: The arguments for the next step, or the response with which a step has ended the run.
-Result: TypeAlias = Arguments | HttpResponse
+Result: TypeAlias = PipelineKwargs | HttpResponse
 
 
 class Run:
@@ -36,11 +36,11 @@ class Run:
         self._creation, self._looks_up_link = user_creation_steps(steps), SOCIAL_USER in steps
         stand_ins = dict(STAND_INS)
         if self._creation is None or GET_USERNAME in steps[self._creation.start :]:
-            stand_ins[GET_USERNAME] = path_of(new_users.pick_username)
-        if conf.move_accounts():
+            stand_ins[GET_USERNAME] = dotted_path(new_users.pick_username)
+        if conf.move_accounts_enabled():
             from .._pages.moving import find_link_or_ask  # Loaded only where it is on.
 
-            stand_ins[SOCIAL_USER] = path_of(find_link_or_ask)
+            stand_ins[SOCIAL_USER] = dotted_path(find_link_or_ask)
         self._steps = [stand_ins.get(step, step) for step in steps]
         self._guard = None
         if REQUIRE_TOKEN in steps:
@@ -49,7 +49,7 @@ class Run:
 
             self._guard = Guard(self._steps, ask_for_a_code)
 
-    def __call__(self, context: Arguments, uid: Callable[[], str]) -> Result:
+    def __call__(self, context: PipelineKwargs, uid: Callable[[], str]) -> Result:
         creation, end = self._creation, len(self._steps) + 1  # The guard also looks at the end.
         links.lock_before_the_user(context.get("social"))  # A resumed login may have its link.
         if not self._looks_up_link:
@@ -81,7 +81,7 @@ class Run:
         context["pipeline_index"] = first
         return self._run_pipeline(self._steps[:stop], **context)
 
-    def _link_despite_races(self, creation: range, context: Arguments) -> Result:
+    def _link_despite_races(self, creation: range, context: PipelineKwargs) -> Result:
         # Retry twice: another request may take the username, and then the link.
         for _ in range(2):
             try:
@@ -91,13 +91,13 @@ class Run:
                     context = self._take_existing_link(context)
         return self._make_user_and_link(creation, context)
 
-    def _take_existing_link(self, context: Arguments) -> Arguments:
+    def _take_existing_link(self, context: PipelineKwargs) -> PipelineKwargs:
         if context.get("gameauth_resumed") and not context.get("user"):
             # The player has signed up elsewhere, and someone else may be at this page by now.
             raise expired(context["backend"])
         return links.find_link(**context)
 
-    def _make_user_and_link(self, creation: range, context: Arguments) -> Result:
+    def _make_user_and_link(self, creation: range, context: PipelineKwargs) -> Result:
         if context.get("user") or self._start > creation.start:
             return self._run(creation.start, creation.stop, context)
         using_answers = context.get("gameauth_answers")
@@ -142,9 +142,9 @@ def _announce_new_link(result: Result) -> Result:
     return result
 
 
-def _mention_a_shared_address(user: User, context: Arguments) -> None:
+def _mention_a_shared_address(user: User, context: PipelineKwargs) -> None:
     """Only a proved address, so that nobody can find out which addresses are here."""
     if addresses.is_another_users(user, context):
-        can_move = conf.move_accounts() and is_active(user)
+        can_move = conf.move_accounts_enabled() and is_active(user)
         ending = "address is shared, and accounts can move" if can_move else "address is shared"
-        tell_ending(context["backend"], messages.WARNING, ending)
+        add_result_message(context["backend"], messages.WARNING, ending)

@@ -10,9 +10,9 @@ from django.shortcuts import redirect
 from .._pages.answering import prepare_for_social_core
 from .._pages.frame import PAGE_PARAMETER, refuse_forgery
 from .._shared import languages
-from .._shared.acts import Act, set_act
-from .._shared.messages import tell_ending
-from .._shared.social import backend_classes, user_id
+from .._shared.actions import Action, set_action
+from .._shared.messages import add_result_message
+from .._shared.social_auth import authenticated_user_id, backend_classes
 from .._shared.types import Backend
 from .._shared.urls import connections_url, login_url
 from . import announcing, intents
@@ -28,17 +28,17 @@ _LANGUAGE, _ACT = "gameauth_language_{}", "gameauth_act_{}"
 def before_begin(request: HttpRequest, provider: str, *, is_stock: bool) -> HttpResponse | None:
     if request.method != "POST":
         return None
-    language = languages.follow_button(request, request.POST)
+    language = languages.activate_posted_language(request, request.POST)
     press = intents.read(request.POST, request.user)
-    set_act(request, act := intents.act_of(press))
-    if act == Act.SIGN_IN and request.user.is_authenticated:
+    set_action(request, act := intents.act_of(press))
+    if act == Action.SIGN_IN and request.user.is_authenticated:
         # Whoever pressed "Sign in" may not be the person who left this session open.
         if refusal := refuse_forgery(request):
             return refusal
         auth.logout(request)
-    connecting = press["intent"] and act != Act.SIGN_IN
+    connecting = press["intent"] and act != Action.SIGN_IN
     if connecting and not _is_for_this_user(request, press):
-        tell_ending(_backend(request, provider), messages.ERROR, "user_mismatch")
+        add_result_message(_backend(request, provider), messages.ERROR, "user_mismatch")
         return redirect(_accounts_page(request) or login_url())
     if connecting:
         request.session[_CONNECTING.format(provider)] = True
@@ -51,7 +51,7 @@ def before_begin(request: HttpRequest, provider: str, *, is_stock: bool) -> Http
 
 
 def _is_for_this_user(request: HttpRequest, press: intents.Press) -> bool:
-    return request.user.is_authenticated and press["user"] == user_id(request.user)
+    return request.user.is_authenticated and press["user"] == authenticated_user_id(request.user)
 
 
 def _accounts_page(request: HttpRequest) -> str | None:
@@ -65,7 +65,7 @@ def before_complete(request: HttpRequest, provider: str, *, is_stock: bool) -> H
     if refusal := refuse_prefetch(request):
         return refusal
     if is_stock:
-        set_act(request, request.session.get(_ACT.format(provider), Act.UNKNOWN))
+        set_action(request, request.session.get(_ACT.format(provider), Action.UNKNOWN))
         languages.activate(request, request.session.get(_LANGUAGE.format(provider)))
         _guard_a_stock_backends_pauses(_backend(request, provider))
     is_for_a_page = PAGE_PARAMETER in request.GET
@@ -82,19 +82,19 @@ def _guard_a_stock_backends_pauses(backend: Backend) -> None:
 def before_disconnect(
     request: HttpRequest, provider: str, link_id: object, *, ours: bool
 ) -> HttpResponse | None:
-    languages.follow_button(request, request.POST)
-    set_act(request, Act.DISCONNECT)
+    languages.activate_posted_language(request, request.POST)
+    set_action(request, Action.DISCONNECT)
     # A player whose session had expired would come back here with a GET after signing in.
     if request.method == "GET":
         return _away_from_disconnect(request)
     backend = _backend(request, provider)
     if not _is_for_this_user(request, intents.read(request.POST, request.user)):
-        tell_ending(backend, messages.ERROR, "user_mismatch")
+        add_result_message(backend, messages.ERROR, "user_mismatch")
         return _away_from_disconnect(request)
     if ours or intents.INTENT_FIELD in request.POST:
         own = announcing.watch_links(backend)
         if not any(link_id in (None, link.pk) for link in own):
-            tell_ending(backend, messages.INFO, "already finished")
+            add_result_message(backend, messages.INFO, "already finished")
     return None
 
 

@@ -12,7 +12,7 @@ from .._accounts.links import unfreed_links
 from .._grants import rows
 from .._grants.record import Record
 from .._shared import conf
-from .._shared.social import strategy_of, user_id
+from .._shared.social_auth import authenticated_user_id, get_strategy
 from .._shared.types import Link
 from . import intents
 
@@ -58,7 +58,7 @@ def authorize_button(
             f"gameauth_authorize_button: the site does not ask for the scope {unknown[0]!r}. "
             f"Add it to {backend.setting_name('OPTIONAL_SCOPE')}."
         )
-    if user_id(user) is None or conf.token_storage(backend.name) == "none":
+    if authenticated_user_id(user) is None or conf.token_storage(backend.name) == "none":
         return None
     own = unfreed_links(backend, user)
     if link_with_scopes(backend, own, scopes):
@@ -67,7 +67,7 @@ def authorize_button(
     has_access = oldest is not None and rows.current(oldest).works
     fields: dict[str, object] = {
         intents.INTENT_FIELD: intents.RECONNECT if oldest else intents.CONNECT,
-        intents.USER_FIELD: user_id(user),
+        intents.USER_FIELD: authenticated_user_id(user),
         intents.ACCOUNT_FIELD: str(oldest.pk) if oldest else "",
         intents.ALLOW_MORE_FIELD: "1" if has_access else "",
         SCOPE_FIELD: " ".join(scopes),
@@ -87,7 +87,7 @@ def optional_scopes_to_request(backend: GameOAuth2) -> list[str]:
 
 def _from_button(backend: GameOAuth2) -> list[str]:
     """Return the scopes that the button names, and those of the account that it reconnects."""
-    strategy = strategy_of(backend)
+    strategy = get_strategy(backend)
     form, user = strategy.request_data(merge=False), getattr(strategy.request, "user", None)
     press = intents.read(form, user)
     if press["intent"] not in (intents.CONNECT, intents.RECONNECT):
@@ -103,4 +103,4 @@ def adds_scope_for_another_user(backend: GameOAuth2, link: Link) -> bool:
     """Return whether another user's button has asked for an optional scope that the link lacks."""
     asked = set(backend.attempt.get("scopes", ())) & set(backend.get_optional_scope())
     added = asked - {*backend.get_scope(), *backend.granted_scopes(rows.current(link))}
-    return bool(added) and backend.attempt.get("user") != user_id(link.user)
+    return bool(added) and backend.attempt.get("user") != authenticated_user_id(link.user)

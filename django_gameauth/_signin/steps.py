@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 from typing import Any, Unpack
 
 from .._accounts import addresses, group_sync, groups, links, new_users
-from .._shared.social import path_of
-from .._shared.types import Arguments
+from .._shared.social_auth import dotted_path
+from .._shared.types import PipelineKwargs
 from ..forms import configured_form
 
 AUTH_ALLOWED = "social_core.pipeline.social_auth.auth_allowed"
@@ -24,7 +24,7 @@ IN_DEFAULT_PIPELINES = (
 )
 
 
-def update_user(**context: Unpack[Arguments]) -> None:
+def update_user(**context: Unpack[PipelineKwargs]) -> None:
     """``user_details``, which would assign any detail whose name is an attribute of the user."""
     from social_django.pipeline import user_details  # Importing it loads the models.
 
@@ -46,7 +46,7 @@ _STAND_INS: dict[str, Callable[..., object]] = {
     # social-django's strategy has put this in place of social-core's step.
     "social_django.pipeline.user_details": update_user,
 }
-STAND_INS = {step: path_of(ours) for step, ours in _STAND_INS.items()}
+STAND_INS = {step: dotted_path(ours) for step, ours in _STAND_INS.items()}
 
 
 def names_of(steps: Sequence[str]) -> list[str]:

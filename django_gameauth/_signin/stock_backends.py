@@ -23,8 +23,8 @@ from .._pages.frame import carries_an_answer
 from .._pages.paused import PausedLogin, expired, paused_since, session_entry
 from .._pages.second_factor import TokenPage, owes_a_code
 from .._shared import rollback
-from .._shared.social import partial_model, primary
-from .._shared.types import Arguments, Backend
+from .._shared.social_auth import partial_model, primary_queryset
+from .._shared.types import Backend, PipelineKwargs
 from .guard import Guard
 from .steps import REQUIRE_TOKEN
 
@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 
 
 @sensitive_variables()
-def require_token(context: Arguments) -> object:
+def require_token(context: PipelineKwargs) -> object:
     backend, position = context["backend"], context["pipeline_index"]
     if state := context.get("gameauth_waiting_at"):
         return _answer(backend, state)
@@ -49,7 +49,7 @@ def require_token(context: Arguments) -> object:
 
 
 @sensitive_variables()
-def _run_the_rest(steps: list[str], position: int, context: Arguments) -> object:
+def _run_the_rest(steps: list[str], position: int, context: PipelineKwargs) -> object:
     """Anything but a dict ends social-core's own run, so that no step runs twice."""
     backend, began = context["backend"], timezone.now()
     guard = Guard(steps, lambda step, found: _ask(position, found | {"gameauth_next_step": step}))
@@ -66,7 +66,9 @@ def _run_the_rest(steps: list[str], position: int, context: Arguments) -> object
 def lead_older_pauses_back(backend: Backend) -> None:
     """A pause stores its step's position, and the site may have moved ``require_token`` since."""
     position = backend.strategy.get_pipeline(backend).index(REQUIRE_TOKEN)
-    rows = primary(partial_model(backend)).filter(backend=backend.name, next_step__gt=position)
+    rows = primary_queryset(partial_model(backend)).filter(
+        backend=backend.name, next_step__gt=position
+    )
     _lead_back((row for row in rows if row.pipeline_type == "authentication"), position)
 
 
@@ -74,10 +76,10 @@ def _lead_back(pauses: Iterable[Partial], position: int) -> None:
     for row in pauses:
         if row.next_step > position:
             row.kwargs.setdefault("gameauth_next_step", row.next_step)
-            primary(type(row)).filter(pk=row.pk).update(next_step=position, data=row.data)
+            primary_queryset(type(row)).filter(pk=row.pk).update(next_step=position, data=row.data)
 
 
-def _ask(position: int, context: Arguments) -> HttpResponse:
+def _ask(position: int, context: PipelineKwargs) -> HttpResponse:
     page = TokenPage.ask(position, context)
     page.login.copy_for_social_core()
     # Some providers post their reply, and a browser could not reload a page at such a request.

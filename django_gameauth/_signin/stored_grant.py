@@ -14,7 +14,7 @@ from .._grants.record import Record, TokenState
 from .._grants.refreshing import AccountGrant
 from .._grants.tokens import Login, Tokens
 from .._http import failures
-from .._shared.errors import expecting_refusal
+from .._shared.errors import suppress_refusal_logs
 from .._shared.types import Link
 
 if TYPE_CHECKING:
@@ -73,7 +73,7 @@ class StoredGrantCheck:
         backend = self._backend
         grant = AccountGrant(link, lambda: backend)
         try:
-            with expecting_refusal():
+            with suppress_refusal_logs():
                 if stored.state == TokenState.REFRESHABLE:
                     return bool(grant.tokens())
                 return call_with_token(grant, backend.current_user_id, as_player=True) == link.uid

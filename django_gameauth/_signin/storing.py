@@ -11,7 +11,7 @@ from .._accounts import links
 from .._grants import earlier_formats, extra_data, locking, rows
 from .._grants.record import Record
 from .._shared import conf
-from .._shared.social import link_of
+from .._shared.social_auth import get_link
 from .._shared.types import Backend, Link
 from ..profiles import Profile
 from . import steps
@@ -31,7 +31,7 @@ class ReadsProfiles(Protocol):
 
 def surely_own_link(backend: Backend, uid: str) -> Link | None:
     """The player's link, unless only the pipeline can tell whether it is theirs."""
-    link = link_of(backend, uid)
+    link = get_link(backend, uid)
     if (
         link is None
         or link.id_key != backend.id_key()

@@ -8,7 +8,7 @@ from django.views.decorators.debug import sensitive_variables
 from social_core.exceptions import AuthProviderError
 
 from .._shared import interrupts
-from .._shared.errors import expecting_refusal
+from .._shared.errors import suppress_refusal_logs
 from .base import GameOAuth2
 
 API = "https://discord.com/api/v10"
@@ -24,7 +24,7 @@ def member_path(server: str) -> str:
 def full_member(backend: GameOAuth2, ask: Callable[[], object]) -> dict[str, Any] | None:
     """The reply of ``ask``, or ``None`` for a stranger, a guest or a pending member."""
     try:
-        with expecting_refusal():
+        with suppress_refusal_logs():
             member = backend.expect(_with_one_retry(ask), dict)
     except AuthProviderError as error:
         # Anything else, such as a 429 or a block page, says nothing about the player.

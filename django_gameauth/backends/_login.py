@@ -26,10 +26,10 @@ from .._accounts.user_model import is_active, user_fields
 from .._grants import extra_data
 from .._pages import answering
 from .._shared import conf, rollback
-from .._shared.errors import describe, report
-from .._shared.messages import tell_ending
-from .._shared.social import link_model, link_of, strategy_of, user_model
-from .._shared.types import Arguments, Introduction, Link, Origin, User
+from .._shared.errors import describe, log_error
+from .._shared.messages import add_result_message
+from .._shared.social_auth import get_link, get_strategy, link_model, user_model
+from .._shared.types import AttemptContext, Link, PipelineKwargs, ProviderIdentity, User
 from .._signin import announcing, disconnecting, intents, storing
 from .._signin.attempts import Attempts, refuse_prefetch
 from .._signin.pipeline import Run
@@ -110,7 +110,7 @@ class GameLoginMixin(BaseAuth[HttpResponse]):
 
     def imitation(self) -> Imitation | None:
         """Return the provider's stand-in while the sandbox is on."""
-        return import_string(self.IMITATION).shared(self.name) if conf.is_imitated(self) else None
+        return import_string(self.IMITATION).shared(self.name) if conf.uses_sandbox(self) else None
 
     # The player.
 
@@ -142,7 +142,7 @@ class GameLoginMixin(BaseAuth[HttpResponse]):
     def _uid_in(self, response: dict[str, object]) -> str:
         return str(self.get_user_id(self.get_user_details(response), response))  # type: ignore[no-untyped-call]
 
-    def _introduce(self, response: dict[str, object]) -> Introduction:
+    def _introduce(self, response: dict[str, object]) -> ProviderIdentity:
         profile = self.read_profile(response)
         address = self.get_email_verified(response) and self.get_user_details(response).get("email")
         return {"profile": vars(profile), "verified_email": address or ""}
@@ -176,7 +176,7 @@ class GameLoginMixin(BaseAuth[HttpResponse]):
 
     @sensitive_variables()
     def auth_complete(self, *args: object, **kwargs: object) -> Any:
-        if refusal := refuse_prefetch(strategy_of(self).request):
+        if refusal := refuse_prefetch(get_strategy(self).request):
             return refusal
         if (state := answering.state_of_page(self)) is not None:
             self._attempts.return_to_page(state)
@@ -194,13 +194,13 @@ class GameLoginMixin(BaseAuth[HttpResponse]):
         response, attempt = kwargs["response"], self._attempts.current
         uid, player = self._uid_in(response), self._introduce(response)
         self._before_login(uid)
-        origin = Origin(
+        origin = AttemptContext(
             state=attempt.get("state"),
             user=attempt.get("user"),
             act=intents.act_of(attempt).value,
             next=attempt.get("next"),
             language=attempt.get("language"),
-            sandbox=conf.is_imitated(self),
+            sandbox=conf.uses_sandbox(self),
         )
         kwargs |= {"gameauth_attempt": origin, "gameauth_player": player}
         keep, outcome = partial(self._keep_what_the_provider_said, uid, response), None
@@ -234,7 +234,7 @@ class GameLoginMixin(BaseAuth[HttpResponse]):
     def _keep_grant(self, link: Link, response: dict[str, object]) -> None:
         """Store the tokens of such a login, for a backend whose tokens are in our table."""
 
-    def _began_in_sandbox(self, context: Arguments) -> bool | None:
+    def _began_in_sandbox(self, context: PipelineKwargs) -> bool | None:
         return context.get("gameauth_attempt", {}).get("sandbox")
 
     @sensitive_variables()
@@ -244,8 +244,10 @@ class GameLoginMixin(BaseAuth[HttpResponse]):
         if self.pipeline_type != "authentication":
             run_steps = super().run_pipeline
             return disconnecting.run(run_steps, list(pipeline), pipeline_index, *args, **kwargs)
-        context = cast(Arguments, super().run_pipeline([], **kwargs))  # It fills in the defaults.
-        if self._began_in_sandbox(context) not in (None, conf.is_imitated(self)):
+        context = cast(
+            PipelineKwargs, super().run_pipeline([], **kwargs)
+        )  # It fills in the defaults.
+        if self._began_in_sandbox(context) not in (None, conf.uses_sandbox(self)):
             sentence = "The sandbox was turned on or off while this login was paused."
             raise AuthSessionError(self, sentence, stage="pipeline")
         if "gameauth_player" not in context:
@@ -257,9 +259,9 @@ class GameLoginMixin(BaseAuth[HttpResponse]):
         user: Any = super().pipeline(*args, **kwargs)
         if user is None:
             sentence = "No step found or made a user."
-            report(self.name, AuthPolicyError(self, sentence, stage="pipeline"))
-            tell_ending(self, messages.ERROR, "authentication_disallowed")
-        announcing.note_finished(strategy_of(self).request, getattr(user, "social_user", None))
+            log_error(self.name, AuthPolicyError(self, sentence, stage="pipeline"))
+            add_result_message(self, messages.ERROR, "authentication_disallowed")
+        announcing.note_finished(get_strategy(self).request, getattr(user, "social_user", None))
         # Unless the site has a plan for them, social-core turns inactive users away without a word.
         if not isinstance(user, Model) or is_active(cast("User", user)):
             return user
@@ -269,7 +271,7 @@ class GameLoginMixin(BaseAuth[HttpResponse]):
             raise AuthPolicyError(self, "The user is inactive.", stage="pipeline")
         # This is no error, because under ATOMIC_REQUESTS that would undo the new user.
         if not user_is_active(user):  # type: ignore[arg-type]
-            tell_ending(self, messages.INFO, "awaiting approval")
+            add_result_message(self, messages.INFO, "awaiting approval")
         return user
 
     @sensitive_variables()
@@ -284,7 +286,7 @@ class GameLoginMixin(BaseAuth[HttpResponse]):
         data = super().extra_data(user, uid, response, details, pipeline_kwargs)
         if not pipeline_kwargs:  # This is a refresh, or GameOAuth2 stores the profile itself.
             return data
-        link = pipeline_kwargs.get("social") or link_of(self, uid)
+        link = pipeline_kwargs.get("social") or get_link(self, uid)
         if link and not links.matches_sandbox_mode(self, link):
             return {}
         stored, profile = link and link.extra_data, self.read_profile(response)

@@ -22,7 +22,7 @@ from social_core.exceptions import (
 )
 
 from .._shared import rollback
-from .._shared.social import nonce_model, request_of, session_keys
+from .._shared.social_auth import nonce_model, require_request, session_keys_with_prefix
 from .._shared.text import origin
 from ..forms import configured_form
 from ._provider import GameBackend
@@ -40,11 +40,13 @@ class _States(BaseAuth[HttpResponse]):
         return f"{self.name}_openid_state_{state}"
 
     def get_request_state(self) -> str | None:
-        return request_of(self).GET.get("state")
+        return require_request(self).GET.get("state")
 
     def get_or_create_state(self) -> str | None:
         strategy, state = self.strategy, self.strategy.random_string(32)
-        for key in session_keys(self, self.transaction_key(""))[: 1 - STATES_PER_SESSION]:
+        for key in session_keys_with_prefix(self, self.transaction_key(""))[
+            : 1 - STATES_PER_SESSION
+        ]:
             strategy.session_pop(key)
         strategy.session_set(self.transaction_key(state), {"state": state, "at": int(time.time())})
         return state
@@ -112,7 +114,7 @@ class GameOpenId(GameBackend, _States):
         return self.data_for_login(uid)
 
     def _read_reply(self) -> dict[str, str]:
-        request = request_of(self)
+        request = require_request(self)
         mode = request.GET.get("openid.mode")
         if mode == "cancel":
             raise AuthCanceled(self, stage="callback")

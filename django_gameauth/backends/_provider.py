@@ -17,8 +17,8 @@ from .._accounts.usernames import make_username
 from .._http import failures, replies, transport
 from .._http.calls import Calls, route_of
 from .._http.configuration import OWN_SETTINGS, Configuration
-from .._shared.errors import misconfigured, report
-from .._shared.social import link_of
+from .._shared.errors import log_error, misconfigured
+from .._shared.social_auth import get_link
 from ..profiles import Profile
 from ._login import GameLoginMixin
 
@@ -155,7 +155,7 @@ class GameBackend(GameLoginMixin):
     ) -> SocialAuthBaseException:
         """Log an error as one line, without any of ``secrets``, and return it."""
         error.backend = error.backend or self
-        return report(self.name, error, secrets)
+        return log_error(self.name, error, secrets)
 
     def malformed(self, sentence: str, stage: ErrorStage = "user_info") -> SocialAuthBaseException:
         """Return the logged error for a reply that makes no sense."""
@@ -244,7 +244,7 @@ class GameBackend(GameLoginMixin):
     def get_legacy_social_auth(
         self, uid: str, id_key: str, response: object, user: object = None
     ) -> Any:
-        return links.earlier_backends_link(self, link_of(self, uid, with_user=False), id_key)
+        return links.earlier_backends_link(self, get_link(self, uid, with_user=False), id_key)
 
     def validate_social_auth(self, social: Any, response: object) -> None:
         links.validate(self, social)

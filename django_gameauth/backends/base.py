@@ -32,9 +32,9 @@ from .._http import failures
 from .._http.calls import secrets_in
 from .._names.renames import Renames
 from .._shared import conf, rollback
-from .._shared.errors import FETCHED, IDENTIFIED, is_refusal, spelled_out
-from .._shared.social import link_model, link_of
-from .._shared.types import Arguments, Link
+from .._shared.errors import FETCHED_PROFILE, IDENTIFIED_UID, is_token_refusal, spelled_out
+from .._shared.social_auth import get_link, link_model
+from .._shared.types import Link, PipelineKwargs
 from .._signin import storing
 from .._signin.response import LoginResponse
 from .._signin.scopes import optional_scopes_to_request
@@ -206,7 +206,7 @@ class GameOAuth2(GameBackend, BaseOAuth2[HttpResponse]):
 
     def revoke_token(self, token: str | None, uid: str) -> bool:
         """Revoke the stored tokens, sealed or not. A failure is logged and blocks nothing."""
-        link = link_of(self, uid)
+        link = get_link(self, uid)
         return link is not None and revoking.revoke(self, link)
 
     def process_revoke_token_response(self, response: requests.Response) -> bool:
@@ -245,9 +245,9 @@ class GameOAuth2(GameBackend, BaseOAuth2[HttpResponse]):
             yield
         except SocialAuthBaseException as error:
             with suppress(Exception):  # A site's subclass may read what it has yet to add.
-                error.context[IDENTIFIED] = self.get_user_id({}, data)
+                error.context[IDENTIFIED_UID] = self.get_user_id({}, data)
                 if (profile := self.read_profile(data)).complete and profile.display_name:
-                    error.context[FETCHED] = fields_to_store(profile)
+                    error.context[FETCHED_PROFILE] = fields_to_store(profile)
             raise
 
     @sensitive_variables()
@@ -317,8 +317,8 @@ class GameOAuth2(GameBackend, BaseOAuth2[HttpResponse]):
             data = self.user_data_with_groups(access_token, tokens.scopes)
         except SocialAuthBaseException as error:
             # A token without the scope for groups would hide a demotion from the daily run.
-            has_scope = self.GROUP_SCOPE in (tokens.scopes or ()) and not is_refusal(error)
-            if (uid := error.context.get(IDENTIFIED)) and (has_scope or not self.GROUP_SCOPE):
+            has_scope = self.GROUP_SCOPE in (tokens.scopes or ()) and not is_token_refusal(error)
+            if (uid := error.context.get(IDENTIFIED_UID)) and (has_scope or not self.GROUP_SCOPE):
                 self._keep_only_tokens(str(uid), LoginResponse.new({}, reply, tokens, login))
             raise
         response = LoginResponse.new(data, reply, tokens, login)
@@ -343,7 +343,7 @@ class GameOAuth2(GameBackend, BaseOAuth2[HttpResponse]):
         if not self.ID_CAN_CHANGE or rows.current(link).pair:
             storing.store_without_login(self, link, LoginResponse.of(response))
 
-    def _began_in_sandbox(self, context: Arguments) -> bool | None:
+    def _began_in_sandbox(self, context: PipelineKwargs) -> bool | None:
         login = LoginResponse.of(context["response"]).login(self.name)
         return login.sandbox if login else None
 
@@ -364,7 +364,7 @@ class GameOAuth2(GameBackend, BaseOAuth2[HttpResponse]):
         details: dict[str, Any],
         pipeline_kwargs: dict[str, Any],
     ) -> dict[str, Any]:
-        link = pipeline_kwargs.get("social") or link_of(self, uid)
+        link = pipeline_kwargs.get("social") or get_link(self, uid)
         # In a refresh, ``details`` is the extra_data of the caller's link.
         if isinstance(response, upstream.PutOffRefresh):
             return response.carry_out(self, link, details)

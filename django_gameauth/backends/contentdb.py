@@ -5,7 +5,7 @@ from django.utils.translation import gettext_lazy as _
 from django.views.decorators.debug import sensitive_variables
 from social_core.exceptions import AuthCredentialError, AuthException, ErrorStage
 
-from .._shared.errors import expecting_refusal
+from .._shared.errors import suppress_refusal_logs
 from .._shared.text import one_line, web_url
 from .base import GameOAuth2, Profile, failures
 
@@ -98,7 +98,7 @@ class ContentDBOAuth2(GameOAuth2):
 
     def is_name_free(self, uid: str) -> bool:
         try:
-            with expecting_refusal():
+            with suppress_refusal_logs():
                 profile = self.public_profile(uid)
         except AuthException as error:
             if (error.status_code, error.provider_code) == (404, "User not found"):

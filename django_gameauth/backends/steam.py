@@ -14,7 +14,7 @@ from social_core.exceptions import (
 
 from .._accounts.user_model import field_named
 from .._shared import conf
-from .._shared.social import user_model
+from .._shared.social_auth import user_model
 from ._openid import GameOpenId
 from .base import Profile, failures
 
@@ -62,7 +62,7 @@ class SteamOpenId(GameOpenId):
         return failures.BAD_CLIENT if status in (400, 401, 403) else failures.OTHER
 
     def has_public_profiles(self) -> bool:
-        return bool(self.imitation() or conf.pasted(self.setting("API_KEY")))
+        return bool(self.imitation() or conf.trimmed(self.setting("API_KEY")))
 
     def data_for_login(self, uid: str) -> dict[str, Any]:
         """A login does not depend on the profile: the key is optional, and 429s come at random."""

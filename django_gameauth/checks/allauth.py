@@ -13,7 +13,7 @@ from .. import providers
 from .._accounts.addresses import stores_unverified
 from .._accounts.user_model import email_field
 from .._shared import conf
-from .._shared.social import links_at, primary
+from .._shared.social_auth import primary_queryset, provider_links
 from ..backends._provider import GameBackend
 from .backends import own_backends
 from .pipeline import SET_THE_FORM, asks_for_email
@@ -25,7 +25,7 @@ def unproved_addresses() -> Iterator[CheckMessage]:
     if not (apps.is_installed("allauth.account") and email_field(get_user_model())):
         return
     if getattr(settings, "GAMEAUTH_SIGNUP_FORM", None):
-        if not conf.verify_email():
+        if not conf.verify_email_enabled():
             yield Warning(
                 f"GAMEAUTH_VERIFY_EMAIL is off, so a player can give any address. {_RISK}",
                 hint="Remove GAMEAUTH_VERIFY_EMAIL, so that the sign-up form mails a code.",
@@ -56,10 +56,13 @@ def _may_give_an_unverified_address(backend: GameBackend) -> bool:
 def not_imported(databases: Sequence[str]) -> Iterator[CheckMessage]:
     if not apps.is_installed("allauth.socialaccount"):
         return
-    accounts = primary(apps.get_model("socialaccount", "SocialAccount"))  # type: ignore[misc]
+    accounts = primary_queryset(apps.get_model("socialaccount", "SocialAccount"))  # type: ignore[misc]
     for backend in providers.load_all() if accounts.db in databases else ():
         with suppress(DatabaseError):  # The first "migrate" runs this before there is a table.
-            if accounts.filter(provider=backend.name).exists() and not links_at(backend).exists():
+            if (
+                accounts.filter(provider=backend.name).exists()
+                and not provider_links(backend).exists()
+            ):
                 yield Warning(
                     f"django-allauth has {backend.name} accounts, and we have none. Each of those "
                     "players would get a second, empty user.",

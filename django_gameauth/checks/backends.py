@@ -44,7 +44,7 @@ def credentials() -> Iterator[CheckMessage]:
         if backend.IMITATION and conf.sandbox_requested():
             continue
         given = [
-            name for name in backend.OPTIONAL_CREDENTIALS if conf.pasted(backend.setting(name))
+            name for name in backend.OPTIONAL_CREDENTIALS if conf.trimmed(backend.setting(name))
         ]
         for name in (*backend.CREDENTIALS, *given):
             try:

@@ -43,7 +43,7 @@ def rollback_cache() -> Iterator[CheckMessage]:
 def plain_http() -> Iterator[CheckMessage]:
     names = [backend.setting_name(name) for backend in own_backends() for name in _URLS]
     for name in (*names, "GAMEAUTH_OPENPLANET_URL"):
-        url = conf.pasted(getattr(settings, name, None)).lower()
+        url = conf.trimmed(getattr(settings, name, None)).lower()
         if url.startswith("http://") and not _is_loopback(url):
             yield Warning(
                 f"{name} uses http, so others on the network can read and change what is sent.",
@@ -64,7 +64,7 @@ def mail() -> Iterator[CheckMessage]:
         name, backend = "MAILERS", settings.MAILERS.get("default", {}).get("BACKEND")
     else:
         name, backend = "EMAIL_BACKEND", getattr(settings, "EMAIL_BACKEND", None)
-    mails_codes = getattr(settings, "GAMEAUTH_SIGNUP_FORM", None) and conf.verify_email()
+    mails_codes = getattr(settings, "GAMEAUTH_SIGNUP_FORM", None) and conf.verify_email_enabled()
     if mails_codes and backend in _MAIL_STAYS_HERE:
         yield Warning(
             f"{name} sends no mail, so new players do not get the code of GAMEAUTH_SIGNUP_FORM.",

@@ -14,7 +14,7 @@ from social_django.views import NAMESPACE
 
 from .. import providers
 from .._shared import conf
-from .._shared.urls import route_name, view_at
+from .._shared.urls import resolve_view, route_name
 
 _REDIRECT_SETTINGS = (
     *("LOGIN_REDIRECT_URL", "LOGOUT_REDIRECT_URL"),
@@ -85,7 +85,7 @@ def _login_url() -> Iterator[CheckMessage]:
         url = resolve_url(settings.LOGIN_URL)
         if unused or urlsplit(url).netloc:
             return
-        view = view_at(url)
+        view = resolve_view(url)
     if view is None:
         yield Warning(
             "LOGIN_URL leads to no page, so a player who cancels or has to sign in gets an error.",
@@ -140,7 +140,7 @@ def _hidden_routes() -> Iterator[CheckMessage]:
     hidden: dict[tuple[str, str], dict[str, str]] = {}
     for name, arguments in _needed_routes():
         url = reverse(name, args=arguments) if has_route(name, *arguments) else None
-        if url and (view := view_at(url)) and not _serves(view, name):
+        if url and (view := resolve_view(url)) and not _serves(view, name):
             ours = "django_gameauth.urls" if "gameauth:" in name else "social_django.urls"
             hidden.setdefault((_described(view), ours), {}).setdefault(name, url)
     for (view_name, ours), urls in hidden.items():

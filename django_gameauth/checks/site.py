@@ -31,7 +31,7 @@ def middleware() -> Iterator[CheckMessage]:
             hint='Add "django_gameauth.middleware.GameAuthExceptionMiddleware" to MIDDLEWARE.',
             id="gameauth.E003",
         )
-    elif conf.mark_last_used() and not any(
+    elif conf.mark_last_used_enabled() and not any(
         _is_subclass(path, GameAuthExceptionMiddleware) for path in settings.MIDDLEWARE
     ):
         yield Warning(

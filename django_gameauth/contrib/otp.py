@@ -7,7 +7,7 @@ from typing import Unpack
 from django.views.decorators.debug import sensitive_variables
 
 from .._pages.second_factor import ask_for_a_code, owes_a_code
-from .._shared.types import Arguments
+from .._shared.types import PipelineKwargs
 from .._signin import stock_backends
 from ..backends.base import GameLoginMixin
 
@@ -15,7 +15,7 @@ __all__ = ["require_token"]
 
 
 @sensitive_variables()
-def require_token(**context: Unpack[Arguments]) -> object:
+def require_token(**context: Unpack[PipelineKwargs]) -> object:
     """A pipeline step that asks a user who has a confirmed device for a code.
 
     Put it right after ``social_user``. Users without a device are not asked, and neither are those

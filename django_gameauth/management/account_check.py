@@ -13,7 +13,7 @@ from .._grants import rows
 from .._grants.record import Record
 from .._grants.refreshing import AccountGrant, ends_the_grant
 from .._names.daily import NameWatch
-from .._shared.errors import FETCHED, IDENTIFIED, is_refusal
+from .._shared.errors import FETCHED_PROFILE, IDENTIFIED_UID, is_token_refusal
 from .._signin import storing
 from ..api.base import client_for
 from ..backends.base import GameOAuth2, Profile
@@ -102,10 +102,10 @@ def _data_with_groups(
         # No scopes, because they would only fetch things like an address.
         return backend.user_data_with_groups(token, scopes=[])
     except SocialAuthBaseException as error:
-        if FETCHED in error.context:
-            uid, profile = error.context[IDENTIFIED], Profile(**error.context[FETCHED])
+        if FETCHED_PROFILE in error.context:
+            uid, profile = error.context[IDENTIFIED_UID], Profile(**error.context[FETCHED_PROFILE])
             storing.store_profile(backend, account, uid, profile, keep_facts=True)
-        if is_refusal(error) and backend.GROUP_SCOPE and IDENTIFIED in error.context:
+        if is_token_refusal(error) and backend.GROUP_SCOPE and IDENTIFIED_UID in error.context:
             return None
         raise
 

@@ -7,7 +7,7 @@ from contextlib import AbstractContextManager, contextmanager
 from social_core.exceptions import AuthConfigurationError, AuthCredentialError
 
 from .._shared import interrupts
-from .._shared.errors import expecting_refusal
+from .._shared.errors import suppress_refusal_logs
 from ..backends._provider import GameBackend
 from .batch import Skipped
 from .pace import Pace
@@ -25,7 +25,7 @@ class Asking:
         self._pace, self._pace_for_names = Pace(rate), Pace(rate)
 
     def about_a_name(self, backend: GameBackend) -> AbstractContextManager[None]:
-        interrupts.check()  # A run can end with thousands of these.
+        interrupts.raise_if_interrupted()  # A run can end with thousands of these.
         return self._pace_for_names.asking(backend)
 
     @contextmanager
@@ -40,7 +40,7 @@ class Asking:
         interrupts.sleep(pace.delay())
         try:
             # The command reports a refusal itself. A warning on stderr would make cron send mail.
-            with pace.asking(backend), expecting_refusal():
+            with pace.asking(backend), suppress_refusal_logs():
                 yield
         except (AuthCredentialError, AuthConfigurationError) as error:
             # Count only refusals that came from the provider.

@@ -48,7 +48,7 @@ class InterruptibleCommand(BaseCommand):
                 )
             if first != signal.SIGINT:
                 self.stderr.write(f"Stopped by {first.name}.")
-        signals.pass_on()
+        signals.forward_signals()
         sentence = "Interrupted. Run it again to do the rest."
         raise CommandError(sentence, returncode=128 + first) from error
 

@@ -16,7 +16,7 @@ from .._grants import rows
 from .._grants.record import Record
 from .._shared import conf, interrupts
 from .._shared.errors import describe
-from .._shared.social import ModelT
+from .._shared.social_auth import ModelT
 from .._shared.text import one_line
 from ..models import GameAccount
 from . import reconnecting
@@ -36,7 +36,7 @@ def in_batches(rows: QuerySet[ModelT]) -> Iterator[ModelT]:
 
 
 def _first_batch(rows: QuerySet[ModelT]) -> list[ModelT]:
-    interrupts.check()
+    interrupts.raise_if_interrupted()
     return reconnecting.retry(lambda: list(rows.order_by("pk")[:BATCH_SIZE]))
 
 
@@ -52,7 +52,7 @@ class WalkingCommand(InterruptibleCommand):
 
         def outcomes() -> Iterator[str]:
             for row in in_batches(rows):
-                interrupts.check()
+                interrupts.raise_if_interrupted()
                 yield visit(row)
 
         self.tally(rows, outcomes(), counts, verbosity)
@@ -69,7 +69,7 @@ class WalkingCommand(InterruptibleCommand):
                 if total and (outcome != "not due" or number % 100 == 0 or number == total):
                     self.stdout.write(f"{number}/{total}", ending="\r")
                     self.stdout.flush()
-            interrupts.check()
+            interrupts.raise_if_interrupted()
             self.finish(counts)
             is_complete = True
         finally:

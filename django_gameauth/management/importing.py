@@ -13,7 +13,7 @@ from django.db.models import Exists, OuterRef, Q, QuerySet
 from social_django.models import UserSocialAuth
 
 from .._grants import extra_data, locking
-from .._shared.social import links_at, primary
+from .._shared.social_auth import primary_queryset, provider_links
 from .._shared.text import one_line
 from .._shared.types import Link
 from ..backends.base import GameLoginMixin, Profile
@@ -117,7 +117,7 @@ class Importer:
         names = [name for name in self.backends if self.backends[name] is backend]
         if len(names) == 1:
             return {}
-        everyone = primary(type(accounts[0])).filter(with_provider(*names))
+        everyone = primary_queryset(type(accounts[0])).filter(with_provider(*names))
 
         def newer(uid: object, last_login: object, user: object) -> QuerySet[Any]:
             return everyone.filter(~Q(user=user), uid=uid, last_login__gt=last_login)
@@ -129,7 +129,7 @@ class Importer:
 
 def _existing_links(backend: GameLoginMixin, uids: set[str]) -> dict[str, Link]:
     """Map each id to the link that the database takes for it."""
-    links = links_at(backend).select_related("user")
+    links = provider_links(backend).select_related("user")
     found = {link.uid: link for link in links.filter(uid__in=uids)}
     if found.keys() - uids:  # MySQL ignores case, and only it can say which id that link matched.
         found |= {uid: link for uid in uids - found.keys() for link in links.filter(uid=uid)}

@@ -40,7 +40,7 @@ def next_steps(site: str, *, needs_migrating: bool, has_sandbox_links: bool) -> 
 def _lacks_keys(backend: GameLoginMixin) -> bool:
     """The sandbox does without them, and the real provider will not."""
     names = getattr(backend, "CREDENTIALS", ["KEY"])
-    return not all(conf.pasted(backend.setting(name)) for name in names)
+    return not all(conf.trimmed(backend.setting(name)) for name in names)
 
 
 def _settings() -> Iterator[str]:

@@ -40,13 +40,13 @@ def retry(step: Callable[[], ResultT], reload: Callable[[], object] = lambda: No
     Tokens that the provider gave in the failed step are stored before anything else is done.
     """
     tries = 0
-    with rollback.tracking_writes():
+    with rollback.track_writes():
         while True:
             tries += 1
             opened = {db: db.connection for db in connections.all(initialized_only=True)}
             try:
                 if tries > 1:
-                    for write in rollback.lost_writes():
+                    for write in rollback.rolled_back_writes():
                         write.repeat()
                     reload()
                 return step()
@@ -58,7 +58,7 @@ def retry(step: Callable[[], ResultT], reload: Callable[[], object] = lambda: No
                 for database in lost:
                     _reconnect(database)
                 if not lost or tries == MAX_TRIES:
-                    rollback.repeat_lost_writes()
+                    rollback.repeat_rolled_back_writes()
                     raise
 
 
@@ -76,7 +76,7 @@ def _works(database: BaseDatabaseWrapper) -> bool:
 
 
 def _reconnect(database: BaseDatabaseWrapper) -> None:
-    has_unsaved_tokens = bool(rollback.lost_writes())
+    has_unsaved_tokens = bool(rollback.rolled_back_writes())
     sleep = time.sleep if has_unsaved_tokens else interrupts.sleep
     deadline = time.monotonic() + WAIT_SECONDS
     while not _connect(database):

@@ -7,17 +7,19 @@ from django.db.models import Prefetch
 from .._accounts.group_records import recorded_map, still_given
 from .._accounts.groups import django_groups, map_in_use
 from .._grants import rows
-from .._shared.social import link_model, links_at, primary, user_model
+from .._shared.social_auth import link_model, primary_queryset, provider_links, user_model
 from .._shared.types import Backend, User
 from .batch import in_batches
 
 
 def unexplained_members(backend: Backend) -> Iterator[tuple[str, User]]:
-    mapping, users = map_in_use(backend), primary(user_model(backend))
+    mapping, users = map_in_use(backend), primary_queryset(user_model(backend))
     if getattr(users.model, "groups", None) is None:
         return
     relation = link_model(backend)._meta.get_field("user").remote_field.get_accessor_name()
-    links = Prefetch(str(relation), rows.with_grants(links_at(backend)), to_attr="gameauth_links")
+    links = Prefetch(
+        str(relation), rows.with_grants(provider_links(backend)), to_attr="gameauth_links"
+    )
     for name in sorted(map(str, django_groups(mapping))):
         for user in in_batches(users.filter(groups__name=name).prefetch_related(links)):
             own = user.gameauth_links  # type: ignore[attr-defined]

@@ -35,7 +35,7 @@ def consent(request: HttpRequest, provider: str) -> HttpResponse:
         return HttpResponseRedirect(imitation.approve(query, player))
     context = {
         "provider": provider,
-        "csrf_cookie": conf.readable_csrf_cookie(),
+        "csrf_cookie": conf.readable_csrf_cookie_name(),
         "title": providers.title(provider),
         "association_only": providers.class_of(provider).ASSOCIATION_ONLY,
         "players": imitation.PLAYERS,

@@ -23,7 +23,7 @@ from .. import nicknames, providers
 from .._accounts import links
 from .._grants import rows
 from .._shared import conf, languages
-from .._shared.social import user_id
+from .._shared.social_auth import authenticated_user_id
 from .._shared.types import Link
 from .._signin import intents, last_used, scopes
 from ..backends.base import GameOAuth2
@@ -61,10 +61,10 @@ def _buttons(
     fields[intents.INTENT_FIELD] = intents.LOGIN
     # Only the middleware keeps another package's backend from linking to whoever is signed in.
     never_link = set(names if _has_our_middleware() else providers.enabled())
-    if user_id(getattr(request, "user", None)):
+    if authenticated_user_id(getattr(request, "user", None)):
         names = [name for name in names if name in never_link]
     # With the cookie's name, our script keeps a button working after someone else has signed in.
-    cookies = dict.fromkeys(never_link, conf.readable_csrf_cookie())
+    cookies = dict.fromkeys(never_link, conf.readable_csrf_cookie_name())
     last = last_used.read(request)
     return {
         "providers": [
@@ -95,7 +95,7 @@ def _fields_for(request: Any, intent: str, next: str | None) -> dict[str, object
     return {
         REDIRECT_FIELD_NAME: next or request.get_full_path(),
         intents.INTENT_FIELD: intent,
-        intents.USER_FIELD: user_id(request.user),
+        intents.USER_FIELD: authenticated_user_id(request.user),
     }
 
 

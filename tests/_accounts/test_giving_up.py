@@ -131,7 +131,7 @@ def test_a_request_that_is_rolled_back(gameauth, editors, monkeypatch, meanwhile
     elif meanwhile == "a deletion":
         GameAccount.objects.all().delete()
     rollback._request.writes = writes
-    rollback.repeat_lost_writes()
+    rollback.repeat_rolled_back_writes()
     states = [account.token_state for account in GameAccount.objects.all()]
     expected = {"nothing": (["none"], 0), "a login": (["valid"], 1), "a deletion": ([], 0)}
     assert (states, editors.count()) == expected[meanwhile]

@@ -8,7 +8,10 @@ from django_gameauth._shared import conf
 
 from ..support.pages import press
 
-READERS = {"GAMEAUTH_VERIFY_EMAIL": conf.verify_email, "GAMEAUTH_MOVE_ACCOUNTS": conf.move_accounts}
+READERS = {
+    "GAMEAUTH_VERIFY_EMAIL": conf.verify_email_enabled,
+    "GAMEAUTH_MOVE_ACCOUNTS": conf.move_accounts_enabled,
+}
 each_setting = pytest.mark.parametrize("name", READERS)
 
 

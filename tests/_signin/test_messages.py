@@ -12,8 +12,8 @@ from django.template import engines
 from django.test import Client
 from social_core.exceptions import AuthAssociationError, AuthConfigurationError, AuthInputError
 
-from django_gameauth._shared.acts import Act
-from django_gameauth._shared.message_table import ANY, TABLE
+from django_gameauth._shared.actions import Action
+from django_gameauth._shared.message_table import ANY_ACTION, MESSAGE_TABLE
 from django_gameauth._shared.messages import for_error
 from django_gameauth.models import GameAccount
 from django_gameauth.signals import account_connected
@@ -462,10 +462,15 @@ class TestTheWayBack:
         assert self.back_link(client, refusal) is None
 
 
-@pytest.mark.parametrize("ending", TABLE)
+@pytest.mark.parametrize("ending", MESSAGE_TABLE)
 def test_every_act_that_can_end_so_has_a_sentence(ending):
-    only_for_some = {"already finished": {Act.MOVE, Act.DISCONNECT}, "asked again": {Act.MOVE}}
-    assert ANY in TABLE[ending] or set(TABLE[ending]) == only_for_some.get(ending, set(Act))
+    only_for_some = {
+        "already finished": {Action.MOVE, Action.DISCONNECT},
+        "asked again": {Action.MOVE},
+    }
+    assert ANY_ACTION in MESSAGE_TABLE[ending] or set(MESSAGE_TABLE[ending]) == only_for_some.get(
+        ending, set(Action)
+    )
 
 
 @pytest.mark.parametrize("code", ["other_player", "already_connected", "finished"])

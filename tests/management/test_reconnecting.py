@@ -303,9 +303,9 @@ def test_a_callers_transaction_is_not_replaced(three, before_reply):
 
 
 def test_a_request_that_runs_the_command_and_is_rolled_back(gameauth, three):
-    rollback.request_started()
+    rollback.on_request_started()
     with transaction.atomic():
         assert run_for_status("gameauth_refresh") == ALL_THREE
         transaction.set_rollback(True)
-    rollback.request_finished()
+    rollback.on_request_finished()
     assert lost_grants(gameauth) == 0

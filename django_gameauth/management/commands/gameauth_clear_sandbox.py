@@ -27,7 +27,7 @@ class Command(InterruptibleCommand):
         removed, locked_out = 0, dict[User, None]()
         try:
             for account in (account for account in everyone if account.from_sandbox):
-                interrupts.check()
+                interrupts.raise_if_interrupted()
                 # Asked now, because no later run would come to this user again.
                 keeps_a_way_in = reconnecting.retry(partial(_keeps_a_way_in, account.user))
                 if not options["dry_run"]:

@@ -19,7 +19,7 @@ from ..._grants import locking, rows
 from ..._grants.refreshing import AccountGrant
 from ..._http import replies
 from ..._shared import interrupts
-from ..._shared.errors import IDENTIFIED
+from ..._shared.errors import IDENTIFIED_UID
 from ..._shared.text import origin
 from ...backends.base import GameOAuth2
 from ...models import GameAccount, TokenState
@@ -53,7 +53,7 @@ class Command(InterruptibleCommand):
         self.stdout.write(f"Provider: {backend.name}{' (sandbox)' if backend.imitation() else ''}")
         with _silent_log():
             for account in accounts:
-                interrupts.check()
+                interrupts.raise_if_interrupted()
                 exchanges, failures, is_dead = _call(backend, account)
                 if not is_dead:
                     break
@@ -153,7 +153,7 @@ def _call(stock: GameOAuth2, account: GameAccount) -> tuple[list[Exchange], list
         try:
             call()
         except Exception as error:  # Its words may quote the reply.
-            is_dead = isinstance(error, AuthCredentialError) and IDENTIFIED not in error.context
+            is_dead = isinstance(error, AuthCredentialError) and IDENTIFIED_UID not in error.context
             kind = (
                 error.code if isinstance(error, SocialAuthBaseException) else type(error).__name__
             )

@@ -17,7 +17,7 @@ from ..._accounts.links import has_password
 from ..._grants.table import Grant
 from ..._shared import interrupts
 from ..._shared.errors import describe
-from ..._shared.social import primary
+from ..._shared.social_auth import primary_queryset
 from ..._shared.text import one_line
 from ...backends.base import GameLoginMixin
 from .. import batch, reconnecting
@@ -51,11 +51,13 @@ class Command(WalkingCommand):
             raise CommandError(
                 "SOCIAL_AUTH_STORAGE keeps links in a model of your own, which this cannot fill."
             )
-        tables = reconnecting.retry(connections[primary(link_model).db].introspection.table_names)
+        tables = reconnecting.retry(
+            connections[primary_queryset(link_model).db].introspection.table_names
+        )
         if Grant._meta.db_table not in tables:
             raise CommandError('Our tables are missing. Run "manage.py migrate" first.')
         self.importer = Importer(_backends(options["rename"]), options["dry_run"])
-        everyone = primary(apps.get_model("socialaccount", "SocialAccount"))  # type: ignore[misc]
+        everyone = primary_queryset(apps.get_model("socialaccount", "SocialAccount"))  # type: ignore[misc]
         is_ours = with_provider(*self.importer.backends)
         accounts = everyone.filter(is_ours)
         find_refusal = partial(self._refusal_for_second_factors, accounts)
@@ -98,7 +100,7 @@ class Command(WalkingCommand):
 
     def _import(self, accounts: list[Any]) -> Iterator[tuple[Any, Outcome]]:
         """Import a batch. If that fails, import each half, so that a bad row costs no other."""
-        interrupts.check()
+        interrupts.raise_if_interrupted()
         try:
             outcomes = reconnecting.retry(partial(self.importer.import_batch, accounts))
         except reconnecting.DatabaseUnavailable:
@@ -130,8 +132,8 @@ def _backends(renames: list[str]) -> dict[str, GameLoginMixin]:
 
 
 def _users_with_a_second_factor(accounts: QuerySet[Any]) -> QuerySet[Any]:
-    users = primary(get_user_model())
+    users = primary_queryset(get_user_model())
     if not apps.is_installed("allauth.mfa"):
         return users.none()
-    authenticators = primary(apps.get_model("mfa", "Authenticator"))  # type: ignore[misc]
+    authenticators = primary_queryset(apps.get_model("mfa", "Authenticator"))  # type: ignore[misc]
     return users.filter(pk__in=accounts.values("user")).filter(pk__in=authenticators.values("user"))

@@ -40,5 +40,5 @@ def _delete_orphans() -> None:
     grants = Grant.objects.using(router.db_for_write(UserSocialAuth))
     # One by one: on MySQL a single statement would lock every link that it looks at.
     for orphan in grants.exclude(pk__in=UserSocialAuth.objects.values("pk")).only("pk"):
-        interrupts.check()
+        interrupts.raise_if_interrupted()
         orphan.delete()

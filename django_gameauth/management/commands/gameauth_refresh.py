@@ -102,7 +102,7 @@ class Command(BatchCommand):
         try:
             outcome = super().visit(account, dry_run)
             checked = self.account_checks[backend.name].check(account)
-        except interrupts.Stopped:  # Count what was done. The walk stops right afterwards.
+        except interrupts.Interrupted:  # Count what was done. The walk stops right afterwards.
             if not renamed and outcome == "not due":
                 raise
         finally:

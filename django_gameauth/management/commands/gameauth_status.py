@@ -103,7 +103,7 @@ class Command(InterruptibleCommand):
 
     def _base_url(self, backend: GameLoginMixin) -> dict[str, str]:
         name = backend.setting_name("BASE_URL")
-        if not (url := conf.pasted(getattr(settings, name, None))):
+        if not (url := conf.trimmed(getattr(settings, name, None))):
             return {}
         # A URL that we refuse may hold a password.
         return {"Base URL": f"{url if is_base_url(url) else 'not usable'}, from {name}"}

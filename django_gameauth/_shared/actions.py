@@ -7,7 +7,7 @@ from django.http import HttpRequest
 _ATTRIBUTE = "gameauth_act"
 
 
-class Act(StrEnum):
+class Action(StrEnum):
     SIGN_IN = "sign_in"
     CONNECT = "connect"
     RECONNECT = "reconnect"
@@ -19,10 +19,10 @@ class Act(StrEnum):
     UNKNOWN = "unknown"
 
 
-def set_act(request: HttpRequest | None, act: str) -> None:
+def set_action(request: HttpRequest | None, act: str) -> None:
     if request:
-        setattr(request, _ATTRIBUTE, Act(act))
+        setattr(request, _ATTRIBUTE, Action(act))
 
 
-def get_act(request: HttpRequest | None) -> Act:
-    return getattr(request, _ATTRIBUTE, Act.UNKNOWN)
+def get_action(request: HttpRequest | None) -> Action:
+    return getattr(request, _ATTRIBUTE, Action.UNKNOWN)

@@ -26,20 +26,20 @@ def backend_classes() -> dict[str, type[Backend]]:
     return load_backends(load_strategy().get_backends())
 
 
-def strategy_of(backend: Backend) -> DjangoStrategy:
+def get_strategy(backend: Backend) -> DjangoStrategy:
     return cast("DjangoStrategy", backend.strategy)
 
 
-def request_of(backend: Backend) -> HttpRequest:
-    request = strategy_of(backend).request
+def require_request(backend: Backend) -> HttpRequest:
+    request = get_strategy(backend).request
     if request is None:
         raise RuntimeError("This part of a login needs a request.")
     return request
 
 
-def session_keys(backend: Backend, prefix: str) -> list[str]:
+def session_keys_with_prefix(backend: Backend, prefix: str) -> list[str]:
     """The session's keys with that prefix, oldest first."""
-    return [key for key, _ in strategy_of(backend).session.items() if key.startswith(prefix)]
+    return [key for key, _ in get_strategy(backend).session.items() if key.startswith(prefix)]
 
 
 def link_model(backend: Backend) -> type[Link]:
@@ -58,7 +58,7 @@ def partial_model(backend: Backend) -> type[Partial]:
     return cast("type[Partial]", backend.strategy.storage.partial)
 
 
-def primary(model: type[ModelT]) -> QuerySet[ModelT]:
+def primary_queryset(model: type[ModelT]) -> QuerySet[ModelT]:
     """A replica may not have the rows that a login has just written."""
     return model._base_manager.using(router.db_for_write(model))
 
@@ -73,21 +73,21 @@ def lock_rows(rows: QuerySet[ModelT]) -> QuerySet[ModelT]:
     return rows.select_for_update(no_key=features.has_select_for_no_key_update)
 
 
-def links_at(backend: Backend) -> QuerySet[Link]:
+def provider_links(backend: Backend) -> QuerySet[Link]:
     model = link_model(backend)
     return model._default_manager.using(router.db_for_write(model)).filter(provider=backend.name)
 
 
-def link_of(backend: Backend, uid: str, *, with_user: bool = True) -> Link | None:
-    found = links_at(backend).filter(uid=uid)
+def get_link(backend: Backend, uid: str, *, with_user: bool = True) -> Link | None:
+    found = provider_links(backend).filter(uid=uid)
     found = found.select_related("user") if with_user else found
     return next((link for link in found if link.uid == uid), None)  # MySQL ignores case.
 
 
-def user_id(user: object) -> str | None:
+def authenticated_user_id(user: object) -> str | None:
     """The primary key of a signed-in user, as text."""
     return str(getattr(user, "pk", None)) if getattr(user, "is_authenticated", False) else None
 
 
-def path_of(step: Callable[..., Any]) -> str:
+def dotted_path(step: Callable[..., Any]) -> str:
     return f"{step.__module__}.{step.__name__}"
