@@ -17,11 +17,11 @@ from .._shared.text import one_line
 from . import failures, replies, transport
 
 
-class Settings(Protocol):
+class HasSettings(Protocol):
     def setting(self, name: str, default: object = None) -> Any: ...
 
 
-class Caller(Settings, Protocol):
+class Caller(HasSettings, Protocol):
     """What a backend knows about its provider's ways."""
 
     SEND_USER_AGENT: bool
@@ -49,10 +49,12 @@ class Calls:
         self.sent = 0
 
     @contextmanager
-    def sharing_a_deadline(self, default_seconds: float) -> Iterator[None]:
+    def shared_deadline(self, default_seconds: float) -> Iterator[None]:
         """Give all the calls in the block one timeout together. An enclosing block's stays."""
         enclosing = self._deadline
-        self._deadline = enclosing or time.monotonic() + timeout_of(self._backend, default_seconds)
+        self._deadline = enclosing or time.monotonic() + configured_timeout(
+            self._backend, default_seconds
+        )
         try:
             yield
         finally:
@@ -72,7 +74,7 @@ class Calls:
         request.headers = headers
         self.sent += 1
         try:
-            reply = backend.deliver(request.prepare(), self._seconds(timeout, stage))
+            reply = backend.deliver(request.prepare(), self._timeout_for_call(timeout, stage))
         except requests.RequestException as cause:
             redact_request_error(cause, request_url=str(request.url))
             family, code = failures.of_transport(cause)
@@ -81,33 +83,38 @@ class Calls:
         else:
             if reply.ok:
                 return reply
-            error = self._refusal_in(reply, stage)
+            error = self._error_from_reply(reply, stage)
         # Raised out here, so that it is not chained to an exception that holds the request.
-        secrets = [*secrets_in(headers, request.data, request.auth), *_tokens_in(request.json)]
+        secrets = [
+            *find_secrets(headers, request.data, request.auth),
+            *_find_json_tokens(request.json),
+        ]
         raise backend.reported(error, secrets)
 
-    def _seconds(self, timeout: float | None, stage: ErrorStage) -> float:
+    def _timeout_for_call(self, timeout: float | None, stage: ErrorStage) -> float:
         if self._deadline is None:
-            return _added_up(timeout) or timeout_of(self._backend)
+            return _total_timeout(timeout) or configured_timeout(self._backend)
         if (left := self._deadline - time.monotonic()) <= 0:
             raise requests.Timeout("The earlier calls have used up the time.")
         # A code or a refresh token works only once, so its reply is worth a whole wait.
         spends = stage in ("token_exchange", "refresh")
-        return max(left, timeout_of(self._backend)) if spends else left
+        return max(left, configured_timeout(self._backend)) if spends else left
 
-    def _refusal_in(self, reply: requests.Response, stage: ErrorStage) -> SocialAuthBaseException:
+    def _error_from_reply(
+        self, reply: requests.Response, stage: ErrorStage
+    ) -> SocialAuthBaseException:
         body = None
         with suppress(ValueError):
             body = replies.decode(reply.content)
         body = self._backend.refusal_body(body if isinstance(body, dict) else {}, reply.headers)
         retry_after = one_line(self._backend.retry_after(body, reply.headers), 64) or None
-        error = self.refusal(body, stage, reply.status_code, retry_after)
+        error = self.build_error(body, stage, reply.status_code, retry_after)
         challenged = "invalid_token" in reply.headers.get("WWW-Authenticate", "")
         error.context["own_refusal"] = challenged or self._backend.is_own_refusal(body)
         error.context["empty"] = not reply.content
         return error
 
-    def refusal(
+    def build_error(
         self,
         body: dict[str, object],
         stage: ErrorStage,
@@ -128,23 +135,23 @@ class Calls:
         )
 
 
-def _added_up(timeout: float | Iterable[float | None] | None) -> float:
+def _total_timeout(timeout: float | Iterable[float | None] | None) -> float:
     if isinstance(timeout, tuple | list):  # Requests also takes a (connect, read) pair.
         return float(sum(filter(None, timeout)))
     return float(str(timeout or 0))
 
 
-def timeout_of(source: Settings, default: float = 5) -> float:
+def configured_timeout(source: HasSettings, default: float = 5) -> float:
     configured = source.setting("REQUESTS_TIMEOUT") or source.setting("URLOPEN_TIMEOUT")
-    return _added_up(configured) or default
+    return _total_timeout(configured) or default
 
 
-class Route(TypedDict):
+class NetworkOptions(TypedDict):
     proxies: Mapping[str, str] | None
     verify: bool | str
 
 
-def route_of(source: Settings) -> Route:
+def network_options(source: HasSettings) -> NetworkOptions:
     """social-auth's network settings, as a backend or a strategy has them."""
     verify = source.setting("VERIFY_SSL", True)
     return {
@@ -153,18 +160,18 @@ def route_of(source: Settings) -> Route:
     }
 
 
-def _tokens_in(body: object, name: str = "") -> list[str]:
+def _find_json_tokens(body: object, name: str = "") -> list[str]:
     """The tokens in a JSON body, without a prefix such as ``d=``."""
     if isinstance(body, dict):
-        return [token for key in body for token in _tokens_in(body[key], str(key))]
+        return [token for key in body for token in _find_json_tokens(body[key], str(key))]
     if isinstance(body, list):
-        return [token for item in body for token in _tokens_in(item, name)]
+        return [token for item in body for token in _find_json_tokens(item, name)]
     if isinstance(body, str) and re.search("(tokens?|ticket)$", name, re.IGNORECASE):
         return [re.sub(r"^(.*;|\w=)", "", body) or name]
     return []
 
 
-def secrets_in(headers: Mapping[str, object], form: object, auth: object = None) -> list[str]:
+def find_secrets(headers: Mapping[str, object], form: object, auth: object = None) -> list[str]:
     values = [headers.get(name) for name in ("Authorization", "X-Api-Key", "x-webapi-key")]
     if isinstance(form, dict):
         names = ("client_secret", "refresh_token", "code", "code_verifier", "token")

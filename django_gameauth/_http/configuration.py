@@ -13,7 +13,7 @@ from .._shared.text import PADDING, is_base_url, origin
 from .._shared.types import Backend
 
 # social-core falls back to bare Django settings, where these names mean something else.
-OWN_SETTINGS = {
+PROVIDER_ONLY_SETTINGS = {
     *("KEY", "SECRET", "API_KEY", "SCOPE", "OPTIONAL_SCOPE"),
     *("BASE_URL", "AUTHORIZATION_URL", "ACCESS_TOKEN_URL", "REVOKE_TOKEN_URL"),
 }
@@ -24,13 +24,13 @@ class Configuration:
         self._backend = backend
 
     @sensitive_variables()
-    def own_setting(self, name: str, default: object) -> object:
+    def provider_setting(self, name: str, default: object) -> object:
         """Ask the site's strategy, but take nothing that it found under a more general name."""
         backend, strategy = self._backend, self._backend.strategy
         try:
             strategy.get_setting(setting_name(backend.name, name))
         except NoReverseMatch:  # social-django takes a bare word in a _URL setting for a route.
-            raise self._not_a_url(name) from None
+            raise self._invalid_url_error(name) from None
         except (AttributeError, KeyError):
             general = default
             with suppress(NoReverseMatch):
@@ -56,9 +56,9 @@ class Configuration:
         if not base or conf.uses_sandbox(self._backend):
             return url
         if not is_base_url(base):
-            raise self._not_a_url("BASE_URL")
+            raise self._invalid_url_error("BASE_URL")
         return base + url.removeprefix(origin(url))
 
-    def _not_a_url(self, name: str) -> Exception:
+    def _invalid_url_error(self, name: str) -> Exception:
         setting = setting_name(self._backend.name, name)
         return misconfigured(f"{setting} must look like https://host.example.", setting)

@@ -18,7 +18,7 @@ from requests.adapters import BaseAdapter, HTTPAdapter
 from urllib3.connection import HTTPConnection, HTTPSConnection
 from urllib3.util import create_urllib3_context
 
-from .addresses import AnyAddressConnection
+from .address_fallback import AddressFallbackConnection
 
 MAX_IDLE_CONNECTIONS = 20  # per host
 MAX_IDLE_SECONDS = 30.0
@@ -28,7 +28,7 @@ Verify = bool | str
 
 
 @dataclass
-class Exchange:
+class CallState:
     deadline: float
     #: For a request that may spend something, how long its reply has once it is sent.
     reply_seconds: float | None
@@ -36,11 +36,11 @@ class Exchange:
     awaits_kept_connection: bool = False
 
 
-exchange: ContextVar[Exchange] = ContextVar("exchange")
+current_call: ContextVar[CallState] = ContextVar("exchange")
 
 
 def time_left() -> float:
-    seconds = exchange.get().deadline - time.monotonic()
+    seconds = current_call.get().deadline - time.monotonic()
     if seconds <= 0:
         raise TimeoutError
     return seconds
@@ -78,7 +78,7 @@ class _DeadlineResponse(http.client.HTTPResponse):
         self.fp = io.BufferedReader(_DeadlineReader(sock, self.fp.detach()))
 
 
-class _KeptConnection(HTTPConnection):
+class _KeepAliveConnection(HTTPConnection):
     response_class = _DeadlineResponse
     _retire_at = math.inf  # Until it has carried a reply.
 
@@ -92,14 +92,14 @@ class _KeptConnection(HTTPConnection):
         return time.monotonic() < self._retire_at and super().is_connected
 
     def request(self, *args: Any, **kwargs: Any) -> None:
-        exchange.get().awaits_kept_connection = bool(self.sock) and self._retire_at < math.inf
+        current_call.get().awaits_kept_connection = bool(self.sock) and self._retire_at < math.inf
         super().request(*args, **kwargs)
 
     def getresponse(self) -> Any:
-        if seconds := exchange.get().reply_seconds:
-            exchange.get().deadline = time.monotonic() + seconds
+        if seconds := current_call.get().reply_seconds:
+            current_call.get().deadline = time.monotonic() + seconds
         reply = super().getresponse()
-        exchange.get().awaits_kept_connection = False
+        current_call.get().awaits_kept_connection = False
         # Leave a second before the server would, so that it does not close under a request.
         hint = re.search(r"timeout=(\d{1,6})", reply.headers.get("Keep-Alive", ""))
         seconds = min(int(hint[1]) - 1 if hint else math.inf, MAX_IDLE_SECONDS)
@@ -108,10 +108,12 @@ class _KeptConnection(HTTPConnection):
 
 
 @cache
-def _kept(connection_class: type) -> type:
+def _keep_alive_class(connection_class: type) -> type:
     # Made on demand, because urllib3 picks the class: plain, TLS or SOCKS.
     is_direct = connection_class in (HTTPConnection, HTTPSConnection)
-    ours = (_KeptConnection, AnyAddressConnection) if is_direct else (_KeptConnection,)
+    ours = (
+        (_KeepAliveConnection, AddressFallbackConnection) if is_direct else (_KeepAliveConnection,)
+    )
     return type(connection_class.__name__, (*ours, connection_class), {})
 
 
@@ -155,7 +157,7 @@ class _Adapter(HTTPAdapter):
 
     def get_connection_with_tls_context(self, *args: Any, **kwargs: Any) -> Any:
         urllib3_pool: Any = super().get_connection_with_tls_context(*args, **kwargs)
-        urllib3_pool.ConnectionCls = _kept(type(urllib3_pool).ConnectionCls)
+        urllib3_pool.ConnectionCls = _keep_alive_class(type(urllib3_pool).ConnectionCls)
         return urllib3_pool
 
 
@@ -177,10 +179,10 @@ class Pool(BaseAdapter):
 
 
 @lru_cache(maxsize=1)
-def _pool_of(pid: int) -> Pool:
+def _pool_for_process(pid: int) -> Pool:
     return Pool()
 
 
 def pool() -> Pool:
     # By process id, so that a forked worker never shares its parent's sockets or locks.
-    return _pool_of(os.getpid())
+    return _pool_for_process(os.getpid())

@@ -15,20 +15,20 @@ _UNSTORABLE = re.compile(r"[\x00\ud800-\udfff]")
 def decode(body: bytes) -> Any:
     """Raise ``ValueError`` unless the body is JSON, nested at most ``MAX_DEPTH`` deep."""
     try:
-        return _storable(json.loads(body), MAX_DEPTH)
+        return _sanitized(json.loads(body), MAX_DEPTH)
     except RecursionError:
         raise ValueError("nested too deeply") from None
 
 
-def _storable(value: object, depth: int) -> object:
+def _sanitized(value: object, depth: int) -> object:
     if depth < 0:
         raise ValueError("nested too deeply")
     if isinstance(value, str):
         return _UNSTORABLE.sub(REPLACEMENT, value)
     if isinstance(value, list):
-        return [_storable(item, depth - 1) for item in value]
+        return [_sanitized(item, depth - 1) for item in value]
     if isinstance(value, dict):
-        return {_storable(key, depth): _storable(item, depth - 1) for key, item in value.items()}
+        return {_sanitized(key, depth): _sanitized(item, depth - 1) for key, item in value.items()}
     if isinstance(value, float) and not math.isfinite(value):
         return None
     return value

@@ -11,7 +11,7 @@ import requests
 import urllib3
 
 from .._shared.text import same_origin
-from .pooling import Exchange, Pool, Verify, exchange, pool, time_left
+from .pooling import CallState, Pool, Verify, current_call, pool, time_left
 
 MAX_REPLY_BYTES = 5 * 1024 * 1024
 MAX_REDIRECTS = 3
@@ -63,15 +63,17 @@ def send(
     url, session = str(request.url), _session(pool())
     found = session.merge_environment_settings(url, dict(proxies or {}), True, verify, None)
     proxies, verify = dict(found["proxies"]), found["verify"] or False
-    exchange.set(Exchange(time.monotonic() + timeout, None if request.method == "GET" else timeout))
+    current_call.set(
+        CallState(time.monotonic() + timeout, None if request.method == "GET" else timeout)
+    )
     try:
         for _ in range(MAX_REDIRECTS + 1):
-            reply = _send_on_kept_connection(request, proxies, verify)
+            reply = _send_with_get_retry(request, proxies, verify)
             if not 300 <= reply.status_code < 400 or reply.status_code == 304:
                 return reply
-            request = _redirected(request, reply)
+            request = _build_redirect_request(request, reply)
     except (OSError, ValueError, urllib3.exceptions.HTTPError) as error:
-        if time.monotonic() >= exchange.get().deadline:
+        if time.monotonic() >= current_call.get().deadline:
             raise requests.Timeout(f"No whole reply within {timeout:g} seconds.") from None
         if isinstance(error, requests.RequestException):
             raise
@@ -88,7 +90,7 @@ def build_reply(status: int, headers: Mapping[str, str], body: bytes) -> request
     return reply
 
 
-def _redirected(
+def _build_redirect_request(
     request: requests.PreparedRequest, reply: requests.Response
 ) -> requests.PreparedRequest:
     target = urljoin(str(request.url), reply.headers.get("Location", ""))
@@ -101,7 +103,7 @@ def _redirected(
     return request
 
 
-def _send_on_kept_connection(
+def _send_with_get_retry(
     request: requests.PreparedRequest, proxies: dict[str, str], verify: Verify
 ) -> requests.Response:
     try:
@@ -116,7 +118,7 @@ def _send_on_kept_connection(
 def _send_once(
     request: requests.PreparedRequest, proxies: dict[str, str], verify: Verify
 ) -> requests.Response:
-    exchange.get().awaits_kept_connection = False
+    current_call.get().awaits_kept_connection = False
     try:
         reply = _session(pool()).send(
             request,
@@ -127,14 +129,14 @@ def _send_once(
             proxies=proxies,
         )
     except requests.ConnectionError:
-        if exchange.get().awaits_kept_connection:
+        if current_call.get().awaits_kept_connection:
             raise StaleConnection("The provider closed a kept connection.") from None
         raise
     with reply:
-        return build_reply(reply.status_code, reply.headers, _read(reply))
+        return build_reply(reply.status_code, reply.headers, _read_limited_body(reply))
 
 
-def _read(reply: requests.Response) -> bytes:
+def _read_limited_body(reply: requests.Response) -> bytes:
     body = bytearray()
     for chunk in reply.iter_content(64 * 1024):
         body += chunk

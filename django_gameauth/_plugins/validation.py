@@ -13,7 +13,7 @@ from social_core.utils import user_agent
 from social_django.utils import load_strategy
 
 from .._http import failures, replies, transport
-from .._http.calls import route_of, timeout_of
+from .._http.calls import configured_timeout, network_options
 from .._shared import conf
 from .._shared.errors import log_error, misconfigured
 from .._shared.text import one_line, web_url
@@ -66,9 +66,13 @@ def _send(token: str, secret: str) -> requests.Response:
         reply: requests.Response = stand_in.send(request)
         return reply
     with suppress(transport.StaleConnection):
-        return transport.send(request, timeout=timeout_of(strategy), **route_of(strategy))
+        return transport.send(
+            request, timeout=configured_timeout(strategy), **network_options(strategy)
+        )
     # If the first one did arrive, the worst that can follow is a refusal.
-    return transport.send(request, timeout=timeout_of(strategy), **route_of(strategy))
+    return transport.send(
+        request, timeout=configured_timeout(strategy), **network_options(strategy)
+    )
 
 
 @sensitive_variables()

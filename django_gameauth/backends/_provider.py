@@ -15,8 +15,8 @@ from social_core.utils import user_agent
 from .._accounts import links
 from .._accounts.usernames import make_username
 from .._http import failures, replies, transport
-from .._http.calls import Calls, route_of
-from .._http.configuration import OWN_SETTINGS, Configuration
+from .._http.calls import Calls, network_options
+from .._http.configuration import PROVIDER_ONLY_SETTINGS, Configuration
 from .._shared.errors import log_error, misconfigured
 from .._shared.social_auth import get_link
 from ..profiles import Profile
@@ -61,8 +61,8 @@ class GameBackend(GameLoginMixin):
     # Settings.
 
     def setting(self, name: str, default: object = None) -> Any:
-        if name in OWN_SETTINGS:
-            return self._configuration.own_setting(name, default)
+        if name in PROVIDER_ONLY_SETTINGS:
+            return self._configuration.provider_setting(name, default)
         return super().setting(name, default)
 
     def credential(self, name: str) -> str:
@@ -91,7 +91,7 @@ class GameBackend(GameLoginMixin):
     def deliver(self, request: requests.PreparedRequest, timeout: float) -> requests.Response:
         if imitation := self.imitation():
             return imitation.send(request)
-        return transport.send(request, timeout=timeout, **route_of(self))
+        return transport.send(request, timeout=timeout, **network_options(self))
 
     def classify(
         self, body: dict[str, object], stage: ErrorStage, status: int | None
@@ -145,7 +145,7 @@ class GameBackend(GameLoginMixin):
         retry_after: str | None = None,
     ) -> SocialAuthBaseException | None:
         if isinstance(data, dict) and data.get("error"):
-            error = self._calls.refusal(data, stage, status_code, retry_after)
+            error = self._calls.build_error(data, stage, status_code, retry_after)
             error.backend = self
             return error
         return None

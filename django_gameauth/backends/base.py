@@ -29,7 +29,7 @@ from .._grants.extra_data import fields_to_store
 from .._grants.record import Record
 from .._grants.tokens import Login, Tokens, read_token
 from .._http import failures
-from .._http.calls import secrets_in
+from .._http.calls import find_secrets
 from .._names.renames import Renames
 from .._shared import conf, rollback
 from .._shared.errors import FETCHED_PROFILE, IDENTIFIED_UID, is_token_refusal, spelled_out
@@ -137,7 +137,7 @@ class GameOAuth2(GameBackend, BaseOAuth2[HttpResponse]):
     @contextmanager
     def one_deadline(self, seconds: float) -> Iterator[None]:
         """Give all the calls in the block ``REQUESTS_TIMEOUT``, or else ``seconds``, together."""
-        with self._calls.sharing_a_deadline(seconds):
+        with self._calls.shared_deadline(seconds):
             yield
 
     @sensitive_variables()
@@ -152,7 +152,7 @@ class GameOAuth2(GameBackend, BaseOAuth2[HttpResponse]):
     ) -> dict[str, Any]:
         reply = self.expect(self.get_json(url, *args, stage=stage, **kwargs), dict, stage)
         if error := self.get_provider_error(reply, stage=stage):
-            raise self.reported(error, secrets_in({}, kwargs.get("data"), kwargs.get("auth")))
+            raise self.reported(error, find_secrets({}, kwargs.get("data"), kwargs.get("auth")))
         if not read_token(reply.get("access_token")):
             raise self.reported(
                 AuthResponseError(

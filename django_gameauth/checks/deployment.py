@@ -10,12 +10,12 @@ from django.conf import settings
 from django.core.checks import CheckMessage, Warning
 
 from .. import providers
-from .._http.configuration import OWN_SETTINGS
+from .._http.configuration import PROVIDER_ONLY_SETTINGS
 from .._shared import conf
 from .backends import own_backends
 from .site import cache_is
 
-_URLS = sorted(name for name in OWN_SETTINGS if name.endswith("_URL"))
+_URLS = sorted(name for name in PROVIDER_ONLY_SETTINGS if name.endswith("_URL"))
 _MAIL_STAYS_HERE = [
     f"django.core.mail.backends.{kind}.EmailBackend" for kind in ("console", "dummy", "filebased")
 ]

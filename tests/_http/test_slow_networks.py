@@ -13,7 +13,7 @@ import pytest
 from social_core.exceptions import SocialAuthBaseException
 
 from django_gameauth import providers
-from django_gameauth._http import addresses, pooling, transport
+from django_gameauth._http import address_fallback, pooling, transport
 from django_gameauth.sandbox.wire import Reply
 
 from ..support.loopback import Raw, free_port, make_certificates
@@ -149,7 +149,7 @@ class TestAddresses:
 
     def test_families_take_turns(self, dns):
         dns(("::1", 1), ("::1", 2), ("::1", 3), ("127.0.0.1", 4))
-        assert [port for _, port in addresses.addresses_of(NAME, 443)] == [1, 4, 2, 3]
+        assert [port for _, port in address_fallback.resolve_addresses(NAME, 443)] == [1, 4, 2, 3]
 
     @pytest.mark.parametrize(
         ("slow", "dead", "handshakes"), [(1, 0, 1), (1, 1, 3), (4, 0, 3)], ids=str
@@ -262,7 +262,7 @@ class TestSpending:
                 elapse(31)
                 super().begin()
 
-        monkeypatch.setattr(pooling._KeptConnection, "response_class", Stalled)
+        monkeypatch.setattr(pooling._KeepAliveConnection, "response_class", Stalled)
         dns(serve(lambda call: Raw(reply()), certificate=certificate).server_address)
         assert backend.get_json(URL, "POST", timeout=30) == token
         monkeypatch.setattr(pooling, "MAX_LATE_READS", 1)  # A flood cannot outlast the deadline.

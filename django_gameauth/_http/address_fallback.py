@@ -9,12 +9,12 @@ from urllib3.connection import HTTPConnection
 from urllib3.exceptions import ConnectTimeoutError, NameResolutionError, NewConnectionError
 from urllib3.util import connection
 
-FIRST_TURN = 0.1  # This is a share of the whole time to connect.
+FIRST_TIMEOUT_SHARE = 0.1  # This is a share of the whole time to connect.
 
 Address = tuple[str, int]
 
 
-class AnyAddressConnection(HTTPConnection):
+class AddressFallbackConnection(HTTPConnection):
     """Gives each address a short turn. urllib3 would give the first one all the time."""
 
     def connect(self) -> None:
@@ -22,17 +22,17 @@ class AnyAddressConnection(HTTPConnection):
             return super().connect()
         host, port, timeout = self.host, self.port, self.timeout
         try:
-            addresses = addresses_of(host, port)
+            addresses = resolve_addresses(host, port)
         except socket.gaierror as error:
             raise NameResolutionError(host, self, error) from error
         self.server_hostname = host  # The certificate has to be for the name, not the address.
         try:
-            return self._connect_in_turn(deque(addresses), float(str(timeout)))
+            return self._connect_to_any(deque(addresses), float(str(timeout)))
         finally:
             self.host, self.port, self.timeout = host, port, timeout
 
-    def _connect_in_turn(self, waiting: deque[Address], seconds: float) -> None:
-        deadline, turn = time.monotonic() + seconds, seconds * FIRST_TURN
+    def _connect_to_any(self, waiting: deque[Address], seconds: float) -> None:
+        deadline, turn = time.monotonic() + seconds, seconds * FIRST_TIMEOUT_SHARE
         has_stalled = False
         while (left := deadline - time.monotonic()) > 0:
             self.host, self.port = address = waiting.popleft()
@@ -52,7 +52,7 @@ class AnyAddressConnection(HTTPConnection):
         raise ConnectTimeoutError(self, f"No connection within {seconds:g} seconds.")
 
 
-def addresses_of(host: str, port: int) -> list[Address]:
+def resolve_addresses(host: str, port: int) -> list[Address]:
     """Return the host's addresses, IPv6 and IPv4 by turns, since a whole family fails together."""
     families: dict[int, list[Address]] = {}
     found = socket.getaddrinfo(host, port, connection.allowed_gai_family(), socket.SOCK_STREAM)
