@@ -46,7 +46,7 @@ def fill():
 
     UserSocialAuth.objects.bulk_create(map(link, User.objects.all()), batch_size=1000)
     links = UserSocialAuth.objects.all()
-    grants = (Grant(link=one, player=rows.player_of(one), **columns) for one in links)
+    grants = (Grant(link=one, player=rows.provider_and_uid(one), **columns) for one in links)
     Grant.objects.bulk_create(grants, batch_size=1000)
     tables = ", ".join(model._meta.db_table for model in (User, UserSocialAuth, Grant))
     with connection.cursor() as cursor:

@@ -47,14 +47,16 @@ def fill(size):
             reply["access_token"], reply["refresh_token"], int(time.time()) - 20 * 86400, 3600, []
         )
         # The tokens are the imitation's, but it plays the real provider here.
-        record = Record(sandbox=False).with_new_tokens(tokens).stored_as("encrypted")
+        record = Record(sandbox=False).with_new_tokens(tokens).for_storage_mode("encrypted")
         link = UserSocialAuth(
             pk=user.pk, user=user, provider="trackmania", uid=player.uuid, id_key="accountId"
         )
-        link.extra_data = extra_data.social_auths_keys({}, record, "encrypted")
-        link.extra_data |= extra_data.our_key({}, record, link.pk, rows.player_of(link))
+        link.extra_data = extra_data.build_token_keys({}, record, "encrypted")
+        link.extra_data |= extra_data.build_gameauth_key(
+            {}, record, link.pk, rows.provider_and_uid(link)
+        )
         columns = {name: getattr(record, name) for name in rows.COLUMNS}
-        return link, Grant(link=link, player=rows.player_of(link), **columns)
+        return link, Grant(link=link, player=rows.provider_and_uid(link), **columns)
 
     call_command("migrate", verbosity=0)
     for start in range(0, size, 1000):

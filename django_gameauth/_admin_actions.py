@@ -57,7 +57,7 @@ class AccountActions(ModelAdmin):
     @admin.action(description=_("Give the selected freed links back"), permissions=["change"])
     def give_back(self, request: HttpRequest, accounts: QuerySet[GameAccount]) -> None:
         def give_back(account: GameAccount) -> None:
-            if not rows.current(account).freed_at:
+            if not rows.get_record(account).freed_at:
                 raise _Skipped(gettext("This link is not freed, so there is nothing to give back."))
             if newer := Renames(providers.load(account.provider)).give_back(account):
                 names = {"name": account.uid, "user": newer.user.get_username()}

@@ -14,7 +14,7 @@ from social_django.models import AbstractUserSocialAuth
 
 from . import providers
 from ._accounts import group_records, groups, links
-from ._grants import locking, rows, sites_saves
+from ._grants import external_saves, locking, rows
 from ._names import freed
 from ._shared import conf, messages, rollback
 from ._shared.types import Backend, Link
@@ -36,12 +36,14 @@ def _before_save(
         return
     written = {"extra_data", "user"} if update_fields is None else set(update_fields)
     if written & {"user", "user_id"} and _backend_with_groups(instance):
-        stored = locking.lock(instance)
+        stored = locking.lock_link(instance)
         if stored and stored.user_id != instance.user_id:
-            rows.row_by_pk(stored)  # Read its record now, before the new user's login changes it.
+            rows.grant_row_by_pk(
+                stored
+            )  # Read its record now, before the new user's login changes it.
             setattr(instance, _BEFORE_THE_MOVE, stored)
     if "extra_data" in written and conf.keeps_grants(instance.provider):
-        sites_saves.before_save(instance)
+        external_saves.sync_tokens_before_save(instance)
 
 
 def _after_save(instance: Link, **kwargs: object) -> None:
@@ -49,7 +51,7 @@ def _after_save(instance: Link, **kwargs: object) -> None:
     before = vars(instance).pop(_BEFORE_THE_MOVE, None)
     has_moved = before and before.user_id != instance.user_id  # A failed save() leaves the note.
     if has_moved and (backend := _backend_with_groups(instance)):
-        with transaction.atomic(rows.database_of(instance)):
+        with transaction.atomic(rows.db_for_link(instance)):
             group_records.take_away_all(backend, before)
 
 
@@ -63,21 +65,21 @@ def _before_delete(instance: Link, origin: object, **kwargs: object) -> None:
     if instance.provider not in providers.names():
         return
     # Django deletes the grant before the link, and that order would deadlock with a writer.
-    stored = locking.lock(instance)
+    stored = locking.lock_link(instance)
     if stored and getattr(providers.enabled().get(stored.provider), "ID_CAN_CHANGE", False):
         freed.mark_rivals(providers.load(stored.provider), stored)
     if _user_stays(origin):  # Load what _after_delete() needs, while it is still there.
         # The link may also have moved to another user since it was loaded.
         for name in {*instance.get_deferred_fields(), "user_id"} if stored else ():
             setattr(instance, name, getattr(stored, name))
-        rows.row_by_pk(instance, reload=True)
+        rows.grant_row_by_pk(instance, reload=True)
 
 
 def _after_delete(instance: Link, origin: object, **kwargs: object) -> None:
     if not _user_stays(origin) or instance.provider not in providers.names():
         return
     # The user has lost a way in.
-    locking.lock_users(rows.database_of(instance), type(instance), instance.user_id)
+    locking.lock_users(rows.db_for_link(instance), type(instance), instance.user_id)
     if backend := _backend_with_groups(instance):
         group_records.take_away_all(backend, instance)
     if account_disconnected.has_listeners(GameAccount):

@@ -19,7 +19,7 @@ from social_django.models import UserSocialAuth
 
 from . import providers
 from ._admin_actions import AccountActions
-from ._grants import earlier_formats, locking, rows
+from ._grants import legacy_formats, locking, rows
 from ._names import freed
 from .models import GameAccount, TokenState
 
@@ -93,8 +93,8 @@ class TokenFilter(admin.SimpleListFilter):
             found = GameAccount.objects.filter(in_table | (Q(gameauth_grant=None) & without_row))
             return Q(pk__in=found.values("pk"))
 
-        refused = matching(Q(gameauth_grant__refusal__gt=""), earlier_formats.IS_REFUSED)
-        stored = matching(Q(gameauth_grant__sealed__gt=""), earlier_formats.HAS_TOKENS)
+        refused = matching(Q(gameauth_grant__refusal__gt=""), legacy_formats.IS_REFUSED)
+        stored = matching(Q(gameauth_grant__sealed__gt=""), legacy_formats.HAS_TOKENS)
         conditions = {"stored": stored & ~refused, "refused": refused, "none": ~stored}
         return queryset.filter(conditions.get(self.value() or "", Q()))
 
@@ -131,7 +131,7 @@ class Columns:
 
     @admin.display(description=_("game id"), ordering="uid")
     def game_id(self, account: GameAccount) -> str:
-        record, names = rows.current(account), {"name": freed.original_uid(account)}
+        record, names = rows.get_record(account), {"name": freed.original_uid(account)}
         if record.renamed_to:
             words = _("%(name)s (now %(new)s)")
             if freed.link_to_remove(account):
@@ -177,11 +177,11 @@ class GameAccountAdmin(Columns, AccountActions):
 
     @admin.display(description=_("scopes"))
     def scopes(self, account: GameAccount) -> str:
-        return ", ".join(rows.current(account).scopes or ()) or "-"
+        return ", ".join(rows.get_record(account).scopes or ()) or "-"
 
     @admin.display(description=_("why access ended"))
     def ended(self, account: GameAccount) -> str:
-        record = rows.current(account)
+        record = rows.get_record(account)
         if not record.refused:
             expired = record.state == TokenState.DEAD
             return str(_("The token expired, and there is no refresh token.")) if expired else "-"
@@ -215,7 +215,7 @@ class GameAccountAdmin(Columns, AccountActions):
 
     def lookup_allowed(self, lookup: str, value: str, request: Any = None) -> bool:
         # A filter like "?extra_data__access_token__startswith=" would reveal a token bit by bit.
-        secret = lookup.startswith(("extra_data", rows.RELATION))
+        secret = lookup.startswith(("extra_data", rows.GRANT_RELATION))
         return not secret and super().lookup_allowed(lookup, value, request)
 
     def has_add_permission(self, request: HttpRequest) -> bool:
@@ -230,7 +230,7 @@ class _LockingFormSet(InlineFormSet):
     def clean(self) -> None:
         super().clean()
         # The admin saves the user before it deletes any link, and links have to be locked first.
-        locking.lock_all(form.instance for form in self.deleted_forms if form.instance.pk)
+        locking.lock_links(form.instance for form in self.deleted_forms if form.instance.pk)
 
 
 class GameAccountInline(Columns, TabularInline):

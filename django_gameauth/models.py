@@ -93,7 +93,7 @@ class GameAccountQuerySet(models.QuerySet["GameAccount"]):
 
     def _without_grants(self) -> Self:
         if isinstance(joins := self.query.select_related, dict):
-            others = {name: joins[name] for name in joins if name != rows.RELATION}
+            others = {name: joins[name] for name in joins if name != rows.GRANT_RELATION}
             self.query.select_related = others or False
         return self
 
@@ -101,7 +101,7 @@ class GameAccountQuerySet(models.QuerySet["GameAccount"]):
 class GameAccountManager(models.Manager["GameAccount"]):
     def get_queryset(self) -> GameAccountQuerySet:
         accounts = GameAccountQuerySet(self.model, using=self._db)
-        return accounts.filter(provider__in=providers.names()).select_related(rows.RELATION)
+        return accounts.filter(provider__in=providers.names()).select_related(rows.GRANT_RELATION)
 
     # Written out, because type checkers cannot see what from_queryset() would copy.
 
@@ -159,7 +159,7 @@ class GameAccount(UserSocialAuth):
         if self._foreign_link:  # The same primary key is someone else's here.
             sentence = "This account's row is in the site's own link model. Use that model."
             raise misconfigured(sentence, "SOCIAL_AUTH_STORAGE", "unsupported_feature")
-        return using or rows.database_of(self)
+        return using or rows.db_for_link(self)
 
     @classmethod
     def from_link(cls, link: AbstractUserSocialAuth) -> GameAccount:
@@ -167,13 +167,13 @@ class GameAccount(UserSocialAuth):
         names = [field.attname for field in cls._meta.concrete_fields]
         account = cls.from_db(link._state.db, names, [getattr(link, name) for name in names])
         account._state.fields_cache.update(link._state.fields_cache)
-        if not rows.uses_table(link):
+        if not rows.uses_grant_table(link):
             account._foreign_link = getattr(link, "_foreign_link", link)
         return account
 
     @property
     def _profile(self) -> extra_data.StoredProfile:
-        return extra_data.profile_in(self.extra_data)
+        return extra_data.get_profile(self.extra_data)
 
     @property
     def provider_title(self) -> str:
@@ -216,20 +216,20 @@ class GameAccount(UserSocialAuth):
     @property
     def token_state(self) -> TokenState:
         """What can be done with the stored tokens."""
-        return rows.current(self).state
+        return rows.get_record(self).state
 
     @property
     def needs_reconnect(self) -> bool:
         """Whether calls for this player will fail until they sign in with the provider again."""
         if not conf.keeps_grants(self.provider) or conf.token_storage(self.provider) == "none":
             return False
-        return not rows.current(self).works
+        return not rows.get_record(self).is_usable
 
     @property
     def scopes(self) -> list[str]:
         """The stored grant's scopes, or ``[]`` if they are unknown or no grant works."""
-        record = rows.current(self)
-        return list(record.scopes or ()) if record.works else []
+        record = rows.get_record(self)
+        return list(record.scopes or ()) if record.is_usable else []
 
     @property
     def api(self) -> Any:
@@ -238,7 +238,7 @@ class GameAccount(UserSocialAuth):
 
     def export(self) -> dict[str, Any]:
         """Return what is stored about this account, ready for JSON. It never holds a token."""
-        record = rows.current(self)
+        record = rows.get_record(self)
         return {
             "provider": self.provider,
             "uid": self.uid,
@@ -252,7 +252,7 @@ class GameAccount(UserSocialAuth):
             "token_state": record.state.value,
             "groups": list(record.groups or ()),
             "from_sandbox": record.from_sandbox(self.provider),
-            "extra_data": extra_data.sites_own_data(self.extra_data, record),
+            "extra_data": extra_data.exportable_data(self.extra_data, record),
         }
 
     def _grant(self, strategy: object) -> AccountGrant:

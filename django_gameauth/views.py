@@ -80,7 +80,7 @@ def _front_page(request: HttpRequest) -> str:
 def session(request: HttpRequest) -> JsonResponse:
     user: Any = request.user
     backends = providers.social_backends()
-    links = rows.with_grants(user.social_auth.order_by("pk")) if user.is_authenticated else []
+    links = rows.select_grants(user.social_auth.order_by("pk")) if user.is_authenticated else []
     more = {"messages": pop_auth_messages(request)} if request.GET.get("messages") == "1" else {}
     return JsonResponse(
         {

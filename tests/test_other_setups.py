@@ -13,7 +13,7 @@ pytestmark = [pytest.mark.repeats, pytest.mark.takes_long]
 ON_EVERY_DATABASE = [
     "tests/_grants/test_ownership.py",
     "tests/_grants/test_formats.py",
-    "tests/_grants/test_sites_saves.py",
+    "tests/_grants/test_external_saves.py",
     "tests/_signin/test_signup.py",
     "tests/_names",
     "tests/_accounts/test_groups_follow.py",

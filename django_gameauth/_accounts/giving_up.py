@@ -26,7 +26,7 @@ def forget_tokens(backend: Backend | None, link: Link) -> None:
         _delete_tokens(link)
         return
     _lock_the_users_links(link)
-    with transaction.atomic(rows.database_of(link)):
+    with transaction.atomic(rows.db_for_link(link)):
         # A refusal is forgotten with the tokens, and then the daily run would never act on it.
         take_away_if_out_of_use(backend, link)
         _delete_tokens(link)
@@ -37,8 +37,10 @@ def _lock_the_users_links(link: Link) -> None:
 
     By then we may have locked the user, and no link may be locked after that.
     """
-    if connections[rows.database_of(link)].in_atomic_block:
-        locking.lock_all(primary_queryset(rows.model_of(link)).filter(user=link.user_id))
+    if connections[rows.db_for_link(link)].in_atomic_block:
+        locking.lock_links(
+            primary_queryset(rows.concrete_link_model(link)).filter(user=link.user_id)
+        )
 
 
 def _delete_tokens(link: Link) -> None:
@@ -49,14 +51,14 @@ def _delete_tokens(link: Link) -> None:
 
 def revoke(backend: Backend | None, link: Link) -> bool:
     """Says whether the provider confirmed. ``backend`` is ``None`` if it is turned off."""
-    database = rows.database_of(link)
+    database = rows.db_for_link(link)
     _lock_the_users_links(link)
     with transaction.atomic(database):
         # Without the lock, a refresh could store tokens that we would forget and not revoke.
-        stored = locking.lock(link)
+        stored = locking.lock_link(link)
         if stored is None:
             return False
-        forget = partial(_forget_grant, backend, link, rows.current(stored).granted_at)
+        forget = partial(_forget_grant, backend, link, rows.get_record(stored).granted_at)
         confirmed = backend is not None and _ask_provider(backend, stored)
         forget()
     rollback.repeat_if_rolled_back(forget, database)
@@ -68,7 +70,9 @@ def _ask_provider(backend: Any, stored: Link) -> bool:
     if not matches_sandbox_mode(backend, stored):
         return False
     if backend.KEEPS_GRANTS:
-        AccountGrant(stored, lambda: backend).catch_up()  # A spent token would revoke nothing.
+        AccountGrant(
+            stored, lambda: backend
+        ).store_rolled_back_tokens()  # A spent token would revoke nothing.
     token = extra_data.decode(stored.extra_data).get("access_token")
     try:
         return bool(backend.revoke_token(token, stored.uid))
@@ -79,9 +83,9 @@ def _ask_provider(backend: Any, stored: Link) -> bool:
 
 def _forget_grant(backend: Backend | None, link: Link, granted_at: float | None) -> None:
     """When this is repeated after a rollback, the player may have signed in again."""
-    with transaction.atomic(rows.database_of(link)):
-        stored = locking.lock(link)
-        if stored and rows.current(stored).granted_at == granted_at:
+    with transaction.atomic(rows.db_for_link(link)):
+        stored = locking.lock_link(link)
+        if stored and rows.get_record(stored).granted_at == granted_at:
             _delete_tokens(link)
             if backend:
                 take_away_everything(backend, link)

@@ -46,7 +46,7 @@ def with_renames(recorded: GroupsMap, mapping: GroupsMap) -> GroupsMap:
 
 def recorded_map(link: Link, mapping: GroupsMap) -> GroupsMap | None:
     """What the account is recorded as giving, or ``None`` if that is not known."""
-    record = rows.current(link)
+    record = rows.get_record(link)
     if record.refused or record.freed_at or is_sandbox_link_in_production(link):
         return {}
     return record.groups and with_renames(record.groups, mapping)
@@ -60,7 +60,7 @@ def still_given(mapping: GroupsMap, recorded: GroupsMap | None) -> set[str]:
 
 def other_links(backend: Backend, user: User, link: Link | None) -> list[Link]:
     """Read them only under the user's lock. They are not locked themselves, so never write them."""
-    own = rows.with_grants(provider_links(backend)).filter(user=user)
+    own = rows.select_grants(provider_links(backend)).filter(user=user)
     return list(own.exclude(pk=link.pk) if link else own)
 
 
@@ -83,7 +83,7 @@ def take_away_lost(
 def take_away_if_out_of_use(backend: Backend, link: Link) -> None:
     """Take everything from a link that is ended, freed or blocked, if it still is once locked."""
     _record_anew(
-        backend, link, lambda record: [] if record.refused or record.name_is_in_doubt else None
+        backend, link, lambda record: [] if record.refused or record.is_freed_or_renamed else None
     )
 
 
@@ -97,7 +97,7 @@ def _record_anew(
 ) -> None:
     if not (mapping := map_in_use(backend)):
         return
-    with transaction.atomic(rows.database_of(link)):
+    with transaction.atomic(rows.db_for_link(link)):
         with locking.locked(link) as held:
             before, staying = held.record.groups or {}, staying_in(held.record)
             if staying is None:
@@ -112,7 +112,7 @@ def _record_anew(
 def take_away_all(backend: Backend, stored: Link) -> None:
     """Take away what an account gave to the user whom it has left. Call it in a transaction."""
     mapping = map_in_use(backend)
-    gave = django_groups(with_renames(rows.current(stored).groups or {}, mapping))
+    gave = django_groups(with_renames(rows.get_record(stored).groups or {}, mapping))
     _remove_unless_still_given(backend, stored, stored.user_id, gave, mapping)
 
 
@@ -122,7 +122,7 @@ def _remove_unless_still_given(
     lost &= django_groups(mapping)  # A group that has left the map is the site's own again.
     if not lost:
         return
-    for user in locking.lock_users(rows.database_of(link), type(link), user_id):
+    for user in locking.lock_users(rows.db_for_link(link), type(link), user_id):
         for other in other_links(backend, user, link):
             lost -= still_given(mapping, recorded_map(other, mapping))
         if (memberships := getattr(user, "groups", None)) is not None:

@@ -86,7 +86,7 @@ def _will_be_refused(user: User, context: PipelineKwargs) -> bool:
 def _record(link: Link, groups: list[str], mapping: GroupsMap, context: PipelineKwargs) -> _Account:
     """Lock the login's link, and record what its account gives now."""
     stored = lock_for_login(link, context.get("user"))
-    before = rows.current(stored).groups
+    before = rows.get_record(stored).groups
     gained: GroupsMap = {}
     if context.get("gameauth_resumed"):
         groups, gained = _after_a_pause(stored, groups, mapping, context)
@@ -146,7 +146,7 @@ def _sync_only(
 def record_for_new_link(link: Link, context: PipelineKwargs) -> None:
     """Record a new link's groups if the pipeline had synced them before it made the link."""
     mapping, groups = map_in_use(context["backend"]), context.get("groups")
-    if mapping and groups is not None and rows.current(link).groups is None:
+    if mapping and groups is not None and rows.get_record(link).groups is None:
         _store_record(link, map_for(mapping, groups))
 
 

@@ -17,7 +17,7 @@ from social_core.exceptions import AuthAssociationError, AuthPolicyError, AuthSe
 from social_core.pipeline.disconnect import allowed_to_disconnect
 from social_core.pipeline.social_auth import associate_user, social_user
 
-from .._grants import earlier_formats, extra_data, locking, rows
+from .._grants import extra_data, legacy_formats, locking, rows
 from .._shared import conf
 from .._shared.social_auth import (
     authenticated_user_id,
@@ -36,7 +36,7 @@ logger = logging.getLogger(__name__)
 
 def display_name(link: Link) -> str:
     # Earlier releases stored invisible names.
-    return one_line(extra_data.profile_in(link.extra_data).get("display_name")) or link.uid
+    return one_line(extra_data.get_profile(link.extra_data).get("display_name")) or link.uid
 
 
 def announce(signal: Signal, link: Link, **arguments: object) -> None:
@@ -47,15 +47,15 @@ def announce(signal: Signal, link: Link, **arguments: object) -> None:
 def unfreed_links(backend: Backend, user: object) -> list[Link]:
     """Return the user's links at this provider whose names are not freed, oldest first."""
     own = (
-        rows.with_grants(provider_links(backend))
+        rows.select_grants(provider_links(backend))
         .filter(user__pk=authenticated_user_id(user))
         .order_by("pk")
     )
-    return [link for link in own if not rows.current(link).freed_at]
+    return [link for link in own if not rows.get_record(link).freed_at]
 
 
 def is_from_sandbox(link: Link) -> bool:
-    return rows.current(link).from_sandbox(link.provider)
+    return rows.get_record(link).from_sandbox(link.provider)
 
 
 def is_sandbox_link_in_production(link: Link) -> bool:
@@ -72,7 +72,7 @@ def is_sandbox_link_in_production(link: Link) -> bool:
 def matches_sandbox_mode(backend: Backend, link: Link) -> bool:
     """Whether the link is made up while the sandbox is on, or real while it is off."""
     if conf.uses_sandbox(backend):
-        return not rows.current(link).is_real(link.provider)
+        return not rows.get_record(link).is_real(link.provider)
     return not is_sandbox_link_in_production(link)
 
 
@@ -137,7 +137,7 @@ def lock_before_the_user(link: Link | None) -> None:
     """In a transaction, a site's step that writes the user would otherwise lock them first."""
     if link is None:
         return
-    connection = connections[rows.database_of(link)]
+    connection = connections[rows.db_for_link(link)]
     # SQLite has one lock for everything, and so no order to keep.
     if connection.in_atomic_block and connection.features.has_select_for_update:
         lock_for_login(link)
@@ -148,7 +148,7 @@ def lock_for_login(link: Link, user: User | None = None) -> Link:
 
     It must not have moved, unless a site's step has given it to the login's ``user``.
     """
-    stored = locking.lock(link)
+    stored = locking.lock_link(link)
     if stored is None or stored.user_id not in (link.user_id, getattr(user, "pk", None)):
         sentence = "The account was moved or disconnected during this login."
         raise AuthSessionError(None, sentence, stage="pipeline")
@@ -160,7 +160,7 @@ def make_link(**context: Unpack[PipelineKwargs]) -> object:
     result = associate_user(**context)
     if result and result["new_association"]:
         link = result["social"]
-        rows.cache_row(link, None)  # A new link has no grant, which saves a query.
+        rows.cache_grant_row(link, None)  # A new link has no grant, which saves a query.
         if conf.uses_sandbox(context["backend"]):
             with locking.locked(link) as held:
                 held.record = replace(held.record, sandbox=True)
@@ -169,18 +169,20 @@ def make_link(**context: Unpack[PipelineKwargs]) -> object:
 
 def waiting_for(among: QuerySet[Link], name: str) -> list[Link]:
     """The links whose players were renamed to this name while another link had it."""
-    in_table = rows.has_table(among.model)
-    lookup = f"{rows.RELATION}__renamed_to" if in_table else earlier_formats.RENAMED_TO
+    in_table = rows.has_grant_table(among.model)
+    lookup = f"{rows.GRANT_RELATION}__renamed_to" if in_table else legacy_formats.RENAMED_TO_LOOKUP
     found = among.filter(**{lookup: name})
-    return [link for link in found if rows.current(link).renamed_to == name]  # MySQL ignores case.
+    return [
+        link for link in found if rows.get_record(link).renamed_to == name
+    ]  # MySQL ignores case.
 
 
 def _at_its_provider(link: Link) -> QuerySet[Link]:
-    return primary_queryset(rows.model_of(link)).filter(provider=link.provider)
+    return primary_queryset(rows.concrete_link_model(link)).filter(provider=link.provider)
 
 
 def holder_of_new_name(link: Link) -> Link | None:
-    name = rows.current(link).renamed_to
+    name = rows.get_record(link).renamed_to
     found = _at_its_provider(link).filter(uid=name).exclude(pk=link.pk)
     return found.first() if name else None
 
@@ -189,17 +191,17 @@ def is_blocked(link: Link) -> bool:
     """A rename blocks two links: the renamed player's, and the one that has their new name."""
     if not getattr(backend_classes().get(link.provider), "ID_CAN_CHANGE", False):
         return False
-    if rows.current(link).renamed_to:
+    if rows.get_record(link).renamed_to:
         return holder_of_new_name(link) is not None
     waiting = waiting_for(_at_its_provider(link), link.uid)
-    return any(not rows.current(other).freed_at for other in waiting)
+    return any(not rows.get_record(other).freed_at for other in waiting)
 
 
 def is_way_in(link: Link) -> bool:
     backend = backend_classes().get(link.provider)
     if backend is None or backend.ASSOCIATION_ONLY:
         return False
-    is_freed = rows.current(link).freed_at
+    is_freed = rows.get_record(link).freed_at
     return not (is_freed or is_sandbox_link_in_production(link) or is_blocked(link))
 
 
@@ -239,7 +241,7 @@ def leave_a_way_in(
     model = link_model(backend)
     own = model._default_manager.using(router.db_for_write(model))
     staying = own.filter(user=user).exclude(pk__in=leaving)
-    if is_locked_out(user, list(rows.with_grants(staying))):
+    if is_locked_out(user, list(rows.select_grants(staying))):
         raise AuthPolicyError(code="disconnect_disallowed", stage="disconnect")
 
 

@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterable
 from django.core.cache import cache
 from social_core.exceptions import SocialAuthBaseException
 
-from .._grants import stash
+from .._grants import safe_cache
 from .._grants.tokens import read_seconds
 
 BUCKETS, NAMES_PER_BUCKET = 64, 1000
@@ -36,7 +36,7 @@ class NameCache:
         return f"{self._prefix}{zlib.crc32(account_id.encode()) % BUCKETS}"
 
     def _read(self, keys: Iterable[str]) -> dict[str, Entries]:
-        with stash.tolerating_outage():
+        with safe_cache.suppress_cache_errors():
             return cache.get_many(list(keys))
         return {}
 
@@ -78,7 +78,7 @@ class NameCache:
             # Stop asking for a while, so that not every page view has to wait.
             if error.code in ("timeout", "rate_limited"):
                 pause = read_seconds(error.retry_after) or PAUSE_SECONDS
-                stash.put(self._pause_key, 1, min(pause, LONGEST_PAUSE_SECONDS))
+                safe_cache.put(self._pause_key, 1, min(pause, LONGEST_PAUSE_SECONDS))
         return fresh
 
     def _write(self, fresh: Entries) -> None:
@@ -91,5 +91,5 @@ class NameCache:
             entries = (buckets.get(key, {}) | added).items()
             buckets[key] = dict(sorted(entries, key=lambda item: item[1][1])[-NAMES_PER_BUCKET:])
         if buckets:
-            with stash.tolerating_outage():
+            with safe_cache.suppress_cache_errors():
                 cache.set_many(buckets, KEPT_SECONDS)

@@ -31,7 +31,7 @@ def call_with_token(grant: Grant, call: Callable[[str], ResultT], *, as_player: 
         if error.status_code not in (401, 403) and not revoked:
             raise
         if as_player and not tokens.refresh:  # Then renewing would end the grant.
-            _require_own_refusal(error)
+            _raise_unless_provider_refused(error)
             if error.status_code == 403 and not revoked:
                 raise  # A ban or unaccepted rules, which may well pass.
         tokens = grant.renew(tokens, revoked=revoked)
@@ -39,11 +39,11 @@ def call_with_token(grant: Grant, call: Callable[[str], ResultT], *, as_player: 
         return call(tokens.access)
     except AuthCredentialError as error:
         if not error.context.get("empty"):
-            _require_own_refusal(error)
+            _raise_unless_provider_refused(error)
         raise
 
 
-def _require_own_refusal(error: AuthCredentialError) -> None:
+def _raise_unless_provider_refused(error: AuthCredentialError) -> None:
     if not error.context.get("own_refusal", True):
         raise AuthProviderError(
             error.backend,

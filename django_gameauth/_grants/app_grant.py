@@ -5,7 +5,7 @@ from typing import Any, ClassVar, Protocol
 from django.views.decorators.debug import sensitive_variables
 from social_core.exceptions import AuthConfigurationError, AuthCredentialError, ErrorStage
 
-from . import stash
+from . import safe_cache
 from .tokens import Tokens
 
 UNKNOWN_LIFETIME_SECONDS = 3600
@@ -29,19 +29,19 @@ class AppGrant:
         self.scopes = sorted(scopes or backend.APP_SCOPE)
 
     @property
-    def _key(self) -> str:
+    def _cache_key(self) -> str:
         client_id = self.backend.credential("KEY")
-        return stash.key("app", self.backend.access_token_url(), client_id, *self.scopes)
+        return safe_cache.key("app", self.backend.access_token_url(), client_id, *self.scopes)
 
     def tokens(self) -> Tokens:
         return self.renew(None)
 
     def renew(self, stale: Tokens | None, *, revoked: bool = False) -> Tokens:
-        cached = stash.get_tokens(self._key)
+        cached = safe_cache.get_tokens(self._cache_key)
         if cached and cached != stale and not cached.expiring:
             return cached
         tokens = self.fetch()
-        stash.put_tokens(self._key, tokens, tokens.lifetime or UNKNOWN_LIFETIME_SECONDS)
+        safe_cache.put_tokens(self._cache_key, tokens, tokens.lifetime or UNKNOWN_LIFETIME_SECONDS)
         return tokens
 
     @sensitive_variables()

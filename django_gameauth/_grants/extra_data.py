@@ -10,7 +10,7 @@ from django.views.decorators.debug import sensitive_variables
 
 from .._shared.conf import StorageMode, words
 from ..profiles import Profile
-from .record import Record, pair_in
+from .record import Record, read_token_pair
 from .tokens import Tokens, read_lifetime, read_seconds
 
 KEY = "gameauth"
@@ -18,7 +18,7 @@ VERSION = 3
 
 # Other backends write expires_on (a time) or expires (a time or a duration).
 _OTHER_EXPIRIES = ("expires_on", "expires")
-RESERVED = (KEY, "access_token", "refresh_token", "auth_time", "expires_in", *_OTHER_EXPIRIES)
+RESERVED_KEYS = (KEY, "access_token", "refresh_token", "auth_time", "expires_in", *_OTHER_EXPIRIES)
 _CREDENTIAL = re.compile(r"token|secret|password|(^|[_-]|api)key$", re.IGNORECASE)
 
 
@@ -36,27 +36,29 @@ def decode(stored: object) -> dict[str, object]:
     return dict(stored) if isinstance(stored, dict) else {}
 
 
-def ours_in(stored: object) -> dict[str, Any]:
+def get_gameauth_data(stored: object) -> dict[str, Any]:
     ours = decode(stored).get(KEY)
     return ours if isinstance(ours, dict) else {}
 
 
-def profile_in(stored: object) -> StoredProfile:
-    profile: StoredProfile | None = ours_in(stored).get("profile")
+def get_profile(stored: object) -> StoredProfile:
+    profile: StoredProfile | None = get_gameauth_data(stored).get("profile")
     return profile or {}
 
 
 def with_profile(stored: object, profile: Profile) -> dict[str, object]:
-    if profile_in(stored) and not profile.complete:
+    if get_profile(stored) and not profile.complete:
         return decode(stored)
-    return decode(stored) | {KEY: ours_in(stored) | {"profile": fields_to_store(profile)}}
+    return decode(stored) | {KEY: get_gameauth_data(stored) | {"profile": profile_to_dict(profile)}}
 
 
-def fields_to_store(profile: Profile) -> dict[str, Any]:
+def profile_to_dict(profile: Profile) -> dict[str, Any]:
     return {name: getattr(profile, name) for name in StoredProfile.__annotations__}
 
 
-def without_gaps(asked: dict[str, object], stored: object, profile: Profile) -> dict[str, object]:
+def without_blank_overwrites(
+    asked: dict[str, object], stored: object, profile: Profile
+) -> dict[str, object]:
     """The site's ``EXTRA_DATA``, without the blanks that a failed call has left for stored keys."""
     kept = {} if profile.complete else decode(stored)
     return {
@@ -64,29 +66,29 @@ def without_gaps(asked: dict[str, object], stored: object, profile: Profile) -> 
     }
 
 
-def with_grant_of(own: object, stored: object) -> dict[str, object]:
+def with_stored_grant_keys(own: object, stored: object) -> dict[str, object]:
     """A caller's own ``extra_data``, with the keys that describe the grant as they are stored."""
     current = decode(stored)
-    return decode(own) | {name: current[name] for name in RESERVED if name in current}
+    return decode(own) | {name: current[name] for name in RESERVED_KEYS if name in current}
 
 
 @sensitive_variables()
-def read(stored: object) -> Record:
+def read_record(stored: object) -> Record:
     """What social-auth's own keys say, which is all there is for a link without a row."""
-    data, ours = decode(stored), ours_in(stored)
+    data, ours = decode(stored), get_gameauth_data(stored)
     issued_at = read_seconds(data.get("auth_time"))
     return Record(
         revision=ours.get("counter") or 0,
-        unsealed=pair_in(data),
+        unsealed=read_token_pair(data),
         issued_at=issued_at,
-        lifetime=_lifetime(data, issued_at) if issued_at else None,
+        lifetime=_read_token_lifetime(data, issued_at) if issued_at else None,
         scopes=words(data.get("scope")) or None,
         sandbox=ours.get("sandbox"),
         is_ours=bool(ours),
     )
 
 
-def _lifetime(data: dict[str, object], issued_at: int) -> int | None:
+def _read_token_lifetime(data: dict[str, object], issued_at: int) -> int | None:
     for name in ("expires_in", *_OTHER_EXPIRIES):
         if seconds := read_seconds(data.get(name)):
             return read_lifetime(seconds) or read_lifetime(seconds - issued_at)
@@ -94,14 +96,14 @@ def _lifetime(data: dict[str, object], issued_at: int) -> int | None:
 
 
 @sensitive_variables()
-def with_sites_changes(record: Record, stored: object) -> Record:
+def apply_external_changes(record: Record, stored: object) -> Record:
     """Take the tokens and times that a site has put into a link that was up to date.
 
     A link with any other counter was loaded before the last write, and has nothing to add.
     """
-    if ours_in(stored).get("counter") != record.revision:
+    if get_gameauth_data(stored).get("counter") != record.revision:
         return record
-    theirs = read(stored)
+    theirs = read_record(stored)
     if theirs.issued_at:
         record = replace(record, issued_at=theirs.issued_at, lifetime=theirs.lifetime)
     if theirs.unsealed is None or theirs.unsealed == record.pair:
@@ -113,7 +115,7 @@ def with_sites_changes(record: Record, stored: object) -> Record:
 
 
 @sensitive_variables()
-def social_auths_keys(stored: object, record: Record, mode: StorageMode) -> dict[str, object]:
+def build_token_keys(stored: object, record: Record, mode: StorageMode) -> dict[str, object]:
     # None rather than absent: social-core merges this into the row and cannot remove keys,
     # and it revokes on disconnect only where "access_token" is a key.
     access, refresh = (record.pair if mode == "plain" else None) or (None, None)
@@ -125,7 +127,9 @@ def social_auths_keys(stored: object, record: Record, mode: StorageMode) -> dict
     }
 
 
-def our_key(stored: object, record: Record, pk: object, player: str) -> dict[str, object]:
+def build_gameauth_key(
+    stored: object, record: Record, pk: object, player: str
+) -> dict[str, object]:
     """The profile, and which row this ``extra_data`` was written with.
 
     It never has ``revision``, since a format 2 worker would then prefer a copy without tokens.
@@ -133,13 +137,13 @@ def our_key(stored: object, record: Record, pk: object, player: str) -> dict[str
     ours = {"version": VERSION, "link": pk, "player": player, "counter": record.revision}
     # A dump of social_django alone must not turn a made-up account into a real one.
     mark = {"sandbox": True} if record.sandbox else {}
-    return {KEY: ours | mark | {"profile": profile_in(stored)}}
+    return {KEY: ours | mark | {"profile": get_profile(stored)}}
 
 
 @sensitive_variables()
-def sites_own_data(stored: object, record: Record) -> object:
+def exportable_data(stored: object, record: Record) -> object:
     """The other keys, without whatever an earlier backend may have kept a credential under."""
-    own = {name: value for name, value in decode(stored).items() if name not in RESERVED}
+    own = {name: value for name, value in decode(stored).items() if name not in RESERVED_KEYS}
     return _without_credentials(own, record.pair or ())
 
 

@@ -1,7 +1,7 @@
 """The one way to write a grant: ``locked()``, which holds the database's lock on the link's row.
 
-Links that do not exist yet have nothing to lock, and ``create()`` inserts many with the same code.
-CONTRIBUTING.rst has the order in which locks are taken.
+Links that do not exist yet have nothing to lock, and ``bulk_create_links()`` inserts many with
+the same code. CONTRIBUTING.rst has the order in which locks are taken.
 """
 
 from __future__ import annotations
@@ -21,15 +21,15 @@ from social_core.exceptions import AuthCredentialError, AuthProviderError
 from .._shared import conf
 from .._shared.social_auth import lock_rows
 from .._shared.types import Link, User
-from . import earlier_formats, extra_data, rows
+from . import extra_data, legacy_formats, rows
 from .record import Record
-from .rows import database_of
+from .rows import db_for_link
 
 _being_saved: ContextVar[object] = ContextVar("being_saved", default=None)
 
 
 @dataclass
-class Held:
+class LockedGrant:
     """A grant under its lock. Replace ``record`` to change it."""
 
     record: Record
@@ -38,65 +38,67 @@ class Held:
 
 
 @contextmanager
-def locked(link: Link, *, send_signals: bool = False) -> Iterator[Held]:
+def locked(link: Link, *, send_signals: bool = False) -> Iterator[LockedGrant]:
     """Lock the link and reload it. The block may change the grant, ``uid`` and ``extra_data``.
 
     They are written together when the block ends. With ``send_signals``, the link's ``extra_data``
     is written by its ``save()``, even if nothing has changed.
     """
     # Error reports show a generator's variables, so only the functions called here handle tokens.
-    with transaction.atomic(database_of(link)):
+    with transaction.atomic(db_for_link(link)):
         stored = _lock_and_reload(link)
         before = rows.stored_record(stored)
-        held = Held(before, stored.user_id)
+        held = LockedGrant(before, stored.user_id)
         yield held
-        _write(link, stored, before, held.record, send_signals)
+        _write_link_and_grant(link, stored, before, held.record, send_signals)
 
 
-def create(links: list[Link], **fields: Any) -> None:
+def bulk_create_links(links: list[Link], **fields: Any) -> None:
     """Insert new links, each with these ``fields`` in its grant. It stores all of them or none."""
-    database = database_of(links[0])
-    table, new_rows = rows.model_of(links[0])._base_manager.using(database), []
+    database = db_for_link(links[0])
+    table, new_rows = rows.concrete_link_model(links[0])._base_manager.using(database), []
     players = {(link.provider, link.uid) for link in links}
     providers, uids = map(set, zip(*players, strict=True))
     with transaction.atomic(database):
         table.bulk_create(links)  # Not save(), whose signals a site may take for a new player.
         # Read them back, because extra_data names its link's key, which MySQL does not return.
-        found = rows.with_grants(table.filter(provider__in=providers, uid__in=uids))
+        found = rows.select_grants(table.filter(provider__in=providers, uid__in=uids))
         created = [link for link in found if (link.provider, link.uid) in players]
         for link in created:
             before = rows.stored_record(link)
             record, link.extra_data = _serialize(link, before, replace(before, **fields))
-            if rows.row_by_pk(link):  # A deleted link had this key, and has left its grant behind.
-                _write_row(link, record, exists=True)
+            if rows.grant_row_by_pk(
+                link
+            ):  # A deleted link had this key, and has left its grant behind.
+                _write_grant_row(link, record, exists=True)
             else:
-                new_rows.append(rows.table()(link.pk, **_columns(link, record)))
-        rows.table().objects.using(database).bulk_create(new_rows)
-        _update_extra_data(table, created)
+                new_rows.append(rows.grant_model()(link.pk, **_grant_columns(link, record)))
+        rows.grant_model().objects.using(database).bulk_create(new_rows)
+        _bulk_update_extra_data(table, created)
 
 
-def _update_extra_data(table: QuerySet[Link], links: list[Link]) -> None:
+def _bulk_update_extra_data(table: QuerySet[Link], links: list[Link]) -> None:
     """Do what ``bulk_update()`` does, whose statement takes Django much longer to build."""
     key = ["pk"] if connections[table.db].features.supports_update_conflicts_with_target else None
     table.bulk_create(links, update_conflicts=True, update_fields=["extra_data"], unique_fields=key)
 
 
-def as_stored(link: Link) -> QuerySet[Link]:
-    return rows.model_of(link)._base_manager.using(database_of(link)).filter(pk=link.pk)
+def link_queryset(link: Link) -> QuerySet[Link]:
+    return rows.concrete_link_model(link)._base_manager.using(db_for_link(link)).filter(pk=link.pk)
 
 
 @sensitive_variables()
-def lock(link: Link) -> Link | None:
+def lock_link(link: Link) -> Link | None:
     """Hold the link's lock until the transaction ends. Returns the link as it is stored now."""
-    with transaction.atomic(database_of(link), savepoint=False):
+    with transaction.atomic(db_for_link(link), savepoint=False):
         # Its grant is read later: a join would show that as it was before the wait for the lock.
-        return next(iter(lock_rows(as_stored(link))), None)
+        return next(iter(lock_rows(link_queryset(link))), None)
 
 
-def lock_all(links: Iterable[Link]) -> None:
+def lock_links(links: Iterable[Link]) -> None:
     """Oldest first, so that two transactions never wait for each other."""
     for link in sorted(links, key=lambda link: link.pk):
-        lock(link)
+        lock_link(link)
 
 
 def lock_users(database: str, link_model: type[Link], *keys: Any) -> list[User]:
@@ -108,7 +110,7 @@ def lock_users(database: str, link_model: type[Link], *keys: Any) -> list[User]:
 @sensitive_variables()
 def _lock_and_reload(link: Link) -> Link:
     try:
-        stored = lock(link)
+        stored = lock_link(link)
     except OperationalError as error:
         raise AuthProviderError(
             None, "Could not lock the account's row.", code="unavailable", source="storage"
@@ -117,24 +119,26 @@ def _lock_and_reload(link: Link) -> Link:
         sentence = "The account was disconnected."
         raise AuthCredentialError(None, sentence, code="reauthentication_required")
     link.uid, link.extra_data = stored.uid, extra_data.decode(stored.extra_data)
-    rows.cache_row(link, rows.row_of(stored))
+    rows.cache_grant_row(link, rows.get_grant_row(stored))
     return stored
 
 
 @sensitive_variables()
-def _write(link: Link, stored: Link, before: Record, record: Record, send_signals: bool) -> None:
+def _write_link_and_grant(
+    link: Link, stored: Link, before: Record, record: Record, send_signals: bool
+) -> None:
     unchanged = (record, link.uid, link.extra_data) == (before, stored.uid, stored.extra_data)
     if unchanged and not send_signals and is_up_to_date(stored, before):
         return
     record, link.extra_data = _serialize(link, before, record, unchanged=unchanged)
-    if rows.uses_table(link):
-        _write_row(link, record, exists=bool(rows.row_by_pk(stored)))
+    if rows.uses_grant_table(link):
+        _write_grant_row(link, record, exists=bool(rows.grant_row_by_pk(stored)))
     if send_signals:
-        _save(link)
+        _save_with_signals(link)
         return
     link.modified = stored.modified if unchanged else timezone.now()
     if not unchanged or link.extra_data != stored.extra_data:
-        as_stored(link).update(uid=link.uid, extra_data=link.extra_data, modified=link.modified)
+        link_queryset(link).update(uid=link.uid, extra_data=link.extra_data, modified=link.modified)
 
 
 @sensitive_variables()
@@ -145,51 +149,56 @@ def _serialize(
     if before.from_sandbox(link.provider):  # In format 1 only the old tokens show this.
         record = replace(record, sandbox=True)
     # A new key alone is no new revision, which would make every loaded copy of the link stale.
-    if unchanged and (same := in_todays_format(link, record))[1] == link.extra_data:
+    if unchanged and (same := to_current_format(link, record))[1] == link.extra_data:
         return same
-    return in_todays_format(link, replace(record, revision=before.revision + 1))
+    return to_current_format(link, replace(record, revision=before.revision + 1))
 
 
-def _columns(link: Link, record: Record) -> dict[str, object]:
-    return {name: getattr(record, name) for name in rows.COLUMNS} | {"player": rows.player_of(link)}
+def _grant_columns(link: Link, record: Record) -> dict[str, object]:
+    return {name: getattr(record, name) for name in rows.COLUMNS} | {
+        "player": rows.provider_and_uid(link)
+    }
 
 
-def _write_row(link: Link, record: Record, *, exists: bool) -> None:
-    columns = _columns(link, record)
-    grants, row = rows.table().objects.using(database_of(link)), rows.table()(link.pk, **columns)
+def _write_grant_row(link: Link, record: Record, *, exists: bool) -> None:
+    columns = _grant_columns(link, record)
+    grants, row = (
+        rows.grant_model().objects.using(db_for_link(link)),
+        rows.grant_model()(link.pk, **columns),
+    )
     # Not save(), whose signals would let an audit log keep copies of the tokens.
     if exists:
         grants.filter(pk=link.pk).update(**columns)
     else:
         grants.bulk_create([row])
-    rows.cache_row(link, row)
+    rows.cache_grant_row(link, row)
 
 
-def _save(link: Link) -> None:
+def _save_with_signals(link: Link) -> None:
     saving = _being_saved.set(link)
     try:
-        link.save(using=database_of(link), update_fields=["extra_data", "modified"])
+        link.save(using=db_for_link(link), update_fields=["extra_data", "modified"])
     finally:
         _being_saved.reset(saving)
 
 
-def is_saving(link: Link) -> bool:
+def is_internal_save(link: Link) -> bool:
     """Whether the link's ``save()`` was called by ``locked()``, and not by other code."""
     return _being_saved.get() is link
 
 
 @sensitive_variables()
-def in_todays_format(link: Link, record: Record) -> tuple[Record, dict[str, object]]:
+def to_current_format(link: Link, record: Record) -> tuple[Record, dict[str, object]]:
     """The record and the link's ``extra_data``, as the storage mode and the newest key want."""
     data, keeps_tokens = extra_data.decode(link.extra_data), conf.keeps_grants(link.provider)
     mode = conf.token_storage(link.provider) if keeps_tokens else "none"
     record = record if keeps_tokens else record.with_tokens_of(Record())
-    sealed = replace(record.stored_as(mode), is_ours=True)
-    if rows.uses_table(link):
-        new = extra_data.social_auths_keys(data, record, mode)
-        new |= extra_data.our_key(data, record, link.pk, rows.player_of(link))
+    sealed = replace(record.for_storage_mode(mode), is_ours=True)
+    if rows.uses_grant_table(link):
+        new = extra_data.build_token_keys(data, record, mode)
+        new |= extra_data.build_gameauth_key(data, record, link.pk, rows.provider_and_uid(link))
     else:
-        new = earlier_formats.write(data, sealed, mode)
+        new = legacy_formats.build_extra_data(data, sealed, mode)
     return sealed, data | (new if keeps_tokens else {extra_data.KEY: new[extra_data.KEY]})
 
 
@@ -200,10 +209,10 @@ def is_up_to_date(link: Link, stored: Record | None = None) -> bool:
     Pass the ``stored`` record if it has been read already.
     """
     stored = stored or rows.stored_record(link)
-    if stored.needs_sealing and rows.uses_table(link) and conf.keeps_grants(link.provider):
+    if stored.needs_encryption and rows.uses_grant_table(link) and conf.keeps_grants(link.provider):
         return False  # The lines below would encrypt the tokens only to compare them.
-    record, data = in_todays_format(link, stored)
+    record, data = to_current_format(link, stored)
     if data != link.extra_data:
         return False
-    row = rows.row_of(link)
-    return record == rows.record_in(row) if row else not rows.uses_table(link)
+    row = rows.get_grant_row(link)
+    return record == rows.record_from_row(row) if row else not rows.uses_grant_table(link)

@@ -8,10 +8,10 @@ from typing import Self
 from django.views.decorators.debug import sensitive_variables
 
 from .._shared.conf import StorageMode
-from . import sealing
-from .tokens import Login, Tokens, read_token
+from . import encryption
+from .tokens import LoginMetadata, Tokens, read_token
 
-Pair = tuple[str, str | None]  # The access token and the refresh token.
+TokenPair = tuple[str, str | None]  # The access token and the refresh token.
 
 
 class TokenState(StrEnum):
@@ -30,7 +30,7 @@ class TokenState(StrEnum):
 
 
 @sensitive_variables()
-def pair_in(fields: dict[str, object] | None) -> Pair | None:
+def read_token_pair(fields: dict[str, object] | None) -> TokenPair | None:
     access = read_token((fields or {}).get("access_token"))
     return (access, read_token(fields.get("refresh_token"))) if fields and access else None
 
@@ -54,29 +54,29 @@ class Record:
     groups: dict[str, list[str]] | None = None
 
     #: Tokens that have yet to be sealed. They count in place of ``sealed``.
-    unsealed: Pair | None = field(default=None, repr=False)
+    unsealed: TokenPair | None = field(default=None, repr=False)
     #: False for a link that only the site's earlier backend has written.
     is_ours: bool = True
     #: What _decrypt() has found so far. Changed copies share it, so that none decrypts again.
-    decrypted: dict[str, tuple[Pair | None, bool]] = field(
+    decrypted: dict[str, tuple[TokenPair | None, bool]] = field(
         default_factory=dict, repr=False, compare=False
     )
 
     @sensitive_variables()
-    def _decrypt(self) -> tuple[Pair | None, bool]:
+    def _decrypt(self) -> tuple[TokenPair | None, bool]:
         """Return the sealed tokens, and whether they are under the newest key."""
         if self.sealed and self.sealed not in self.decrypted:
-            fields, has_newest_key = sealing.decrypt(self.sealed)
-            self.decrypted[self.sealed] = pair_in(fields), has_newest_key
+            fields, has_newest_key = encryption.decrypt(self.sealed)
+            self.decrypted[self.sealed] = read_token_pair(fields), has_newest_key
         return self.decrypted.get(self.sealed, (None, False))
 
     @property
-    def pair(self) -> Pair | None:
+    def pair(self) -> TokenPair | None:
         """The tokens, or ``None`` if there are none or no key opens them."""
         return self.unsealed or self._decrypt()[0]
 
     @property
-    def needs_sealing(self) -> bool:
+    def needs_encryption(self) -> bool:
         """Whether there are tokens that are not sealed under the newest key."""
         return bool(self.unsealed or (self.pair and not self._decrypt()[1]))
 
@@ -95,7 +95,7 @@ class Record:
         return bool(self.granted_at or self.issued_at or self.sealed or self.unsealed)
 
     @property
-    def name_is_in_doubt(self) -> bool:
+    def is_freed_or_renamed(self) -> bool:
         """Whether the link's name is freed, or its player is known to have another one now."""
         return bool(self.freed_at or self.renamed_to)
 
@@ -109,7 +109,7 @@ class Record:
         return TokenState.REFRESHABLE if tokens.expired else TokenState.VALID
 
     @property
-    def works(self) -> bool:
+    def is_usable(self) -> bool:
         """Whether calls can be made with the grant, as far as we know."""
         return self.state in (TokenState.VALID, TokenState.REFRESHABLE)
 
@@ -130,13 +130,15 @@ class Record:
     # Each method below returns a changed copy.
 
     @sensitive_variables()
-    def stored_as(self, mode: StorageMode) -> Self:
+    def for_storage_mode(self, mode: StorageMode) -> Self:
         """Seal the tokens under the newest key. Tokens that no key opens are kept as they are."""
         if mode == "none":
             return replace(self, sealed="", unsealed=None)
-        if self.pair is None or not self.needs_sealing:
+        if self.pair is None or not self.needs_encryption:
             return self
-        sealed = sealing.seal(dict(zip(("access_token", "refresh_token"), self.pair, strict=True)))
+        sealed = encryption.seal(
+            dict(zip(("access_token", "refresh_token"), self.pair, strict=True))
+        )
         self.decrypted[sealed] = self.pair, True
         return replace(self, sealed=sealed, unsealed=None)
 
@@ -169,7 +171,7 @@ class Record:
             return replace(record, groups=(self.groups or {}) | other.groups)
         return record
 
-    def with_login(self, login: Login, tokens: Tokens | None) -> Self:
+    def with_login(self, login: LoginMetadata, tokens: Tokens | None) -> Self:
         record = self
         if tokens is None or self.client_id not in ("", login.client_id):
             record = self.without_tokens()  # Another app's refresh token is of no use.

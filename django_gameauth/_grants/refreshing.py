@@ -20,7 +20,7 @@ from social_core.exceptions import (
 from .._shared import conf, rollback
 from .._shared.errors import describe, misconfigured
 from .._shared.types import Link
-from . import locking, rows, stash
+from . import locking, rows, safe_cache
 from .record import Record, TokenState
 from .tokens import Tokens
 
@@ -55,12 +55,12 @@ class AccountGrant:
 
     @property
     def scopes(self) -> list[str] | None:
-        tokens = rows.current(self.link).tokens()
+        tokens = rows.get_record(self.link).tokens()
         return tokens.scopes if tokens else None
 
     def tokens(self) -> Tokens:
         """Valid tokens. While the ones in hand are good, this takes no lock and no request."""
-        record = rows.current(self.link)
+        record = rows.get_record(self.link)
         held = None if record.refused else record.tokens()
         if held and not (held.expiring if held.refresh else held.expired):
             return held
@@ -76,7 +76,7 @@ class AccountGrant:
 
         Pass the link's ``record`` if it has been read already.
         """
-        record = record or rows.current(self.link)
+        record = record or rows.get_record(self.link)
         tokens = record.tokens()
         if tokens and (tokens.refresh or record.refused):
             return self.renew(tokens, retry=True)
@@ -97,26 +97,26 @@ class AccountGrant:
         asked_at, refusal = time.time(), None
         with locking.locked(self.link) as held:
             before = held.record
-            record = self._recovered(before)
+            record = self._with_rolled_back_tokens(before)
             current = record.tokens()
             if current and (retry or not record.refused) and (current == stale or current.expired):
-                self._require_its_own_app(record)
+                self._require_same_client(record)
                 try:
                     if current.refresh and not (revoked and current == stale):
-                        record = self._refreshed(record, current, asked_at, options or {})
+                        record = self._refresh_at_provider(record, current, asked_at, options or {})
                     elif record.refused and not current.expired:
                         self._backend.user_data(current.access)  # Raises if it is still refused.
                         record = record.with_refusal("")
                     else:
-                        record = record.with_refusal(_reason_for(current, revoked))
+                        record = record.with_refusal(_refusal_reason(current, revoked))
                 except AuthCredentialError as error:
-                    if error.stage != "refresh" and not ends_the_grant(error):
+                    if error.stage != "refresh" and not is_permanent_refusal(error):
                         raise
                     record = record.with_refusal(describe(refusal := error))
             held.record = record
             if record != before:  # Inside the block, because its own write may fail too.
-                again = partial(self._store_again, before, record)
-                rollback.repeat_if_rolled_back(again, rows.database_of(self.link))
+                again = partial(self._store_after_rollback, before, record)
+                rollback.repeat_if_rolled_back(again, rows.db_for_link(self.link))
         # A refusal is raised outside the lock's transaction, so that its record is not rolled back.
         tokens = record.tokens()
         if tokens and not record.refused:
@@ -129,14 +129,14 @@ class AccountGrant:
         )
 
     @sensitive_variables()
-    def _store_again(self, before: Record, after: Record) -> None:
+    def _store_after_rollback(self, before: Record, after: Record) -> None:
         with locking.locked(self.link) as held:
             if held.record.pair == before.pair:
                 held.record = held.record.with_tokens_of(after)
                 if before.pair and before.pair[1]:
-                    self._forget_successor(before.pair[1])
+                    self._uncache_new_tokens_on_commit(before.pair[1])
 
-    def _require_its_own_app(self, record: Record) -> None:
+    def _require_same_client(self, record: Record) -> None:
         """The provider would refuse another app's keys, and that must not end the grant."""
         backend = self._backend
         if conf.uses_sandbox(backend):
@@ -148,14 +148,14 @@ class AccountGrant:
             sentence = f"This grant was issued to another app than the one in {setting}."
             raise misconfigured(sentence, setting)
 
-    def _refreshed(
+    def _refresh_at_provider(
         self, record: Record, current: Tokens, asked_at: float, options: dict[str, object]
     ) -> Record:
         if not self._backend.may_refresh(current):
             return record.with_refusal("")
         spent = str(current.refresh)
-        failure_key = self._key("failed", spent)
-        if (stash.get(failure_key) or 0) > asked_at:
+        failure_key = self._cache_key("failed", spent)
+        if (safe_cache.get(failure_key) or 0) > asked_at:
             # Otherwise everyone in the queue would sit through a timeout of their own.
             raise AuthProviderError(
                 None, "Another worker's refresh just failed.", code="unavailable", stage="refresh"
@@ -164,47 +164,47 @@ class AccountGrant:
             reply = self._backend.refresh_token(spent, **{"scopes": current.scopes, **options})
         except SocialAuthBaseException as error:
             if not isinstance(error, AuthCredentialError):
-                stash.put(failure_key, time.time(), 60)
+                safe_cache.put(failure_key, time.time(), 60)
             raise
         fresh = Tokens.from_reply(reply, current.scopes)
         if fresh.refresh not in (None, spent):
             # The old pair is dead now, but the caller's transaction may yet be rolled back.
-            stash.put_tokens(self._key("successor", spent), fresh, RESCUE_SECONDS)
-            self._forget_successor(spent)
+            safe_cache.put_tokens(self._cache_key("successor", spent), fresh, RESCUE_SECONDS)
+            self._uncache_new_tokens_on_commit(spent)
         record = replace(record.with_refusal(""), client_id=self._backend.credential("KEY"))
         return record.with_new_tokens(replace(fresh, refresh=fresh.refresh or spent))
 
-    def catch_up(self) -> None:
+    def store_rolled_back_tokens(self) -> None:
         """Store the tokens of any refresh whose transaction was rolled back."""
         with locking.locked(self.link) as held:
-            held.record = self._recovered(held.record)
+            held.record = self._with_rolled_back_tokens(held.record)
 
     @sensitive_variables()
-    def _recovered(self, record: Record) -> Record:
+    def _with_rolled_back_tokens(self, record: Record) -> Record:
         """The record as it would be if no refresh had been rolled back."""
         seen = set()
         while record.pair and (spent := record.pair[1]) and spent not in seen:
             seen.add(spent)
-            if successor := stash.get_tokens(self._key("successor", spent)):
+            if successor := safe_cache.get_tokens(self._cache_key("successor", spent)):
                 record = record.with_new_tokens(successor)
-                self._forget_successor(spent)
+                self._uncache_new_tokens_on_commit(spent)
         return record
 
-    def _forget_successor(self, spent: str) -> None:
-        forget = partial(stash.delete, self._key("successor", spent))
-        transaction.on_commit(forget, rows.database_of(self.link))
+    def _uncache_new_tokens_on_commit(self, spent: str) -> None:
+        forget = partial(safe_cache.delete, self._cache_key("successor", spent))
+        transaction.on_commit(forget, rows.db_for_link(self.link))
 
-    def _key(self, purpose: str, refresh_token: str) -> str:
-        return stash.key(purpose, self.link.provider, self.link.uid, refresh_token)
+    def _cache_key(self, purpose: str, refresh_token: str) -> str:
+        return safe_cache.key(purpose, self.link.provider, self.link.uid, refresh_token)
 
 
-def ends_the_grant(error: AuthCredentialError) -> bool:
+def is_permanent_refusal(error: AuthCredentialError) -> bool:
     """Whether an API's refusal is for good. A ban or unaccepted rules give a 403, and may pass."""
     final = error.status_code != 403 or error.code == "token_revoked"
     return final and bool(error.context.get("own_refusal", True))
 
 
-def _reason_for(tokens: Tokens, revoked: bool) -> str:
+def _refusal_reason(tokens: Tokens, revoked: bool) -> str:
     if revoked:
         return "token_revoked: The provider says that the token was revoked."
     fate = "expired" if tokens.expired else "was refused"

@@ -11,7 +11,7 @@ from django.views.decorators.debug import sensitive_variables
 
 from .._shared.conf import words
 from .._shared.text import one_line
-from . import sealing
+from . import encryption
 
 REFRESH_AHEAD_SECONDS = 60
 # Ely.by's tokens never expire, and it says so with a lifetime that ends in 2038.
@@ -57,12 +57,12 @@ class Tokens:
     @classmethod
     @sensitive_variables()
     def unseal(cls, sealed: object) -> "Tokens | None":
-        fields = sealing.unseal(sealed)
+        fields = encryption.unseal(sealed)
         return cls(**fields) if fields else None
 
     @sensitive_variables()
     def seal(self) -> str:
-        return sealing.seal(asdict(self))
+        return encryption.seal(asdict(self))
 
     def issued_by_sandbox(self, provider: str) -> bool:
         # The sandbox signs its tokens with this public key. Production never imports it to ask.
@@ -90,7 +90,7 @@ class Tokens:
 
 
 @dataclass(frozen=True)
-class Login:
+class LoginMetadata:
     """What a login knows about its tokens. None of it is secret, so it outlives any pause."""
 
     at: float

@@ -44,7 +44,7 @@ class NameWatch:
         link.refresh_from_db()  # It may have moved along with an earlier link.
         if not matches_sandbox_mode(self.backend, link):
             return False
-        record, renames, renamed = rows.current(link), Renames(self.backend), False
+        record, renames, renamed = rows.get_record(link), Renames(self.backend), False
         try:
             if record.pair or record.renamed_to:
                 with self.paced():

@@ -37,7 +37,7 @@ def is_set_aside(link: Link) -> bool:
 
 def claimed_name(link: Link) -> str:
     """The name that the link's player last had, or ``""`` if that has been found free."""
-    record = rows.current(link)
+    record = rows.get_record(link)
     return record.renamed_to or ("" if record.freed_at else link.uid)
 
 
@@ -48,7 +48,7 @@ def mark_all(backend: Backend, name: str) -> int:
 
 def mark_rivals(backend: Backend, blocked: Link) -> None:
     """A blocked link is being deleted. Nothing else shows that its new name has changed hands."""
-    name = rows.current(blocked).renamed_to
+    name = rows.get_record(blocked).renamed_to
     if name and not is_set_aside(blocked) and links.matches_sandbox_mode(backend, blocked):
         for link in _claimants(backend, name):
             if link.user_id != blocked.user_id:
@@ -65,26 +65,26 @@ def link_to_remove(blocked: Link) -> Link | None:
     """The link that staff have to delete for this one to follow its rename, if there is one."""
     holder = None if is_set_aside(blocked) else links.holder_of_new_name(blocked)
     # A link that is freed, or waits for a name itself, makes room without anyone's help.
-    return None if holder is None or rows.current(holder).name_is_in_doubt else holder
+    return None if holder is None or rows.get_record(holder).is_freed_or_renamed else holder
 
 
 def _mark(backend: Backend, link: Link, name: str, reason: str) -> bool:
     """Mark the link as freed, unless it was renamed or deleted since the name was looked up."""
-    with transaction.atomic(rows.database_of(link)):
-        if (stored := locking.lock(link)) is None or claimed_name(stored) != name:
+    with transaction.atomic(rows.db_for_link(link)):
+        if (stored := locking.lock_link(link)) is None or claimed_name(stored) != name:
             return False
         with locking.locked(link) as held:
             held.record = replace(held.record, freed_at=int(time.time()), renamed_to="")
         group_records.take_away_if_out_of_use(backend, link)
         # The user has lost a way in.
-        locking.lock_users(rows.database_of(link), type(link), held.user_id)
+        locking.lock_users(rows.db_for_link(link), type(link), held.user_id)
     sentence = "%s: %s the name %r, so link %s no longer signs in as user %s."
     logger.warning(sentence, link.provider, reason, name, link.pk, held.user_id)
     return True
 
 
 def set_aside(link: Link) -> None:
-    rollback.write_despite_rollback(partial(_set_aside, link), rows.database_of(link))
+    rollback.write_despite_rollback(partial(_set_aside, link), rows.db_for_link(link))
     sentence = "%s: the name %r has a new holder, so link %s of user %s was set aside."
     logger.warning(sentence, link.provider, original_uid(link), link.pk, link.user_id)
 
@@ -98,8 +98,8 @@ def _set_aside(link: Link) -> None:
 
 def give_back(backend: Backend, link: Link, newer: Link | None, *, take_tokens: bool) -> None:
     """Lift the mark. The newer link that has the name is set aside in turn."""
-    with transaction.atomic(rows.database_of(link)):
-        locking.lock_all(filter(None, [link, newer]))
+    with transaction.atomic(rows.db_for_link(link)):
+        locking.lock_links(filter(None, [link, newer]))
         with locking.locked(link) as held:
             if not held.record.freed_at:  # The other half of a double click has given it back.
                 return

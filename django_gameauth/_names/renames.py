@@ -85,14 +85,16 @@ class Renames:
         return newer
 
     def _is_freed(self, link: Link) -> bool:
-        return bool(rows.current(link).freed_at) and links.matches_sandbox_mode(self._backend, link)
+        return bool(rows.get_record(link).freed_at) and links.matches_sandbox_mode(
+            self._backend, link
+        )
 
     @sensitive_variables()
     def _new_name_of(self, link: Link) -> str:
         """The name that the link should have in place of its own, or ``""``."""
         if not links.matches_sandbox_mode(self._backend, link):
             return ""
-        record = rows.current(link)
+        record = rows.get_record(link)
         if freed.is_set_aside(link):  # It has no name, so its token cannot show a rename.
             if record.renamed_to:  # An earlier release took it for one.
                 freed.set_aside(link)
@@ -115,10 +117,10 @@ class Renames:
     def _remember_name(self, link: Link, name: str) -> str:
         """Store the answer at once, since the player's next login ends the token that gave it."""
         self.answered_links.add(link.pk)
-        record, renamed_to = rows.current(link), "" if name == link.uid else name
+        record, renamed_to = rows.get_record(link), "" if name == link.uid else name
         if record.renamed_to != renamed_to or (record.freed_at and not renamed_to):
             write = partial(_write_new_name, link, link.uid, renamed_to)
-            rollback.write_despite_rollback(write, rows.database_of(link))
+            rollback.write_despite_rollback(write, rows.db_for_link(link))
         return renamed_to
 
     def _rename(self, link: Link, name: str) -> None:
@@ -127,7 +129,7 @@ class Renames:
         except AuthAssociationError:
             # A blocked player cannot sign in, so a demotion might never be noticed.
             write = partial(group_records.take_away_if_out_of_use, self._backend, link)
-            rollback.write_despite_rollback(write, rows.database_of(link))
+            rollback.write_despite_rollback(write, rows.db_for_link(link))
             raise
 
     def _rename_in_turn(self, link: Link, name: str) -> None:
@@ -143,16 +145,16 @@ class Renames:
             elif holder.user_id == last.user_id:
                 del moves[last]  # The player has already connected under the new name.
                 merge = partial(_merge, copy(last), holder, last.pk in self.answered_links)
-                rollback.write_despite_rollback(merge, rows.database_of(last))
+                rollback.write_despite_rollback(merge, rows.db_for_link(last))
                 last.pk = None
             else:
                 if holder.pk not in self.answered_links:  # Its player has lost the name.
                     write = partial(group_records.take_away_lost, self._backend, holder, [])
-                    rollback.write_despite_rollback(write, rows.database_of(holder))
+                    rollback.write_despite_rollback(write, rows.db_for_link(holder))
                 raise self._conflict(last, name)
             break
         try:
-            rollback.write_despite_rollback(partial(_write_renames, moves), rows.database_of(link))
+            rollback.write_despite_rollback(partial(_write_renames, moves), rows.db_for_link(link))
         except IntegrityError:  # The name was linked just now, or the column ignores case.
             raise self._conflict(link, moves[link]) from None
         for moved in moves:
@@ -162,11 +164,11 @@ class Renames:
     @sensitive_variables()
     def _update_profile(self, link: Link) -> None:
         """The old profile URL leads to the name's next holder."""
-        if link.pk in self.answered_links and (pair := rows.current(link).pair):
+        if link.pk in self.answered_links and (pair := rows.get_record(link).pair):
             with suppress(SocialAuthBaseException):
                 profile = self._provider.read_profile(self._provider.user_data(pair[0]))
                 write = partial(_write_profile, link, profile)
-                rollback.write_despite_rollback(write, rows.database_of(link))
+                rollback.write_despite_rollback(write, rows.db_for_link(link))
 
     def _conflict(self, link: Link, name: str) -> SocialAuthBaseException:
         sentence = (
@@ -190,7 +192,7 @@ def _write_renames(moves: dict[Link, str]) -> None:
     """All together, and by way of unused uids if there are several: two may be swapping."""
     if not moves:
         return
-    with transaction.atomic(rows.database_of(next(iter(moves)))):
+    with transaction.atomic(rows.db_for_link(next(iter(moves)))):
         oldest_first = sorted(moves, key=lambda link: link.pk)  # This is the order of locks.
         for link in oldest_first if len(moves) > 1 else ():
             with locking.locked(link):
@@ -202,12 +204,12 @@ def _write_renames(moves: dict[Link, str]) -> None:
 
 
 def _merge(spare: Link, staying: Link, has_the_live_token: bool) -> None:
-    with transaction.atomic(rows.database_of(spare)):
-        locking.lock_all([spare, staying])
+    with transaction.atomic(rows.db_for_link(spare)):
+        locking.lock_links([spare, staying])
         if has_the_live_token:
             with locking.locked(spare) as leaving, locking.locked(staying) as held:
                 held.record = held.record.with_grant_of(leaving.record, with_groups=True)
-        locking.as_stored(spare).delete()
+        locking.link_queryset(spare).delete()
 
 
 def _write_profile(link: Link, profile: Profile) -> None:

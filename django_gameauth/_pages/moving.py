@@ -39,7 +39,7 @@ def _may_move(backend: Backend, link: Link) -> bool:
     owner = link.user
     if is_staff(owner) or not is_active(owner) or _has_second_factor(owner):
         return False
-    return links.matches_sandbox_mode(backend, link) and not rows.current(link).freed_at
+    return links.matches_sandbox_mode(backend, link) and not rows.get_record(link).freed_at
 
 
 def _owner_keeps_a_way_in(link: Link) -> bool:
@@ -50,7 +50,7 @@ def _owner_keeps_a_way_in(link: Link) -> bool:
 def _with_locked_owner(link: Link | None, user: User) -> Link | None:
     """Lock both users, and give the locked link its owner as they are stored now."""
     if link:
-        locked = locking.lock_users(rows.database_of(link), type(link), link.user_id, user.pk)
+        locked = locking.lock_users(rows.db_for_link(link), type(link), link.user_id, user.pk)
         link.user = next(one for one in locked if one.pk == link.user_id)
     return link
 
@@ -104,9 +104,9 @@ class MovePage(Page):
         link, user = get_link(self.backend, self.uid), get_user(self.request)
         if link is None or not user.is_authenticated:
             raise expired(self.backend)
-        database, began = rows.database_of(link), timezone.now()
+        database, began = rows.db_for_link(link), timezone.now()
         with transaction.atomic(database):
-            link = locking.lock(link)
+            link = locking.lock_link(link)
             if link is None or link.user != user:
                 link = self._unchanged(_with_locked_owner(link, user))
                 if self._has_promised_a_way_in() and not _owner_keeps_a_way_in(link):

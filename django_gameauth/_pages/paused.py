@@ -24,7 +24,7 @@ from social_core.exceptions import AuthSessionError
 from social_core.pipeline.utils import partial_prepare
 from social_core.utils import PARTIAL_TOKEN_SESSION_NAME
 
-from .._grants import sealing
+from .._grants import encryption
 from .._shared import rollback
 from .._shared.social_auth import (
     get_strategy,
@@ -97,7 +97,7 @@ class PausedLogin:
     def __init__(self, backend: Backend, state: str, row: Partial) -> None:
         self.backend, self.state, self._row = backend, state, row
         #: What the page remembers. It is stored encrypted, as a form may ask for a password.
-        self.notes = sealing.unseal(row.data.get(_NOTES)) or {}
+        self.notes = encryption.unseal(row.data.get(_NOTES)) or {}
         #: Whether this request has ended the login, or has taken it up again.
         self.ended_here = False
 
@@ -115,7 +115,7 @@ class PausedLogin:
             {k: v for k, v in arguments.items() if isinstance(v, float) and isfinite(v)}
         )
         notes["instances"] = _keys_of_instances(arguments)
-        row.data[_NOTES] = sealing.seal({"since": time.time(), **notes})
+        row.data[_NOTES] = encryption.seal({"since": time.time(), **notes})
         rows = primary_queryset(partial_model(backend))
         long_ago = timezone.now() - timedelta(seconds=LONGEST_WAIT_SECONDS)
         abandoned = rows.filter(timestamp__lt=long_ago, data__has_key=_NOTES)
@@ -191,11 +191,11 @@ class PausedLogin:
         row = lock_rows(self._rows).first()
         if row is None:
             raise expired(self.backend)
-        self.notes = sealing.unseal(row.data.get(_NOTES)) or {}
+        self.notes = encryption.unseal(row.data.get(_NOTES)) or {}
 
     @sensitive_variables()
     def _store_notes(self) -> None:
-        self._row.data[_NOTES] = sealing.seal(self.notes)
+        self._row.data[_NOTES] = encryption.seal(self.notes)
         self._rows.update(data=self._row.data)
 
     def end(self) -> bool:

@@ -7,7 +7,7 @@ from django.core.cache import BaseCache, cache
 from django.core.cache.backends.locmem import LocMemCache
 from social_core.exceptions import AuthProviderError
 
-from .._grants import stash
+from .._grants import safe_cache
 
 WINDOW_SECONDS = 60
 # 200 players at one venue share an address, and some of them will need a second try.
@@ -38,17 +38,17 @@ def _increase(counters: BaseCache, key: str) -> int:
 
 
 def _key(subject: str) -> str:
-    return stash.key("openplanet", subject, str(int(time.time()) // WINDOW_SECONDS))
+    return safe_cache.key("openplanet", subject, str(int(time.time()) // WINDOW_SECONDS))
 
 
 def _count(subject: str) -> int:
-    with stash.tolerating_outage():
+    with safe_cache.suppress_cache_errors():
         return _increase(cache, _key(subject))
     return _increase(_this_process, _key(subject))  # A cache that is down must not lift the limit.
 
 
 def _so_far(subject: str) -> int:
-    return int(stash.get(_key(subject)) or _this_process.get(_key(subject), 0))
+    return int(safe_cache.get(_key(subject)) or _this_process.get(_key(subject), 0))
 
 
 def _too_often() -> TooOften:

@@ -3,7 +3,7 @@
 from dataclasses import asdict
 from typing import Any
 
-from .._grants.tokens import Login, Tokens
+from .._grants.tokens import LoginMetadata, Tokens
 
 _SEALED = "gameauth_sealed_tokens"
 _LOGIN = "gameauth_login"
@@ -25,7 +25,7 @@ class LoginResponse(dict[str, Any]):
 
     @classmethod
     def new(
-        cls, data: dict[str, Any], reply: dict[str, Any], tokens: Tokens, login: Login
+        cls, data: dict[str, Any], reply: dict[str, Any], tokens: Tokens, login: LoginMetadata
     ) -> "LoginResponse":
         """``data`` is the profile, for which nothing in the token ``reply`` may stand in."""
         public = {name: reply.get(name) for name in _PUBLIC}
@@ -39,12 +39,12 @@ class LoginResponse(dict[str, Any]):
             return items
         return cls(items, Tokens.unseal(items.get(_SEALED)))
 
-    def login(self, provider: str) -> Login | None:
+    def login(self, provider: str) -> LoginMetadata | None:
         if _LOGIN in self:
-            return Login(**self[_LOGIN])
+            return LoginMetadata(**self[_LOGIN])
         if tokens := self.tokens:  # Paused by an earlier release.
             sandbox = tokens.issued_by_sandbox(provider)
-            return Login(tokens.issued_at, tokens.lifetime, tokens.scopes, "", sandbox)
+            return LoginMetadata(tokens.issued_at, tokens.lifetime, tokens.scopes, "", sandbox)
         return None
 
     @property

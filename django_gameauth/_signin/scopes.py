@@ -42,8 +42,8 @@ def missing_scopes(backend: GameOAuth2, record: Record, further: Iterable[str] =
 def link_with_scopes(backend: GameOAuth2, links: list[Link], scopes: list[str]) -> Link | None:
     """Return the first link whose grant works, and has these scopes and those of ``SCOPE``."""
     for link in links:
-        record = rows.current(link)
-        if record.works and not missing_scopes(backend, record, scopes):
+        record = rows.get_record(link)
+        if record.is_usable and not missing_scopes(backend, record, scopes):
             return link
     return None
 
@@ -64,7 +64,7 @@ def authorize_button(
     if link_with_scopes(backend, own, scopes):
         return None
     oldest = own[0] if own else None
-    has_access = oldest is not None and rows.current(oldest).works
+    has_access = oldest is not None and rows.get_record(oldest).is_usable
     fields: dict[str, object] = {
         intents.INTENT_FIELD: intents.RECONNECT if oldest else intents.CONNECT,
         intents.USER_FIELD: authenticated_user_id(user),
@@ -95,12 +95,12 @@ def _from_button(backend: GameOAuth2) -> list[str]:
     wanted = conf.words(form.get(SCOPE_FIELD))
     for link in unfreed_links(backend, user):
         if str(link.pk) == press["account"]:
-            wanted += backend.granted_scopes(rows.current(link))
+            wanted += backend.granted_scopes(rows.get_record(link))
     return wanted
 
 
 def adds_scope_for_another_user(backend: GameOAuth2, link: Link) -> bool:
     """Return whether another user's button has asked for an optional scope that the link lacks."""
     asked = set(backend.attempt.get("scopes", ())) & set(backend.get_optional_scope())
-    added = asked - {*backend.get_scope(), *backend.granted_scopes(rows.current(link))}
+    added = asked - {*backend.get_scope(), *backend.granted_scopes(rows.get_record(link))}
     return bool(added) and backend.attempt.get("user") != authenticated_user_id(link.user)

@@ -12,7 +12,7 @@ from .._grants import rows
 from .._grants.api_calls import call_with_token
 from .._grants.record import Record, TokenState
 from .._grants.refreshing import AccountGrant
-from .._grants.tokens import Login, Tokens
+from .._grants.tokens import LoginMetadata, Tokens
 from .._http import failures
 from .._shared.errors import suppress_refusal_logs
 from .._shared.types import Link
@@ -31,7 +31,7 @@ class StoredGrantCheck:
         self._failed: Record | None = None
 
     @sensitive_variables()
-    def ask_provider(self, link: Link, login: Login, tokens: Tokens | None) -> None:
+    def ask_provider(self, link: Link, login: LoginMetadata, tokens: Tokens | None) -> None:
         """Find out whether the stored grant still works, if the login would take a scope from it.
 
         Call it before the link is locked, so that nobody waits for the provider's answer. It asks
@@ -39,14 +39,14 @@ class StoredGrantCheck:
         """
         if self._has_asked:
             return
-        stored = rows.current(link)
+        stored = rows.get_record(link)
         if self._is_worth_keeping(stored, stored.with_login(login, tokens)):
             self._has_asked = True
             if not self._works(link, stored):
                 self._failed = stored
 
     @sensitive_variables()
-    def record_after(self, stored: Record, login: Login, tokens: Tokens | None) -> Record:
+    def record_after(self, stored: Record, login: LoginMetadata, tokens: Tokens | None) -> Record:
         """Return what to store in place of ``stored``, which was read under the link's lock."""
         new = stored.with_login(login, tokens)
         # If another login has been stored since we asked, our answer is not about its grant.
@@ -61,7 +61,7 @@ class StoredGrantCheck:
         return (
             not (had - gets).isdisjoint(backend.get_optional_scope())
             and not backend.LOGIN_MAY_END_EARLIER_TOKENS
-            and stored.works
+            and stored.is_usable
             and stored.client_id in ("", new.client_id)
             # Without the scope for groups, the daily run could not see a demotion.
             and backend.GROUP_SCOPE not in gets - had

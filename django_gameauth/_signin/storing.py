@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Protocol
 from django.views.decorators.debug import sensitive_variables
 
 from .._accounts import links
-from .._grants import earlier_formats, extra_data, locking, rows
+from .._grants import extra_data, legacy_formats, locking, rows
 from .._grants.record import Record
 from .._shared import conf
 from .._shared.social_auth import get_link
@@ -38,7 +38,7 @@ def surely_own_link(backend: Backend, uid: str) -> Link | None:
         or not links.matches_sandbox_mode(backend, link)
     ):
         return None
-    return None if rows.current(link).name_is_in_doubt else link
+    return None if rows.get_record(link).is_freed_or_renamed else link
 
 
 def store_profile(
@@ -47,7 +47,7 @@ def store_profile(
     """Store the profile of the player ``uid``, unless the link has another id by now."""
     with locking.locked(link):
         if link.uid == uid:
-            kept = extra_data.profile_in(link.extra_data).get("facts", {}) if keep_facts else {}
+            kept = extra_data.get_profile(link.extra_data).get("facts", {}) if keep_facts else {}
             _put_profile(backend, link, replace(profile, facts=kept | profile.facts))
 
 
@@ -70,27 +70,29 @@ def store(
 ) -> dict[str, object]:
     """Store the login and the site's ``EXTRA_DATA``, and return the link's ``extra_data``."""
     login = response.login(backend.name)
-    asked = {name: asked[name] for name in asked if name not in extra_data.RESERVED}
+    asked = {name: asked[name] for name in asked if name not in extra_data.RESERVED_KEYS}
     if link is None:  # A step of the site's own is about to make the link.
         data = extra_data.with_profile(asked, backend.read_profile(response))
         first = Record(sandbox=login.sandbox).with_login(login, response.tokens) if login else None
-        return earlier_formats.write(data, first or Record(), conf.token_storage(backend.name))
+        return legacy_formats.build_extra_data(
+            data, first or Record(), conf.token_storage(backend.name)
+        )
     in_hand = extra_data.decode(link.extra_data)  # An earlier step may have added to it.
-    if login and login.sandbox and not new_link and rows.current(link).is_real(backend.name):
+    if login and login.sandbox and not new_link and rows.get_record(link).is_real(backend.name):
         return in_hand
     profile = backend.read_profile(response) if response.has_profile else None
     if profile:
-        asked = extra_data.without_gaps(asked, in_hand, profile)
+        asked = extra_data.without_blank_overwrites(asked, in_hand, profile)
 
     def is_outdated(record: Record) -> bool:
         # A login that was paused may have been stored already, or a later one may have.
         return bool(resumed and login and login.at <= (record.granted_at or 0))
 
     check = backend.stored_grant_check
-    if login and not is_outdated(rows.current(link)):
+    if login and not is_outdated(rows.get_record(link)):
         check.ask_provider(link, login, response.tokens)
     with locking.locked(link, send_signals=True) as held:
-        link.extra_data = extra_data.with_grant_of(in_hand | asked, link.extra_data)
+        link.extra_data = extra_data.with_stored_grant_keys(in_hand | asked, link.extra_data)
         if not is_outdated(held.record):
             if profile:
                 _put_profile(backend, link, profile)
@@ -110,6 +112,6 @@ def store_without_login(backend: GameOAuth2, link: Link, response: LoginResponse
         response.login(backend.name),
         steps.names_of(backend.strategy.get_pipeline(backend)),
     )
-    is_stored = login is None or login.at == rows.current(link).granted_at
+    is_stored = login is None or login.at == rows.get_record(link).granted_at
     if not is_stored and "load_extra_data" in names:
         store(backend, link, response, {})

@@ -291,7 +291,7 @@ class GameLoginMixin(BaseAuth[HttpResponse]):
             return {}
         stored, profile = link and link.extra_data, self.read_profile(response)
         ours = extra_data.with_profile(stored, profile)[extra_data.KEY]
-        return extra_data.without_gaps(data, stored, profile) | {extra_data.KEY: ours}
+        return extra_data.without_blank_overwrites(data, stored, profile) | {extra_data.KEY: ours}
 
     @sensitive_variables()
     def revoke_token(self, token: str | None, uid: str) -> Any:

@@ -24,10 +24,10 @@ from social_core.exceptions import (
 )
 from social_core.pipeline.utils import to_plain_dict
 
-from .._grants import revoking, rows, sealing, upstream
-from .._grants.extra_data import fields_to_store
+from .._grants import encryption, revoke_requests, rows, social_auth_compat
+from .._grants.extra_data import profile_to_dict
 from .._grants.record import Record
-from .._grants.tokens import Login, Tokens, read_token
+from .._grants.tokens import LoginMetadata, Tokens, read_token
 from .._http import failures
 from .._http.calls import find_secrets
 from .._names.renames import Renames
@@ -187,18 +187,20 @@ class GameOAuth2(GameBackend, BaseOAuth2[HttpResponse]):
     @sensitive_variables()
     def get_refresh_token(self, extra_data: dict[str, Any]) -> str | None:
         """Return a stand-in for the stored refresh token, which ``refresh_token()`` accepts."""
-        return upstream.StoredToken.of(rows.of_extra_data(extra_data))
+        return social_auth_compat.RefreshTokenPlaceholder.for_record(
+            rows.record_for_extra_data(extra_data)
+        )
 
     @sensitive_variables()
     def get_refresh_token_kwargs(self, extra_data: dict[str, Any]) -> dict[str, Any]:
-        return {"scopes": rows.of_extra_data(extra_data).scopes, "put_off": True}
+        return {"scopes": rows.record_for_extra_data(extra_data).scopes, "put_off": True}
 
     @sensitive_variables()
     def refresh_token(self, token: str, *args: object, **kwargs: object) -> dict[str, Any]:
-        if isinstance(token, upstream.StoredToken):
+        if isinstance(token, social_auth_compat.RefreshTokenPlaceholder):
             if kwargs.pop("put_off", False):
-                return upstream.PutOffRefresh(kwargs)
-            stored = token.reveal()
+                return social_auth_compat.DeferredRefresh(kwargs)
+            stored = token.require_tokens()
             if not self.may_refresh(stored):
                 return {"access_token": stored.access}
             token = str(stored.refresh)
@@ -207,7 +209,7 @@ class GameOAuth2(GameBackend, BaseOAuth2[HttpResponse]):
     def revoke_token(self, token: str | None, uid: str) -> bool:
         """Revoke the stored tokens, sealed or not. A failure is logged and blocks nothing."""
         link = get_link(self, uid)
-        return link is not None and revoking.revoke(self, link)
+        return link is not None and revoke_requests.revoke_tokens(self, link)
 
     def process_revoke_token_response(self, response: requests.Response) -> bool:
         return response.ok
@@ -247,7 +249,7 @@ class GameOAuth2(GameBackend, BaseOAuth2[HttpResponse]):
             with suppress(Exception):  # A site's subclass may read what it has yet to add.
                 error.context[IDENTIFIED_UID] = self.get_user_id({}, data)
                 if (profile := self.read_profile(data)).complete and profile.display_name:
-                    error.context[FETCHED_PROFILE] = fields_to_store(profile)
+                    error.context[FETCHED_PROFILE] = profile_to_dict(profile)
             raise
 
     @sensitive_variables()
@@ -268,7 +270,7 @@ class GameOAuth2(GameBackend, BaseOAuth2[HttpResponse]):
             self.credential(name)
         conf.token_storage(self.name)
         configured_form()
-        sealing.keys()
+        encryption.keys()
 
         state = self.get_or_create_state()
         params = self.auth_params(state) | self.get_scope_argument() | self.auth_extra_arguments()
@@ -312,7 +314,7 @@ class GameOAuth2(GameBackend, BaseOAuth2[HttpResponse]):
             raise spelled_out(AuthPolicyError(self, sentence, stage="callback"))
         tokens = Tokens.from_reply(reply, self.attempt.get("scopes", self.get_scope()))
         sandbox = self.imitation() is not None
-        login = Login(now, tokens.lifetime, tokens.scopes, self.credential("KEY"), sandbox)
+        login = LoginMetadata(now, tokens.lifetime, tokens.scopes, self.credential("KEY"), sandbox)
         try:
             data = self.user_data_with_groups(access_token, tokens.scopes)
         except SocialAuthBaseException as error:
@@ -340,7 +342,7 @@ class GameOAuth2(GameBackend, BaseOAuth2[HttpResponse]):
 
     def _keep_grant(self, link: Link, response: dict[str, Any]) -> None:
         # If the link had no token, we could not check that its name still belongs to this player.
-        if not self.ID_CAN_CHANGE or rows.current(link).pair:
+        if not self.ID_CAN_CHANGE or rows.get_record(link).pair:
             storing.store_without_login(self, link, LoginResponse.of(response))
 
     def _began_in_sandbox(self, context: PipelineKwargs) -> bool | None:
@@ -366,10 +368,10 @@ class GameOAuth2(GameBackend, BaseOAuth2[HttpResponse]):
     ) -> dict[str, Any]:
         link = pipeline_kwargs.get("social") or get_link(self, uid)
         # In a refresh, ``details`` is the extra_data of the caller's link.
-        if isinstance(response, upstream.PutOffRefresh):
-            return response.carry_out(self, link, details)
+        if isinstance(response, social_auth_compat.DeferredRefresh):
+            return response.run(self, link, details)
         if not pipeline_kwargs and not isinstance(response, LoginResponse):
-            return upstream.store_sites_refresh(link, response, details)
+            return social_auth_compat.store_external_refresh(link, response, details)
         response = LoginResponse.of(response)
         asked = super().extra_data(user, uid, response.without_tokens(), details, {})
         return storing.store(

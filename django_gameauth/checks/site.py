@@ -10,7 +10,7 @@ from social_core.exceptions import AuthConfigurationError
 from social_django.middleware import SocialAuthExceptionMiddleware
 from social_django.utils import load_strategy
 
-from .._grants import sealing
+from .._grants import encryption
 from .._shared import conf
 from ..middleware import GameAuthExceptionMiddleware
 from .routes import has_own_route, how_to_silence
@@ -84,7 +84,7 @@ def booleans() -> Iterator[CheckMessage]:
 
 def encryption_keys() -> Iterator[CheckMessage]:
     try:
-        sealing.keys()
+        encryption.keys()
     except AuthConfigurationError as error:
         make = "from cryptography.fernet import Fernet; print(Fernet.generate_key().decode())"
         yield Error(str(error), hint=f'Make one with: python -c "{make}"', id="gameauth.E007")

@@ -11,7 +11,7 @@ from social_core.exceptions import AuthCredentialError, AuthPolicyError, SocialA
 from .._accounts import group_records, links
 from .._grants import rows
 from .._grants.record import Record
-from .._grants.refreshing import AccountGrant, ends_the_grant
+from .._grants.refreshing import AccountGrant, is_permanent_refusal
 from .._names.daily import NameWatch
 from .._shared.errors import FETCHED_PROFILE, IDENTIFIED_UID, is_token_refusal
 from .._signin import storing
@@ -49,14 +49,14 @@ class AccountCheck:
     def _wants_groups(self, account: GameAccount) -> bool:
         return (
             self.with_groups
-            and _can_ask_for_groups(self.backend, rows.current(account))
+            and _can_ask_for_groups(self.backend, rows.get_record(account))
             and links.matches_sandbox_mode(self.backend, account)
         )
 
     def wants_profile(self, account: GameAccount) -> bool:
         return (
             self.with_profiles
-            and rows.current(account).works
+            and rows.get_record(account).is_usable
             and links.matches_sandbox_mode(self.backend, account)
         )
 
@@ -88,7 +88,7 @@ class AccountCheck:
 
 
 def _can_ask_for_groups(backend: GameOAuth2, record: Record) -> bool:
-    if record.pair is None or record.refused or record.name_is_in_doubt or record.groups == {}:
+    if record.pair is None or record.refused or record.is_freed_or_renamed or record.groups == {}:
         return False  # An account that gives nothing has nothing to lose.
     return record.scopes is None or backend.GROUP_SCOPE in (None, *record.scopes)
 
@@ -118,6 +118,6 @@ def _profile_data(backend: GameOAuth2, uid: str, token: str) -> dict[str, Any] |
     except AuthPolicyError:
         return None
     except AuthCredentialError as error:
-        if error.context.get("own_refusal") and not ends_the_grant(error):
+        if error.context.get("own_refusal") and not is_permanent_refusal(error):
             return None
         raise

@@ -108,7 +108,7 @@ class BatchCommand(WalkingCommand):
         """
         if self._in_hand and self._in_hand[0] is account:
             return self._in_hand[1]
-        return rows.current(account)
+        return rows.get_record(account)
 
     def is_due(self, account: GameAccount) -> bool:
         raise NotImplementedError
@@ -150,7 +150,7 @@ class BatchCommand(WalkingCommand):
 
     def _try(self, account: GameAccount, dry_run: bool) -> str:
         try:
-            self._in_hand = account, rows.current(account)
+            self._in_hand = account, rows.get_record(account)
             visit = partial(self.visit, account, dry_run)
             return reconnecting.retry(visit, reload=account.refresh_from_db)
         except Skipped:

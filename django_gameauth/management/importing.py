@@ -80,7 +80,7 @@ class Importer:
             planned.update(self._plan(backend, own))
         outcomes = [planned[account] for account in accounts]
         if new := [outcome.new_link for outcome in outcomes if outcome.new_link]:
-            locking.create(new, sandbox=False, groups={})
+            locking.bulk_create_links(new, sandbox=False, groups={})
         return outcomes
 
     def _plan(self, backend: GameLoginMixin, accounts: list[Any]) -> Iterator[tuple[Any, Outcome]]:

@@ -180,8 +180,8 @@ def gameauth_connections(context: Context, next: str | None = None) -> dict[str,
     request = _request(context)
     if not request.user.is_authenticated:
         return {}
-    own = list(rows.with_grants(request.user.social_auth.order_by("pk")))
-    linked = {link.provider for link in own if not rows.current(link).freed_at}
+    own = list(rows.select_grants(request.user.social_auth.order_by("pk")))
+    linked = {link.provider for link in own if not rows.get_record(link).freed_at}
     unlinked = [name for name in providers.social_backends() if name not in linked]
     connect, reconnect = (
         _fields_for(request, intent, next) for intent in (intents.CONNECT, intents.RECONNECT)
@@ -200,7 +200,7 @@ def _connection(
     account = GameAccount.from_link(link) if link.provider in providers.names() else None
     # social-django can neither begin nor disconnect a backend that is turned off.
     enabled = link.provider in providers.social_backends()
-    freed, blocked = bool(rows.current(link).freed_at), links.is_blocked(link)
+    freed, blocked = bool(rows.get_record(link).freed_at), links.is_blocked(link)
     return {
         "provider": _provider(link.provider, fields | {intents.ACCOUNT_FIELD: str(link.pk)}),
         "name": links.display_name(link),
@@ -213,7 +213,7 @@ def _connection(
         and not (freed or blocked)
         and account
         and account.needs_reconnect
-        and rows.current(link).was_granted,
+        and rows.get_record(link).was_granted,
         "lacks_scope": not (freed or blocked) and _lacks_scope(request, link),
         "association_only": _is_association_only(link.provider),
         "can_disconnect": _can_disconnect(link, own),
@@ -235,8 +235,8 @@ def _can_disconnect(link: Link, own: list[Link]) -> bool:
 
 def _lacks_scope(request: Any, link: Link) -> bool:
     """Return whether the link's grant works, but is known to lack a scope of ``SCOPE``."""
-    backend, record = _oauth2_backend(request, link.provider), rows.current(link)
-    if backend is None or record.scopes is None or not record.works:
+    backend, record = _oauth2_backend(request, link.provider), rows.get_record(link)
+    if backend is None or record.scopes is None or not record.is_usable:
         return False
     return bool(scopes.missing_scopes(backend, record))
 

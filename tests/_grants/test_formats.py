@@ -9,7 +9,7 @@ import pytest
 from django.core.management import call_command
 from social_django.models import UserSocialAuth
 
-from django_gameauth._grants import rows, sealing
+from django_gameauth._grants import encryption, rows
 from django_gameauth._grants.table import Grant
 from django_gameauth.models import GameAccount
 
@@ -26,7 +26,7 @@ def test_the_sample_row_of_version_1_opens(settings):
     sample = json.loads((SAMPLES / "v1.json").read_text())
     settings.SECRET_KEY = sample["SECRET_KEY"]
     account = GameAccount(**sample["row"])
-    tokens = rows.current(account).tokens()
+    tokens = rows.get_record(account).tokens()
     assert (tokens.access, tokens.refresh) == ("sample-access-token", "sample-refresh-token")
     assert (tokens.issued_at, tokens.lifetime, tokens.scopes) == (1_790_000_000, 3600, ["clubs"])
     assert (account.display_name, account.profile) == (
@@ -43,7 +43,7 @@ def test_the_sample_of_version_2_opens(settings, admin_user, with_copy):
     Grant.objects.create(link=link, **sample["grant"])
     if not with_copy:
         UserSocialAuth.objects.update(extra_data={})
-    record = rows.current(GameAccount.objects.get())
+    record = rows.get_record(GameAccount.objects.get())
     tokens = record.tokens()
     assert (tokens.access, tokens.refresh) == ("sample-access-token", "sample-refresh-token")
     assert (tokens.issued_at, tokens.lifetime, tokens.scopes) == (1_790_000_000, 3600, ["clubs"])
@@ -152,7 +152,7 @@ class TestBesideAWorkerOfVersion1:
         data = UserSocialAuth.objects.get().extra_data
         data |= {"access_token": None, "refresh_token": None, "auth_time": int(time.time())}
         data |= pair if mode == "plain" else {}
-        sealed = sealing.seal(pair) if pair and mode == "encrypted" else None
+        sealed = encryption.seal(pair) if pair and mode == "encrypted" else None
         data["gameauth"] |= {"sealed": sealed, **ours}
         UserSocialAuth.objects.update(extra_data=data)
 

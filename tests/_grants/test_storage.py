@@ -43,7 +43,7 @@ def test_nothing_is_in_clear_by_default(provider, client, settings, caplog):
     ]
     account = provider.account(client)
     assert holds_no_token(
-        everything_stored() + caplog.text + repr([stored(), rows.current(account)])
+        everything_stored() + caplog.text + repr([stored(), rows.get_record(account)])
     )
     assert UserSocialAuth.objects.get().access_token is None
     assert account.extra_data["kind"].lower() == "bearer"
@@ -217,7 +217,7 @@ def test_a_plain_row_works_and_is_sealed_at_its_next_write(scripted, client, wri
 @pytest.mark.parametrize("name", ["expires", "expires_on"])
 def test_a_plain_row_with_an_expiry_time(name):
     row = {"access_token": ACCESS, "auth_time": 1_700_000_000, name: 1_700_003_600}
-    assert extra_data.read(row).tokens().lifetime == 3600
+    assert extra_data.read_record(row).tokens().lifetime == 3600
 
 
 @pytest.mark.parametrize(

@@ -27,7 +27,7 @@ ENDINGS = ("succeeds", "waits", "is refused")
 
 
 def record():
-    return rows.current(GameAccount.objects.get())
+    return rows.get_record(GameAccount.objects.get())
 
 
 class Traffic:

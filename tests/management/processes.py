@@ -7,7 +7,7 @@ import sys
 
 from django.db import connection
 
-from django_gameauth._grants import sealing
+from django_gameauth._grants import encryption
 from django_gameauth.sandbox.players import Player
 from django_gameauth.sandbox.trackmania import Trackmania
 
@@ -63,7 +63,7 @@ class Provider(Trackmania):
 
     def lost_grants(self, stored):
         """How many of these values of the column ``sealed`` hold a refresh token that is spent."""
-        tokens = (sealing.unseal(sealed)["refresh_token"] for sealed in stored)
+        tokens = (encryption.unseal(sealed)["refresh_token"] for sealed in stored)
         return sum(self.tickets.live("refresh", token) is None for token in tokens)
 
 

@@ -11,7 +11,7 @@ from django.contrib.auth.models import Group, User
 from django.db import Error, OperationalError, connection, transaction
 from django.test import Client
 
-from django_gameauth._grants import locking, sealing
+from django_gameauth._grants import encryption, locking
 from django_gameauth._shared import rollback
 from django_gameauth.management import reconnecting
 from django_gameauth.models import GameAccount, Grant
@@ -175,7 +175,7 @@ class TestAtEveryStatement:
         keys = []
         for result in sweep(prepare, "gameauth_reencrypt"):
             assert result == ("1 rewritten, 0 not due, 0 failed\n", 0)
-            assert sealing.unseal(Grant.objects.get().sealed, newest_key_only=True)
+            assert encryption.unseal(Grant.objects.get().sealed, newest_key_only=True)
 
     @pytest.mark.repeats
     def test_clear_sandbox(self, gameauth):
@@ -262,14 +262,14 @@ class TestADatabaseThatStaysAway:
 
 def test_an_account_that_always_ends_the_connection(three, settings, monkeypatch):
     settings.GAMEAUTH_ENCRYPTION_KEYS = [Fernet.generate_key()]
-    write, tries = locking._write, []
+    write, tries = locking._write_link_and_grant, []
 
     def lose_for_one(link, *arguments):
         if link.pk == three[0].pk:
             tries.append(lose_connection())
         write(link, *arguments)
 
-    monkeypatch.setattr(locking, "_write", lose_for_one)
+    monkeypatch.setattr(locking, "_write_link_and_grant", lose_for_one)
     text, status = run_for_status("gameauth_reencrypt")
     assert ("2 rewritten, 0 not due, 1 failed" in text, status, len(tries)) == (True, 1, 3)
 

@@ -13,7 +13,7 @@ from django.db import connection
 from django.db.models.signals import post_delete
 from django.test import Client
 
-from django_gameauth._grants import sealing
+from django_gameauth._grants import encryption
 from django_gameauth.management.commands import gameauth_refresh
 from django_gameauth.models import GameAccount, Grant
 from django_gameauth.sandbox.wire import Reply
@@ -297,10 +297,10 @@ class TestFreedNames:
 
 def test_reencrypt(three, settings, monkeypatch):
     settings.GAMEAUTH_ENCRYPTION_KEYS = [Fernet.generate_key()]
-    seal = sealing.seal
+    seal = encryption.seal
     with monkeypatch.context() as patch:
         patch.setattr(
-            sealing, "seal", lambda value: signal.raise_signal(signal.SIGINT) or seal(value)
+            encryption, "seal", lambda value: signal.raise_signal(signal.SIGINT) or seal(value)
         )
         assert run_for_status("gameauth_reencrypt") == (
             f"1 rewritten, 0 not due, 0 failed\n{INTERRUPTED}",

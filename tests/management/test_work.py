@@ -7,7 +7,7 @@ from cryptography.fernet import Fernet
 from django.db import connection
 from django.test.utils import CaptureQueriesContext
 
-from django_gameauth._grants import sealing
+from django_gameauth._grants import encryption
 
 from ..support import clock
 from ..support.clock import DAY
@@ -20,8 +20,8 @@ def calls(gameauth, client, monkeypatch):
     calls = Counter()
 
     def count(name):
-        function = getattr(sealing, name)
-        monkeypatch.setattr(sealing, name, lambda value: calls.update([name]) or function(value))
+        function = getattr(encryption, name)
+        monkeypatch.setattr(encryption, name, lambda value: calls.update([name]) or function(value))
 
     count("decrypt")
     count("seal")

@@ -10,7 +10,7 @@ from django_gameauth.models import GameAccount
 
 def stored(**lookup):
     """The tokens of the only account, or of the one that ``lookup`` finds."""
-    return rows.current(GameAccount.objects.get(**lookup)).tokens()
+    return rows.get_record(GameAccount.objects.get(**lookup)).tokens()
 
 
 def everything_stored():

@@ -161,7 +161,7 @@ def _call(stock: GameOAuth2, account: GameAccount) -> tuple[list[Exchange], list
 
     backend: GameOAuth2 = Recording(stock.strategy)
     attempt("Getting a token", AccountGrant(account, lambda: backend).tokens)
-    tokens = rows.current(account).tokens()
+    tokens = rows.get_record(account).tokens()
     if failures or tokens is None:
         return exchanges, failures, is_dead
 

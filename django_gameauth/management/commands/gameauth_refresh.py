@@ -106,7 +106,7 @@ class Command(BatchCommand):
             if not renamed and outcome == "not due":
                 raise
         finally:
-            now = rows.current(account)
+            now = rows.get_record(account)
             if now.issued_at != self.record_of(account).issued_at:
                 self.refusals[backend.name].has_accepted_a_refresh = True
             if (now.refused or now.freed_at) and now.groups != {}:
@@ -164,7 +164,7 @@ class Command(BatchCommand):
 
 
 def _ended_by_the_provider(account: GameAccount) -> bool:
-    record = rows.current(account)
+    record = rows.get_record(account)
     tokens = record.tokens()
     # A token that runs out and cannot be refreshed is marked too, but no provider was asked.
     return record.refused and tokens is not None and (bool(tokens.refresh) or not tokens.expired)

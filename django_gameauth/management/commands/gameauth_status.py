@@ -123,7 +123,7 @@ class Command(InterruptibleCommand):
         accounts = GameAccount.objects.filter(provider=backend.name).select_related("user")
         for account in in_batches(accounts):
             total += 1
-            record = grants.current(account)
+            record = grants.get_record(account)
             dead += account.needs_reconnect and record.was_granted
             sandbox += account.from_sandbox
             if backend.ID_CAN_CHANGE and is_staff(account.user):

@@ -7,7 +7,7 @@ from django.test import Client
 from django.views.debug import ExceptionReporter
 from social_django.models import Partial
 
-from django_gameauth._grants import sealing
+from django_gameauth._grants import encryption
 from django_gameauth.models import GameAccount
 
 from ...support import steps
@@ -100,7 +100,7 @@ def test_another_tabs_button_does_not_change_where_it_leads(client, page, device
 
 def everything_stored():
     rows = list(Partial.objects.values())
-    notes = [sealing.unseal(row["data"].get("gameauth")) for row in rows]
+    notes = [encryption.unseal(row["data"].get("gameauth")) for row in rows]
     return repr([rows, notes, [session.get_decoded() for session in Session.objects.all()]])
 
 

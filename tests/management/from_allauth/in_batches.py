@@ -44,14 +44,14 @@ def before_writing(monkeypatch):
     """Runs a function once, between the first batch's lookups and its write."""
 
     def install(function):
-        create = locking.create
+        create = locking.bulk_create_links
 
         def run_and_create(*arguments, **fields):
-            monkeypatch.setattr(locking, "create", create)
+            monkeypatch.setattr(locking, "bulk_create_links", create)
             function()
             create(*arguments, **fields)
 
-        monkeypatch.setattr(locking, "create", run_and_create)
+        monkeypatch.setattr(locking, "bulk_create_links", run_and_create)
 
     return install
 
@@ -95,10 +95,10 @@ def test_a_user_is_deleted_meanwhile(before_writing):
 def test_a_bad_row_leaves_no_half_link(monkeypatch):
     add_players(100)
     add("steam", "7")  # It is named once, although its batch is tried several times.
-    columns = locking._columns
+    columns = locking._grant_columns
     monkeypatch.setattr(
         locking,
-        "_columns",
+        "_grant_columns",
         lambda link, record: None if link.uid == "77" else columns(link, record),
     )
     with CaptureQueriesContext(connection) as queries, monkeypatch.context() as patch:

@@ -21,7 +21,7 @@ SETTING = "GAMEAUTH_ENCRYPTION_KEYS"
 
 
 @lru_cache(maxsize=16)
-def _derive(secret: bytes) -> Fernet:
+def _derive_key(secret: bytes) -> Fernet:
     # Part of the stored format: another label would make every sealed token unreadable.
     key = HKDF(SHA256(), 32, salt=None, info=b"django-gameauth tokens v1").derive(secret)
     return Fernet(base64.urlsafe_b64encode(key))
@@ -40,7 +40,7 @@ def keys() -> list[Fernet]:
         except ValueError:
             raise misconfigured(f"Key {position} of {SETTING} is no Fernet key.", SETTING) from None
     secrets = [settings.SECRET_KEY, *settings.SECRET_KEY_FALLBACKS]
-    return configured + [_derive(force_bytes(secret)) for secret in secrets]
+    return configured + [_derive_key(force_bytes(secret)) for secret in secrets]
 
 
 @sensitive_variables()

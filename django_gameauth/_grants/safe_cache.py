@@ -19,7 +19,7 @@ def key(purpose: str, *parts: str) -> str:
 
 
 @contextmanager
-def tolerating_outage() -> Iterator[None]:
+def suppress_cache_errors() -> Iterator[None]:
     try:
         with ExitStack() as stack:
             if table := getattr(cache, "cache_model_class", None):
@@ -32,18 +32,18 @@ def tolerating_outage() -> Iterator[None]:
 
 
 def get(name: str) -> Any:
-    with tolerating_outage():
+    with suppress_cache_errors():
         return cache.get(name)
     return None
 
 
 def put(name: str, value: str | float, seconds: float) -> None:
-    with tolerating_outage():
+    with suppress_cache_errors():
         cache.set(name, value, seconds)
 
 
 def delete(name: str) -> None:
-    with tolerating_outage():
+    with suppress_cache_errors():
         cache.delete(name)
 
 

@@ -16,51 +16,55 @@ from .refreshing import AccountGrant, Refresher
 from .tokens import Tokens
 
 
-def _no_grant() -> AuthCredentialError:
+def _no_grant_error() -> AuthCredentialError:
     return AuthCredentialError(code="reauthentication_required", stage="refresh")
 
 
-class StoredToken(str):
+class RefreshTokenPlaceholder(str):
     """Stands in for the refresh token of a record."""
 
     record: Record
 
     @classmethod
-    def of(cls, record: Record) -> StoredToken | None:
+    def for_record(cls, record: Record) -> RefreshTokenPlaceholder | None:
         if not (record.pair and record.pair[1]) and record.state != TokenState.UNREADABLE:
             return None
         stand_in = cls("[stored]")
         stand_in.record = record
         return stand_in
 
-    def reveal(self) -> Tokens:
+    def require_tokens(self) -> Tokens:
         tokens = self.record.tokens()
         if not (tokens and tokens.refresh):
-            raise _no_grant()
+            raise _no_grant_error()
         return tokens
 
 
-class PutOffRefresh(dict[str, object]):
+class DeferredRefresh(dict[str, object]):
     """Stands in for the reply. Its items are the arguments that the refresh was asked with."""
 
     @sensitive_variables()
-    def carry_out(self, backend: Refresher, link: Link | None, held: object) -> dict[str, object]:
+    def run(self, backend: Refresher, link: Link | None, held: object) -> dict[str, object]:
         """``held`` is the ``extra_data`` of the caller's link, which may have been loaded early."""
         if link is None:
-            raise _no_grant()
-        record = rows.current(link)
-        stale = record.tokens() if rows.resolve(held, None).revision == record.revision else None
+            raise _no_grant_error()
+        record = rows.get_record(link)
+        stale = (
+            record.tokens()
+            if rows.merge_extra_data_and_row(held, None).revision == record.revision
+            else None
+        )
         AccountGrant(link, lambda: backend).renew(stale, options=dict(self))
-        return extra_data.with_grant_of(held, link.extra_data)
+        return extra_data.with_stored_grant_keys(held, link.extra_data)
 
 
 @sensitive_variables()
-def store_sites_refresh(
+def store_external_refresh(
     link: Link | None, reply: dict[str, object], held: object
 ) -> dict[str, object]:
     """A site that has refreshed by itself passes the reply. The old pair is spent by now."""
     if link is None:
-        raise _no_grant()
+        raise _no_grant_error()
     with locking.locked(link) as grant:
         grant.record = grant.record.with_new_tokens(Tokens.from_reply(reply, grant.record.scopes))
-    return extra_data.with_grant_of(held, link.extra_data)
+    return extra_data.with_stored_grant_keys(held, link.extra_data)

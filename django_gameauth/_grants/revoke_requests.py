@@ -30,13 +30,13 @@ class Revoker(Refresher, Protocol):
 
 
 @sensitive_variables()
-def revoke(backend: Revoker, link: Link) -> bool:
+def revoke_tokens(backend: Revoker, link: Link) -> bool:
     """Says whether the provider agreed. A failure is logged, not raised."""
-    tokens = rows.current(link).tokens()
+    tokens = rows.get_record(link).tokens()
     if tokens is None:
         return False
     with suppress(SocialAuthBaseException):
-        call = _revocation(backend, tokens.access, tokens.access, link.uid)
+        call = _build_request_kwargs(backend, tokens.access, tokens.access, link.uid)
         if call["url"] and tokens.expired and tokens.access in str(call["headers"]):
             # An expired token cannot authorise the call.
             tokens = AccountGrant(link, lambda: backend).tokens()
@@ -45,7 +45,7 @@ def revoke(backend: Revoker, link: Link) -> bool:
     sent, outcomes = [], []
     for token in both[:1] if backend.REVOKES_WHOLE_GRANT else both:
         with suppress(SocialAuthBaseException):
-            call = _revocation(backend, token, tokens.access, link.uid)
+            call = _build_request_kwargs(backend, token, tokens.access, link.uid)
             if call["url"] and call not in sent:
                 sent.append(call)
                 outcomes.append(backend.process_revoke_token_response(backend.request(**call)))
@@ -53,7 +53,7 @@ def revoke(backend: Revoker, link: Link) -> bool:
 
 
 @sensitive_variables()
-def _revocation(backend: Revoker, token: str, access: str, uid: str) -> dict[str, object]:
+def _build_request_kwargs(backend: Revoker, token: str, access: str, uid: str) -> dict[str, object]:
     headers = backend.revoke_token_headers(token, uid)
     basic = None if "Authorization" in headers else backend.auth_complete_credentials()
     fields = "params" if backend.REVOKE_TOKEN_METHOD == "GET" else "data"

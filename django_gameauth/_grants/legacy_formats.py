@@ -15,24 +15,26 @@ from .record import Record
 # Every write by either format sets it, also in extra_data that format 3 wrote before.
 _VERSION = 1
 _SAME_NAME = ("granted_at", "refused_at", "sandbox", "freed_at", "groups")
-RENAMED_TO = f"extra_data__{extra_data.KEY}__renamed_to"
+RENAMED_TO_LOOKUP = f"extra_data__{extra_data.KEY}__renamed_to"
 
 
-def _is_set(path: str) -> Q:
+def _json_key_is_set(path: str) -> Q:
     return Q(**{f"{path}__isnull": False}) & ~Q(**{path: None})  # Neither missing nor null.
 
 
 IS_REFUSED = Q(extra_data__gameauth__refused=True)
-HAS_TOKENS = _is_set("extra_data__gameauth__sealed") | _is_set("extra_data__access_token")
+HAS_TOKENS = _json_key_is_set("extra_data__gameauth__sealed") | _json_key_is_set(
+    "extra_data__access_token"
+)
 
 
-def wrote(stored: object) -> bool:
-    return bool(extra_data.ours_in(stored).get("version") == _VERSION)
+def is_legacy(stored: object) -> bool:
+    return bool(extra_data.get_gameauth_data(stored).get("version") == _VERSION)
 
 
 @sensitive_variables()
-def read(stored: object) -> Record:
-    ours, record = extra_data.ours_in(stored), extra_data.read(stored)
+def read_record(stored: object) -> Record:
+    ours, record = extra_data.get_gameauth_data(stored), extra_data.read_record(stored)
     sealed = ours.get("sealed")
     # Format 1 has no revision. If it changes the tokens of a format 3 link, it keeps our counter.
     counter = record.revision if "sealed" in ours else 0
@@ -49,7 +51,7 @@ def read(stored: object) -> Record:
 
 
 @sensitive_variables()
-def newest(copy: Record, known: Record) -> Record:
+def newer_record(copy: Record, known: Record) -> Record:
     """Format 2's rule. A format 1 worker writes only the copy, so that can be ahead of the row."""
     if (copy.issued_at or 0) > (known.issued_at or 0):
         return known.with_tokens_of(copy)
@@ -61,14 +63,14 @@ def newest(copy: Record, known: Record) -> Record:
 
 
 @sensitive_variables()
-def write(stored: object, record: Record, mode: StorageMode) -> dict[str, object]:
+def build_extra_data(stored: object, record: Record, mode: StorageMode) -> dict[str, object]:
     """Return ``extra_data`` with the whole grant in it."""
-    record = record.stored_as(mode)
+    record = record.for_storage_mode(mode)
     names = (*_SAME_NAME, "revision", "scopes", "client_id", "refusal", "refused", "renamed_to")
     ours = {name: getattr(record, name) for name in names} | {
         "version": _VERSION,
-        "profile": extra_data.profile_in(stored),
+        "profile": extra_data.get_profile(stored),
         "sealed": None if mode == "plain" and record.pair else record.sealed or None,
     }
-    theirs = extra_data.social_auths_keys(stored, record, mode)
+    theirs = extra_data.build_token_keys(stored, record, mode)
     return extra_data.decode(stored) | theirs | {extra_data.KEY: ours}
