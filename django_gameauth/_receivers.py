@@ -13,7 +13,7 @@ from django.db.models.signals import post_delete, post_save, pre_delete, pre_sav
 from social_django.models import AbstractUserSocialAuth
 
 from . import providers
-from ._accounts import group_records, groups, links
+from ._accounts import group_records, group_settings, links
 from ._grants import external_saves, locking, rows
 from ._names import freed
 from ._shared import conf, messages, rollback
@@ -26,7 +26,7 @@ _BEFORE_THE_MOVE = "_gameauth_before_the_move"
 
 def _backend_with_groups(link: Link) -> Backend | None:
     backend = providers.load_if_enabled(link.provider)
-    return backend if backend and groups.map_in_use(backend) else None
+    return backend if backend and group_settings.active_groups_map(backend) else None
 
 
 def _before_save(
@@ -52,7 +52,7 @@ def _after_save(instance: Link, **kwargs: object) -> None:
     has_moved = before and before.user_id != instance.user_id  # A failed save() leaves the note.
     if has_moved and (backend := _backend_with_groups(instance)):
         with transaction.atomic(rows.db_for_link(instance)):
-            group_records.take_away_all(backend, before)
+            group_records.remove_former_owners_groups(backend, before)
 
 
 def _user_stays(origin: object) -> bool:
@@ -81,9 +81,9 @@ def _after_delete(instance: Link, origin: object, **kwargs: object) -> None:
     # The user has lost a way in.
     locking.lock_users(rows.db_for_link(instance), type(instance), instance.user_id)
     if backend := _backend_with_groups(instance):
-        group_records.take_away_all(backend, instance)
+        group_records.remove_former_owners_groups(backend, instance)
     if account_disconnected.has_listeners(GameAccount):
-        links.announce(account_disconnected, instance, user=instance.user)
+        links.send_account_signal(account_disconnected, instance, user=instance.user)
 
 
 def connect() -> None:

@@ -16,8 +16,8 @@ from django.http import HttpRequest
 from django.utils.module_loading import import_string
 from django.utils.translation import gettext_lazy as _
 
-from ._accounts import addresses, usernames
-from ._accounts.user_model import email_field, name_field, needs_email
+from ._accounts import emails, usernames
+from ._accounts.user_model import email_field, needs_email, username_field
 from ._shared.errors import misconfigured
 from ._shared.social_auth import primary_queryset
 from ._shared.types import SignupData
@@ -66,7 +66,7 @@ class SignupForm(forms.Form):
         self.request, self.provider, self.profile = request, provider, profile or Profile()
         self._model: Any = get_user_model()
         self._verified_email = verified_email
-        name, email = name_field(self._model), email_field(self._model)
+        name, email = username_field(self._model), email_field(self._model)
         if name is None:
             self.fields.pop("username", None)
         if email is None or verified_email:
@@ -89,7 +89,7 @@ class SignupForm(forms.Form):
         """
 
     def clean_username(self) -> str:
-        field, typed = name_field(self._model), self.cleaned_data["username"]
+        field, typed = username_field(self._model), self.cleaned_data["username"]
         limit = getattr(field, "max_length", None) or 150
         if len(typed) > 4 * limit:  # Normalising can take seconds, and shortens by less than this.
             MaxLengthValidator(limit)(typed)
@@ -105,13 +105,16 @@ class SignupForm(forms.Form):
             raise forms.ValidationError(_("Use only characters that can be seen."), code="invalid")
         if usernames.mixes_alphabets(username):
             raise forms.ValidationError(_("Use the letters of one alphabet only."), code="invalid")
-        if not all(usernames.is_free(self._model, name) for name in usernames.readings(username)):
-            raise forms.ValidationError(usernames.TAKEN, code="taken")
+        if not all(
+            usernames.is_available(self._model, name)
+            for name in usernames.lookalike_spellings(username)
+        ):
+            raise forms.ValidationError(usernames.TAKEN_MESSAGE, code="taken")
         return username
 
     def clean_email(self) -> str:
         typed = self.cleaned_data["email"]
-        email = addresses.plain_spelling(typed).lower()
+        email = emails.normalize_email(typed).lower()
         if field := email_field(self._model):
             field.run_validators(email or typed)
         if typed and not email:

@@ -16,7 +16,7 @@ from social_django.models import AbstractUserSocialAuth, UserSocialAuth
 from social_django.utils import load_strategy
 
 from . import providers
-from ._accounts import giving_up, links, lookups
+from ._accounts import links, lookups, revocation
 from ._grants import extra_data, rows
 from ._grants.record import TokenState
 from ._grants.refreshing import AccountGrant
@@ -320,7 +320,7 @@ class GameAccount(UserSocialAuth):
         If the provider has refused the grant, the user loses the groups that it gave, unless the
         backend is turned off.
         """
-        giving_up.forget_tokens(providers.load_if_enabled(self.provider), self)
+        revocation.forget_tokens(providers.load_if_enabled(self.provider), self)
 
     forget_tokens.alters_data = True  # type: ignore[attr-defined]
 
@@ -336,7 +336,7 @@ class GameAccount(UserSocialAuth):
         **Without its token, a ContentDB rename cannot be followed.** If the player is renamed
         before their next login, the next holder of their old name may be signed in as them.
         """
-        return giving_up.revoke(providers.load_if_enabled(self.provider), self)
+        return revocation.revoke_grant(providers.load_if_enabled(self.provider), self)
 
     revoke.alters_data = True  # type: ignore[attr-defined]
 

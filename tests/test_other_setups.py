@@ -17,7 +17,7 @@ ON_EVERY_DATABASE = [
     "tests/_signin/test_signup.py",
     "tests/_names",
     "tests/_accounts/test_groups_follow.py",
-    "tests/_accounts/test_giving_up.py",
+    "tests/_accounts/test_revocation.py",
     "tests/_accounts/test_lookups.py",
     "tests/_signin/test_refused_logins.py",
     "tests/_signin/test_stored_grant.py",

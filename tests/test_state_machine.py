@@ -18,7 +18,7 @@ from social_core.exceptions import AuthPolicyError
 from social_core.pipeline import DEFAULT_AUTH_PIPELINE
 from social_django.models import Nonce, Partial
 
-from django_gameauth._accounts import giving_up, group_records, groups, links
+from django_gameauth._accounts import group_records, group_settings, links, revocation
 from django_gameauth._signin import intents
 from django_gameauth._signin.stored_grant import StoredGrantCheck
 from django_gameauth.testing import Sandbox
@@ -65,7 +65,11 @@ def settings_for(options):
     return override_settings(
         GAMEAUTH_MOVE_ACCOUNTS=True,
         GAMEAUTH_SIGNUP_FORM="django_gameauth.forms.SignupForm" if options["form"] else None,
-        SOCIAL_AUTH_PIPELINE=[*pipeline, groups.SYNC_GROUPS, f"{logins.__name__}.note_the_end"],
+        SOCIAL_AUTH_PIPELINE=[
+            *pipeline,
+            group_settings.SYNC_GROUPS,
+            f"{logins.__name__}.note_the_end",
+        ],
         SOCIAL_AUTH_REVOKE_TOKENS_ON_DISCONNECT=options["revoking"],
         SOCIAL_AUTH_CONTENTDB_GROUPS_MAP={},
         SOCIAL_AUTH_CONTENTDB_ALLOW_GROUPS=["rank:editor", "rank:member"] * gated,
@@ -138,11 +142,11 @@ def refuse(*args):
     ("module", "function", "fault", "finding"),
     [
         (intents, "require_intended", do_nothing, "another person"),
-        (group_records, "take_away_all", do_nothing, "a group that no account gives"),
-        (links, "validate", refuse, "should get in is refused"),
+        (group_records, "remove_former_owners_groups", do_nothing, "a group that no account gives"),
+        (links, "validate_link", refuse, "should get in is refused"),
         (StoredGrantCheck, "_is_worth_keeping", do_nothing, "The wrong grant"),
         (StoredGrantCheck, "ask_provider", do_nothing, "The wrong grant"),
-        (giving_up, "take_away_everything", do_nothing, "a group that no account gives"),
+        (revocation, "clear_link_groups", do_nothing, "a group that no account gives"),
     ],
     ids=[
         *("any button connects", "a disconnect keeps groups", "every returning player is refused"),

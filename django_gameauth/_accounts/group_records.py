@@ -15,24 +15,24 @@ from .._grants import locking, rows
 from .._grants.record import Record
 from .._shared.social_auth import primary_queryset, provider_links
 from .._shared.types import Backend, Link, User
-from .groups import (
+from .group_settings import (
     GroupsMap,
-    django_groups,
-    map_for,
-    map_in_use,
+    active_groups_map,
+    django_group_names,
+    filter_groups_map,
+    group_patterns,
     missing_django_groups,
-    patterns_of,
 )
 from .links import is_sandbox_link_in_production
 
 
-def from_sites_steps(backend: Backend, groups: Iterable[str]) -> list[str]:
+def groups_added_by_site_steps(backend: Backend, groups: Iterable[str]) -> list[str]:
     """The groups that a step of the site's has added, on which the provider has nothing to say."""
-    kinds = patterns_of(backend)
+    kinds = group_patterns(backend)
     return [group for group in groups if kinds and group.partition(":")[0] not in kinds]
 
 
-def with_renames(recorded: GroupsMap, mapping: GroupsMap) -> GroupsMap:
+def with_renamed_django_groups(recorded: GroupsMap, mapping: GroupsMap) -> GroupsMap:
     """Where a recorded Django group no longer exists, today's map for that key stands in for it."""
     changed = {
         group: names
@@ -44,27 +44,27 @@ def with_renames(recorded: GroupsMap, mapping: GroupsMap) -> GroupsMap:
     return recorded | {group: [*recorded[group], *mapping[group]] for group in renamed}
 
 
-def recorded_map(link: Link, mapping: GroupsMap) -> GroupsMap | None:
+def recorded_groups_map(link: Link, mapping: GroupsMap) -> GroupsMap | None:
     """What the account is recorded as giving, or ``None`` if that is not known."""
     record = rows.get_record(link)
     if record.refused or record.freed_at or is_sandbox_link_in_production(link):
         return {}
-    return record.groups and with_renames(record.groups, mapping)
+    return record.groups and with_renamed_django_groups(record.groups, mapping)
 
 
-def still_given(mapping: GroupsMap, recorded: GroupsMap | None) -> set[str]:
+def django_groups_still_given(mapping: GroupsMap, recorded: GroupsMap | None) -> set[str]:
     """The Django groups that both an account's record and today's map say that it gives."""
     pairs = ((group, name) for group, names in (recorded or {}).items() for name in names)
     return {name for group, name in pairs if name in mapping.get(group, ())}
 
 
-def other_links(backend: Backend, user: User, link: Link | None) -> list[Link]:
+def other_links_of_user(backend: Backend, user: User, link: Link | None) -> list[Link]:
     """Read them only under the user's lock. They are not locked themselves, so never write them."""
     own = rows.select_grants(provider_links(backend)).filter(user=user)
     return list(own.exclude(pk=link.pk) if link else own)
 
 
-def take_away_lost(
+def remove_lost_groups(
     backend: Backend, link: Link, groups: list[str], *, needs_tokens: bool = False
 ) -> None:
     """Record the groups that the provider has just named, and take away any that were lost.
@@ -75,55 +75,57 @@ def take_away_lost(
     def staying_in(record: Record) -> list[str] | None:
         if needs_tokens and not record.pair:
             return None
-        return [*groups, *from_sites_steps(backend, record.groups or {})]
+        return [*groups, *groups_added_by_site_steps(backend, record.groups or {})]
 
-    _record_anew(backend, link, staying_in)
+    _update_record_and_remove_groups(backend, link, staying_in)
 
 
-def take_away_if_out_of_use(backend: Backend, link: Link) -> None:
+def clear_groups_if_link_unusable(backend: Backend, link: Link) -> None:
     """Take everything from a link that is ended, freed or blocked, if it still is once locked."""
-    _record_anew(
+    _update_record_and_remove_groups(
         backend, link, lambda record: [] if record.refused or record.is_freed_or_renamed else None
     )
 
 
-def take_away_everything(backend: Backend, link: Link) -> None:
+def clear_link_groups(backend: Backend, link: Link) -> None:
     """Take everything from a link that stays, until its next login."""
-    _record_anew(backend, link, lambda record: [])
+    _update_record_and_remove_groups(backend, link, lambda record: [])
 
 
-def _record_anew(
+def _update_record_and_remove_groups(
     backend: Backend, link: Link, staying_in: Callable[[Record], list[str] | None]
 ) -> None:
-    if not (mapping := map_in_use(backend)):
+    if not (mapping := active_groups_map(backend)):
         return
     with transaction.atomic(rows.db_for_link(link)):
         with locking.locked(link) as held:
             before, staying = held.record.groups or {}, staying_in(held.record)
             if staying is None:
                 return
-            held.record = replace(held.record, groups=map_for(mapping, staying))
+            held.record = replace(held.record, groups=filter_groups_map(mapping, staying))
         # A site's receiver may write the grant when a group goes, so our own write comes first.
-        gave = django_groups(with_renames(before, mapping))
-        lost = gave - django_groups(map_for(mapping, staying))
-        _remove_unless_still_given(backend, link, held.user_id, lost, mapping)
+        gave = django_group_names(with_renamed_django_groups(before, mapping))
+        lost = gave - django_group_names(filter_groups_map(mapping, staying))
+        _remove_groups_unless_still_given(backend, link, held.user_id, lost, mapping)
 
 
-def take_away_all(backend: Backend, stored: Link) -> None:
+def remove_former_owners_groups(backend: Backend, stored: Link) -> None:
     """Take away what an account gave to the user whom it has left. Call it in a transaction."""
-    mapping = map_in_use(backend)
-    gave = django_groups(with_renames(rows.get_record(stored).groups or {}, mapping))
-    _remove_unless_still_given(backend, stored, stored.user_id, gave, mapping)
+    mapping = active_groups_map(backend)
+    gave = django_group_names(
+        with_renamed_django_groups(rows.get_record(stored).groups or {}, mapping)
+    )
+    _remove_groups_unless_still_given(backend, stored, stored.user_id, gave, mapping)
 
 
-def _remove_unless_still_given(
+def _remove_groups_unless_still_given(
     backend: Backend, link: Link, user_id: object, lost: set[str], mapping: GroupsMap
 ) -> None:
-    lost &= django_groups(mapping)  # A group that has left the map is the site's own again.
+    lost &= django_group_names(mapping)  # A group that has left the map is the site's own again.
     if not lost:
         return
     for user in locking.lock_users(rows.db_for_link(link), type(link), user_id):
-        for other in other_links(backend, user, link):
-            lost -= still_given(mapping, recorded_map(other, mapping))
+        for other in other_links_of_user(backend, user, link):
+            lost -= django_groups_still_given(mapping, recorded_groups_map(other, mapping))
         if (memberships := getattr(user, "groups", None)) is not None:
             memberships.remove(*primary_queryset(memberships.model).filter(name__in=lost))

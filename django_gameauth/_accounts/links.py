@@ -39,7 +39,7 @@ def display_name(link: Link) -> str:
     return one_line(extra_data.get_profile(link.extra_data).get("display_name")) or link.uid
 
 
-def announce(signal: Signal, link: Link, **arguments: object) -> None:
+def send_account_signal(signal: Signal, link: Link, **arguments: object) -> None:
     model = apps.get_model("django_gameauth", "GameAccount")  # models.py imports this module.
     signal.send(model, account=model.from_link(link), **arguments)
 
@@ -76,7 +76,7 @@ def matches_sandbox_mode(backend: Backend, link: Link) -> bool:
     return not is_sandbox_link_in_production(link)
 
 
-def validate(backend: Backend, link: Link) -> None:
+def validate_link(backend: Backend, link: Link) -> None:
     if is_sandbox_link_in_production(link):
         raise AuthAssociationError(backend, "The sandbox made this link.", code="sandbox_link")
     # social-core once stored a missing id as "None". A player of that name does not own it.
@@ -84,7 +84,7 @@ def validate(backend: Backend, link: Link) -> None:
         raise AuthAssociationError(backend, code="identifier_migration_conflict", stage="pipeline")
 
 
-def earlier_backends_link(backend: Backend, link: Link | None, id_key: str) -> Link | None:
+def adoptable_legacy_link(backend: Backend, link: Link | None, id_key: str) -> Link | None:
     """Return a row that the site's earlier backend stored under another name for the same id."""
     if link is None or link.id_key == id_key:
         return None  # An overlapping login has just made it, and migrating it would race with that.
@@ -94,7 +94,7 @@ def earlier_backends_link(backend: Backend, link: Link | None, id_key: str) -> L
     return link
 
 
-def remove_sandbox_link(backend: Backend, link: Link) -> bool:
+def delete_if_sandbox_leftover(backend: Backend, link: Link) -> bool:
     """Make room for a real player who has the id of a made-up one. Says whether it did."""
     if not is_sandbox_link_in_production(link):
         return False
@@ -107,7 +107,7 @@ def remove_sandbox_link(backend: Backend, link: Link) -> bool:
     return True
 
 
-def decode_extra_data(link: Link) -> bool:
+def fix_double_encoded_extra_data(link: Link) -> bool:
     """social-core fails on ``extra_data`` that is a JSON string. Says whether it was one."""
     if isinstance(link.extra_data, dict):
         return False
@@ -116,34 +116,36 @@ def decode_extra_data(link: Link) -> bool:
     return True
 
 
-def repair(backend: Backend, uid: str) -> bool:
+def repair_link(backend: Backend, uid: str) -> bool:
     link = get_link(backend, uid)
-    return link is not None and (remove_sandbox_link(backend, link) or decode_extra_data(link))
+    return link is not None and (
+        delete_if_sandbox_leftover(backend, link) or fix_double_encoded_extra_data(link)
+    )
 
 
-def find_link(**context: Unpack[PipelineKwargs]) -> PipelineKwargs:
+def social_user_step(**context: Unpack[PipelineKwargs]) -> PipelineKwargs:
     """``social_user``. The link is repaired only once that fails, which spares a query."""
     try:
         found: PipelineKwargs = social_user(**context)
     except (AuthAssociationError, AttributeError, TypeError):
-        if not repair(context["backend"], context["uid"]):
+        if not repair_link(context["backend"], context["uid"]):
             raise
         found = social_user(**context)
-    lock_before_the_user(found["social"])
+    lock_link_if_in_transaction(found["social"])
     return context | found
 
 
-def lock_before_the_user(link: Link | None) -> None:
+def lock_link_if_in_transaction(link: Link | None) -> None:
     """In a transaction, a site's step that writes the user would otherwise lock them first."""
     if link is None:
         return
     connection = connections[rows.db_for_link(link)]
     # SQLite has one lock for everything, and so no order to keep.
     if connection.in_atomic_block and connection.features.has_select_for_update:
-        lock_for_login(link)
+        lock_link_for_login(link)
 
 
-def lock_for_login(link: Link, user: User | None = None) -> Link:
+def lock_link_for_login(link: Link, user: User | None = None) -> Link:
     """Lock the link, and return it as it is stored now.
 
     It must not have moved, unless a site's step has given it to the login's ``user``.
@@ -155,7 +157,7 @@ def lock_for_login(link: Link, user: User | None = None) -> Link:
     return stored
 
 
-def make_link(**context: Unpack[PipelineKwargs]) -> object:
+def associate_user_step(**context: Unpack[PipelineKwargs]) -> object:
     """``associate_user``, and the sandbox's mark before any later step can pause."""
     result = associate_user(**context)
     if result and result["new_association"]:
@@ -167,7 +169,7 @@ def make_link(**context: Unpack[PipelineKwargs]) -> object:
     return result
 
 
-def waiting_for(among: QuerySet[Link], name: str) -> list[Link]:
+def links_renamed_to(among: QuerySet[Link], name: str) -> list[Link]:
     """The links whose players were renamed to this name while another link had it."""
     in_table = rows.has_grant_table(among.model)
     lookup = f"{rows.GRANT_RELATION}__renamed_to" if in_table else legacy_formats.RENAMED_TO_LOOKUP
@@ -177,35 +179,35 @@ def waiting_for(among: QuerySet[Link], name: str) -> list[Link]:
     ]  # MySQL ignores case.
 
 
-def _at_its_provider(link: Link) -> QuerySet[Link]:
+def _links_of_same_provider(link: Link) -> QuerySet[Link]:
     return primary_queryset(rows.concrete_link_model(link)).filter(provider=link.provider)
 
 
-def holder_of_new_name(link: Link) -> Link | None:
+def link_holding_new_name(link: Link) -> Link | None:
     name = rows.get_record(link).renamed_to
-    found = _at_its_provider(link).filter(uid=name).exclude(pk=link.pk)
+    found = _links_of_same_provider(link).filter(uid=name).exclude(pk=link.pk)
     return found.first() if name else None
 
 
-def is_blocked(link: Link) -> bool:
+def has_rename_conflict(link: Link) -> bool:
     """A rename blocks two links: the renamed player's, and the one that has their new name."""
     if not getattr(backend_classes().get(link.provider), "ID_CAN_CHANGE", False):
         return False
     if rows.get_record(link).renamed_to:
-        return holder_of_new_name(link) is not None
-    waiting = waiting_for(_at_its_provider(link), link.uid)
+        return link_holding_new_name(link) is not None
+    waiting = links_renamed_to(_links_of_same_provider(link), link.uid)
     return any(not rows.get_record(other).freed_at for other in waiting)
 
 
-def is_way_in(link: Link) -> bool:
+def can_sign_in_with(link: Link) -> bool:
     backend = backend_classes().get(link.provider)
     if backend is None or backend.ASSOCIATION_ONLY:
         return False
     is_freed = rows.get_record(link).freed_at
-    return not (is_freed or is_sandbox_link_in_production(link) or is_blocked(link))
+    return not (is_freed or is_sandbox_link_in_production(link) or has_rename_conflict(link))
 
 
-def has_password(user: User) -> bool:
+def can_sign_in_with_password(user: User) -> bool:
     """Whether the user has a password, and the site a backend that takes one."""
     backends = map(import_string, settings.AUTHENTICATION_BACKENDS)
     # A backend that only answers for permissions has no get_user().
@@ -215,25 +217,25 @@ def has_password(user: User) -> bool:
     return takes_passwords and bool(getattr(user, "password", None)) and user.has_usable_password()
 
 
-def has_way_in(user: User, links: list[Link]) -> bool:
-    return has_password(user) or any(map(is_way_in, links))
+def has_login_method(user: User, links: list[Link]) -> bool:
+    return can_sign_in_with_password(user) or any(map(can_sign_in_with, links))
 
 
-def is_locked_out(user: User, staying: list[Link]) -> bool:
+def would_be_locked_out(user: User, staying: list[Link]) -> bool:
     """Whether the user would have a password or links left, and none of them signs in.
 
     A user who would have nothing left at all is judged by social-auth, which a site can overrule.
     """
     counts_password = getattr(user, "has_usable_password", lambda: False)()
-    return bool(counts_password or staying) and not has_way_in(user, staying)
+    return bool(counts_password or staying) and not has_login_method(user, staying)
 
 
-def leave_a_way_in(
+def require_other_login_method(
     user: User, backend: Backend, association_id: int | None = None, **context: object
 ) -> None:
     """``allowed_to_disconnect``, which counts a password even where no backend takes one."""
     # A later step may write the user, and no link may be locked after that.
-    leaving = lock_leaving(user, backend, association_id)
+    leaving = lock_links_to_disconnect(user, backend, association_id)
     if backend.ASSOCIATION_ONLY:  # Its accounts are no way in, so the user loses none.
         return
     arguments = {"user": user, "backend": backend, "association_id": association_id}
@@ -241,11 +243,11 @@ def leave_a_way_in(
     model = link_model(backend)
     own = model._default_manager.using(router.db_for_write(model))
     staying = own.filter(user=user).exclude(pk__in=leaving)
-    if is_locked_out(user, list(rows.select_grants(staying))):
+    if would_be_locked_out(user, list(rows.select_grants(staying))):
         raise AuthPolicyError(code="disconnect_disallowed", stage="disconnect")
 
 
-def lock_leaving(user: User, backend: Backend, association_id: int | None) -> list[int]:
+def lock_links_to_disconnect(user: User, backend: Backend, association_id: int | None) -> list[int]:
     """Lock the links that a disconnect will delete, oldest first. Returns their keys."""
     leaving = provider_links(backend).filter(user=user).order_by("pk")
     leaving = leaving.filter(pk=association_id) if association_id else leaving

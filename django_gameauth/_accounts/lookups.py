@@ -29,14 +29,14 @@ def find_accounts(
         one: (one, backend.canonical_uid(one), backend.uid_for_lookup(one)) for one in given
     }
     condition = Q(uid__in={uid for uids in spellings.values() for uid in uids})
-    uuids = {one: _digits(one) for one in given if backend.UUID_FACT and dashed_uuid(one)}
+    uuids = {one: _normalize_uuid(one) for one in given if backend.UUID_FACT and dashed_uuid(one)}
     if uuids:
-        accounts = accounts.annotate(gameauth_uuid=_digits_in_profile(backend.UUID_FACT))
+        accounts = accounts.annotate(gameauth_uuid=_profile_uuid_expression(backend.UUID_FACT))
         condition |= Q(gameauth_uuid__in=set(uuids.values()))
     found = list(accounts.filter(condition))
     # By the stored spelling, because MySQL finds "steve" when asked for "Steve".
     by_uid = {account.uid: account for account in found}
-    by_uuid = _by_unshared_uuid(found) if uuids else {}
+    by_uuid = _accounts_by_unique_uuid(found) if uuids else {}
     matches = {one: by_uuid[uuid] for one, uuid in uuids.items() if uuid in by_uuid}
     for one, uids in spellings.items():
         if account := next(filter(None, map(by_uid.get, uids)), None):
@@ -44,17 +44,17 @@ def find_accounts(
     return matches
 
 
-def _digits(uuid: str) -> str:
+def _normalize_uuid(uuid: str) -> str:
     return uuid.replace("-", "").lower()
 
 
-def _digits_in_profile(fact: str) -> Lower:
+def _profile_uuid_expression(fact: str) -> Lower:
     """Return the expression that does what ``_digits()`` does, to a fact in the stored profile."""
     stored = KT(f"extra_data__{extra_data.KEY}__profile__facts__{fact}")
     return Lower(Replace(stored, Value("-"), output_field=TextField()))
 
 
-def _by_unshared_uuid(accounts: list[GameAccount]) -> dict[str, GameAccount]:
+def _accounts_by_unique_uuid(accounts: list[GameAccount]) -> dict[str, GameAccount]:
     """Map each UUID to its account. One that two accounts claim is left out."""
     # A filter across a relation can return an account several times.
     claims = {(vars(account)["gameauth_uuid"], account) for account in accounts}

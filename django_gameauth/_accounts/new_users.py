@@ -11,8 +11,14 @@ from social_core.pipeline.user import get_username
 from .._shared.errors import log_error
 from .._shared.social_auth import provider_links, user_model
 from .._shared.types import Backend, Link, PipelineKwargs, SignupData, User
-from . import addresses, usernames
-from .user_model import accepts, email_field, field_named, needs_email, signs_in_by_email
+from . import emails, usernames
+from .user_model import (
+    create_user_accepts,
+    email_field,
+    get_field_or_none,
+    needs_email,
+    signs_in_by_email,
+)
 
 
 def existing_link(context: PipelineKwargs) -> Link | None:
@@ -20,16 +26,16 @@ def existing_link(context: PipelineKwargs) -> Link | None:
     return provider_links(context["backend"]).filter(uid=context["uid"]).first()
 
 
-def pick_username(**context: Unpack[PipelineKwargs]) -> object:
+def free_username_step(**context: Unpack[PipelineKwargs]) -> object:
     """``get_username`` for a pipeline that makes its users with a step of its own."""
-    found, model = suggest_username(**context), user_model(context["backend"])
-    if found and not context.get("user") and not usernames.is_free(model, found["username"]):
+    found, model = get_username_step(**context), user_model(context["backend"])
+    if found and not context.get("user") and not usernames.is_available(model, found["username"]):
         digits = context["backend"].setting("UUID_LENGTH")
-        return {"username": usernames.with_suffix(model, found["username"], digits)}
+        return {"username": usernames.with_random_suffix(model, found["username"], digits)}
     return found
 
 
-def suggest_username(**context: Unpack[PipelineKwargs]) -> dict[str, str] | None:
+def get_username_step(**context: Unpack[PipelineKwargs]) -> dict[str, str] | None:
     """``get_username``, which would drop the letters of a name that is not in ASCII."""
     backend, name = context["backend"], context["details"].get("username")
     if isinstance(name, str) and not getattr(backend, "MAKES_USERNAMES", False):
@@ -37,40 +43,40 @@ def suggest_username(**context: Unpack[PipelineKwargs]) -> dict[str, str] | None
         context["details"] = context["details"] | {"username": name}
     found: dict[str, str] | None = get_username(**context)
     if found and not context.get("user"):
-        return {"username": _fit_for_the_model(backend, found["username"])}
+        return {"username": _fit_username_to_model(backend, found["username"])}
     return found
 
 
-def _fit_for_the_model(backend: Backend, name: str) -> str:
-    return usernames.fit_for(user_model(backend), name, backend.setting("UUID_LENGTH"))
+def _fit_username_to_model(backend: Backend, name: str) -> str:
+    return usernames.fit_to_validators(user_model(backend), name, backend.setting("UUID_LENGTH"))
 
 
-def suggested_name(context: PipelineKwargs) -> str | None:
+def suggested_username(context: PipelineKwargs) -> str | None:
     """The name that a step has chosen, or else the player's own."""
     own = context["details"].get("username")
-    return context.get("username") or (own and _fit_for_the_model(context["backend"], own))
+    return context.get("username") or (own and _fit_username_to_model(context["backend"], own))
 
 
-def new_user_arguments(context: PipelineKwargs, answers: SignupData | None) -> PipelineKwargs:
+def build_create_user_kwargs(context: PipelineKwargs, answers: SignupData | None) -> PipelineKwargs:
     """The arguments for ``create_user``. Call it while no other sign-up can take a name."""
     backend, model = context["backend"], user_model(context["backend"])
-    email = answers["email"] if answers else addresses.for_new_user(context)
+    email = answers["email"] if answers else emails.email_for_new_user(context)
     typed_name = answers["username"] if answers else None
-    name = typed_name or suggested_name(context)
+    name = typed_name or suggested_username(context)
     if not email and needs_email(model):
         raise AuthResponseError(backend, code="profile_email_missing", stage="pipeline")
-    address_taken = (answers or signs_in_by_email(model)) and addresses.is_taken(model, email)
-    name_taken = name and not usernames.is_free(model, name)
+    address_taken = (answers or signs_in_by_email(model)) and emails.is_taken(model, email)
+    name_taken = name and not usernames.is_available(model, name)
     if (address_taken or name_taken) and existing_link(context):  # Their other login has won.
         raise AuthAssociationError(backend, code="identity_in_use", stage="pipeline")
     if address_taken and answers:
-        raise addresses.Taken
+        raise emails.EmailTaken
     if address_taken:
         raise AuthAssociationError(backend, code="email_in_use", stage="pipeline")
     if name_taken and typed_name:
-        raise ValidationError({"username": usernames.TAKEN})
+        raise ValidationError({"username": usernames.TAKEN_MESSAGE})
     if name and name_taken:
-        name = usernames.with_suffix(model, name, backend.setting("UUID_LENGTH"))
+        name = usernames.with_random_suffix(model, name, backend.setting("UUID_LENGTH"))
     field = email_field(model)
     values: dict[str, object] = {"username": name, "email": email}
     values[field.name if field else "email"] = email
@@ -81,24 +87,24 @@ def new_user_arguments(context: PipelineKwargs, answers: SignupData | None) -> P
     return cast(PipelineKwargs, {**context, **values})
 
 
-def fields_for_manager(context: PipelineKwargs, answers: SignupData) -> list[str]:
+def fields_accepted_by_manager(context: PipelineKwargs, answers: SignupData) -> list[str]:
     """The answers that ``create_user`` can pass on to the user model's manager."""
     model = user_model(context["backend"])
-    plain = [name for name in answers["fields"] if not _is_many(model, name)]
-    return [name for name in plain if name not in context and accepts(model, name)]
+    plain = [name for name in answers["fields"] if not _is_many_to_many(model, name)]
+    return [name for name in plain if name not in context and create_user_accepts(model, name)]
 
 
-def _is_many(model: type[User], name: str) -> bool:
-    return bool(getattr(field_named(model, name), "many_to_many", False))
+def _is_many_to_many(model: type[User], name: str) -> bool:
+    return bool(getattr(get_field_or_none(model, name), "many_to_many", False))
 
 
-def store_answers(user: User, answers: SignupData) -> None:
+def save_signup_fields(user: User, answers: SignupData) -> None:
     """Store what the manager or the site's own ``create_user`` did not take from the form."""
     model, values, missed = type(user), dict(answers["fields"]), []
     if email := email_field(model):
         values[email.name] = answers["email"] or None
     for name, value in values.items():
-        field = field_named(model, name)
+        field = get_field_or_none(model, name)
         if field is None or value is None:
             continue
         if field.many_to_many:
@@ -109,7 +115,7 @@ def store_answers(user: User, answers: SignupData) -> None:
     user.save(update_fields=missed)
 
 
-def store_no_address_as_null(user: User) -> None:
+def save_blank_email_as_null(user: User) -> None:
     """Django's manager turns ``None`` into ``""``, which a unique column takes only once."""
     field = email_field(type(user))
     if field and field.null and getattr(user, field.name) == "":
@@ -117,7 +123,7 @@ def store_no_address_as_null(user: User) -> None:
         user.save(update_fields=[field.name])
 
 
-def lost_to_same_player(conflict: Exception, context: PipelineKwargs) -> bool:
+def is_conflict_with_own_login(conflict: Exception, context: PipelineKwargs) -> bool:
     """Explain a conflict: this player's other login won, or else other code took the username.
 
     Any other conflict is raised, since trying again would not help.

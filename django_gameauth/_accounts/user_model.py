@@ -12,7 +12,7 @@ from .._shared.social_auth import primary_queryset
 from .._shared.types import User
 
 
-def field_named(model: type[User], name: str) -> Field[object, object] | None:
+def get_field_or_none(model: type[User], name: str) -> Field[object, object] | None:
     try:
         field = model._meta.get_field(name)
     except FieldDoesNotExist:
@@ -20,40 +20,42 @@ def field_named(model: type[User], name: str) -> Field[object, object] | None:
     return field if isinstance(field, Field) else None
 
 
-def _email_name(model: type[User]) -> str:
+def _email_field_name(model: type[User]) -> str:
     return getattr(model, "EMAIL_FIELD", "email")
 
 
-def _username_name(model: type[User]) -> str:
+def _username_field_name(model: type[User]) -> str:
     return getattr(model, "USERNAME_FIELD", "username")
 
 
 def email_field(model: type[User]) -> Field[object, object] | None:
-    return field_named(model, _email_name(model))
+    return get_field_or_none(model, _email_field_name(model))
 
 
 def signs_in_by_email(model: type[User]) -> bool:
-    return _email_name(model) == _username_name(model)
+    return _email_field_name(model) == _username_field_name(model)
 
 
-def name_field(model: type[User]) -> Field[object, object] | None:
+def username_field(model: type[User]) -> Field[object, object] | None:
     """The field that takes a player's name, if there is one."""
-    field = field_named(model, "username" if signs_in_by_email(model) else _username_name(model))
+    field = get_field_or_none(
+        model, "username" if signs_in_by_email(model) else _username_field_name(model)
+    )
     return field if isinstance(field, CharField | TextField) else None
 
 
-def accepts(model: type[User], argument: str) -> bool:
+def create_user_accepts(model: type[User], argument: str) -> bool:
     """Whether the manager's ``create_user()`` can be given this argument."""
     create_user = getattr(model._default_manager, "create_user", lambda **fields: None)
     parameters = inspect.signature(create_user).parameters
     takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
-    return argument in parameters or (takes_any and field_named(model, argument) is not None)
+    return argument in parameters or (takes_any and get_field_or_none(model, argument) is not None)
 
 
-def user_fields(model: type[User]) -> list[str]:
+def default_user_fields(model: type[User]) -> list[str]:
     """The default of social-core's ``USER_FIELDS``, whose own has an ``email`` for any model."""
-    names = dict.fromkeys(("email", _email_name(model)))
-    return ["username", *[name for name in names if accepts(model, name)][:1]]
+    names = dict.fromkeys(("email", _email_field_name(model)))
+    return ["username", *[name for name in names if create_user_accepts(model, name)][:1]]
 
 
 def needs_email(model: type[User]) -> bool:

@@ -19,13 +19,13 @@ from .._shared import conf
 from .._shared.social_auth import primary_queryset
 from .._shared.text import BLANK_CHARACTERS
 from .._shared.types import User
-from .user_model import name_field
+from .user_model import username_field
 
-TAKEN = _("This name is taken or reserved, or looks too much like one that is.")
+TAKEN_MESSAGE = _("This name is taken or reserved, or looks too much like one that is.")
 
 _LOCK_NUMBER = int.from_bytes(b"gameauth")
 # Cyrillic and Greek letters, and the Latin ones that they pass for.
-_TWINS = str.maketrans(
+_HOMOGLYPHS = str.maketrans(
     "АВЕКМНОРСТУХЅІЈаеорсухѕіјһԁԛԝӏΑΒΕΖΗΙΚΜΝΟΡΤΥΧοινρυ",
     "ABEKMHOPCTYXSIJaeopcyxsijhdqwlABEZHIKMNOPTYXoivpu",
 )
@@ -52,19 +52,19 @@ def _is_part_of_a_word(character: str) -> bool:
     return character.isascii() or character.isspace()
 
 
-def fit_for(model: type[User], username: str, digits: int) -> str:
+def fit_to_validators(model: type[User], username: str, digits: int) -> str:
     """The nearest spelling that the model's validators accept, or else the name as it is."""
-    field = name_field(model)
+    field = username_field(model)
     if field is None:
         return username
-    for spelling in _spellings(model, username, digits):
+    for spelling in _candidate_spellings(model, username, digits):
         with suppress(ValidationError):
             field.run_validators(spelling)
             return spelling
     return username
 
 
-def _spellings(model: type[User], username: str, digits: int) -> Iterator[str]:
+def _candidate_spellings(model: type[User], username: str, digits: int) -> Iterator[str]:
     spellings = [
         username,
         username.replace(".", "_"),
@@ -74,7 +74,9 @@ def _spellings(model: type[User], username: str, digits: int) -> Iterator[str]:
     spellings = [name for name in (*spellings, *map(str.lower, spellings)) if name]
     yield from spellings
     # The name may be too short.
-    yield from (with_suffix(model, spelling, digits) for spelling in dict.fromkeys(spellings))
+    yield from (
+        with_random_suffix(model, spelling, digits) for spelling in dict.fromkeys(spellings)
+    )
 
 
 def mixes_alphabets(username: str) -> bool:
@@ -87,12 +89,12 @@ def has_invisible_characters(username: str) -> bool:
     return bool(BLANK_CHARACTERS.search(username)) or any(controls)
 
 
-def readings(username: str) -> set[str]:
+def lookalike_spellings(username: str) -> set[str]:
     """The name itself, and the ASCII names that a reader could take it for."""
-    return {username, anyascii(username), anyascii(username.translate(_TWINS))}
+    return {username, anyascii(username), anyascii(username.translate(_HOMOGLYPHS))}
 
 
-def holders(model: type[User], field: str, value: str) -> QuerySet[User]:
+def users_matching_iexact(model: type[User], field: str, value: str) -> QuerySet[User]:
     """The users whose ``field`` is ``value`` in any letter case."""
     users = primary_queryset(model)
     vendor = connections[users.db].vendor
@@ -107,18 +109,18 @@ def is_reserved(username: str) -> bool:
     return username.casefold() in {name.casefold() for name in conf.reserved_usernames()}
 
 
-def is_free(model: type[User], username: str) -> bool:
-    field = name_field(model)
+def is_available(model: type[User], username: str) -> bool:
+    field = username_field(model)
     return field is None or not (
-        is_reserved(username) or holders(model, field.name, username).exists()
+        is_reserved(username) or users_matching_iexact(model, field.name, username).exists()
     )
 
 
-def with_suffix(model: type[User], username: str, digits: int) -> str:
+def with_random_suffix(model: type[User], username: str, digits: int) -> str:
     """Add hex digits to a name that is not free."""
-    digits, limit = max(digits, 1), getattr(name_field(model), "max_length", None)
+    digits, limit = max(digits, 1), getattr(username_field(model), "max_length", None)
     stem = username[: max(limit - digits, 0)] if limit else username
-    while not is_free(model, candidate := (stem + uuid4().hex[:digits])[:limit]):
+    while not is_available(model, candidate := (stem + uuid4().hex[:digits])[:limit]):
         pass
     return candidate
 

@@ -57,13 +57,13 @@ def mark_rivals(backend: Backend, blocked: Link) -> None:
 
 def _claimants(backend: Backend, name: str) -> list[Link]:
     # Those that wait come first, or one of them could take the place of a link that was marked.
-    found = [*links.waiting_for(provider_links(backend), name), get_link(backend, name)]
+    found = [*links.links_renamed_to(provider_links(backend), name), get_link(backend, name)]
     return [link for link in found if link and links.matches_sandbox_mode(backend, link)]
 
 
 def link_to_remove(blocked: Link) -> Link | None:
     """The link that staff have to delete for this one to follow its rename, if there is one."""
-    holder = None if is_set_aside(blocked) else links.holder_of_new_name(blocked)
+    holder = None if is_set_aside(blocked) else links.link_holding_new_name(blocked)
     # A link that is freed, or waits for a name itself, makes room without anyone's help.
     return None if holder is None or rows.get_record(holder).is_freed_or_renamed else holder
 
@@ -75,7 +75,7 @@ def _mark(backend: Backend, link: Link, name: str, reason: str) -> bool:
             return False
         with locking.locked(link) as held:
             held.record = replace(held.record, freed_at=int(time.time()), renamed_to="")
-        group_records.take_away_if_out_of_use(backend, link)
+        group_records.clear_groups_if_link_unusable(backend, link)
         # The user has lost a way in.
         locking.lock_users(rows.db_for_link(link), type(link), held.user_id)
     sentence = "%s: %s the name %r, so link %s no longer signs in as user %s."
@@ -113,4 +113,4 @@ def give_back(backend: Backend, link: Link, newer: Link | None, *, take_tokens: 
                     is_one_user = newer.user_id == link.user_id
                     held.record = held.record.with_grant_of(newest, with_groups=is_one_user)
         if newer:
-            group_records.take_away_if_out_of_use(backend, newer)
+            group_records.clear_groups_if_link_unusable(backend, newer)

@@ -55,7 +55,7 @@ class Renames:
         link = get_link(self._backend, uid)
         if link and not self.ask_and_follow(link) and self._is_freed(link):
             freed.set_aside(link)
-        for waiting in links.waiting_for(provider_links(self._backend), uid):
+        for waiting in links.links_renamed_to(provider_links(self._backend), uid):
             self.ask_and_follow(waiting)
 
     def ask_and_follow(self, link: Link) -> bool:
@@ -128,7 +128,7 @@ class Renames:
             self._rename_in_turn(link, name)
         except AuthAssociationError:
             # A blocked player cannot sign in, so a demotion might never be noticed.
-            write = partial(group_records.take_away_if_out_of_use, self._backend, link)
+            write = partial(group_records.clear_groups_if_link_unusable, self._backend, link)
             rollback.write_despite_rollback(write, rows.db_for_link(link))
             raise
 
@@ -149,7 +149,7 @@ class Renames:
                 last.pk = None
             else:
                 if holder.pk not in self.answered_links:  # Its player has lost the name.
-                    write = partial(group_records.take_away_lost, self._backend, holder, [])
+                    write = partial(group_records.remove_lost_groups, self._backend, holder, [])
                     rollback.write_despite_rollback(write, rows.db_for_link(holder))
                 raise self._conflict(last, name)
             break

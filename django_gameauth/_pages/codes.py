@@ -17,7 +17,7 @@ from django.utils.crypto import constant_time_compare, salted_hmac
 from django.utils.translation import gettext as _
 from django.views.decorators.debug import sensitive_variables
 
-from .._accounts import addresses
+from .._accounts import emails
 from .._shared.social_auth import nonce_model, user_model
 from . import mail
 from .frame import Page
@@ -91,7 +91,7 @@ class MailedCode:
         """Mail a code, unless one is awaited. Raises ``ValidationError`` for the player."""
         now, state = int(time.time()), self._login.state
         # The owner of a taken address gets no code, and the pages look just the same.
-        owners = addresses.owners(user_model(self._page.backend), address)
+        owners = emails.users_with_email(user_model(self._page.backend), address)
         code = None if owners.exists() else f"{secrets.randbelow(10**6):06}"
         # Noted before it is sent, so that the other half of a double click sends none.
         with self._login.editing_notes() as notes:

@@ -38,11 +38,11 @@ def ways_in(page: Page, owners: QuerySet[User]) -> dict[str, object]:
     titles = (
         classes[link.provider].get_title(page.backend.strategy)
         for link in own
-        if links.is_way_in(link)
+        if links.can_sign_in_with(link)
     )
     return {
         "providers": ", ".join(dict.fromkeys(titles)),
-        "has_password": bool(owner and links.has_password(owner)),
+        "has_password": bool(owner and links.can_sign_in_with_password(owner)),
     }
 
 

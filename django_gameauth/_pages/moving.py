@@ -44,7 +44,7 @@ def _may_move(backend: Backend, link: Link) -> bool:
 
 def _owner_keeps_a_way_in(link: Link) -> bool:
     others = primary_queryset(type(link)).filter(user=link.user).exclude(pk=link.pk)
-    return links.has_way_in(link.user, list(others))
+    return links.has_login_method(link.user, list(others))
 
 
 def _with_locked_owner(link: Link | None, user: User) -> Link | None:
@@ -57,7 +57,7 @@ def _with_locked_owner(link: Link | None, user: User) -> Link | None:
 
 def find_link_or_ask(**context: Unpack[PipelineKwargs]) -> object:
     try:
-        return links.find_link(**context)
+        return links.social_user_step(**context)
     except AuthAssociationError as error:
         backend, began_by = context["backend"], context.get("gameauth_attempt", {}).get("user")
         if error.code != "identity_in_use" or began_by != authenticated_user_id(
@@ -133,4 +133,6 @@ class MovePage(Page):
     def _move(self, link: Link, user: User) -> None:
         owner, link.user = link.user, user
         link.save(update_fields=["user", "modified"])  # This takes the owner's groups away.
-        links.announce(account_moved, link, from_user=owner, to_user=user, request=self.request)
+        links.send_account_signal(
+            account_moved, link, from_user=owner, to_user=user, request=self.request
+        )

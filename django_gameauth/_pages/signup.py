@@ -14,7 +14,7 @@ from django.http import HttpResponse, HttpResponseRedirect, QueryDict
 from django.utils.translation import gettext_lazy as _
 from django.views.decorators.debug import sensitive_variables
 
-from .._accounts import addresses, new_users, usernames
+from .._accounts import emails, new_users, usernames
 from .._shared import conf
 from .._shared.message_table import ANY_ACTION, MESSAGE_TABLE
 from .._shared.social_auth import get_link, user_model
@@ -58,9 +58,9 @@ class _Mistake(Exception):
 def ask(step: int, context: PipelineKwargs) -> HttpResponse:
     """Show the form, or the page at which this player left off in this browser."""
     backend, model = context["backend"], user_model(context["backend"])
-    name = new_users.suggested_name(context) or ""
-    if not usernames.is_free(model, name):
-        name = usernames.with_suffix(model, name, backend.setting("UUID_LENGTH"))
+    name = new_users.suggested_username(context) or ""
+    if not usernames.is_available(model, name):
+        name = usernames.with_random_suffix(model, name, backend.setting("UUID_LENGTH"))
     earlier = [
         login
         for login in PausedLogin.of_player(backend, context.get("uid", ""))
@@ -105,8 +105,8 @@ class SignupPage(Page):
 
     def _form(self, data: QueryDict | None) -> SignupForm:
         model, given = user_model(self.backend), self.login.arguments
-        verified, details = addresses.proved_address(given), given["details"]
-        usable = addresses.storable_spelling(model, verified) and not addresses.is_taken(
+        verified, details = emails.get_verified_email(given), given["details"]
+        usable = emails.normalize_for_model(model, verified) and not emails.is_taken(
             model, verified
         )
         suggested = given.get("email") or details.get("email") or details.get("unverified_email")
@@ -120,9 +120,7 @@ class SignupPage(Page):
         )
 
     def typed_address(self) -> str:
-        return addresses.plain_spelling(
-            QueryDict(self.login.notes.get("typed")).get("email")
-        ).lower()
+        return emails.normalize_email(QueryDict(self.login.notes.get("typed")).get("email")).lower()
 
     @sensitive_variables()
     def _stored_form(self) -> SignupForm:
@@ -196,7 +194,7 @@ class SignupPage(Page):
         if not form.is_valid():
             return self._show_form(form)
         address = form._answers()["email"]
-        proved = address == addresses.proved_address(self.login.arguments) or self._code.is_proved(
+        proved = address == emails.get_verified_email(self.login.arguments) or self._code.is_proved(
             address
         )
         try:
@@ -222,6 +220,6 @@ class SignupPage(Page):
                 yield form._answers()
         except ValidationError as error:
             raise _Mistake(error) from None
-        except addresses.Taken:
+        except emails.EmailTaken:
             words = MESSAGE_TABLE["email_in_use"][ANY_ACTION] % {"provider": self.provider_title}
             raise _Mistake(ValidationError({"email": words})) from None

@@ -40,8 +40,8 @@ def run(
     if not isinstance(result, dict):
         return result
     with transaction.atomic(database):
-        links.lock_leaving(result["user"], backend, result.get("association_id"))
+        links.lock_links_to_disconnect(result["user"], backend, result.get("association_id"))
         locking.lock_users(database, link_model(backend), result["user"].pk)
-        links.leave_a_way_in(**result)
+        links.require_other_login_method(**result)
         result = run_part(first_locked, deletion + 1, result)
     return run_part(deletion + 1, len(steps), result)

@@ -12,7 +12,7 @@ from django.http import HttpResponse, HttpResponseBase
 from django.utils import timezone
 from social_core.exceptions import AuthAssociationError
 
-from .._accounts import addresses, group_sync, links, new_users, usernames
+from .._accounts import emails, group_sync, links, new_users, usernames
 from .._accounts.user_model import is_active
 from .._pages.paused import expired, paused_since
 from .._shared import conf
@@ -36,7 +36,7 @@ class Run:
         self._creation, self._looks_up_link = user_creation_steps(steps), SOCIAL_USER in steps
         stand_ins = dict(STAND_INS)
         if self._creation is None or GET_USERNAME in steps[self._creation.start :]:
-            stand_ins[GET_USERNAME] = dotted_path(new_users.pick_username)
+            stand_ins[GET_USERNAME] = dotted_path(new_users.free_username_step)
         if conf.move_accounts_enabled():
             from .._pages.moving import find_link_or_ask  # Loaded only where it is on.
 
@@ -51,9 +51,11 @@ class Run:
 
     def __call__(self, context: PipelineKwargs, uid: Callable[[], str]) -> Result:
         creation, end = self._creation, len(self._steps) + 1  # The guard also looks at the end.
-        links.lock_before_the_user(context.get("social"))  # A resumed login may have its link.
+        links.lock_link_if_in_transaction(
+            context.get("social")
+        )  # A resumed login may have its link.
         if not self._looks_up_link:
-            links.repair(context["backend"], uid())
+            links.repair_link(context["backend"], uid())
         if creation is None:
             result = _announce_new_link(self._run(0, end, context))
         else:
@@ -62,12 +64,12 @@ class Run:
                 result = _announce_new_link(self._link_despite_races(creation, result))
             result = self._run(creation.stop, end, result)
         if isinstance(result, dict) and (user := result.get("user")):
-            addresses.fill_in(user, result)
+            emails.save_verified_email_if_blank(user, result)
             if result.get("is_new") and not configured_form():  # The form asks for an address.
                 _mention_a_shared_address(user, result)
-            group_sync.give_withheld(user, result)
+            group_sync.sync_if_reactivated(user, result)
             if link := result.get("social"):
-                group_sync.record_for_new_link(link, result)
+                group_sync.record_groups_for_new_link(link, result)
         return result
 
     def _run(self, first: int, stop: int, context: Result) -> Result:
@@ -87,7 +89,7 @@ class Run:
             try:
                 return self._make_user_and_link(creation, context)
             except (AuthAssociationError, IntegrityError) as conflict:
-                if new_users.lost_to_same_player(conflict, context):
+                if new_users.is_conflict_with_own_login(conflict, context):
                     context = self._take_existing_link(context)
         return self._make_user_and_link(creation, context)
 
@@ -95,7 +97,7 @@ class Run:
         if context.get("gameauth_resumed") and not context.get("user"):
             # The player has signed up elsewhere, and someone else may be at this page by now.
             raise expired(context["backend"])
-        return links.find_link(**context)
+        return links.social_user_step(**context)
 
     def _make_user_and_link(self, creation: range, context: PipelineKwargs) -> Result:
         if context.get("user") or self._start > creation.start:
@@ -109,16 +111,16 @@ class Run:
         database = router.db_for_write(model)
         with (using_answers or nullcontext)() as answers, transaction.atomic(database):
             usernames.lock_usernames(model)
-            arguments = new_users.new_user_arguments(context, answers)
+            arguments = new_users.build_create_user_kwargs(context, answers)
             if answers:  # The backend adds these to social-core's USER_FIELDS.
-                fields = new_users.fields_for_manager(context, answers)
+                fields = new_users.fields_accepted_by_manager(context, answers)
                 context["backend"].further_user_fields = fields  # type: ignore[attr-defined]
             made = self._run(creation.start, creation.start + 1, arguments)
             user = made.get("user") if isinstance(made, dict) else None
             if user and answers:
-                new_users.store_answers(user, answers)
+                new_users.save_signup_fields(user, answers)
             if user:
-                new_users.store_no_address_as_null(user)
+                new_users.save_blank_email_as_null(user)
             began, backend = timezone.now(), context["backend"]
             result = self._run(creation.start + 1, creation.stop, made)
             has_ended = isinstance(result, HttpResponseBase)
@@ -135,8 +137,8 @@ def _announce_new_link(result: Result) -> Result:
         and result.get("new_association")
         and (link := result.get("social"))
     ):
-        request, proved = result["strategy"].request, addresses.proved_address(result)
-        links.announce(
+        request, proved = result["strategy"].request, emails.get_verified_email(result)
+        links.send_account_signal(
             account_connected, link, user=link.user, request=request, proved_email=proved
         )
     return result
@@ -144,7 +146,7 @@ def _announce_new_link(result: Result) -> Result:
 
 def _mention_a_shared_address(user: User, context: PipelineKwargs) -> None:
     """Only a proved address, so that nobody can find out which addresses are here."""
-    if addresses.is_another_users(user, context):
+    if emails.other_user_has_verified_email(user, context):
         can_move = conf.move_accounts_enabled() and is_active(user)
         ending = "address is shared, and accounts can move" if can_move else "address is shared"
         add_result_message(context["backend"], messages.WARNING, ending)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import Any, Unpack
 
-from .._accounts import addresses, group_sync, groups, links, new_users
+from .._accounts import emails, group_settings, group_sync, links, new_users
 from .._shared.social_auth import dotted_path
 from .._shared.types import PipelineKwargs
 from ..forms import configured_form
@@ -35,14 +35,14 @@ def update_user(**context: Unpack[PipelineKwargs]) -> None:
 
 # Each of ours calls the step that it stands in for. A paused pipeline stores the step's index.
 _STAND_INS: dict[str, Callable[..., object]] = {
-    AUTH_ALLOWED: groups.admit_or_explain,
-    SOCIAL_USER: links.find_link,
-    GET_USERNAME: new_users.suggest_username,
-    ASSOCIATE_USER: links.make_link,
-    ALLOWED_TO_DISCONNECT: links.leave_a_way_in,
-    groups.SYNC_GROUPS: group_sync.sync,
-    "social_core.pipeline.mail.mail_validation": addresses.validate_by_mail,
-    "social_core.pipeline.social_auth.associate_by_email": addresses.find_user_by_email,
+    AUTH_ALLOWED: group_settings.auth_allowed_step,
+    SOCIAL_USER: links.social_user_step,
+    GET_USERNAME: new_users.get_username_step,
+    ASSOCIATE_USER: links.associate_user_step,
+    ALLOWED_TO_DISCONNECT: links.require_other_login_method,
+    group_settings.SYNC_GROUPS: group_sync.sync_groups_step,
+    "social_core.pipeline.mail.mail_validation": emails.mail_validation_step,
+    "social_core.pipeline.social_auth.associate_by_email": emails.associate_by_email_step,
     # social-django's strategy has put this in place of social-core's step.
     "social_django.pipeline.user_details": update_user,
 }

@@ -4,7 +4,7 @@ from typing import TypedDict
 from uuid import UUID
 
 from .. import providers
-from .._accounts.player_names import NameCache
+from .._accounts.display_name_cache import DisplayNameCache
 from .._grants.app_grant import AppGrant
 from .._shared.text import one_line
 from ..backends.trackmania import account_id, game_login
@@ -150,7 +150,7 @@ def player_names(ids: Iterable[str | UUID]) -> dict[str, str]:
     keys = {given: given.strip().lower() for given in _distinct(ids)}
     backend = providers.load_oauth2("trackmania")
     backend.get_key_and_secret()
-    names = NameCache.of(backend.imitation()).names(
+    names = DisplayNameCache.for_imitation(backend.imitation()).get_or_fetch(
         set(filter(_ACCOUNT_ID.fullmatch, keys.values())),  # One bad id could spoil its batch.
         client_for(backend, AppGrant(backend, [])).display_names,
         NAMES_PER_REQUEST,

@@ -21,8 +21,8 @@ from social_core.backends.base import BaseAuth
 from social_core.exceptions import AuthPolicyError, AuthSessionError, SocialAuthBaseException
 from social_core.utils import setting_name, user_is_active
 
-from .._accounts import group_records, groups, links
-from .._accounts.user_model import is_active, user_fields
+from .._accounts import group_records, group_settings, links
+from .._accounts.user_model import default_user_fields, is_active
 from .._grants import extra_data
 from .._pages import answering
 from .._shared import conf, rollback
@@ -89,7 +89,7 @@ class GameLoginMixin(BaseAuth[HttpResponse]):
         if name == "UUID_LENGTH":
             default = 4  # This is the suffix of a taken username. Sixteen digits would bury it.
         elif name == "USER_FIELDS":
-            fields = super().setting(name, user_fields(user_model(self)))
+            fields = super().setting(name, default_user_fields(user_model(self)))
             return [*fields, *self.further_user_fields]
         elif name == "PARTIAL_PIPELINE_TOKEN_NAME" and answering.belongs_to_our_page(self):
             return "gameauth_no_token"  # A field of the sign-up form may have the usual name.
@@ -100,13 +100,16 @@ class GameLoginMixin(BaseAuth[HttpResponse]):
         return setting_name(self.name, name)
 
     def get_group_setting(self, name: str, response: object, default: object = None) -> object:
-        if name == "GROUPS_MAP" and (narrowed := groups.narrowed_map.get()) is not None:
+        if (
+            name == "GROUPS_MAP"
+            and (narrowed := group_settings.groups_map_override.get()) is not None
+        ):
             return narrowed
         return super().get_group_setting(name, response, default)
 
     def needs_groups(self) -> bool:
         """Whether ``ALLOW_GROUPS`` or ``GROUPS_MAP`` names a group of this provider's kind."""
-        return bool(groups.named(self))
+        return bool(group_settings.configured_groups(self))
 
     def imitation(self) -> Imitation | None:
         """Return the provider's stand-in while the sandbox is on."""
@@ -225,9 +228,9 @@ class GameLoginMixin(BaseAuth[HttpResponse]):
         try:
             if link := storing.surely_own_link(self, uid):
                 self._keep_grant(link, response)
-                uses_groups = with_groups and groups.map_in_use(self)
+                uses_groups = with_groups and group_settings.active_groups_map(self)
                 if uses_groups and (told := self.get_user_groups(response)) is not None:
-                    group_records.take_away_lost(self, link, told)
+                    group_records.remove_lost_groups(self, link, told)
         except (DatabaseError, SocialAuthBaseException) as error:  # Do not hide the login's error.
             logger.info("%s: nothing was kept of a failed login: %s", self.name, describe(error))
 

@@ -244,10 +244,10 @@ class GameBackend(GameLoginMixin):
     def get_legacy_social_auth(
         self, uid: str, id_key: str, response: object, user: object = None
     ) -> Any:
-        return links.earlier_backends_link(self, get_link(self, uid, with_user=False), id_key)
+        return links.adoptable_legacy_link(self, get_link(self, uid, with_user=False), id_key)
 
     def validate_social_auth(self, social: Any, response: object) -> None:
-        links.validate(self, social)
+        links.validate_link(self, social)
 
     @sensitive_variables()
     def auth_complete(self, *args: object, **kwargs: object) -> Any:

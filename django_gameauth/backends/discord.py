@@ -9,7 +9,7 @@ from django.views.decorators.debug import sensitive_variables
 from social_core.exceptions import ErrorStage
 
 from .. import __version__
-from .._accounts import groups
+from .._accounts import group_settings
 from .._shared.text import origin, web_url
 from ._discord_servers import API, Servers
 from .base import GameOAuth2, Profile, failures
@@ -90,14 +90,16 @@ class DiscordOAuth2(GameOAuth2):
         data.pop("server_groups", None)
         if self._fetches_groups(kwargs):
             with self._asking_more_about(data):
-                data["server_groups"] = Servers(self, access_token).groups(groups.named(self))
+                data["server_groups"] = Servers(self, access_token).groups(
+                    group_settings.configured_groups(self)
+                )
         return data
 
     def get_user_groups(self, response: dict[str, Any]) -> list[str] | None:
         return (
             response["server_groups"]
             if "server_groups" in response
-            else groups.groups_when_not_fetched(self)
+            else group_settings.groups_when_not_fetched(self)
         )
 
     def get_email_verified(self, response: dict[str, Any]) -> bool:

@@ -12,7 +12,7 @@ from social_core.exceptions import (
     SocialAuthBaseException,
 )
 
-from .._accounts.user_model import field_named
+from .._accounts.user_model import get_field_or_none
 from .._shared import conf
 from .._shared.social_auth import user_model
 from ._openid import GameOpenId
@@ -98,7 +98,7 @@ class SteamOpenId(GameOpenId):
 
     def details_for_the_user(self, details: dict[str, Any]) -> dict[str, Any]:
         """Many sites have a ``user.player`` of their own, which is no place for the summary."""
-        field = field_named(user_model(self), "player")
+        field = get_field_or_none(user_model(self), "player")
         is_mapped = "player" in self.setting("USER_FIELD_MAPPING", {})
         is_wanted = (is_mapped or isinstance(field, JSONField)) and details.get("player")
         return self._worth_storing(details) | ({} if is_wanted else {"player": None})

@@ -8,8 +8,8 @@ from uuid import UUID
 from django.utils.translation import gettext_lazy as _
 from django.views.decorators.debug import sensitive_variables
 
-from .._accounts import groups
-from .._accounts.player_names import NameCache
+from .._accounts import group_settings
+from .._accounts.display_name_cache import DisplayNameCache
 from .._shared.errors import misconfigured
 from .._shared.text import dashed_uuid
 from .base import GameOAuth2, Profile
@@ -89,7 +89,7 @@ class TrackmaniaOAuth2(GameOAuth2):
     def get_user_groups(self, response: dict[str, Any]) -> list[str] | None:
         if "club_ids" in response:
             return [f"club-admin:{club}" for club in response["club_ids"]]
-        return groups.groups_when_not_fetched(self)
+        return group_settings.groups_when_not_fetched(self)
 
     def read_profile(self, data: dict[str, Any]) -> Profile:
         facts = {}
@@ -111,4 +111,6 @@ class TrackmaniaOAuth2(GameOAuth2):
 
     def name_changed(self, uid: str, profile: Profile) -> None:
         if profile.display_name:
-            NameCache.of(self.imitation()).replace(uid.lower(), profile.display_name)
+            DisplayNameCache.for_imitation(self.imitation()).update_if_cached(
+                uid.lower(), profile.display_name
+            )

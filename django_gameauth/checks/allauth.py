@@ -10,7 +10,7 @@ from django.core.checks import CheckMessage, Warning
 from django.db import DatabaseError
 
 from .. import providers
-from .._accounts.addresses import stores_unverified
+from .._accounts.emails import stores_unverified_email
 from .._accounts.user_model import email_field
 from .._shared import conf
 from .._shared.social_auth import primary_queryset, provider_links
@@ -33,7 +33,7 @@ def unproved_addresses() -> Iterator[CheckMessage]:
             )
         return
     for backend in own_backends():
-        if _may_give_an_unverified_address(backend) and stores_unverified(backend):
+        if _may_give_an_unverified_address(backend) and stores_unverified_email(backend):
             yield Warning(
                 f"AUTH_USER_MODEL needs an email address, and the one from {backend.title} may be "
                 f"unverified. {_RISK}",

@@ -11,7 +11,13 @@ from social_core.exceptions import AuthConfigurationError
 from social_core.groups import group_sync_targets
 
 from .. import providers
-from .._accounts.groups import SYNC_GROUPS, map_in_use, missing_django_groups, named_in, patterns_of
+from .._accounts.group_settings import (
+    SYNC_GROUPS,
+    active_groups_map,
+    group_patterns,
+    groups_in_setting,
+    missing_django_groups,
+)
 from .._signin.steps import AUTH_ALLOWED
 from ..backends.base import GameLoginMixin, GameOAuth2
 from .pipeline import setting_for
@@ -76,9 +82,9 @@ def _unknown_groups(backend: GameLoginMixin, name: str) -> Iterator[CheckMessage
                 id="gameauth.W019",
             )
         return
-    patterns = patterns_of(backend)
+    patterns = group_patterns(backend)
     sound = " or ".join(f"{kind}:({pattern})" for kind, pattern in patterns.items())
-    for group in named_in(backend, name):
+    for group in groups_in_setting(backend, name):
         kind, _, rest = group.partition(":")
         # A setting for all providers may well name another one's groups.
         ours = setting == own or kind in patterns
@@ -92,7 +98,7 @@ def _unknown_groups(backend: GameLoginMixin, name: str) -> Iterator[CheckMessage
 
 def missing(databases: Sequence[str]) -> Iterator[CheckMessage]:
     for backend in providers.load_all():
-        mapping = map_in_use(backend)
+        mapping = active_groups_map(backend)
         if not mapping or router.db_for_write(apps.get_model("auth", "Group")) not in databases:
             continue
         with suppress(DatabaseError):  # The first "migrate" runs this before there is a table.

@@ -7,7 +7,7 @@ from django.conf import global_settings, settings
 from django.core.checks import CheckMessage, Warning
 
 from .. import providers
-from .._accounts import groups
+from .._accounts import group_settings
 from ..backends._provider import GameBackend
 
 FOR_THE_SITE = (
@@ -22,7 +22,7 @@ def _our_settings() -> Iterator[tuple[str, str]]:
     """Each one's prefix, and the rest of its name."""
     yield from (("GAMEAUTH_", name) for name in FOR_THE_SITE)
     for backend in providers.load_all():
-        names = list(groups.SETTINGS)
+        names = list(group_settings.SETTINGS)
         if isinstance(backend, GameBackend):
             names += [*backend.CREDENTIALS, *backend.OPTIONAL_CREDENTIALS, "BASE_URL"]
         if backend.KEEPS_GRANTS:

@@ -68,7 +68,7 @@ class AccountCheck:
         told = backend.get_user_groups(data)
         if backend.get_user_id({}, data) == account.uid:
             if told is not None:
-                group_records.take_away_lost(backend, account, told, needs_tokens=True)
+                group_records.remove_lost_groups(backend, account, told, needs_tokens=True)
             renew_profile(backend, account, data)
         return "checked"
 

@@ -10,7 +10,7 @@ from social_core.exceptions import AuthConfigurationError
 from social_core.utils import setting_name
 
 from .. import providers
-from .._accounts.groups import map_in_use
+from .._accounts.group_settings import active_groups_map
 from .._shared import conf
 from ..backends.base import GameLoginMixin, GameOAuth2
 
@@ -95,7 +95,7 @@ def _reasons_to_refresh() -> Iterator[str]:
     with_tokens = list(filter(_stores_tokens, everyone))
     for sentence, concerned in {
         "It follows renames on {}.": [one for one in everyone if one.ID_CAN_CHANGE],
-        "It takes away groups lost on {}.": list(filter(map_in_use, with_tokens)),
+        "It takes away groups lost on {}.": list(filter(active_groups_map, with_tokens)),
         "It keeps tokens from running out on {}.": [
             one for one in with_tokens if one.KEEP_ALIVE_AFTER
         ],

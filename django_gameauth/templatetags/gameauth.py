@@ -200,7 +200,7 @@ def _connection(
     account = GameAccount.from_link(link) if link.provider in providers.names() else None
     # social-django can neither begin nor disconnect a backend that is turned off.
     enabled = link.provider in providers.social_backends()
-    freed, blocked = bool(rows.get_record(link).freed_at), links.is_blocked(link)
+    freed, blocked = bool(rows.get_record(link).freed_at), links.has_rename_conflict(link)
     return {
         "provider": _provider(link.provider, fields | {intents.ACCOUNT_FIELD: str(link.pk)}),
         "name": links.display_name(link),
@@ -230,7 +230,7 @@ def _can_disconnect(link: Link, own: list[Link]) -> bool:
         return True
     others = [other for other in own if other != link]
     is_allowed = link.allowed_to_disconnect(link.user, link.provider, link.pk)
-    return is_allowed and not links.is_locked_out(link.user, others)
+    return is_allowed and not links.would_be_locked_out(link.user, others)
 
 
 def _lacks_scope(request: Any, link: Link) -> bool:

@@ -101,7 +101,7 @@ def test_what_an_earlier_release_left_of_it(gameauth, old, newer, first, renamed
     Grant.objects.filter(pk=old.pk).update(freed_at=None)
     assert "Remove" not in run("gameauth_status")[0]
     assert GameAccount.objects.user_for("contentdb", "Fern") == old.user
-    assert links.is_way_in(GameAccount.objects.get(pk=old.pk))
+    assert links.can_sign_in_with(GameAccount.objects.get(pk=old.pk))
     if first == "daily run":
         assert daily()[1]
     elif first == "sync":

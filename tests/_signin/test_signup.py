@@ -204,8 +204,10 @@ def test_a_row_that_only_looks_like_this_players_is_not_adopted(scripted, client
 
 
 def test_a_name_that_other_code_takes_at_the_last_moment(scripted, client, monkeypatch):
-    is_free, answers = usernames.is_free, iter([True])
-    monkeypatch.setattr(usernames, "is_free", lambda *asked: next(answers, None) or is_free(*asked))
+    is_free, answers = usernames.is_available, iter([True])
+    monkeypatch.setattr(
+        usernames, "is_available", lambda *asked: next(answers, None) or is_free(*asked)
+    )
     monkeypatch.setattr(UserSocialAuth, "user_exists", lambda **fields: False)
     User.objects.create_user("Swift_Hare")
     assert len(scripted("toornament").account(client).user.username) == 14

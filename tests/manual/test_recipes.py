@@ -7,7 +7,7 @@ from django.core.management import call_command
 from django.db import connection
 from django.test import Client
 
-from django_gameauth._accounts.usernames import holders
+from django_gameauth._accounts.usernames import users_matching_iexact
 
 from ..support import manual
 from ..support.pages import form_of
@@ -26,7 +26,7 @@ def test_the_username_index_is_the_one_that_a_sign_up_uses(db):
     (statement,) = (code for language, code in manual.blocks("accounts") if language == "sql")
     with connection.cursor() as cursor:
         cursor.execute(statement)
-    assert "username_upper" in holders(User, "username", "kite").explain()
+    assert "username_upper" in users_matching_iexact(User, "username", "kite").explain()
 
 
 def test_the_stored_format_is_printed_as_it_is():

@@ -3,7 +3,7 @@ from typing import Any
 
 from django.core.management.base import CommandParser
 
-from ..._accounts.links import has_way_in
+from ..._accounts.links import has_login_method
 from ..._accounts.user_model import is_staff
 from ..._shared import interrupts
 from ..._shared.text import one_line
@@ -45,7 +45,7 @@ class Command(InterruptibleCommand):
 def _keeps_a_way_in(user: User) -> bool:
     """Whether the user can sign in once all their sandbox links are gone."""
     made_up = [account.pk for account in GameAccount.objects.for_user(user) if account.from_sandbox]
-    return has_way_in(user, list(user.social_auth.exclude(pk__in=made_up)))
+    return has_login_method(user, list(user.social_auth.exclude(pk__in=made_up)))
 
 
 def _name(user: User) -> str:

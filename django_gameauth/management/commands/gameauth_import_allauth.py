@@ -13,7 +13,7 @@ from social_django.models import UserSocialAuth
 from social_django.utils import load_strategy
 
 from ... import providers
-from ..._accounts.links import has_password
+from ..._accounts.links import can_sign_in_with_password
 from ..._grants.table import Grant
 from ..._shared import interrupts
 from ..._shared.errors import describe
@@ -81,7 +81,7 @@ class Command(WalkingCommand):
         if not users.exists():
             return None
         for user in in_batches(users):
-            if not has_password(user):  # The guide's step would leave them no way in.
+            if not can_sign_in_with_password(user):  # The guide's step would leave them no way in.
                 self.stderr.write(f"{name_of(user)} has a second factor, and no password.")
         return CommandError(
             "Nothing was imported, because a game login would skip allauth's second factor. It is "

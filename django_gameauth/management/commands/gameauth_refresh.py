@@ -7,7 +7,7 @@ from django.core.management.base import CommandError, CommandParser
 from social_core.exceptions import AuthCredentialError
 
 from ... import providers
-from ..._accounts import group_records, groups, links
+from ..._accounts import group_records, group_settings, links
 from ..._grants import rows
 from ..._grants.refreshing import AccountGrant
 from ..._names.daily import NameWatch
@@ -60,7 +60,7 @@ class Command(BatchCommand):
             name: AccountCheck(
                 backend,
                 self.asking,
-                with_groups=bool(groups.map_in_use(backend)),
+                with_groups=bool(group_settings.active_groups_map(backend)),
                 with_profiles=options["profiles"],
                 name_watch=self.name_watches.get(name),
             )
@@ -110,7 +110,7 @@ class Command(BatchCommand):
             if now.issued_at != self.record_of(account).issued_at:
                 self.refusals[backend.name].has_accepted_a_refresh = True
             if (now.refused or now.freed_at) and now.groups != {}:
-                group_records.take_away_if_out_of_use(backend, account)
+                group_records.clear_groups_if_link_unusable(backend, account)
         if renamed:
             return "renamed"
         return checked if outcome == "not due" else outcome

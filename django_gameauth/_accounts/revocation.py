@@ -15,24 +15,24 @@ from .._shared import rollback
 from .._shared.errors import log_error, without_detail
 from .._shared.social_auth import primary_queryset
 from .._shared.types import Backend, Link
-from .group_records import take_away_everything, take_away_if_out_of_use
-from .groups import map_in_use
+from .group_records import clear_groups_if_link_unusable, clear_link_groups
+from .group_settings import active_groups_map
 from .links import matches_sandbox_mode
 
 
 def forget_tokens(backend: Backend | None, link: Link) -> None:
     """Delete the tokens. ``backend`` is ``None`` if it is turned off."""
-    if backend is None or not map_in_use(backend):
+    if backend is None or not active_groups_map(backend):
         _delete_tokens(link)
         return
-    _lock_the_users_links(link)
+    _lock_user_links(link)
     with transaction.atomic(rows.db_for_link(link)):
         # A refusal is forgotten with the tokens, and then the daily run would never act on it.
-        take_away_if_out_of_use(backend, link)
+        clear_groups_if_link_unusable(backend, link)
         _delete_tokens(link)
 
 
-def _lock_the_users_links(link: Link) -> None:
+def _lock_user_links(link: Link) -> None:
     """Lock them if the caller has a transaction, in which it may go on to the next link.
 
     By then we may have locked the user, and no link may be locked after that.
@@ -49,24 +49,26 @@ def _delete_tokens(link: Link) -> None:
         link.extra_data |= {"access_token": None, "refresh_token": None}
 
 
-def revoke(backend: Backend | None, link: Link) -> bool:
+def revoke_grant(backend: Backend | None, link: Link) -> bool:
     """Says whether the provider confirmed. ``backend`` is ``None`` if it is turned off."""
     database = rows.db_for_link(link)
-    _lock_the_users_links(link)
+    _lock_user_links(link)
     with transaction.atomic(database):
         # Without the lock, a refresh could store tokens that we would forget and not revoke.
         stored = locking.lock_link(link)
         if stored is None:
             return False
-        forget = partial(_forget_grant, backend, link, rows.get_record(stored).granted_at)
-        confirmed = backend is not None and _ask_provider(backend, stored)
+        forget = partial(
+            _delete_tokens_and_groups, backend, link, rows.get_record(stored).granted_at
+        )
+        confirmed = backend is not None and _revoke_at_provider(backend, stored)
         forget()
     rollback.repeat_if_rolled_back(forget, database)
     return confirmed
 
 
 @sensitive_variables()
-def _ask_provider(backend: Any, stored: Link) -> bool:
+def _revoke_at_provider(backend: Any, stored: Link) -> bool:
     if not matches_sandbox_mode(backend, stored):
         return False
     if backend.KEEPS_GRANTS:
@@ -81,11 +83,13 @@ def _ask_provider(backend: Any, stored: Link) -> bool:
         return False
 
 
-def _forget_grant(backend: Backend | None, link: Link, granted_at: float | None) -> None:
+def _delete_tokens_and_groups(
+    backend: Backend | None, link: Link, granted_at: float | None
+) -> None:
     """When this is repeated after a rollback, the player may have signed in again."""
     with transaction.atomic(rows.db_for_link(link)):
         stored = locking.lock_link(link)
         if stored and rows.get_record(stored).granted_at == granted_at:
             _delete_tokens(link)
             if backend:
-                take_away_everything(backend, link)
+                clear_link_groups(backend, link)

@@ -22,29 +22,29 @@ PAUSE_SECONDS, LONGEST_PAUSE_SECONDS = 30, 300
 Entries = dict[str, tuple[str | None, float]]  # id: its name, and when that is old
 
 
-class NameCache:
+class DisplayNameCache:
     def __init__(self, namespace: str) -> None:
         self._prefix = f"gameauth:names:{namespace}:"
         self._pause_key = self._prefix + "pause"
 
     @classmethod
-    def of(cls, imitation: object) -> "NameCache":
+    def for_imitation(cls, imitation: object) -> "DisplayNameCache":
         """Each run of the sandbox has names of its own."""
         return cls(getattr(imitation, "run_id", "trackmania"))
 
-    def _key(self, account_id: str) -> str:
+    def _bucket_key(self, account_id: str) -> str:
         return f"{self._prefix}{zlib.crc32(account_id.encode()) % BUCKETS}"
 
-    def _read(self, keys: Iterable[str]) -> dict[str, Entries]:
+    def _read_buckets(self, keys: Iterable[str]) -> dict[str, Entries]:
         with safe_cache.suppress_cache_errors():
             return cache.get_many(list(keys))
         return {}
 
-    def names(
+    def get_or_fetch(
         self, ids: set[str], fetch: Callable[[list[str]], dict[str, str]], batch_size: int
     ) -> dict[str, str]:
-        keys = {account_id: self._key(account_id) for account_id in ids}
-        stored, now = self._read({*keys.values(), self._pause_key}), time.time()
+        keys = {account_id: self._bucket_key(account_id) for account_id in ids}
+        stored, now = self._read_buckets({*keys.values(), self._pause_key}), time.time()
         entries: Entries = {
             account_id: stored.get(key, {}).get(account_id, (None, 0))
             for account_id, key in keys.items()
@@ -52,18 +52,18 @@ class NameCache:
         # The missing ones first, in case an outage cuts the list short.
         due = sorted((name for name in ids if entries[name][1] <= now), key=lambda n: entries[n][1])
         if due and self._pause_key not in stored:
-            fresh = self._fetch(due, fetch, batch_size)
-            self._write(fresh)
+            fresh = self._fetch_in_batches(due, fetch, batch_size)
+            self._write_entries(fresh)
             entries |= fresh
         return {account_id: name for account_id, (name, _) in entries.items() if name is not None}
 
-    def replace(self, account_id: str, name: str) -> None:
+    def update_if_cached(self, account_id: str, name: str) -> None:
         """Take a name that a login has brought, if the cache has another."""
-        key = self._key(account_id)
-        if self._read([key]).get(key, {}).get(account_id, [name])[0] != name:
-            self._write({account_id: (name, time.time() + FRESH_SECONDS)})
+        key = self._bucket_key(account_id)
+        if self._read_buckets([key]).get(key, {}).get(account_id, [name])[0] != name:
+            self._write_entries({account_id: (name, time.time() + FRESH_SECONDS)})
 
-    def _fetch(
+    def _fetch_in_batches(
         self, ids: list[str], fetch: Callable[[list[str]], dict[str, str]], batch_size: int
     ) -> Entries:
         fresh: Entries = {}
@@ -81,12 +81,12 @@ class NameCache:
                 safe_cache.put(self._pause_key, 1, min(pause, LONGEST_PAUSE_SECONDS))
         return fresh
 
-    def _write(self, fresh: Entries) -> None:
+    def _write_entries(self, fresh: Entries) -> None:
         additions: defaultdict[str, Entries] = defaultdict(dict)
         for account_id, entry in fresh.items():
-            additions[self._key(account_id)][account_id] = entry
+            additions[self._bucket_key(account_id)][account_id] = entry
         # Read again: another worker may have added names during the requests.
-        buckets = self._read(additions) if additions else {}
+        buckets = self._read_buckets(additions) if additions else {}
         for key, added in additions.items():
             entries = (buckets.get(key, {}) | added).items()
             buckets[key] = dict(sorted(entries, key=lambda item: item[1][1])[-NAMES_PER_BUCKET:])

@@ -23,11 +23,11 @@ from .user_model import email_field, needs_email
 MAX_LENGTH = 254
 
 
-class Taken(Exception):
+class EmailTaken(Exception):
     """The address in a sign-up form is another user's."""
 
 
-def plain_spelling(address: object) -> str:
+def normalize_email(address: object) -> str:
     """The address with no quotes and an ASCII domain, or ``""`` if it cannot be written so."""
     if not isinstance(address, str) or len(address) > MAX_LENGTH:
         return ""
@@ -43,104 +43,110 @@ def plain_spelling(address: object) -> str:
     return plain if is_sound and "=?" not in plain else ""
 
 
-def owners(model: type[User], address: str) -> QuerySet[User]:
+def users_with_email(model: type[User], address: str) -> QuerySet[User]:
     """The users who have this address. Other code may have stored its domain in Unicode."""
-    field, plain = email_field(model), plain_spelling(address) or address
+    field, plain = email_field(model), normalize_email(address) or address
     if field is None or not plain:
         return primary_queryset(model).none()
-    found = usernames.holders(model, field.name, plain)
+    found = usernames.users_matching_iexact(model, field.name, plain)
     local, _at, domain = plain.rpartition("@")
     if "xn--" in domain:
         with suppress(ValueError):
-            found |= usernames.holders(model, field.name, f"{local}@{idna.decode(domain)}")
+            found |= usernames.users_matching_iexact(
+                model, field.name, f"{local}@{idna.decode(domain)}"
+            )
     return found
 
 
 def is_taken(model: type[User], address: str) -> bool:
-    return owners(model, address).exists()
+    return users_with_email(model, address).exists()
 
 
-def storable_spelling(model: type[User], address: object) -> str:
-    plain = plain_spelling(address)
+def normalize_for_model(model: type[User], address: object) -> str:
+    plain = normalize_email(address)
     return plain if len(plain) <= (getattr(email_field(model), "max_length", 0) or 254) else ""
 
 
-def proved_address(context: PipelineKwargs) -> str:
+def get_verified_email(context: PipelineKwargs) -> str:
     """The address that the provider or a mailed code vouches for, whatever ``details`` says."""
     provider = context["gameauth_player"]["verified_email"]
-    return plain_spelling(context.get("gameauth_proved_email") or provider).lower()
+    return normalize_email(context.get("gameauth_proved_email") or provider).lower()
 
 
-def _must_be_proved(backend: Backend) -> bool:
+def _requires_email_validation(backend: Backend) -> bool:
     return bool(backend.REQUIRES_EMAIL_VALIDATION or backend.setting("FORCE_EMAIL_VALIDATION"))
 
 
-def validate_by_mail(**context: Unpack[PipelineKwargs]) -> object:
+def mail_validation_step(**context: Unpack[PipelineKwargs]) -> object:
     """``mail_validation``, which gets the unverified address so that it can mail a code to it."""
     backend, details = context["backend"], context["details"]
-    mails = _must_be_proved(backend) and (context.get("is_new") or backend.setting("PASSWORDLESS"))
+    mails = _requires_email_validation(backend) and (
+        context.get("is_new") or backend.setting("PASSWORDLESS")
+    )
     if not details.get("email"):
         context["details"] = details = details | {"email": details.get("unverified_email")}
     result = mail_validation(**context)
     return result or ({"gameauth_proved_email": details["email"]} if mails else None)
 
 
-def find_user_by_email(**context: Unpack[PipelineKwargs]) -> object:
+def associate_by_email_step(**context: Unpack[PipelineKwargs]) -> object:
     """``associate_by_email``, for an address that is proved or that a step of the site supplied."""
     given = context["details"].get("email")
     if given == context["gameauth_player"]["verified_email"]:
         return associate_by_email(**context)
-    address = plain_spelling(given).lower()
+    address = normalize_email(given).lower()
     if not address:  # Without a plain spelling, we cannot tell where it came from.
         return None
-    is_trusted = address == proved_address(context) or _is_sites_own(address, context)
+    is_trusted = address == get_verified_email(context) or _was_added_by_site_step(address, context)
     return associate_by_email(**context) if is_trusted else None
 
 
-def _is_sites_own(address: str, context: PipelineKwargs) -> bool:
+def _was_added_by_site_step(address: str, context: PipelineKwargs) -> bool:
     player = context["gameauth_player"]
     at_first = context["backend"].get_user_details(context["response"]).get("email")
     if at_first and not player["verified_email"]:  # A step may only have tidied that address.
         return False
     given = player["profile"]["email"]
-    return given == player["verified_email"] or _mailbox(address) != _mailbox(given)
+    return given == player["verified_email"] or _without_dots_and_tag(
+        address
+    ) != _without_dots_and_tag(given)
 
 
-def _mailbox(address: object) -> str:
+def _without_dots_and_tag(address: object) -> str:
     """The address without the dots and the tag that a step may tidy away."""
-    return re.sub(r"\.|\+[^@]*", "", plain_spelling(address)).lower()
+    return re.sub(r"\.|\+[^@]*", "", normalize_email(address)).lower()
 
 
-def stores_unverified(backend: Backend) -> bool:
+def stores_unverified_email(backend: Backend) -> bool:
     """Return whether a new user gets an address that the provider has not verified."""
     # allauth mails a password reset to any user's address, even if that user has no password.
     lets_its_owner_in = apps.is_installed("allauth.account")
     can_do_without = not needs_email(user_model(backend))
-    return not (_must_be_proved(backend) or (lets_its_owner_in and can_do_without))
+    return not (_requires_email_validation(backend) or (lets_its_owner_in and can_do_without))
 
 
-def for_new_user(context: PipelineKwargs) -> str:
+def email_for_new_user(context: PipelineKwargs) -> str:
     """The new user's address. It may be unverified, as no step can look a user up by it now."""
     backend, details = context["backend"], context["details"]
     email = context.get("email") or details.get("email")
-    if not email and stores_unverified(backend):
+    if not email and stores_unverified_email(backend):
         email = details.get("unverified_email")
-    return storable_spelling(user_model(backend), email)
+    return normalize_for_model(user_model(backend), email)
 
 
-def is_another_users(user: User, context: PipelineKwargs) -> bool:
+def other_user_has_verified_email(user: User, context: PipelineKwargs) -> bool:
     """Whether someone else has the address that this player has proved."""
-    others = owners(user_model(context["backend"]), proved_address(context))
+    others = users_with_email(user_model(context["backend"]), get_verified_email(context))
     return others.exclude(pk=user.pk).exists()
 
 
-def fill_in(user: User, context: PipelineKwargs) -> None:
+def save_verified_email_if_blank(user: User, context: PipelineKwargs) -> None:
     """Give a user who has no address the one that the provider has verified."""
     backend, verified = context["backend"], context["gameauth_player"]["verified_email"]
     if context["details"].get("email") != verified or backend.ASSOCIATION_ONLY:
         return
     model = user_model(backend)
-    field, address = email_field(model), storable_spelling(model, verified)
+    field, address = email_field(model), normalize_for_model(model, verified)
     if not (field and address) or getattr(user, field.name):
         return
     if field.name in (backend.setting("PROTECTED_USER_FIELDS") or ()):

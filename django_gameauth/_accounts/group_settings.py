@@ -21,25 +21,25 @@ SYNC_GROUPS = "social_core.pipeline.user.sync_groups"
 GroupsMap = dict[str, list[str]]
 
 #: While this is set, social-core's step sees it in place of the site's ``GROUPS_MAP``.
-narrowed_map: ContextVar[GroupsMap | None] = ContextVar("narrowed_map", default=None)
+groups_map_override: ContextVar[GroupsMap | None] = ContextVar("groups_map_override", default=None)
 
 
-def patterns_of(backend: Backend) -> Mapping[str, str]:
+def group_patterns(backend: Backend) -> Mapping[str, str]:
     """Each kind of group that the provider has, and what can follow its colon."""
     kind = getattr(backend, "GROUP_KIND", "")
     first = {kind: getattr(backend, "GROUP_PATTERN", ".+")} if kind else {}
     return first | dict(getattr(backend, "FURTHER_GROUP_KINDS", {}))
 
 
-def named_in(backend: Backend, setting: str) -> list[str]:
+def groups_in_setting(backend: Backend, setting: str) -> list[str]:
     value = backend.setting(setting)
     return list(map(str, value)) if isinstance(value, Collection) else []
 
 
-def named(backend: Backend, settings: Iterable[str] = SETTINGS) -> list[str]:
+def configured_groups(backend: Backend, settings: Iterable[str] = SETTINGS) -> list[str]:
     """The groups of this provider that the settings name. A global setting can name others."""
-    groups = (group for setting in settings for group in named_in(backend, setting))
-    return [group for group in groups if group.partition(":")[0] in patterns_of(backend)]
+    groups = (group for setting in settings for group in groups_in_setting(backend, setting))
+    return [group for group in groups if group.partition(":")[0] in group_patterns(backend)]
 
 
 def groups_when_not_fetched(backend: Backend) -> list[str] | None:
@@ -48,10 +48,10 @@ def groups_when_not_fetched(backend: Backend) -> list[str] | None:
     So the player is in no group if the settings name only the groups of other providers.
     """
     in_use = any(map(backend.setting, SETTINGS))
-    return [] if in_use and not named(backend) else None
+    return [] if in_use and not configured_groups(backend) else None
 
 
-def map_in_use(backend: Backend) -> GroupsMap:
+def active_groups_map(backend: Backend) -> GroupsMap:
     mapping = backend.setting("GROUPS_MAP")
     if mapping and SYNC_GROUPS in backend.strategy.get_pipeline(backend):
         with suppress(AuthConfigurationError):  # The login and a check report this.
@@ -61,26 +61,26 @@ def map_in_use(backend: Backend) -> GroupsMap:
 
 
 def missing_django_groups(mapping: GroupsMap) -> set[str]:
-    wanted = django_groups(mapping)
+    wanted = django_group_names(mapping)
     found = primary_queryset(apps.get_model("auth", "Group")).filter(name__in=wanted)
     return wanted - set(found.values_list("name", flat=True))
 
 
-def django_groups(mapping: GroupsMap) -> set[str]:
+def django_group_names(mapping: GroupsMap) -> set[str]:
     return {target for targets in mapping.values() for target in targets}
 
 
-def map_for(mapping: GroupsMap, groups: Iterable[str]) -> GroupsMap:
+def filter_groups_map(mapping: GroupsMap, groups: Iterable[str]) -> GroupsMap:
     return {group: list(mapping[group]) for group in groups if group in mapping}
 
 
-def admit_or_explain(**context: Unpack[PipelineKwargs]) -> None:
+def auth_allowed_step(**context: Unpack[PipelineKwargs]) -> None:
     """``auth_allowed``, with the reason where it is the player's groups."""
     backend = context["backend"]
     try:
         auth_allowed(**context)
     except AuthPolicyError as error:
-        wanted = named(backend, ["ALLOW_GROUPS"])
+        wanted = configured_groups(backend, ["ALLOW_GROUPS"])
         if wanted and not set(wanted) & set(backend.get_user_groups(context["response"]) or ()):
             error.detail = "The player is in none of ALLOW_GROUPS."
             names = (group.partition(":")[2].rpartition("|")[2] for group in wanted)
