@@ -18,7 +18,7 @@ from social_core.exceptions import (
 
 from . import providers
 from ._grants import rows
-from ._names.renames import Renames
+from ._renames.tracker import RenameTracker
 from .backends._provider import GameBackend
 from .models import GameAccount, TokenState
 
@@ -59,7 +59,7 @@ class AccountActions(ModelAdmin):
         def give_back(account: GameAccount) -> None:
             if not rows.get_record(account).freed_at:
                 raise _Skipped(gettext("This link is not freed, so there is nothing to give back."))
-            if newer := Renames(providers.load(account.provider)).give_back(account):
+            if newer := RenameTracker(providers.load(account.provider)).restore_freed_link(account):
                 names = {"name": account.uid, "user": newer.user.get_username()}
                 words = _("The newer link for %(name)s, of the user %(user)s, was set aside.")
                 self.message_user(request, words % names, messages.WARNING)

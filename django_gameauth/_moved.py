@@ -18,7 +18,7 @@ MOVED = {
     "conf": "_shared.conf",
     "errors": "_shared.errors",
     "locking": "_grants.locking",
-    "management.freed": "_names.daily",
+    "management.freed": "_renames.daily_run",
     "messages": "_shared.messages",
     "pooling": "_http.pooling",
     "record": "_grants.legacy_record",

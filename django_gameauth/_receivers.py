@@ -15,7 +15,7 @@ from social_django.models import AbstractUserSocialAuth
 from . import providers
 from ._accounts import group_records, group_settings, links
 from ._grants import external_saves, locking, rows
-from ._names import freed
+from ._renames import freed
 from ._shared import conf, messages, rollback
 from ._shared.types import Backend, Link
 from .models import GameAccount
@@ -67,7 +67,7 @@ def _before_delete(instance: Link, origin: object, **kwargs: object) -> None:
     # Django deletes the grant before the link, and that order would deadlock with a writer.
     stored = locking.lock_link(instance)
     if stored and getattr(providers.enabled().get(stored.provider), "ID_CAN_CHANGE", False):
-        freed.mark_rivals(providers.load(stored.provider), stored)
+        freed.free_links_in_conflict_with(providers.load(stored.provider), stored)
     if _user_stays(origin):  # Load what _after_delete() needs, while it is still there.
         # The link may also have moved to another user since it was loaded.
         for name in {*instance.get_deferred_fields(), "user_id"} if stored else ():

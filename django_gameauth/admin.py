@@ -20,7 +20,7 @@ from social_django.models import UserSocialAuth
 from . import providers
 from ._admin_actions import AccountActions
 from ._grants import legacy_formats, locking, rows
-from ._names import freed
+from ._renames import freed
 from .models import GameAccount, TokenState
 
 __all__ = ["GameAccountAdmin", "GameAccountInline"]
@@ -134,7 +134,7 @@ class Columns:
         record, names = rows.get_record(account), {"name": freed.original_uid(account)}
         if record.renamed_to:
             words = _("%(name)s (now %(new)s)")
-            if freed.link_to_remove(account):
+            if freed.conflicting_link(account):
                 words = _("%(name)s (now %(new)s: remove the link that has that name)")
             return words % (names | {"new": record.renamed_to})
         if record.freed_at and freed.is_set_aside(account):

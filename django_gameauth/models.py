@@ -21,7 +21,7 @@ from ._grants import extra_data, rows
 from ._grants.record import TokenState
 from ._grants.refreshing import AccountGrant
 from ._grants.table import Grant  # noqa: F401  (Django finds models here)
-from ._names.renames import Renames
+from ._renames.tracker import RenameTracker
 from ._shared import conf
 from ._shared.errors import misconfigured
 from ._shared.text import web_url
@@ -302,7 +302,7 @@ class GameAccount(UserSocialAuth):
             backend, data = client.backend, client.with_token(client.backend.user_data)
         uid = backend.get_user_id({}, data)
         if backend.ID_CAN_CHANGE:
-            Renames(backend).follow(self, uid)
+            RenameTracker(backend).apply_reported_name(self, uid)
         elif uid != self.uid:
             sentence = "The token now belongs to another id."
             raise AuthResponseError(backend, sentence, code="invalid_claim", stage="user_info")

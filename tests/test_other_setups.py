@@ -15,7 +15,7 @@ ON_EVERY_DATABASE = [
     "tests/_grants/test_formats.py",
     "tests/_grants/test_external_saves.py",
     "tests/_signin/test_signup.py",
-    "tests/_names",
+    "tests/_renames",
     "tests/_accounts/test_groups_follow.py",
     "tests/_accounts/test_revocation.py",
     "tests/_accounts/test_lookups.py",
@@ -88,7 +88,7 @@ def test_a_hundred_generated_replies_each():
 
 MAIN_FLOWS = [
     *("tests/_signin/test_signup.py", "tests/_signin/test_intents.py", "tests/_pages"),
-    *("tests/_accounts/test_groups.py", "tests/_names/test_renames.py"),
+    *("tests/_accounts/test_groups.py", "tests/_renames/test_renames.py"),
     *("tests/backends/test_steam.py", "tests/backends/test_contract.py::test_login"),
 ]
 

@@ -30,7 +30,7 @@ from .._grants.record import Record
 from .._grants.tokens import LoginMetadata, Tokens, read_token
 from .._http import failures
 from .._http.calls import find_secrets
-from .._names.renames import Renames
+from .._renames.tracker import RenameTracker
 from .._shared import conf, rollback
 from .._shared.errors import FETCHED_PROFILE, IDENTIFIED_UID, is_token_refusal, spelled_out
 from .._shared.social_auth import get_link, link_model
@@ -338,7 +338,7 @@ class GameOAuth2(GameBackend, BaseOAuth2[HttpResponse]):
 
     def _before_login(self, uid: str) -> None:
         if self.ID_CAN_CHANGE:
-            Renames(self).before_login(uid)
+            RenameTracker(self).resolve_before_login(uid)
 
     def _keep_grant(self, link: Link, response: dict[str, Any]) -> None:
         # If the link had no token, we could not check that its name still belongs to this player.

@@ -12,7 +12,7 @@ from .._accounts import group_records, links
 from .._grants import rows
 from .._grants.record import Record
 from .._grants.refreshing import AccountGrant, is_permanent_refusal
-from .._names.daily import NameWatch
+from .._renames.daily_run import NameWatch
 from .._shared.errors import FETCHED_PROFILE, IDENTIFIED_UID, is_token_refusal
 from .._signin import storing
 from ..api.base import client_for

@@ -10,7 +10,7 @@ from ... import providers
 from ..._accounts import group_records, group_settings, links
 from ..._grants import rows
 from ..._grants.refreshing import AccountGrant
-from ..._names.daily import NameWatch
+from ..._renames.daily_run import NameWatch
 from ..._shared import interrupts
 from ..._shared.text import one_line
 from ...backends._provider import GameBackend

@@ -10,7 +10,7 @@ from ... import __version__, providers
 from ..._accounts.user_model import is_staff
 from ..._grants import rows as grants
 from ..._grants.app_grant import AppGrant
-from ..._names.freed import is_set_aside, link_to_remove, original_uid
+from ..._renames.freed import conflicting_link, is_set_aside, original_uid
 from ..._shared import conf
 from ..._shared.errors import describe
 from ..._shared.text import is_base_url, one_line, web_url
@@ -129,7 +129,7 @@ class Command(InterruptibleCommand):
             if backend.ID_CAN_CHANGE and is_staff(account.user):
                 staff.append(f"{one_line(account.user.get_username())} (as {account.uid})")
             if name := record.renamed_to:
-                advice = f" Remove the link named {name}." if link_to_remove(account) else ""
+                advice = f" Remove the link named {name}." if conflicting_link(account) else ""
                 blocked.append(f"{account.uid} is now {name}.{advice}")
             if record.freed_at:
                 freed.append(_freed(account))

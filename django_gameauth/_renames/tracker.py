@@ -41,7 +41,7 @@ class KnowsPlayers(Protocol):
     def read_profile(self, data: dict[str, object]) -> Profile: ...
 
 
-class Renames:
+class RenameTracker:
     def __init__(self, backend: Backend) -> None:
         if not isinstance(backend, KnowsPlayers):
             raise TypeError(f"{backend.name} cannot say whose a token is.")
@@ -50,27 +50,27 @@ class Renames:
         #: The primary keys of the links whose token the provider has accepted.
         self.answered_links: set[object] = set()
 
-    def before_login(self, uid: str) -> None:
+    def resolve_before_login(self, uid: str) -> None:
         """Leave the name's link with whoever holds the name now, or raise if that is in doubt."""
         link = get_link(self._backend, uid)
-        if link and not self.ask_and_follow(link) and self._is_freed(link):
-            freed.set_aside(link)
+        if link and not self.check_and_apply_rename(link) and self._is_freed(link):
+            freed.set_link_aside(link)
         for waiting in links.links_renamed_to(provider_links(self._backend), uid):
-            self.ask_and_follow(waiting)
+            self.check_and_apply_rename(waiting)
 
-    def ask_and_follow(self, link: Link) -> bool:
+    def check_and_apply_rename(self, link: Link) -> bool:
         """Ask who the link's player is now. Says whether the link has followed a rename."""
-        name = self._new_name_of(link)
+        name = self._fetch_new_name(link)
         if name:
-            self._rename(link, name)
+            self._rename_or_clear_groups(link, name)
         return bool(name)
 
-    def follow(self, link: Link, name: str) -> None:
+    def apply_reported_name(self, link: Link, name: str) -> None:
         """Act on the name that the link's own token has just answered with."""
-        if not freed.is_set_aside(link) and (new_name := self._remember_name(link, name)):
-            self._rename(link, new_name)
+        if not freed.is_set_aside(link) and (new_name := self._save_reported_name(link, name)):
+            self._rename_or_clear_groups(link, new_name)
 
-    def give_back(self, link: Link) -> Link | None:
+    def restore_freed_link(self, link: Link) -> Link | None:
         """Give a freed link its name again. Returns the newer link that had to make room.
 
         Staff say that both are one player's. So the token of the newer link passes to this one,
@@ -78,10 +78,10 @@ class Renames:
         """
         name = freed.original_uid(link)
         newer = get_link(self._backend, name) if freed.is_set_aside(link) else None
-        if newer and self.ask_and_follow(newer):
+        if newer and self.check_and_apply_rename(newer):
             newer = get_link(self._backend, name)
         has_answered = newer is not None and newer.pk in self.answered_links
-        freed.give_back(self._backend, link, newer, take_tokens=has_answered)
+        freed.restore_link(self._backend, link, newer, take_tokens=has_answered)
         return newer
 
     def _is_freed(self, link: Link) -> bool:
@@ -90,20 +90,20 @@ class Renames:
         )
 
     @sensitive_variables()
-    def _new_name_of(self, link: Link) -> str:
+    def _fetch_new_name(self, link: Link) -> str:
         """The name that the link should have in place of its own, or ``""``."""
         if not links.matches_sandbox_mode(self._backend, link):
             return ""
         record = rows.get_record(link)
         if freed.is_set_aside(link):  # It has no name, so its token cannot show a rename.
             if record.renamed_to:  # An earlier release took it for one.
-                freed.set_aside(link)
+                freed.set_link_aside(link)
             return ""
-        name = self._name_behind(record.pair[0]) if record.pair else None
-        return self._remember_name(link, name) if name else record.renamed_to
+        name = self._fetch_name_for_token(record.pair[0]) if record.pair else None
+        return self._save_reported_name(link, name) if name else record.renamed_to
 
     @sensitive_variables()
-    def _name_behind(self, access_token: str) -> str | None:
+    def _fetch_name_for_token(self, access_token: str) -> str | None:
         try:
             with suppress_refusal_logs():
                 return self._provider.current_user_id(access_token)
@@ -114,55 +114,55 @@ class Renames:
         outage = AuthProviderError(self._backend, sentence, code="unavailable", stage="user_info")
         raise log_error(self._backend.name, outage)
 
-    def _remember_name(self, link: Link, name: str) -> str:
+    def _save_reported_name(self, link: Link, name: str) -> str:
         """Store the answer at once, since the player's next login ends the token that gave it."""
         self.answered_links.add(link.pk)
         record, renamed_to = rows.get_record(link), "" if name == link.uid else name
         if record.renamed_to != renamed_to or (record.freed_at and not renamed_to):
-            write = partial(_write_new_name, link, link.uid, renamed_to)
+            write = partial(_write_pending_rename, link, link.uid, renamed_to)
             rollback.write_despite_rollback(write, rows.db_for_link(link))
         return renamed_to
 
-    def _rename(self, link: Link, name: str) -> None:
+    def _rename_or_clear_groups(self, link: Link, name: str) -> None:
         try:
-            self._rename_in_turn(link, name)
+            self._rename_chain(link, name)
         except AuthAssociationError:
             # A blocked player cannot sign in, so a demotion might never be noticed.
             write = partial(group_records.clear_groups_if_link_unusable, self._backend, link)
             rollback.write_despite_rollback(write, rows.db_for_link(link))
             raise
 
-    def _rename_in_turn(self, link: Link, name: str) -> None:
+    def _rename_chain(self, link: Link, name: str) -> None:
         """Rename the link. Whoever has its new name moves first, if they were renamed too."""
         moves = {link: name}
         while (holder := get_link(self._backend, name)) and holder not in moves:
-            if onward := self._new_name_of(holder):
+            if onward := self._fetch_new_name(holder):
                 moves[holder] = name = onward
                 continue
             last = next(reversed(moves))
             if self._is_freed(holder):
-                freed.set_aside(holder)
+                freed.set_link_aside(holder)
             elif holder.user_id == last.user_id:
                 del moves[last]  # The player has already connected under the new name.
-                merge = partial(_merge, copy(last), holder, last.pk in self.answered_links)
+                merge = partial(_merge_links, copy(last), holder, last.pk in self.answered_links)
                 rollback.write_despite_rollback(merge, rows.db_for_link(last))
                 last.pk = None
             else:
                 if holder.pk not in self.answered_links:  # Its player has lost the name.
                     write = partial(group_records.remove_lost_groups, self._backend, holder, [])
                     rollback.write_despite_rollback(write, rows.db_for_link(holder))
-                raise self._conflict(last, name)
+                raise self._conflict_error(last, name)
             break
         try:
-            rollback.write_despite_rollback(partial(_write_renames, moves), rows.db_for_link(link))
+            rollback.write_despite_rollback(partial(_write_new_uids, moves), rows.db_for_link(link))
         except IntegrityError:  # The name was linked just now, or the column ignores case.
-            raise self._conflict(link, moves[link]) from None
+            raise self._conflict_error(link, moves[link]) from None
         for moved in moves:
             logger.info("%s: link %s followed a rename.", moved.provider, moved.pk)
-            self._update_profile(moved)
+            self._refetch_profile(moved)
 
     @sensitive_variables()
-    def _update_profile(self, link: Link) -> None:
+    def _refetch_profile(self, link: Link) -> None:
         """The old profile URL leads to the name's next holder."""
         if link.pk in self.answered_links and (pair := rows.get_record(link).pair):
             with suppress(SocialAuthBaseException):
@@ -170,7 +170,7 @@ class Renames:
                 write = partial(_write_profile, link, profile)
                 rollback.write_despite_rollback(write, rows.db_for_link(link))
 
-    def _conflict(self, link: Link, name: str) -> SocialAuthBaseException:
+    def _conflict_error(self, link: Link, name: str) -> SocialAuthBaseException:
         sentence = (
             f"{link.uid!r} was renamed to {name!r}, which is linked to another user. Neither name "
             f"can sign in until staff remove the link that has the name {name!r}. Keep the other."
@@ -181,14 +181,14 @@ class Renames:
         return log_error(self._backend.name, conflict)
 
 
-def _write_new_name(link: Link, uid: str, renamed_to: str) -> None:
+def _write_pending_rename(link: Link, uid: str, renamed_to: str) -> None:
     with locking.locked(link) as held:
         if link.uid == uid:
             freed_at = held.record.freed_at if renamed_to else None
             held.record = replace(held.record, renamed_to=renamed_to, freed_at=freed_at)
 
 
-def _write_renames(moves: dict[Link, str]) -> None:
+def _write_new_uids(moves: dict[Link, str]) -> None:
     """All together, and by way of unused uids if there are several: two may be swapping."""
     if not moves:
         return
@@ -203,7 +203,7 @@ def _write_renames(moves: dict[Link, str]) -> None:
                 held.record = replace(held.record, renamed_to="", freed_at=None)
 
 
-def _merge(spare: Link, staying: Link, has_the_live_token: bool) -> None:
+def _merge_links(spare: Link, staying: Link, has_the_live_token: bool) -> None:
     with transaction.atomic(rows.db_for_link(spare)):
         locking.lock_links([spare, staying])
         if has_the_live_token:

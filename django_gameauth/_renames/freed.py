@@ -35,43 +35,46 @@ def is_set_aside(link: Link) -> bool:
     return link.uid != original_uid(link)
 
 
-def claimed_name(link: Link) -> str:
+def last_known_name(link: Link) -> str:
     """The name that the link's player last had, or ``""`` if that has been found free."""
     record = rows.get_record(link)
     return record.renamed_to or ("" if record.freed_at else link.uid)
 
 
-def mark_all(backend: Backend, name: str) -> int:
+def mark_name_freed(backend: Backend, name: str) -> int:
     """Mark the link that has this free name, and any that wait for it. Says how many."""
-    return sum(_mark(backend, link, name, "nobody holds") for link in _claimants(backend, name))
+    return sum(
+        _mark_link_freed(backend, link, name, "nobody holds")
+        for link in _links_claiming_name(backend, name)
+    )
 
 
-def mark_rivals(backend: Backend, blocked: Link) -> None:
+def free_links_in_conflict_with(backend: Backend, blocked: Link) -> None:
     """A blocked link is being deleted. Nothing else shows that its new name has changed hands."""
     name = rows.get_record(blocked).renamed_to
     if name and not is_set_aside(blocked) and links.matches_sandbox_mode(backend, blocked):
-        for link in _claimants(backend, name):
+        for link in _links_claiming_name(backend, name):
             if link.user_id != blocked.user_id:
-                _mark(backend, link, name, "another player has")
+                _mark_link_freed(backend, link, name, "another player has")
 
 
-def _claimants(backend: Backend, name: str) -> list[Link]:
+def _links_claiming_name(backend: Backend, name: str) -> list[Link]:
     # Those that wait come first, or one of them could take the place of a link that was marked.
     found = [*links.links_renamed_to(provider_links(backend), name), get_link(backend, name)]
     return [link for link in found if link and links.matches_sandbox_mode(backend, link)]
 
 
-def link_to_remove(blocked: Link) -> Link | None:
+def conflicting_link(blocked: Link) -> Link | None:
     """The link that staff have to delete for this one to follow its rename, if there is one."""
     holder = None if is_set_aside(blocked) else links.link_holding_new_name(blocked)
     # A link that is freed, or waits for a name itself, makes room without anyone's help.
     return None if holder is None or rows.get_record(holder).is_freed_or_renamed else holder
 
 
-def _mark(backend: Backend, link: Link, name: str, reason: str) -> bool:
+def _mark_link_freed(backend: Backend, link: Link, name: str, reason: str) -> bool:
     """Mark the link as freed, unless it was renamed or deleted since the name was looked up."""
     with transaction.atomic(rows.db_for_link(link)):
-        if (stored := locking.lock_link(link)) is None or claimed_name(stored) != name:
+        if (stored := locking.lock_link(link)) is None or last_known_name(stored) != name:
             return False
         with locking.locked(link) as held:
             held.record = replace(held.record, freed_at=int(time.time()), renamed_to="")
@@ -83,20 +86,20 @@ def _mark(backend: Backend, link: Link, name: str, reason: str) -> bool:
     return True
 
 
-def set_aside(link: Link) -> None:
-    rollback.write_despite_rollback(partial(_set_aside, link), rows.db_for_link(link))
+def set_link_aside(link: Link) -> None:
+    rollback.write_despite_rollback(partial(_write_set_aside_uid, link), rows.db_for_link(link))
     sentence = "%s: the name %r has a new holder, so link %s of user %s was set aside."
     logger.warning(sentence, link.provider, original_uid(link), link.pk, link.user_id)
 
 
-def _set_aside(link: Link) -> None:
+def _write_set_aside_uid(link: Link) -> None:
     with locking.locked(link) as held:
         if held.record.freed_at:
             link.uid = uid_when_set_aside(link)
             held.record = replace(held.record, renamed_to="")
 
 
-def give_back(backend: Backend, link: Link, newer: Link | None, *, take_tokens: bool) -> None:
+def restore_link(backend: Backend, link: Link, newer: Link | None, *, take_tokens: bool) -> None:
     """Lift the mark. The newer link that has the name is set aside in turn."""
     with transaction.atomic(rows.db_for_link(link)):
         locking.lock_links(filter(None, [link, newer]))
@@ -108,7 +111,7 @@ def give_back(backend: Backend, link: Link, newer: Link | None, *, take_tokens: 
                 with locking.locked(newer) as leaving:
                     newest = leaving.record
                     leaving.record = replace(newest.without_tokens(), freed_at=int(time.time()))
-                set_aside(newer)
+                set_link_aside(newer)
                 if take_tokens:
                     is_one_user = newer.user_id == link.user_id
                     held.record = held.record.with_grant_of(newest, with_groups=is_one_user)

@@ -16,7 +16,7 @@ from .._shared.errors import describe
 from .._shared.text import one_line
 from .._shared.types import Backend, Link
 from . import freed
-from .renames import Renames
+from .tracker import RenameTracker
 
 
 @dataclass
@@ -44,21 +44,21 @@ class NameWatch:
         link.refresh_from_db()  # It may have moved along with an earlier link.
         if not matches_sandbox_mode(self.backend, link):
             return False
-        record, renames, renamed = rows.get_record(link), Renames(self.backend), False
+        record, renames, renamed = rows.get_record(link), RenameTracker(self.backend), False
         try:
             if record.pair or record.renamed_to:
                 with self.paced():
-                    renamed = renames.ask_and_follow(link)
+                    renamed = renames.check_and_apply_rename(link)
         except AuthAssociationError:  # The link is blocked, and its new name may be free by now.
-            self._note(link, renames)
+            self._record_token_result(link, renames)
             raise
-        self._note(link, renames)
+        self._record_token_result(link, renames)
         return renamed
 
-    def _note(self, link: Link, renames: Renames) -> None:
+    def _record_token_result(self, link: Link, renames: RenameTracker) -> None:
         if link.pk in renames.answered_links:
             self._confirmed.append(link.pk)
-            self._found_free.discard(freed.claimed_name(link))  # It was taken during the run.
+            self._found_free.discard(freed.last_known_name(link))  # It was taken during the run.
         else:
             self._unconfirmed.append(link.pk)
 
@@ -73,7 +73,7 @@ class NameWatch:
 
     def has_left(self, link: Link) -> bool:
         """Whether the link's token was just refused, and its name turns out to be free."""
-        return self._unconfirmed[-1:] == [link.pk] and bool(self._look_up(link.uid))
+        return self._unconfirmed[-1:] == [link.pk] and bool(self._ask_if_name_is_free(link.uid))
 
     def mark_freed_names(self) -> Counter[str]:
         """Look up the names that no token has confirmed. Returns the counts for the summary.
@@ -82,17 +82,17 @@ class NameWatch:
         missing.
         """
         missing: list[str] = []
-        last_found = next(self._names(reversed(self._confirmed)), None)
-        for name in self._names(self._unconfirmed):
-            is_free = None if name in missing else self._look_up(name)
+        last_found = next(self._current_names(reversed(self._confirmed)), None)
+        for name in self._current_names(self._unconfirmed):
+            is_free = None if name in missing else self._ask_if_name_is_free(name)
             if is_free:
                 missing.append(name)
             elif is_free is False:
-                self._mark(missing)
+                self._mark_names_freed(missing)
                 missing, last_found = [], name
         too_many = 0 < self.max_missing <= len(missing)
-        if not too_many or (last_found and self._look_up(last_found) is False):
-            self._mark(missing)
+        if not too_many or (last_found and self._ask_if_name_is_free(last_found) is False):
+            self._mark_names_freed(missing)
         else:
             self.counts["failed"] += len(missing)
             self.report(
@@ -102,14 +102,14 @@ class NameWatch:
             )
         return self.counts
 
-    def _names(self, keys: Iterable[int]) -> Iterator[str]:
+    def _current_names(self, keys: Iterable[int]) -> Iterator[str]:
         """Each link is read when its turn comes, since the run is long."""
         for key in keys:
             link = self.links.filter(pk=key).first()
-            if link and (name := freed.claimed_name(link)):
+            if link and (name := freed.last_known_name(link)):
                 yield name
 
-    def _look_up(self, name: str) -> bool | None:
+    def _ask_if_name_is_free(self, name: str) -> bool | None:
         """Whether the name is free, or ``None`` if the provider did not say."""
         if name in self._found_free:
             return True
@@ -124,6 +124,6 @@ class NameWatch:
             self._found_free.add(name)
         return is_free
 
-    def _mark(self, names: list[str]) -> None:
-        if marked := sum(freed.mark_all(self.backend, name) for name in names):
+    def _mark_names_freed(self, names: list[str]) -> None:
+        if marked := sum(freed.mark_name_freed(self.backend, name) for name in names):
             self.counts["freed"] += marked
