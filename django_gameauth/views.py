@@ -23,10 +23,10 @@ from social_django.views import NAMESPACE
 
 from . import providers
 from ._grants import rows
-from ._pages.frame import render_page
 from ._shared import conf
 from ._shared.messages import pop_auth_messages
 from ._shared.urls import route_name
+from ._waiting_pages.base import render_page
 from .models import GameAccount
 
 

@@ -24,16 +24,16 @@ ON_EVERY_DATABASE = [
     "tests/_signin/test_disconnecting.py",
     "tests/management/test_unexplained_members.py",
     "tests/management/test_reconnecting.py",
-    "tests/_pages/test_form.py",
-    "tests/_pages/test_waiting.py",
-    "tests/_pages/test_paused.py",
-    "tests/_pages/second_factor/test_page.py",
-    "tests/_pages/second_factor/test_wrong_codes.py",
-    "tests/_pages/test_pause_changes_nothing.py",
-    "tests/_pages/test_input.py",
-    "tests/_pages/test_values.py",
+    "tests/_waiting_pages/test_form.py",
+    "tests/_waiting_pages/test_waiting.py",
+    "tests/_waiting_pages/test_paused_login.py",
+    "tests/_waiting_pages/second_factor/test_page.py",
+    "tests/_waiting_pages/second_factor/test_wrong_codes.py",
+    "tests/_waiting_pages/test_pause_changes_nothing.py",
+    "tests/_waiting_pages/test_input.py",
+    "tests/_waiting_pages/test_serialization.py",
     "tests/api/test_player_names.py::test_users_for",
-    "tests/_pages/test_moving.py",
+    "tests/_waiting_pages/test_move.py",
     "tests/_grants/test_refresh_processes.py",
     "tests/test_admin.py",
 ]
@@ -87,7 +87,7 @@ def test_a_hundred_generated_replies_each():
 
 
 MAIN_FLOWS = [
-    *("tests/_signin/test_signup.py", "tests/_signin/test_intents.py", "tests/_pages"),
+    *("tests/_signin/test_signup.py", "tests/_signin/test_intents.py", "tests/_waiting_pages"),
     *("tests/_accounts/test_groups.py", "tests/_renames/test_renames.py"),
     *("tests/backends/test_steam.py", "tests/backends/test_contract.py::test_login"),
 ]

@@ -16,13 +16,13 @@ from social_core.exceptions import (
     SocialAuthBaseException,
 )
 
-from .._pages import paused
 from .._shared import languages
 from .._shared.actions import Action, set_action
 from .._shared.errors import misconfigured
 from .._shared.messages import add_result_message
 from .._shared.social_auth import authenticated_user_id, get_strategy, session_keys_with_prefix
 from .._shared.types import AttemptContext, Backend, LoginResult
+from .._waiting_pages import paused_login
 from . import intents
 
 MAX_NEXT_LENGTH = 2048
@@ -118,7 +118,7 @@ class Attempts:
         return None if destination == self._strategy.session_get(_POSTED_NEXT) else destination
 
     def return_to_page(self, state: str) -> None:
-        if entry := paused.session_entry(self._backend, state):
+        if entry := paused_login.get_session_entry(self._backend, state):
             self._restore_next(entry.get(NEXT))
             languages.activate(self._strategy.request, entry.get("language"))
 

@@ -7,10 +7,10 @@ from collections.abc import Callable, Sequence
 from django.http import HttpResponse
 from social_core.utils import module_member
 
-from .._pages.second_factor import owes_a_code
 from .._shared.errors import misconfigured
 from .._shared.social_auth import authenticated_user_id, user_model
 from .._shared.types import PipelineKwargs, User
+from .._waiting_pages.second_factor import needs_second_factor
 from .steps import REQUIRE_TOKEN
 
 
@@ -50,12 +50,12 @@ class Guard:
         if user is self._checked and not is_at_our_step:
             return False
         self._checked = user
-        return owes_a_code(context)
+        return needs_second_factor(context)
 
 
 def _refuse_a_user_who_was_not_asked(result: object, context: PipelineKwargs) -> None:
     """social-core signs a user in if a step returns them in place of a dict."""
-    if isinstance(result, user_model(context["backend"])) and owes_a_code(
+    if isinstance(result, user_model(context["backend"])) and needs_second_factor(
         context | {"user": result}
     ):
         sentence = 'A step returned a user who owes a code. Have it return {"user": user} instead.'

@@ -14,11 +14,11 @@ from social_core.exceptions import AuthAssociationError
 
 from .._accounts import emails, group_sync, links, new_users, usernames
 from .._accounts.user_model import is_active
-from .._pages.paused import expired, paused_since
 from .._shared import conf
 from .._shared.messages import add_result_message
 from .._shared.social_auth import dotted_path, user_model
 from .._shared.types import PipelineKwargs, User
+from .._waiting_pages.paused_login import expired_error, partials_since
 from ..forms import configured_form
 from ..signals import account_connected
 from .steps import GET_USERNAME, REQUIRE_TOKEN, SOCIAL_USER, STAND_INS, user_creation_steps
@@ -38,16 +38,20 @@ class Run:
         if self._creation is None or GET_USERNAME in steps[self._creation.start :]:
             stand_ins[GET_USERNAME] = dotted_path(new_users.free_username_step)
         if conf.move_accounts_enabled():
-            from .._pages.moving import find_link_or_ask  # Loaded only where it is on.
+            from .._waiting_pages.move import (
+                social_user_or_move_step,  # Loaded only where it is on.
+            )
 
-            stand_ins[SOCIAL_USER] = dotted_path(find_link_or_ask)
+            stand_ins[SOCIAL_USER] = dotted_path(social_user_or_move_step)
         self._steps = [stand_ins.get(step, step) for step in steps]
         self._guard = None
         if REQUIRE_TOKEN in steps:
-            from .._pages.second_factor import ask_for_a_code  # Loaded only where it is on.
+            from .._waiting_pages.second_factor import (
+                pause_for_second_factor,  # Loaded only where it is on.
+            )
             from .guard import Guard
 
-            self._guard = Guard(self._steps, ask_for_a_code)
+            self._guard = Guard(self._steps, pause_for_second_factor)
 
     def __call__(self, context: PipelineKwargs, uid: Callable[[], str]) -> Result:
         creation, end = self._creation, len(self._steps) + 1  # The guard also looks at the end.
@@ -96,7 +100,7 @@ class Run:
     def _take_existing_link(self, context: PipelineKwargs) -> PipelineKwargs:
         if context.get("gameauth_resumed") and not context.get("user"):
             # The player has signed up elsewhere, and someone else may be at this page by now.
-            raise expired(context["backend"])
+            raise expired_error(context["backend"])
         return links.social_user_step(**context)
 
     def _make_user_and_link(self, creation: range, context: PipelineKwargs) -> Result:
@@ -104,9 +108,9 @@ class Run:
             return self._run(creation.start, creation.stop, context)
         using_answers = context.get("gameauth_answers")
         if using_answers is None and configured_form():
-            from .._pages.signup import ask  # Loaded only where it is on.
+            from .._waiting_pages.signup import pause_for_signup  # Loaded only where it is on.
 
-            return ask(creation.start, context)
+            return pause_for_signup(creation.start, context)
         model = user_model(context["backend"])
         database = router.db_for_write(model)
         with (using_answers or nullcontext)() as answers, transaction.atomic(database):
@@ -124,7 +128,7 @@ class Run:
             began, backend = timezone.now(), context["backend"]
             result = self._run(creation.start + 1, creation.stop, made)
             has_ended = isinstance(result, HttpResponseBase)
-            if user and has_ended and not paused_since(began, backend, context["uid"]):
+            if user and has_ended and not partials_since(began, backend, context["uid"]):
                 transaction.set_rollback(True, database)  # The user would be left without a link.
             elif user and answers:
                 answers["signup"](user)

@@ -7,14 +7,14 @@ from django.contrib import auth, messages
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 
-from .._pages.answering import prepare_for_social_core
-from .._pages.frame import PAGE_PARAMETER, refuse_forgery
 from .._shared import languages
 from .._shared.actions import Action, set_action
 from .._shared.messages import add_result_message
 from .._shared.social_auth import authenticated_user_id, backend_classes
 from .._shared.types import Backend
 from .._shared.urls import connections_url, login_url
+from .._waiting_pages.base import PAGE_PARAMETER, reject_csrf_failure
+from .._waiting_pages.dispatch import prepare_partial_pipeline
 from . import announcing, intents
 from .attempts import refuse_prefetch
 from .steps import REQUIRE_TOKEN
@@ -33,7 +33,7 @@ def before_begin(request: HttpRequest, provider: str, *, is_stock: bool) -> Http
     set_action(request, act := intents.act_of(press))
     if act == Action.SIGN_IN and request.user.is_authenticated:
         # Whoever pressed "Sign in" may not be the person who left this session open.
-        if refusal := refuse_forgery(request):
+        if refusal := reject_csrf_failure(request):
             return refusal
         auth.logout(request)
     connecting = press["intent"] and act != Action.SIGN_IN
@@ -69,7 +69,7 @@ def before_complete(request: HttpRequest, provider: str, *, is_stock: bool) -> H
         languages.activate(request, request.session.get(_LANGUAGE.format(provider)))
         _guard_a_stock_backends_pauses(_backend(request, provider))
     is_for_a_page = PAGE_PARAMETER in request.GET
-    return prepare_for_social_core(_backend(request, provider)) if is_for_a_page else None
+    return prepare_partial_pipeline(_backend(request, provider)) if is_for_a_page else None
 
 
 def _guard_a_stock_backends_pauses(backend: Backend) -> None:

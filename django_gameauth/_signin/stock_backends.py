@@ -18,13 +18,18 @@ from django.views.decorators.debug import sensitive_variables
 from social_core.exceptions import SocialAuthBaseException
 from social_core.utils import PARTIAL_TOKEN_SESSION_NAME
 
-from .._pages import answering
-from .._pages.frame import carries_an_answer
-from .._pages.paused import PausedLogin, expired, paused_since, session_entry
-from .._pages.second_factor import TokenPage, owes_a_code
 from .._shared import rollback
 from .._shared.social_auth import partial_model, primary_queryset
 from .._shared.types import Backend, PipelineKwargs
+from .._waiting_pages import dispatch
+from .._waiting_pages.base import is_waiting_page_submission
+from .._waiting_pages.paused_login import (
+    PausedLogin,
+    expired_error,
+    get_session_entry,
+    partials_since,
+)
+from .._waiting_pages.second_factor import SecondFactorPage, needs_second_factor
 from .guard import Guard
 from .steps import REQUIRE_TOKEN
 
@@ -39,12 +44,16 @@ def require_token(context: PipelineKwargs) -> object:
         return _answer(backend, state)
     since = context.pop("gameauth_second_factor_asked_at", None)  # By an earlier release.
     if since and "gameauth_second_factor" not in context:
-        return _answer(backend, TokenPage.ask(position, context, since=since).login.state)
-    if carries_an_answer(backend):  # It comes too late, and a later pause would store the code.
-        raise expired(backend)
+        return _answer(
+            backend, SecondFactorPage.pause_for_user(position, context, since=since).login.state
+        )
+    if is_waiting_page_submission(
+        backend
+    ):  # It comes too late, and a later pause would store the code.
+        raise expired_error(backend)
     steps = list(backend.strategy.get_pipeline(backend))
     if steps[position] != REQUIRE_TOKEN:  # A step of the site's has called ours.
-        return _ask(position, context) if owes_a_code(context) else None
+        return _ask(position, context) if needs_second_factor(context) else None
     return _run_the_rest(steps, position, context)
 
 
@@ -59,7 +68,7 @@ def _run_the_rest(steps: list[str], position: int, context: PipelineKwargs) -> o
     if isinstance(result, dict):
         # With no steps left, social-core only makes the user ready for their session.
         return _or_nobody(backend.pipeline([], **result))
-    _lead_back(paused_since(began, backend, context.get("uid")), position)
+    _lead_back(partials_since(began, backend, context.get("uid")), position)
     return result
 
 
@@ -80,8 +89,8 @@ def _lead_back(pauses: Iterable[Partial], position: int) -> None:
 
 
 def _ask(position: int, context: PipelineKwargs) -> HttpResponse:
-    page = TokenPage.ask(position, context)
-    page.login.copy_for_social_core()
+    page = SecondFactorPage.pause_for_user(position, context)
+    page.login.copy_to_session_partial()
     # Some providers post their reply, and a browser could not reload a page at such a request.
     return page.show() if page.request.method == "GET" else HttpResponseRedirect(page.url())
 
@@ -90,17 +99,17 @@ def _ask(position: int, context: PipelineKwargs) -> HttpResponse:
 def _answer(backend: Backend, state: str) -> object:
     strategy = backend.strategy
     token = strategy.session_get(PARTIAL_TOKEN_SESSION_NAME)
-    entry: dict[str, Any] = session_entry(backend, state) or {}
+    entry: dict[str, Any] = get_session_entry(backend, state) or {}
     strategy.session_set(NEXT, entry.get(NEXT))  # Another tab's button may have replaced it.
     try:
-        outcome = answering.answer(backend, state)
+        outcome = dispatch.dispatch_to_page(backend, state)
     except SocialAuthBaseException:
         # The login is over, but after an error social-core would keep its copy.
         database = router.db_for_write(partial_model(backend))
         rollback.write_despite_rollback(lambda: strategy.clean_partial_pipeline(token), database)
         raise
     if login := PausedLogin.find(backend, state):
-        login.copy_for_social_core()
+        login.copy_to_session_partial()
     return _or_nobody(outcome)
 
 

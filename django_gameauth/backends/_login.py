@@ -24,7 +24,6 @@ from social_core.utils import setting_name, user_is_active
 from .._accounts import group_records, group_settings, links
 from .._accounts.user_model import default_user_fields, is_active
 from .._grants import extra_data
-from .._pages import answering
 from .._shared import conf, rollback
 from .._shared.errors import describe, log_error
 from .._shared.messages import add_result_message
@@ -33,6 +32,7 @@ from .._shared.types import AttemptContext, Link, PipelineKwargs, ProviderIdenti
 from .._signin import announcing, disconnecting, intents, storing
 from .._signin.attempts import Attempts, refuse_prefetch
 from .._signin.pipeline import Run
+from .._waiting_pages import dispatch
 from ..profiles import Profile
 
 if TYPE_CHECKING:
@@ -91,7 +91,7 @@ class GameLoginMixin(BaseAuth[HttpResponse]):
         elif name == "USER_FIELDS":
             fields = super().setting(name, default_user_fields(user_model(self)))
             return [*fields, *self.further_user_fields]
-        elif name == "PARTIAL_PIPELINE_TOKEN_NAME" and answering.belongs_to_our_page(self):
+        elif name == "PARTIAL_PIPELINE_TOKEN_NAME" and dispatch.is_for_waiting_page(self):
             return "gameauth_no_token"  # A field of the sign-up form may have the usual name.
         return super().setting(name, default)
 
@@ -175,15 +175,15 @@ class GameLoginMixin(BaseAuth[HttpResponse]):
         return state
 
     def answers_pending_request(self, data: dict[str, object]) -> bool:
-        return answering.belongs_to_our_page(self) or super().answers_pending_request(data)
+        return dispatch.is_for_waiting_page(self) or super().answers_pending_request(data)
 
     @sensitive_variables()
     def auth_complete(self, *args: object, **kwargs: object) -> Any:
         if refusal := refuse_prefetch(get_strategy(self).request):
             return refusal
-        if (state := answering.state_of_page(self)) is not None:
+        if (state := dispatch.waiting_login_state(self)) is not None:
             self._attempts.return_to_page(state)
-            return answering.answer(self, state, self._introduce)
+            return dispatch.dispatch_to_page(self, state, self._introduce)
         finish = partial(super().auth_complete, *args, **kwargs)
         return self._attempts.complete(finish, kwargs.get("user"))  # type: ignore[arg-type]
 

@@ -63,7 +63,7 @@ def _position(pipeline: list[str], setting: str, provider: str) -> Iterator[Chec
 def _security_keys() -> Iterator[CheckMessage]:
     from django_otp import device_classes
 
-    from .._pages.devices import takes_codes
+    from .._waiting_pages.otp_devices import takes_codes
 
     for kind in filterfalse(takes_codes, device_classes()):
         yield Warning(

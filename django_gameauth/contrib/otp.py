@@ -6,9 +6,9 @@ from typing import Unpack
 
 from django.views.decorators.debug import sensitive_variables
 
-from .._pages.second_factor import ask_for_a_code, owes_a_code
 from .._shared.types import PipelineKwargs
 from .._signin import stock_backends
+from .._waiting_pages.second_factor import needs_second_factor, pause_for_second_factor
 from ..backends.base import GameLoginMixin
 
 __all__ = ["require_token"]
@@ -30,4 +30,8 @@ def require_token(**context: Unpack[PipelineKwargs]) -> object:
     if not isinstance(context["backend"], GameLoginMixin):
         return stock_backends.require_token(context)
     # Where the step is listed, our backends ask by themselves. So a site's step has called this.
-    return ask_for_a_code(context["pipeline_index"], context) if owes_a_code(context) else None
+    return (
+        pause_for_second_factor(context["pipeline_index"], context)
+        if needs_second_factor(context)
+        else None
+    )

@@ -15,8 +15,8 @@ from social_core.utils import PARTIAL_TOKEN_SESSION_NAME
 from social_django.models import Partial, UserSocialAuth
 
 from django_gameauth import providers
-from django_gameauth._pages import paused
 from django_gameauth._signin.steps import IN_DEFAULT_PIPELINES, STAND_INS
+from django_gameauth._waiting_pages import paused_login
 from django_gameauth.backends.trackmania import TrackmaniaOAuth2
 
 from ..support import steps
@@ -84,7 +84,7 @@ def test_a_paused_login_is_a_partial_row(scripted, client, settings):
     assert row.kwargs is row.data["kwargs"]
     assert {"response", "details", "uid", "gameauth_player"} <= row.kwargs.keys()
     client.get("/auth/complete/trackmania/")
-    assert set(paused._NOT_STORED) <= seen[-1].keys()
+    assert set(paused_login._NOT_STORED) <= seen[-1].keys()
 
 
 def test_django_drops_the_callbacks_of_a_savepoint_that_is_rolled_back(db):

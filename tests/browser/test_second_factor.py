@@ -8,7 +8,7 @@ from social_core.backends.github import GithubOAuth2
 
 from django_gameauth.sandbox.wire import Reply
 
-from .._pages.second_factor import site
+from .._waiting_pages.second_factor import site
 from ..support.browser import ON_A_LIVE_SERVER, inspect, press, screenshot
 from ..support.github import answer_as_github, github_at
 

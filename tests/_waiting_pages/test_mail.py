@@ -7,7 +7,7 @@ from django.core import mail
 from django.core.mail.backends import locmem, smtp
 from django.template import Context, Template
 
-from django_gameauth._pages import codes
+from django_gameauth._waiting_pages import email_codes
 from django_gameauth.testing import Player
 
 from ..support import manual
@@ -41,7 +41,7 @@ class TestAQueue:
         assert (signed_in(client), len(mail.outbox)) == (True, 1)
 
     def test_the_limits_count(self, client, page, monkeypatch):
-        monkeypatch.setattr(codes, "HOUR", 10**9)  # So that no new hour begins meanwhile.
+        monkeypatch.setattr(email_codes, "HOUR", 10**9)  # So that no new hour begins meanwhile.
         for number in range(12):
             response = press(client, page, "Sign up", email=f"fox{number}@example.org")
         assert ("Too many codes" in response.text, len(mail.outbox)) == (True, 10)
@@ -86,7 +86,7 @@ else:
 """,
     )
     project.manage("migrate")
-    visit = "from tests._pages.with_post_office import sign_up; sign_up()"
+    visit = "from tests._waiting_pages.with_post_office import sign_up; sign_up()"
     assert project.manage("shell", "-v0", "-c", visit).splitlines()[-1] == "Fox: fox@example.org"
 
 

@@ -11,12 +11,12 @@ from django_otp.models import Device
 
 from .._shared.social_auth import authenticated_user_id, primary_queryset, user_model
 from .._shared.types import LoginResult, PipelineKwargs, User
-from .frame import Page
-from .paused import expired
-from .token_form import TokenForm
+from .base import WaitingPage
+from .paused_login import expired_error
+from .second_factor_form import SecondFactorForm
 
 
-def owes_a_code(context: PipelineKwargs) -> bool:
+def needs_second_factor(context: PipelineKwargs) -> bool:
     """Whether the login's user has to be asked. If they have answered, the session is verified."""
     user = context.get("user")
     if user is None or authenticated_user_id(
@@ -32,33 +32,35 @@ def owes_a_code(context: PipelineKwargs) -> bool:
     return False
 
 
-class TokenPage(Page):
-    KIND, SECONDS = "otp", 600
+class SecondFactorPage(WaitingPage):
+    KIND, MAX_AGE_SECONDS = "otp", 600
 
     @classmethod
-    def ask(cls, step: int, context: PipelineKwargs, **notes: object) -> Self:
-        return cls.start(step, context, user=authenticated_user_id(context["user"]), **notes)
+    def pause_for_user(cls, step: int, context: PipelineKwargs, **notes: object) -> Self:
+        return cls.pause_login(step, context, user=authenticated_user_id(context["user"]), **notes)
 
-    def _user(self) -> User:
+    def _require_user_with_device(self) -> User:
         user = (
             primary_queryset(user_model(self.backend)).filter(pk=self.login.notes["user"]).first()
         )
         if user is None or not user_has_device(user):  # Staff may have removed a lost one.
-            raise expired(self.backend)
+            raise expired_error(self.backend)
         return user
 
     def show(self) -> HttpResponse:
-        return self.render(form=TokenForm(self._user(), self.request, bound=False))
+        return self.render(
+            form=SecondFactorForm(self._require_user_with_device(), self.request, bound=False)
+        )
 
     @sensitive_variables()
     def submit(self) -> LoginResult:
-        form = TokenForm(user := self._user(), self.request, bound=True)
-        device = form.verified_device()
+        form = SecondFactorForm(user := self._require_user_with_device(), self.request, bound=True)
+        device = form.verify_and_get_device()
         if device is None:
             return self.render(form=form)
         proof = [str(user.pk), device.persistent_id]
         return self.login.resume(user=user, gameauth_second_factor=proof)
 
 
-def ask_for_a_code(step: int, context: PipelineKwargs) -> HttpResponse:
-    return TokenPage.ask(step, context).first_response()
+def pause_for_second_factor(step: int, context: PipelineKwargs) -> HttpResponse:
+    return SecondFactorPage.pause_for_user(step, context).show_or_redirect()

@@ -6,7 +6,7 @@ import pytest
 
 from ..support import manual, releases
 
-LOGINS = "tests._pages.across_an_upgrade"
+LOGINS = "tests._waiting_pages.across_an_upgrade"
 STOCK = "tests.support.stock_backend.Stock"
 
 

@@ -20,18 +20,18 @@ MAX_BYTES = 32 * 1024
 _UNSTORABLE_TEXT = (1267, 1270, 1271, 1366, 3988)
 
 
-def _field_of(form: SignupForm, key: str) -> str | None:
+def _field_for_input(form: SignupForm, key: str) -> str | None:
     """A widget with several inputs names them ``field_0`` or ``field_year``."""
     names = [name for name in form.fields if f"{key}_".startswith(f"{form.add_prefix(name)}_")]
     return max(names, key=len, default=None)
 
 
 @sensitive_variables()
-def own_fields(form: SignupForm, posted: QueryDict) -> tuple[QueryDict, list[str]]:
+def extract_form_data(form: SignupForm, posted: QueryDict) -> tuple[QueryDict, list[str]]:
     """The form's own answers, and the fields whose answers were too long to be among them."""
     by_field: dict[str, dict[str, list[str]]] = {}
     for key, values in posted.lists():
-        if name := _field_of(form, key):
+        if name := _field_for_input(form, key):
             by_field.setdefault(name, {})[key] = values
     sizes = {
         name: sum(len(f"{key}={value}".encode()) for key in inputs for value in inputs[key])
@@ -47,14 +47,14 @@ def own_fields(form: SignupForm, posted: QueryDict) -> tuple[QueryDict, list[str
     return kept, too_long
 
 
-def refuse_as_too_long(form: SignupForm, names: list[str]) -> None:
+def add_too_long_errors(form: SignupForm, names: list[str]) -> None:
     for name in names:
         form.errors.pop(name, None)
         form.add_error(name, _("This answer is too long."))
 
 
 @sensitive_variables()
-def checked_values(form: SignupForm) -> dict[str, object]:
+def checked_once_values(form: SignupForm) -> dict[str, object]:
     """The values of the ``checked_once`` fields that are valid. What JSON lacks becomes text."""
     valid = {
         name: form.cleaned_data[name] for name in form.checked_once if name in form.cleaned_data
@@ -65,7 +65,7 @@ def checked_values(form: SignupForm) -> dict[str, object]:
 
 
 @sensitive_variables()
-def validate_again(form: SignupForm, checked: dict[str, object]) -> None:
+def revalidate(form: SignupForm, checked: dict[str, object]) -> None:
     """Validate stored answers, and take the ``checked_once`` fields as they were found before."""
     once = [form[name] for name in form.checked_once if name in form.fields]
     for bound in once:
@@ -79,13 +79,13 @@ def validate_again(form: SignupForm, checked: dict[str, object]) -> None:
 
 
 @contextmanager
-def blaming_unstorable_text(form: SignupForm) -> Iterator[None]:
+def charset_errors_as_validation_errors(form: SignupForm) -> Iterator[None]:
     """MySQL's ``utf8mb3`` has no room for an emoji, and only the database can say so."""
     try:
         yield
     except DatabaseError as error:
         wide = (key for key in form.data if max(str(form.data[key]), default="") > "\uffff")
-        names = {name for key in wide if (name := _field_of(form, key))}
+        names = {name for key in wide if (name := _field_for_input(form, key))}
         if not (names and error.args and error.args[0] in _UNSTORABLE_TEXT):
             raise
         words = _("This site cannot store emoji or other rare characters here.")

@@ -18,32 +18,34 @@ from .._shared.social_auth import authenticated_user_id, require_request
 from .._shared.types import Backend, LoginResult, PipelineKwargs
 from .._shared.urls import route_name
 from ..profiles import Profile, nickname
-from .paused import PausedLogin, session_entry
+from .paused_login import PausedLogin, get_session_entry
 
 PAGE_PARAMETER = "gameauth_page"
 
 
-def carries_an_answer(backend: Backend) -> bool:
+def is_waiting_page_submission(backend: Backend) -> bool:
     """Whether the request was sent from one of our pages, and not from a form of the site's."""
     sent = backend.strategy.request_data()
     if "gameauth_answer" in sent or "gameauth_cancel" in sent:
         return True
     # A site's version of our template may lack that field. A reload still repeats the last answer.
-    return sorted(sent) == (session_entry(backend, sent.get("state")) or {}).get("answered_with")
+    return sorted(sent) == (get_session_entry(backend, sent.get("state")) or {}).get(
+        "answered_with"
+    )
 
 
-def refuse_forgery(request: HttpRequest) -> HttpResponse | None:
+def reject_csrf_failure(request: HttpRequest) -> HttpResponse | None:
     """Django's CSRF check, for code that runs before it or in a view that is exempt."""
     middleware = CsrfViewMiddleware(lambda request: HttpResponse())
     return middleware.process_view(request, lambda request: HttpResponse(), (), {})
 
 
-class Page:
+class WaitingPage:
     """A subclass asks one thing in ``show()``, and resumes the login in ``submit()``."""
 
     #: The page's name in its URL, and its template's.
     KIND: ClassVar[str]
-    SECONDS: ClassVar[int]
+    MAX_AGE_SECONDS: ClassVar[int]
 
     def __init__(self, login: PausedLogin) -> None:
         self.login, self.backend = login, login.backend
@@ -51,10 +53,10 @@ class Page:
         self.uid = login.arguments.get("uid", "")
 
     @classmethod
-    def start(cls, step: int, context: PipelineKwargs, **notes: object) -> Self:
+    def pause_login(cls, step: int, context: PipelineKwargs, **notes: object) -> Self:
         """Pause before that step. The page expires if anyone signs in or out in this browser."""
         mover = authenticated_user_id(require_request(context["backend"]).user)
-        return cls(PausedLogin.start(step, context, kind=cls.KIND, mover=mover, **notes))
+        return cls(PausedLogin.create(step, context, kind=cls.KIND, mover=mover, **notes))
 
     def show(self) -> HttpResponse:
         raise NotImplementedError
@@ -62,18 +64,18 @@ class Page:
     def submit(self) -> LoginResult:
         raise NotImplementedError
 
-    def first_response(self) -> HttpResponse:
+    def show_or_redirect(self) -> HttpResponse:
         at_its_url = self.request.GET.get("state") == self.login.state
         return self.show() if at_its_url else HttpResponseRedirect(self.url())
 
-    def is_pressed(self, button: str) -> bool:
+    def was_button_pressed(self, button: str) -> bool:
         return f"gameauth_{button}" in self.request.POST or button in self.request.POST
 
     @sensitive_variables()
-    def answer(self) -> LoginResult:
+    def handle_request(self) -> LoginResult:
         if self.request.method != "POST":
             return self.show()
-        if self.is_pressed("cancel"):
+        if self.was_button_pressed("cancel"):
             self.login.end()
             raise AuthCanceled(self.backend, f"Cancelled at {self.KIND}.", stage="pipeline")
         return self.submit()
@@ -84,7 +86,7 @@ class Page:
         return Profile(**player["profile"]) if player else Profile()
 
     @property
-    def player(self) -> str:
+    def player_name(self) -> str:
         return str(self.profile.display_name or self.uid)
 
     @property
@@ -98,8 +100,8 @@ class Page:
     def render(self, page: str = "", **context: object) -> HttpResponse:
         context |= {
             "is_waiting_page": True,  # A site's own page may include fields.html too.
-            "player": self.player,
-            "nickname": nickname(self.player, self.profile.facts),
+            "player": self.player_name,
+            "nickname": nickname(self.player_name, self.profile.facts),
             "provider": self.backend.name,
             "provider_title": self.provider_title,
         }

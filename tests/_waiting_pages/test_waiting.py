@@ -13,7 +13,7 @@ from django.test import Client
 from django.utils import timezone
 from social_django.models import Partial
 
-from django_gameauth._pages import mail as our_mail
+from django_gameauth._waiting_pages import signup_mail as our_mail
 from django_gameauth.forms import SignupForm
 from django_gameauth.models import GameAccount
 from django_gameauth.testing import Player
@@ -100,7 +100,7 @@ class TestAClosedTab:
         tickets = gameauth.imitation("trackmania").tickets
         done = press(client, client.get(again["Location"]), "Confirm", code=mailed_code())
         assert (done["Location"], len(mail.outbox)) == ("/maps/", 1)
-        newest = tickets.of_player[GameAccount.objects.get().uid][-1]
+        newest = tickets.all_for_uid[GameAccount.objects.get().uid][-1]
         assert tickets.live("access", stored().access).id == newest
 
     def test_its_tries_stay_spent(self, gameauth, client, page):

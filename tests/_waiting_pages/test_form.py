@@ -281,7 +281,9 @@ class TestTheCode:
         [("Player{}", "vic.tim+{}@example.org", 5), ("Fox", "victim{}@example.org", 10)],
     )
     def test_no_flood(self, gameauth, monkeypatch, player, address, limit):
-        monkeypatch.setattr("django_gameauth._pages.codes.HOUR", 10**8)  # No new hour begins.
+        monkeypatch.setattr(
+            "django_gameauth._waiting_pages.email_codes.HOUR", 10**8
+        )  # No new hour begins.
         for number in range(limit + 1):
             client = Client()
             page = gameauth.approve(client, "trackmania", player.format(number))

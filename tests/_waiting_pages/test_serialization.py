@@ -9,7 +9,7 @@ from django.contrib.auth.models import Group, User
 from django.test import Client
 from django.utils.translation import gettext_lazy
 
-from django_gameauth._pages import values
+from django_gameauth._waiting_pages import serialization
 
 from ..support import steps
 from ..support.pages import press
@@ -95,4 +95,4 @@ def test_a_move(gameauth, client, settings):
 
 
 def test_an_unsaved_instance_is_not_taken_for_a_saved_one():
-    assert values.encode_arguments({"teams": [Group(name="New")]}) == {}
+    assert serialization.encode_arguments({"teams": [Group(name="New")]}) == {}

@@ -12,7 +12,7 @@ from django_otp.models import Device
 _STOCK_NAMES = ("", "default", "backup", "backup code", "email")
 
 
-class Kind(StrEnum):
+class DeviceKind(StrEnum):
     APP = "app"
     EMAIL = "email"
     PHONE = "phone"
@@ -25,45 +25,45 @@ def takes_codes(model: type[Device]) -> bool:
     return model.verify_token is not Device.verify_token
 
 
-def kind_of(device: Device | None) -> Kind:
+def device_kind(device: Device | None) -> DeviceKind:
     """Tell the kinds by their fields, since their models load only if their apps are installed."""
     fields = {
-        "token_set": Kind.BACKUP_CODES,
-        "email": Kind.EMAIL,
-        "number": Kind.PHONE,
-        "drift": Kind.APP,
+        "token_set": DeviceKind.BACKUP_CODES,
+        "email": DeviceKind.EMAIL,
+        "number": DeviceKind.PHONE,
+        "drift": DeviceKind.APP,
     }
-    return next((kind for name, kind in fields.items() if hasattr(device, name)), Kind.OTHER)
+    return next((kind for name, kind in fields.items() if hasattr(device, name)), DeviceKind.OTHER)
 
 
-def menu_position(device: Device) -> tuple[bool, bool]:
+def menu_sort_key(device: Device) -> tuple[bool, bool]:
     """Return a sort key that puts spare devices after the others, and backup codes last."""
-    return kind_of(device) == Kind.BACKUP_CODES, device.name == "backup"
+    return device_kind(device) == DeviceKind.BACKUP_CODES, device.name == "backup"
 
 
-def address_of(device: Any) -> str:
+def device_email(device: Any) -> str:
     """Return the address to which an email device sends its codes, or ``""``."""
     return device.email or getattr(device.user, "email", None) or ""
 
 
-def label(device: Device) -> str:
+def device_label(device: Device) -> str:
     """Return the device's entry in the menu. Its reader has not given a code yet."""
-    words = _kind_in_words(device)
+    words = _describe_device(device)
     name: str = "" if device.name.lower() in _STOCK_NAMES else device.name
     return f"{words} ({name})" if words and name else words or name or _("Device")
 
 
-def _kind_in_words(device: Any) -> str:
-    match kind_of(device):
-        case Kind.APP:
+def _describe_device(device: Any) -> str:
+    match device_kind(device):
+        case DeviceKind.APP:
             return _("Authenticator app")
-        case Kind.BACKUP_CODES:
+        case DeviceKind.BACKUP_CODES:
             return _("Backup codes")
-        case Kind.EMAIL:
-            local, _at, domain = address_of(device).rpartition("@")
+        case DeviceKind.EMAIL:
+            local, _at, domain = device_email(device).rpartition("@")
             address = f"{local[:1]}…@{domain}"
             return _("Email to %(address)s") % {"address": address} if domain else _("Email")
-        case Kind.PHONE:
+        case DeviceKind.PHONE:
             is_call = getattr(device, "method", "") == "call"
             words = _("Call to %(number)s") if is_call else _("Text message to %(number)s")
             return words % {"number": f"…{str(device.number)[-4:]}"}

@@ -16,14 +16,14 @@ from django.utils.duration import duration_iso_string
 from django.utils.functional import Promise
 
 
-def key_of(instance: Model) -> tuple[str, str | None, str]:
+def instance_key(instance: Model) -> tuple[str, str | None, str]:
     """Return the model, the database and the primary key by which an instance is found again."""
     if instance.pk is None:
         raise TypeError("An unsaved instance has no key.")
     return instance._meta.label, instance._state.db, str(instance.pk)
 
 
-def instance_at(key: Sequence[Any]) -> Model | None:
+def load_instance(key: Sequence[Any]) -> Model | None:
     model, database, pk = key
     rows: QuerySet[Model] = apps.get_model(model)._base_manager.using(database)
     return rows.filter(pk=pk).first()
@@ -39,7 +39,7 @@ _SCALARS: dict[type, tuple[Callable[[Any], object], Callable[[Any], object]]] = 
     UUID: (str, UUID),
     bytes: (bytes.hex, bytes.fromhex),
     Promise: (str, str),
-    Model: (key_of, instance_at),
+    Model: (instance_key, load_instance),
 }
 _COLLECTIONS = (dict, list, tuple, set, frozenset)
 _TYPES = {kind.__name__: kind for kind in (*_SCALARS, *_COLLECTIONS)}
@@ -51,7 +51,7 @@ def encode_arguments(arguments: Mapping[str, object]) -> dict[str, object]:
     for name, value in arguments.items():
         with suppress(TypeError):
             # An instance that is an argument by itself has its own place in a paused login.
-            if not isinstance(value, Model) and _encode(value) != _encode(nearest_json(value)):
+            if not isinstance(value, Model) and _encode(value) != _encode(to_lossy_json(value)):
                 encoded[name] = _encode(value)
     return encoded
 
@@ -60,7 +60,7 @@ def decode_arguments(encoded: Mapping[str, object]) -> dict[str, object]:
     return {name: _decode(value) for name, value in encoded.items()}
 
 
-def nearest_json(value: object) -> object:
+def to_lossy_json(value: object) -> object:
     """Return the value as JSON holds it, with text in place of any other type."""
     return json.loads(json.dumps(value, default=str, skipkeys=True))
 

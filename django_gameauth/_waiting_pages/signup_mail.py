@@ -21,7 +21,7 @@ from .._shared.social_auth import backend_classes, link_model
 from .._shared.text import one_line
 from .._shared.types import User
 from .._shared.urls import login_url
-from .frame import Page
+from .base import WaitingPage
 
 logger = logging.getLogger(__name__)
 
@@ -31,7 +31,7 @@ TIMEOUT_SECONDS = 10
 _ABOUT_THE_SITE = re.compile(rb"(?i)^5\.7\.|\b(auth|helo|sender|relay(?! recipient))")
 
 
-def ways_in(page: Page, owners: QuerySet[User]) -> dict[str, object]:
+def describe_login_methods(page: WaitingPage, owners: QuerySet[User]) -> dict[str, object]:
     """How the owner of a taken address signs in."""
     owner, classes = owners.first(), backend_classes()
     own = link_model(page.backend).get_social_auth_for_user(owner) if owner else []
@@ -47,7 +47,7 @@ def ways_in(page: Page, owners: QuerySet[User]) -> dict[str, object]:
 
 
 @sensitive_variables()
-def send(page: Page, address: str, template: str, **context: object) -> None:
+def send_signup_mail(page: WaitingPage, address: str, template: str, **context: object) -> None:
     """Send or queue a mail. If that fails, raise ``ValidationError`` with words for the player."""
     context |= {
         "site": page.request.get_host(),
@@ -55,7 +55,7 @@ def send(page: Page, address: str, template: str, **context: object) -> None:
             with_language_prefix(page.request, login_url())
         ),
         "provider": page.provider_title,
-        "player": _without_template_syntax(one_line(page.player, 50)),
+        "player": _without_template_syntax(one_line(page.player_name, 50)),
     }
     subject = one_line(render_to_string("django_gameauth/mail/subject.txt", context))
     body = render_to_string(f"django_gameauth/mail/{template}.txt", context).strip() + "\n"
@@ -68,7 +68,7 @@ def send(page: Page, address: str, template: str, **context: object) -> None:
         connection.send_messages([mail.EmailMessage(subject, body, None, [address])])
     except Exception as error:  # Each mail backend has exceptions of its own.
         logger.warning("A sign-up mail could not be sent: %s", type(error).__name__)
-        if _refuses_the_address(error):
+        if _is_recipient_rejected(error):
             words = _("Mail cannot be delivered to this address. Please check it.")
             raise ValidationError({"email": words}) from None
         words = _("The mail could not be sent. Please try again in a moment.")
@@ -80,7 +80,7 @@ def _without_template_syntax(name: str) -> str:
     return re.sub(r"\{(?=[{%#])", "{ ", name) if apps.is_installed("post_office") else name
 
 
-def _refuses_the_address(error: Exception) -> bool:
+def _is_recipient_rejected(error: Exception) -> bool:
     """Return whether an SMTP server has refused the recipient for good."""
     replies = error.recipients.values() if isinstance(error, SMTPRecipientsRefused) else ()
     return any(

@@ -35,7 +35,7 @@ from .._shared.social_auth import (
     session_keys_with_prefix,
 )
 from .._shared.types import Backend, LoginResult, PipelineKwargs
-from . import values
+from . import serialization
 
 if TYPE_CHECKING:
     from social_django.models import Partial
@@ -53,7 +53,7 @@ def _session_key(backend: Backend, state: object) -> str:
     return f"{_PREFIX}{backend.name}_{state}"
 
 
-def session_entry(backend: Backend, state: object) -> dict[str, Any] | None:
+def get_session_entry(backend: Backend, state: object) -> dict[str, Any] | None:
     entry: dict[str, Any] | None = backend.strategy.session_get(_session_key(backend, state))
     return entry
 
@@ -63,21 +63,21 @@ def _callback_digest(backend: Backend) -> str:
     return hashlib.sha256(require_request(backend).GET.urlencode().encode()).hexdigest()[:8]
 
 
-def is_another_callback(backend: Backend, state: str) -> bool:
+def is_second_approval(backend: Backend, state: str) -> bool:
     """Return whether the player has gone Back and answered the provider again, and not reloaded."""
     digest = _callback_digest(backend)
-    first: str = (session_entry(backend, state) or {}).get("callback", digest)
+    first: str = (get_session_entry(backend, state) or {}).get("callback", digest)
     return digest != first
 
 
-def expired(backend: Backend) -> AuthSessionError:
+def expired_error(backend: Backend) -> AuthSessionError:
     sentence = "The page that the player answered has expired, or was already completed."
     return AuthSessionError(
         backend, sentence, code="response_expired", source="session", stage="pipeline"
     )
 
 
-def paused_since(moment: datetime, backend: Backend, uid: str | None) -> list[Partial]:
+def partials_since(moment: datetime, backend: Backend, uid: str | None) -> list[Partial]:
     """The pauses of this player's login. A step's page that comes without one is a refusal."""
     rows = primary_queryset(partial_model(backend)).filter(
         backend=backend.name, timestamp__gte=moment
@@ -85,9 +85,9 @@ def paused_since(moment: datetime, backend: Backend, uid: str | None) -> list[Pa
     return [row for row in rows if row.kwargs.get("uid") == uid]
 
 
-def _keys_of_instances(arguments: dict[str, Any]) -> dict[str, tuple[str, str | None, str]]:
+def _model_instance_keys(arguments: dict[str, Any]) -> dict[str, tuple[str, str | None, str]]:
     return {
-        name: values.key_of(value)
+        name: serialization.instance_key(value)
         for name, value in arguments.items()
         if isinstance(value, Model) and value.pk is not None and name not in ("user", "social")
     }
@@ -103,18 +103,18 @@ class PausedLogin:
 
     @classmethod
     @sensitive_variables()
-    def start(cls, step: int, context: PipelineKwargs, **notes: object) -> Self:
+    def create(cls, step: int, context: PipelineKwargs, **notes: object) -> Self:
         backend, strategy = context["backend"], context["strategy"]
         arguments: dict[str, Any] = {k: v for k, v in context.items() if k not in _NOT_STORED}
         # The site's steps expect no pause here, so we keep what social-core would drop or refuse.
-        notes["values"] = encoded = values.encode_arguments(arguments)
-        arguments |= {name: values.nearest_json(arguments[name]) for name in encoded}
+        notes["values"] = encoded = serialization.encode_arguments(arguments)
+        arguments |= {name: serialization.to_lossy_json(arguments[name]) for name in encoded}
         row = cast("Partial", partial_prepare(strategy, backend, step, **arguments))
         row.request_data = {}
         row.extend_kwargs(
             {k: v for k, v in arguments.items() if isinstance(v, float) and isfinite(v)}
         )
-        notes["instances"] = _keys_of_instances(arguments)
+        notes["instances"] = _model_instance_keys(arguments)
         row.data[_NOTES] = encryption.seal({"since": time.time(), **notes})
         rows = primary_queryset(partial_model(backend))
         long_ago = timezone.now() - timedelta(seconds=LONGEST_WAIT_SECONDS)
@@ -125,7 +125,7 @@ class PausedLogin:
         state = origin.get("state") or strategy.random_string(32)
         for key in session_keys_with_prefix(backend, _PREFIX)[:-_KEPT_PER_SESSION]:
             strategy.session_pop(key)
-        earlier = session_entry(backend, state) or {}  # This login may have had another page.
+        earlier = get_session_entry(backend, state) or {}  # This login may have had another page.
         entry = {
             "callback": earlier.get("callback") or _callback_digest(backend),
             "token": row.token,
@@ -138,7 +138,7 @@ class PausedLogin:
 
     @classmethod
     def find(cls, backend: Backend, state: str) -> Self | None:
-        entry = session_entry(backend, state)
+        entry = get_session_entry(backend, state)
         row = (
             primary_queryset(partial_model(backend)).filter(token=entry["token"]).first()
             if entry
@@ -147,7 +147,7 @@ class PausedLogin:
         return cls(backend, state, row) if row else None
 
     @classmethod
-    def of_player(cls, backend: Backend, uid: str) -> list[Self]:
+    def all_for_uid(cls, backend: Backend, uid: str) -> list[Self]:
         """This browser's waiting logins of one player, oldest first."""
         session, prefix = get_strategy(backend).session, _session_key(backend, "")
         states = [
@@ -171,14 +171,14 @@ class PausedLogin:
         return router.db_for_write(type(self._row))
 
     @property
-    def _rows(self) -> QuerySet[Partial]:
+    def _queryset(self) -> QuerySet[Partial]:
         return primary_queryset(type(self._row)).filter(pk=self._row.pk, token=self._row.token)
 
     def exists(self) -> bool:
-        return self._rows.exists()
+        return self._queryset.exists()
 
     @contextmanager
-    def editing_notes(self) -> Iterator[dict[str, Any]]:
+    def edit_notes(self) -> Iterator[dict[str, Any]]:
         """Read the notes afresh, and store them. The other half of a double click waits."""
         # Error reports show a generator's variables, so only the methods called here handle them.
         with transaction.atomic(self._database):
@@ -188,34 +188,34 @@ class PausedLogin:
 
     @sensitive_variables()
     def _lock_and_reload_notes(self) -> None:
-        row = lock_rows(self._rows).first()
+        row = lock_rows(self._queryset).first()
         if row is None:
-            raise expired(self.backend)
+            raise expired_error(self.backend)
         self.notes = encryption.unseal(row.data.get(_NOTES)) or {}
 
     @sensitive_variables()
     def _store_notes(self) -> None:
         self._row.data[_NOTES] = encryption.seal(self.notes)
-        self._rows.update(data=self._row.data)
+        self._queryset.update(data=self._row.data)
 
     def end(self) -> bool:
         """End the wait, and say whether this request did. The session keeps ``next``."""
-        deleted, _ = self._rows.delete()
-        rollback.repeat_if_rolled_back(self._rows.delete, self._database)
+        deleted, _ = self._queryset.delete()
+        rollback.repeat_if_rolled_back(self._queryset.delete, self._database)
         self.ended_here = bool(deleted)
         return self.ended_here
 
-    def hand_over_to(self, newer: PausedLogin) -> None:
+    def replace_with(self, newer: PausedLogin) -> None:
         """End this login, and let its tab show the newer one."""
         self._update_session_entry(token=newer._row.token)
         self.end()
 
     def _update_session_entry(self, **values: object) -> None:
-        if entry := session_entry(self.backend, self.state):
+        if entry := get_session_entry(self.backend, self.state):
             key = _session_key(self.backend, self.state)
             self.backend.strategy.session_set(key, entry | values)
 
-    def copy_for_social_core(self) -> None:
+    def copy_to_session_partial(self) -> None:
         """Make a copy the session's paused pipeline, which social-core resumes and then deletes.
 
         With a backend that lacks our mixin, that is the only way for a request to reach us.
@@ -236,11 +236,13 @@ class PausedLogin:
         """Go on with the pipeline. Of several requests, only the one that ends the wait does."""
         partial = self.backend.strategy.partial_load(self._row.token)
         if not self.end() or partial is None:
-            raise expired(self.backend)
+            raise expired_error(self.backend)
         self._update_session_entry(answered_with=sorted(self.backend.strategy.request_data()))
         for name, key in self.notes.get("instances", {}).items():
-            arguments[name] = values.instance_at(key)
-        partial.extend_kwargs(values.decode_arguments(self.notes.get("values", {})) | arguments)
+            arguments[name] = serialization.load_instance(key)
+        partial.extend_kwargs(
+            serialization.decode_arguments(self.notes.get("values", {})) | arguments
+        )
         # Many a site's step takes any POST for the answer to its own page.
         request = require_request(self.backend)
         method, request.method = request.method, "GET"

@@ -20,8 +20,8 @@ from .._shared.messages import add_result_message
 from .._shared.social_auth import authenticated_user_id, get_link, primary_queryset, require_request
 from .._shared.types import Backend, Link, LoginResult, PipelineKwargs, User
 from ..signals import account_moved
-from .frame import PAGE_PARAMETER, Page
-from .paused import expired, paused_since
+from .base import PAGE_PARAMETER, WaitingPage
+from .paused_login import expired_error, partials_since
 
 # In a page's URL: "1" if that page has promised another way to sign in, and "0" if it has not.
 _PROMISED = "gameauth_promised"
@@ -42,12 +42,12 @@ def _may_move(backend: Backend, link: Link) -> bool:
     return links.matches_sandbox_mode(backend, link) and not rows.get_record(link).freed_at
 
 
-def _owner_keeps_a_way_in(link: Link) -> bool:
+def _owner_has_other_login_method(link: Link) -> bool:
     others = primary_queryset(type(link)).filter(user=link.user).exclude(pk=link.pk)
     return links.has_login_method(link.user, list(others))
 
 
-def _with_locked_owner(link: Link | None, user: User) -> Link | None:
+def _lock_owner_and_user(link: Link | None, user: User) -> Link | None:
     """Lock both users, and give the locked link its owner as they are stored now."""
     if link:
         locked = locking.lock_users(rows.db_for_link(link), type(link), link.user_id, user.pk)
@@ -55,7 +55,7 @@ def _with_locked_owner(link: Link | None, user: User) -> Link | None:
     return link
 
 
-def find_link_or_ask(**context: Unpack[PipelineKwargs]) -> object:
+def social_user_or_move_step(**context: Unpack[PipelineKwargs]) -> object:
     try:
         return links.social_user_step(**context)
     except AuthAssociationError as error:
@@ -69,16 +69,16 @@ def find_link_or_ask(**context: Unpack[PipelineKwargs]) -> object:
             raise
     follows_a_form = require_request(backend).method == "POST"
     notes = {"owner": str(link.user_id), "link": str(link.pk), "follows_a_form": follows_a_form}
-    notes["promised"] = _owner_keeps_a_way_in(link)
-    return MovePage.start(context["pipeline_index"], context, **notes).first_response()
+    notes["promised"] = _owner_has_other_login_method(link)
+    return MovePage.pause_login(context["pipeline_index"], context, **notes).show_or_redirect()
 
 
-class MovePage(Page):
-    KIND, SECONDS = "move", 600
+class MovePage(WaitingPage):
+    KIND, MAX_AGE_SECONDS = "move", 600
 
     def show(self) -> HttpResponse:
-        link = self._unchanged(get_link(self.backend, self.uid))
-        keeps_way_in = _owner_keeps_a_way_in(link)
+        link = self._require_movable_link(get_link(self.backend, self.uid))
+        keeps_way_in = _owner_has_other_login_method(link)
         return self.render(
             action=self._url_with_promise(keeps_way_in),
             owner=link.user.get_username(),
@@ -89,7 +89,7 @@ class MovePage(Page):
     def _url_with_promise(self, keeps_way_in: bool) -> str:
         return f"{self.url()}&{_PROMISED}={keeps_way_in:d}"
 
-    def _has_promised_a_way_in(self) -> bool:
+    def _promised_other_login_method(self) -> bool:
         if self.backend.ASSOCIATION_ONLY:  # Its page says nothing about signing in.
             return False
         # A site's template may post to the URL at which the page was first shown.
@@ -103,34 +103,34 @@ class MovePage(Page):
             return HttpResponseRedirect(self.url())
         link, user = get_link(self.backend, self.uid), get_user(self.request)
         if link is None or not user.is_authenticated:
-            raise expired(self.backend)
+            raise expired_error(self.backend)
         database, began = rows.db_for_link(link), timezone.now()
         with transaction.atomic(database):
             link = locking.lock_link(link)
             if link is None or link.user != user:
-                link = self._unchanged(_with_locked_owner(link, user))
-                if self._has_promised_a_way_in() and not _owner_keeps_a_way_in(link):
+                link = self._require_movable_link(_lock_owner_and_user(link, user))
+                if self._promised_other_login_method() and not _owner_has_other_login_method(link):
                     add_result_message(self.backend, messages.WARNING, "asked again")
                     return HttpResponseRedirect(self._url_with_promise(False))
-                self._move(link, user)
+                self._move_link(link, user)
             origin = self.login.arguments["gameauth_attempt"] | {"act": Action.MOVE.value}
             outcome = self.login.resume(user=user, gameauth_attempt=origin)
-            if outcome != user and not paused_since(began, self.backend, self.uid):
+            if outcome != user and not partials_since(began, self.backend, self.uid):
                 transaction.set_rollback(True, database)
         return outcome
 
-    def _unchanged(self, link: Link | None) -> Link:
+    def _require_movable_link(self, link: Link | None) -> Link:
         """The link, if it is still the one that the page asked about and may still be moved."""
         notes = self.login.notes
         if link is None or (link.uid, str(link.user_id)) != (self.uid, notes["owner"]):
-            raise expired(self.backend)
+            raise expired_error(self.backend)
         if notes.get("link", str(link.pk)) != str(link.pk):
-            raise expired(self.backend)
+            raise expired_error(self.backend)
         if not _may_move(self.backend, link):
             raise AuthAssociationError(self.backend, code="identity_in_use", stage="pipeline")
         return link
 
-    def _move(self, link: Link, user: User) -> None:
+    def _move_link(self, link: Link, user: User) -> None:
         owner, link.user = link.user, user
         link.save(update_fields=["user", "modified"])  # This takes the owner's groups away.
         links.send_account_signal(

@@ -21,10 +21,10 @@ from .._shared.social_auth import get_link, user_model
 from .._shared.text import normalize_code
 from .._shared.types import LoginResult, PipelineKwargs, SignupData
 from ..forms import SignupForm, configured_form
-from . import answers
-from .codes import MailedCode
-from .frame import PAGE_PARAMETER, Page
-from .paused import LONGEST_WAIT_SECONDS, PausedLogin, expired
+from . import signup_data
+from .base import PAGE_PARAMETER, WaitingPage
+from .email_codes import EmailVerification
+from .paused_login import LONGEST_WAIT_SECONDS, PausedLogin, expired_error
 
 CODE_PAGE = "signup_code"
 _CARRIED_OVER = ("typed", "checked", "code", "proved")
@@ -48,14 +48,14 @@ class CodeForm(forms.Form):
 
 
 @dataclass
-class _Mistake(Exception):
+class _SignupDataError(Exception):
     """No user could be made from the answers, and the player can correct them."""
 
     error: ValidationError
 
 
 @sensitive_variables()
-def ask(step: int, context: PipelineKwargs) -> HttpResponse:
+def pause_for_signup(step: int, context: PipelineKwargs) -> HttpResponse:
     """Show the form, or the page at which this player left off in this browser."""
     backend, model = context["backend"], user_model(context["backend"])
     name = new_users.suggested_username(context) or ""
@@ -63,47 +63,55 @@ def ask(step: int, context: PipelineKwargs) -> HttpResponse:
         name = usernames.with_random_suffix(model, name, backend.setting("UUID_LENGTH"))
     earlier = [
         login
-        for login in PausedLogin.of_player(backend, context.get("uid", ""))
-        if login.notes.get("kind") == SignupPage.KIND and login.age < SignupPage.SECONDS
+        for login in PausedLogin.all_for_uid(backend, context.get("uid", ""))
+        if login.notes.get("kind") == SignupPage.KIND and login.age < SignupPage.MAX_AGE_SECONDS
     ]
     notes = {
         key: login.notes[key] for login in earlier for key in login.notes.keys() & _CARRIED_OVER
     }
-    page = SignupPage.start(step, context, username=name, **notes)
+    page = SignupPage.pause_login(step, context, username=name, **notes)
     for login in earlier:
-        login.hand_over_to(page.login)
-    code = MailedCode(page)
-    if code.address and not code.is_proved(code.address) and page.typed_address() == code.address:
+        login.replace_with(page.login)
+    code = EmailVerification(page)
+    if (
+        code.address
+        and not code.is_verified(code.address)
+        and page.submitted_email() == code.address
+    ):
         return HttpResponseRedirect(page.url(CODE_PAGE))
-    return page.first_response()
+    return page.show_or_redirect()
 
 
-class SignupPage(Page):
-    KIND, SECONDS = "signup", LONGEST_WAIT_SECONDS
+class SignupPage(WaitingPage):
+    KIND, MAX_AGE_SECONDS = "signup", LONGEST_WAIT_SECONDS
 
     @property
-    def _code(self) -> MailedCode:
-        return MailedCode(self)
+    def _verification(self) -> EmailVerification:
+        return EmailVerification(self)
 
     @property
     def _is_code_page(self) -> bool:
         return self.request.GET.get(PAGE_PARAMETER) == CODE_PAGE
 
-    def is_pressed(self, button: str) -> bool:
-        is_field = not self._is_code_page and button in self._form(None).fields
-        return f"gameauth_{button}" in self.request.POST if is_field else super().is_pressed(button)
+    def was_button_pressed(self, button: str) -> bool:
+        is_field = not self._is_code_page and button in self._build_form(None).fields
+        return (
+            f"gameauth_{button}" in self.request.POST
+            if is_field
+            else super().was_button_pressed(button)
+        )
 
-    def answer(self) -> LoginResult:
+    def handle_request(self) -> LoginResult:
         self._end_if_signed_up_elsewhere()
-        return super().answer()
+        return super().handle_request()
 
     def _end_if_signed_up_elsewhere(self) -> None:
         """This page makes a user, and signs in as no other."""
         if get_link(self.backend, self.uid):
             self.login.end()
-            raise expired(self.backend)
+            raise expired_error(self.backend)
 
-    def _form(self, data: QueryDict | None) -> SignupForm:
+    def _build_form(self, data: QueryDict | None) -> SignupForm:
         model, given = user_model(self.backend), self.login.arguments
         verified, details = emails.get_verified_email(given), given["details"]
         usable = emails.normalize_for_model(model, verified) and not emails.is_taken(
@@ -119,22 +127,22 @@ class SignupPage(Page):
             verified_email=verified if usable else "",
         )
 
-    def typed_address(self) -> str:
+    def submitted_email(self) -> str:
         return emails.normalize_email(QueryDict(self.login.notes.get("typed")).get("email")).lower()
 
     @sensitive_variables()
     def _stored_form(self) -> SignupForm:
         typed = self.login.notes.get("typed")
-        form = self._form(None if typed is None else QueryDict(typed))
+        form = self._build_form(None if typed is None else QueryDict(typed))
         try:
-            with answers.blaming_unstorable_text(form):
-                answers.validate_again(form, self.login.notes.get("checked", {}))
+            with signup_data.charset_errors_as_validation_errors(form):
+                signup_data.revalidate(form, self.login.notes.get("checked", {}))
         except ValidationError as error:
             self._show_errors(form, error)
         return form
 
     def show(self) -> HttpResponse:
-        if self._is_code_page and self._code.address:
+        if self._is_code_page and self._verification.address:
             return self._show_code_page(CodeForm())
         return self._show_form(self._stored_form())
 
@@ -144,7 +152,7 @@ class SignupPage(Page):
         return self.render(form=form, mails_code=conf.verify_email_enabled())
 
     def _show_code_page(self, form: CodeForm, notice: object = "") -> HttpResponse:
-        address, back = self._code.address, self.url()
+        address, back = self._verification.address, self.url()
         return self.render(CODE_PAGE, form=form, address=address, notice=notice, back=back)
 
     def _show_errors(self, form: SignupForm, error: ValidationError) -> HttpResponse:
@@ -156,27 +164,34 @@ class SignupPage(Page):
     @sensitive_variables()
     def submit(self) -> LoginResult:
         if self._is_code_page:
-            return self._submit_code() if self._code.address else HttpResponseRedirect(self.url())
-        kept, too_long = answers.own_fields(self._form(None), self.request.POST)
+            return (
+                self._submit_code()
+                if self._verification.address
+                else HttpResponseRedirect(self.url())
+            )
+        kept, too_long = signup_data.extract_form_data(self._build_form(None), self.request.POST)
         # A captcha's widget may read inputs of any name, so the form sees all that is not too long.
-        form = self._form(kept if too_long else self.request.POST)
+        form = self._build_form(kept if too_long else self.request.POST)
         try:
-            with answers.blaming_unstorable_text(form):
+            with signup_data.charset_errors_as_validation_errors(form):
                 form.full_clean()
         except ValidationError as error:
             return self._show_errors(form, error)
-        answers.refuse_as_too_long(form, too_long)
-        with self.login.editing_notes() as notes:
+        signup_data.add_too_long_errors(form, too_long)
+        with self.login.edit_notes() as notes:
             # The Back button can send earlier, invalid answers again while a code is awaited.
-            if form.is_valid() or not self._code.address:
-                notes |= {"typed": kept.urlencode(), "checked": answers.checked_values(form)}
-        return self._finish(form)
+            if form.is_valid() or not self._verification.address:
+                notes |= {
+                    "typed": kept.urlencode(),
+                    "checked": signup_data.checked_once_values(form),
+                }
+        return self._send_code_or_resume(form)
 
     @sensitive_variables()
     def _submit_code(self) -> LoginResult:
-        if self.is_pressed("resend"):
+        if self.was_button_pressed("resend"):
             try:
-                self._code.send(self._code.address, again=True)
+                self._verification.send_code(self._verification.address, again=True)
             except ValidationError as error:
                 return self._show_code_page(CodeForm(), error.messages[0])
             notice = _("Another mail is on its way. Only its code counts.")
@@ -184,42 +199,46 @@ class SignupPage(Page):
         form = CodeForm(self.request.POST)
         if form.is_valid():
             try:
-                self._code.prove(form.cleaned_data["code"])
+                self._verification.verify_code(form.cleaned_data["code"])
             except ValidationError as error:
                 form.add_error("code", error)
-        return self._show_code_page(form) if form.errors else self._finish(self._stored_form())
+        return (
+            self._show_code_page(form)
+            if form.errors
+            else self._send_code_or_resume(self._stored_form())
+        )
 
     @sensitive_variables()
-    def _finish(self, form: SignupForm) -> LoginResult:
+    def _send_code_or_resume(self, form: SignupForm) -> LoginResult:
         if not form.is_valid():
             return self._show_form(form)
         address = form._answers()["email"]
-        proved = address == emails.get_verified_email(self.login.arguments) or self._code.is_proved(
-            address
-        )
+        proved = address == emails.get_verified_email(
+            self.login.arguments
+        ) or self._verification.is_verified(address)
         try:
             if address and conf.verify_email_enabled() and not proved:
-                self._code.send(address)
+                self._verification.send_code(address)
                 return HttpResponseRedirect(self.url(CODE_PAGE))
         except ValidationError as error:
             return self._show_errors(form, error)
         try:
             return self.login.resume(
-                gameauth_answers=partial(self._using_answers, form),
+                gameauth_answers=partial(self._signup_data_context, form),
                 gameauth_proved_email=address if proved else "",
             )
-        except _Mistake as mistake:
+        except _SignupDataError as mistake:
             self.login.reopen()
             return self._show_errors(form, mistake.error)
 
     @contextmanager
-    def _using_answers(self, form: SignupForm) -> Iterator[SignupData]:
+    def _signup_data_context(self, form: SignupForm) -> Iterator[SignupData]:
         """The user is made in this block. Only an error from here can be a fault of the answers."""
         try:
-            with answers.blaming_unstorable_text(form):
+            with signup_data.charset_errors_as_validation_errors(form):
                 yield form._answers()
         except ValidationError as error:
-            raise _Mistake(error) from None
+            raise _SignupDataError(error) from None
         except emails.EmailTaken:
             words = MESSAGE_TABLE["email_in_use"][ANY_ACTION] % {"provider": self.provider_title}
-            raise _Mistake(ValidationError({"email": words})) from None
+            raise _SignupDataError(ValidationError({"email": words})) from None

@@ -9,7 +9,7 @@ import pytest
 from django.test import Client
 from django.utils import timezone
 
-from django_gameauth._pages.devices import label
+from django_gameauth._waiting_pages.otp_devices import device_label
 
 from ...support import manual
 from ...support.pages import form_of, press
@@ -198,7 +198,7 @@ class TestWhatThePageSays:
 
 
 def test_a_kind_that_we_do_not_know_keeps_its_name():
-    labels = [label(SimpleNamespace(name=name)) for name in ("YubiKey", "default")]
+    labels = [device_label(SimpleNamespace(name=name)) for name in ("YubiKey", "default")]
     assert labels == ["YubiKey", "Device"]
 
 
