@@ -16,8 +16,8 @@ from social_core.exceptions import AuthCredentialError
 from ._accounts.links import is_sandbox_link_in_production
 from ._accounts.user_model import is_active
 from ._grants.tokens import read_token
-from ._plugins import bearer, limits, validation
-from ._plugins.exchange import error_reply
+from ._openplanet import bearer, throttle, validation
+from ._openplanet.exchange import error_response
 from ._shared import conf
 from ._shared.errors import misconfigured
 from .models import GameAccount
@@ -70,13 +70,13 @@ def verify(token: str) -> PluginPlayer:
         raise _refused()
     if token.startswith(bearer.PREFIX):
         return _bearer_of(token)
-    limits.spend_of_total()
-    return _player(*validation.validate(token, secret))
+    throttle.enforce_total_limit()
+    return _player(*validation.validate_token(token, secret))
 
 
 @sensitive_variables()
 def _bearer_of(token: str) -> PluginPlayer:
-    identity = bearer.read(token, conf.openplanet_secret())
+    identity = bearer.verify_token(token, conf.openplanet_secret())
     if identity is None:
         raise _refused()
     return _player(*identity)
@@ -85,9 +85,11 @@ def _bearer_of(token: str) -> PluginPlayer:
 @sensitive_variables()
 def _admit(request: Any) -> JsonResponse | None:
     try:
-        request.player = _bearer_of(bearer.in_header(request.headers.get("Authorization", "")))
+        request.player = _bearer_of(
+            bearer.token_from_header(request.headers.get("Authorization", ""))
+        )
     except AuthCredentialError:
-        return error_reply(401, "invalid_token")
+        return error_response(401, "invalid_token")
 
     async def auser() -> AnonymousUser:
         return AnonymousUser()

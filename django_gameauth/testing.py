@@ -20,7 +20,7 @@ from social_django.views import NAMESPACE
 from . import providers
 from ._accounts.links import display_name, unfreed_links
 from ._grants.locking import locked
-from ._plugins import bearer, validation
+from ._openplanet import bearer, validation
 from ._shared import conf
 from ._shared.errors import misconfigured
 from ._shared.types import Link
@@ -212,7 +212,7 @@ class Sandbox:
     def plugin_headers(self, player: Player | str | None = None) -> dict[str, str]:
         """Return the headers with which this player's plugin calls a ``player_required`` view."""
         found = verify(self.openplanet_token(player))
-        token = bearer.issue(found.account_id, found.display_name, conf.openplanet_secret())
+        token = bearer.issue_token(found.account_id, found.display_name, conf.openplanet_secret())
         return {"Authorization": f"Bearer {token}"}
 
     @contextmanager

@@ -120,10 +120,10 @@ def openplanet(request: HttpRequest) -> HttpResponse:
         raise Http404
     if request.method != "POST":
         return JsonResponse({"error": "post_required"}, status=405, headers={"Allow": "POST"})
-    from ._plugins.exchange import exchange  # Only now, so that other sites never load it.
+    from ._openplanet.exchange import exchange_token  # Only now, so that other sites never load it.
     from .openplanet import verify
 
-    return exchange(request, verify)
+    return exchange_token(request, verify)
 
 
 # In a transaction, a count in DatabaseCache would stay locked while Openplanet is asked.

@@ -12,8 +12,8 @@ from django.urls import path
 from social_core.exceptions import AuthConfigurationError, AuthCredentialError
 
 from django_gameauth import views
-from django_gameauth._plugins import bearer as tokens
-from django_gameauth._plugins import limits
+from django_gameauth._openplanet import bearer as tokens
+from django_gameauth._openplanet import throttle
 from django_gameauth.contrib.drf import IsPlayer
 from django_gameauth.openplanet import player_required, verify
 from django_gameauth.sandbox.wire import Reply
@@ -225,7 +225,7 @@ class TestLimits:
     @pytest.fixture(autouse=True)
     def _one_minute(self, monkeypatch):
         monkeypatch.setattr(time, "time", lambda: 1_800_000_015)
-        limits._this_process.clear()
+        throttle._this_process.clear()
 
     @pytest.mark.repeats
     def test_an_event_at_one_venue_stays_under_them(self, gameauth, client):
@@ -235,8 +235,8 @@ class TestLimits:
     @pytest.mark.parametrize("backend", ["locmem.LocMemCache", "dummy.DummyCache"])
     def test_per_client_and_in_total(self, client, openplanet, monkeypatch, settings, backend):
         settings.CACHES = {"default": {"BACKEND": f"django.core.cache.backends.{backend}"}}
-        monkeypatch.setattr(limits, "PER_CLIENT", 2)
-        monkeypatch.setattr(limits, "IN_TOTAL", 3)
+        monkeypatch.setattr(throttle, "PER_CLIENT", 2)
+        monkeypatch.setattr(throttle, "IN_TOTAL", 3)
         addresses = ["2001:db8::1", "2001:db8::2", "2001:db8::3", "192.0.2.1", "192.0.2.2"]
         responses = [exchange(client, REMOTE_ADDR=address) for address in addresses]
         assert [response.status_code for response in responses] == [200, 200, 429, 200, 429]
@@ -247,8 +247,8 @@ class TestMadeUpTokens:
     @pytest.fixture(autouse=True)
     def _small_limits(self, monkeypatch):
         monkeypatch.setattr(time, "time", lambda: 1_800_000_015)
-        monkeypatch.setattr(limits, "IN_TOTAL", 40)
-        monkeypatch.setattr(limits, "PER_REFUSED_CLIENT", 2)
+        monkeypatch.setattr(throttle, "IN_TOTAL", 40)
+        monkeypatch.setattr(throttle, "PER_REFUSED_CLIENT", 2)
 
     def test_four_addresses_leave_half_for_the_players(self, gameauth, client):
         flood = [
@@ -265,7 +265,9 @@ class TestMadeUpTokens:
 @pytest.mark.django_db(transaction=True)
 def test_the_route_runs_outside_the_requests_transaction(client, atomic_requests, monkeypatch):
     seen = []
-    monkeypatch.setattr(limits, "spend_of_total", lambda: seen.append(connection.in_atomic_block))
+    monkeypatch.setattr(
+        throttle, "enforce_total_limit", lambda: seen.append(connection.in_atomic_block)
+    )
     assert (exchange(client).status_code, seen) == (200, [False])
 
 
@@ -310,7 +312,7 @@ def test_the_test_helpers(gameauth, client, openplanet):
 
 def test_a_token_signed_with_no_secret_opens_nothing(client, settings):
     del settings.GAMEAUTH_OPENPLANET_SECRET
-    token = tokens.issue(FOX["account_id"], "Fox", "")
+    token = tokens.issue_token(FOX["account_id"], "Fox", "")
     assert client.get("/sync/", headers=bearer(token)).status_code == 401
 
 

@@ -68,11 +68,11 @@ def openplanet() -> Iterator[CheckMessage]:
     secret = conf.openplanet_secret()
     if not secret:
         return
-    from .._plugins import validation
+    from .._openplanet import validation
 
     yield from _quoted("GAMEAUTH_OPENPLANET_SECRET", secret, "Openplanet")
     try:
-        validation.url()
+        validation.validation_url()
     except AuthConfigurationError as error:
         yield Error(str(error), hint="Remove the setting to use that address.", id="gameauth.E010")
 

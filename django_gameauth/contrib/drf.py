@@ -9,7 +9,7 @@ from rest_framework.exceptions import AuthenticationFailed
 from rest_framework.permissions import BasePermission
 from social_core.exceptions import SocialAuthBaseException
 
-from .._plugins import bearer
+from .._openplanet import bearer
 from ..openplanet import PluginPlayer, verify
 
 __all__ = ["IsPlayer", "PlayerAuthentication"]
@@ -25,7 +25,7 @@ class PlayerAuthentication(BaseAuthentication):  # type: ignore[misc]
 
     @sensitive_variables()
     def authenticate(self, request: Any) -> tuple[Any, PluginPlayer] | None:
-        token = bearer.in_header(request.headers.get("Authorization", ""))
+        token = bearer.token_from_header(request.headers.get("Authorization", ""))
         if not token.startswith(bearer.PREFIX):
             return None
         try:

@@ -29,7 +29,7 @@ def imitation() -> Any:
     return import_string("django_gameauth.sandbox.openplanet.Openplanet").shared("openplanet")
 
 
-def url() -> str:
+def validation_url() -> str:
     value = conf.trimmed(getattr(settings, "GAMEAUTH_OPENPLANET_URL", None)) or DEFAULT_URL
     if not web_url(value):
         sentence = f"GAMEAUTH_OPENPLANET_URL must look like {DEFAULT_URL}."
@@ -38,11 +38,11 @@ def url() -> str:
 
 
 @sensitive_variables()
-def validate(token: str, secret: str) -> tuple[str, str]:
+def validate_token(token: str, secret: str) -> tuple[str, str]:
     """Return the account id and the name, or raise one of social-core's errors."""
     outcome: Any
     try:
-        outcome = _read(_send(token, secret))
+        outcome = _parse_reply(_post_token(token, secret))
     except requests.RequestException as cause:
         family, code = failures.of_transport(cause)
         outcome = family(None, type(cause).__name__, code=code, stage="user_info")
@@ -54,14 +54,14 @@ def validate(token: str, secret: str) -> tuple[str, str]:
 
 
 @sensitive_variables()
-def _send(token: str, secret: str) -> requests.Response:
+def _post_token(token: str, secret: str) -> requests.Response:
     strategy = load_strategy()
     headers = {
         "Accept": "application/json",
         "User-Agent": strategy.setting("USER_AGENT") or user_agent(),
     }
     form = {"token": token, "secret": secret}
-    request = requests.Request("POST", url(), headers, data=form).prepare()
+    request = requests.Request("POST", validation_url(), headers, data=form).prepare()
     if stand_in := imitation():
         reply: requests.Response = stand_in.send(request)
         return reply
@@ -76,7 +76,7 @@ def _send(token: str, secret: str) -> requests.Response:
 
 
 @sensitive_variables()
-def _read(reply: requests.Response) -> tuple[str, str] | SocialAuthBaseException:
+def _parse_reply(reply: requests.Response) -> tuple[str, str] | SocialAuthBaseException:
     facts: Any = {"stage": "user_info", "status_code": reply.status_code}
     if outage := failures.of_outage(reply.status_code):
         retry_after = one_line(reply.headers.get("Retry-After"), 64) or None

@@ -14,7 +14,7 @@ from social_core.exceptions import AuthCredentialError, AuthProviderError, Socia
 from .._grants.tokens import read_seconds, read_token
 from .._shared import conf
 from .._shared.errors import log_error
-from . import bearer, limits
+from . import bearer, throttle
 
 MAX_BODY_BYTES = 8192
 
@@ -28,7 +28,7 @@ _UNREADABLE = (
 )
 
 
-def error_reply(status: int, error: str, retry_after: object = None) -> JsonResponse:
+def error_response(status: int, error: str, retry_after: object = None) -> JsonResponse:
     response = JsonResponse({"error": error}, status=status)
     if status == 401:
         response["WWW-Authenticate"] = "Bearer"
@@ -58,31 +58,33 @@ def _posted_token(request: HttpRequest) -> str | None:
 
 
 @sensitive_variables()
-def exchange(request: HttpRequest, verify: Callable[[str], Any]) -> JsonResponse:
+def exchange_token(request: HttpRequest, verify: Callable[[str], Any]) -> JsonResponse:
     if _is_oversized(request):
-        return error_reply(413, "too_large")
+        return error_response(413, "too_large")
     token = _posted_token(request)
     # One of our own tokens is refused, because it could otherwise be renewed for ever.
     if token is None or token.startswith(bearer.PREFIX):
-        return error_reply(401, "invalid_token")
-    client = limits.client_of(request.META.get("REMOTE_ADDR") or "")
+        return error_response(401, "invalid_token")
+    client = throttle.client_id_for_ip(request.META.get("REMOTE_ADDR") or "")
     try:
-        limits.spend_of_client(client)
+        throttle.enforce_client_limit(client)
         player = verify(token)
-    except limits.TooOften as error:
-        return error_reply(429, "rate_limited", error.retry_after)
+    except throttle.Throttled as error:
+        return error_response(429, "rate_limited", error.retry_after)
     except AuthCredentialError:
-        limits.note(client, accepted=False)
-        return error_reply(401, "invalid_token")
+        throttle.count_result(client, accepted=False)
+        return error_response(401, "invalid_token")
     except SocialAuthBaseException as error:
         log_error("openplanet", error)
         if isinstance(error, AuthProviderError) and error.code != "http_error":
-            return error_reply(503, "unavailable", error.retry_after)
-        return error_reply(502, "bad_reply")
-    limits.note(client, accepted=True)
+            return error_response(503, "unavailable", error.retry_after)
+        return error_response(502, "bad_reply")
+    throttle.count_result(client, accepted=True)
     return JsonResponse(
         {
-            "token": bearer.issue(player.account_id, player.display_name, conf.openplanet_secret()),
+            "token": bearer.issue_token(
+                player.account_id, player.display_name, conf.openplanet_secret()
+            ),
             "expires_in": bearer.LIFETIME_SECONDS,
             "account_id": player.account_id,
             "display_name": player.display_name,

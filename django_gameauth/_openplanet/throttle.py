@@ -18,11 +18,11 @@ PER_REFUSED_CLIENT = 20
 _this_process = LocMemCache("gameauth-limits", {})
 
 
-class TooOften(AuthProviderError):
+class Throttled(AuthProviderError):
     """Our own limit, as opposed to Openplanet's."""
 
 
-def client_of(address: str) -> str:
+def client_id_for_ip(address: str) -> str:
     try:
         parsed = ipaddress.ip_address(address)
     except ValueError:
@@ -32,44 +32,46 @@ def client_of(address: str) -> str:
     return address
 
 
-def _increase(counters: BaseCache, key: str) -> int:
+def _increment(counters: BaseCache, key: str) -> int:
     counters.add(key, 0, 2 * WINDOW_SECONDS)
     return counters.incr(key)
 
 
-def _key(subject: str) -> str:
+def _cache_key(subject: str) -> str:
     return safe_cache.key("openplanet", subject, str(int(time.time()) // WINDOW_SECONDS))
 
 
-def _count(subject: str) -> int:
+def _count_request(subject: str) -> int:
     with safe_cache.suppress_cache_errors():
-        return _increase(cache, _key(subject))
-    return _increase(_this_process, _key(subject))  # A cache that is down must not lift the limit.
+        return _increment(cache, _cache_key(subject))
+    return _increment(
+        _this_process, _cache_key(subject)
+    )  # A cache that is down must not lift the limit.
 
 
-def _so_far(subject: str) -> int:
-    return int(safe_cache.get(_key(subject)) or _this_process.get(_key(subject), 0))
+def _get_count(subject: str) -> int:
+    return int(safe_cache.get(_cache_key(subject)) or _this_process.get(_cache_key(subject), 0))
 
 
-def _too_often() -> TooOften:
+def _throttled_error() -> Throttled:
     wait = str(WINDOW_SECONDS - int(time.time()) % WINDOW_SECONDS)
-    return TooOften(None, code="rate_limited", source="local_policy", retry_after=wait)
+    return Throttled(None, code="rate_limited", source="local_policy", retry_after=wait)
 
 
-def spend_of_total() -> None:
-    if _count("total") > IN_TOTAL:
-        raise _too_often()
+def enforce_total_limit() -> None:
+    if _count_request("total") > IN_TOTAL:
+        raise _throttled_error()
 
 
-def spend_of_client(client: str) -> None:
-    if _count(f"client {client}") > PER_CLIENT:
-        raise _too_often()
-    refused = _so_far(f"refused {client}")
+def enforce_client_limit(client: str) -> None:
+    if _count_request(f"client {client}") > PER_CLIENT:
+        raise _throttled_error()
+    refused = _get_count(f"refused {client}")
     # Not before the total is in danger, because the players at a venue share one address.
-    in_danger = refused >= PER_REFUSED_CLIENT and _so_far("total") >= IN_TOTAL / 2
-    if in_danger and refused > _so_far(f"accepted {client}"):
-        raise _too_often()
+    in_danger = refused >= PER_REFUSED_CLIENT and _get_count("total") >= IN_TOTAL / 2
+    if in_danger and refused > _get_count(f"accepted {client}"):
+        raise _throttled_error()
 
 
-def note(client: str, *, accepted: bool) -> None:
-    _count(f"{'accepted' if accepted else 'refused'} {client}")
+def count_result(client: str, *, accepted: bool) -> None:
+    _count_request(f"{'accepted' if accepted else 'refused'} {client}")

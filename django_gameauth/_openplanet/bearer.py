@@ -16,12 +16,12 @@ def _signer(secret: str) -> signing.TimestampSigner:
 
 
 @sensitive_variables()
-def issue(account_id: str, display_name: str, secret: str) -> str:
+def issue_token(account_id: str, display_name: str, secret: str) -> str:
     return PREFIX + _signer(secret).sign_object([account_id, display_name])
 
 
 @sensitive_variables()
-def read(token: str, secret: str) -> tuple[str, str] | None:
+def verify_token(token: str, secret: str) -> tuple[str, str] | None:
     if not (secret and token.startswith(PREFIX) and token.isascii()):
         return None
     try:
@@ -34,6 +34,6 @@ def read(token: str, secret: str) -> tuple[str, str] | None:
 
 
 @sensitive_variables()
-def in_header(authorization: str) -> str:
+def token_from_header(authorization: str) -> str:
     scheme, _, token = authorization.strip().partition(" ")
     return token.strip() if scheme.lower() == "bearer" else ""
