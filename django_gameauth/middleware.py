@@ -19,7 +19,7 @@ from ._shared import languages, rollback, urls
 from ._shared.actions import Action, get_action
 from ._shared.errors import log_error, without_detail
 from ._shared.messages import TAG, for_error
-from ._signin import announcing, last_used, routes
+from ._signin import last_used, success_messages, view_hooks
 from .backends._provider import GameBackend
 
 __all__ = ["GameAuthExceptionMiddleware"]
@@ -50,12 +50,12 @@ class GameAuthExceptionMiddleware(SocialAuthExceptionMiddleware):
             return None
         ours = provider in providers.enabled()
         if route == "begin":
-            return routes.before_begin(request, provider, is_stock=not ours)
+            return view_hooks.before_begin(request, provider, is_stock=not ours)
         if route == "complete":
-            last_used.before_callback(request, provider)
-            return routes.before_complete(request, provider, is_stock=not ours)
+            last_used.note_sign_in_attempt(request, provider)
+            return view_hooks.before_complete(request, provider, is_stock=not ours)
         if route.startswith("disconnect"):
-            return routes.before_disconnect(
+            return view_hooks.before_disconnect(
                 request, provider, kwargs.get("association_id"), ours=ours
             )
         return None
@@ -118,9 +118,9 @@ def _finish(request: HttpRequest, response: HttpResponse) -> None:
     url = languages.switched_language(request) and response.get("Location")
     if url and url != request.session.get(REDIRECT_FIELD_NAME):
         response["Location"] = languages.with_language_prefix(request, url)
-    last_used.after_callback(request, response)
+    last_used.set_cookie_if_signed_in(request, response)
     if hasattr(request, "backend"):
-        announcing.announce_changes(request)
+        success_messages.add_messages_for_changed_links(request)
 
 
 def _log(provider: str, error: SocialAuthBaseException) -> None:

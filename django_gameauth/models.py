@@ -25,7 +25,7 @@ from ._renames.tracker import RenameTracker
 from ._shared import conf
 from ._shared.errors import misconfigured
 from ._shared.text import web_url
-from ._signin import storing
+from ._signin import link_storage
 from .api.base import Client
 from .backends._provider import GameBackend
 from .profiles import nickname
@@ -310,7 +310,7 @@ class GameAccount(UserSocialAuth):
         if not profile.complete and (backend.KEEPS_GRANTS or backend.has_public_profiles()):
             raise backend.malformed("The provider gave no profile.")
         if self.pk is not None:  # If the user had both names linked, the old link is gone now.
-            storing.store_profile(backend, self, uid, profile)
+            link_storage.store_profile(backend, self, uid, profile)
 
     sync_profile.alters_data = True  # type: ignore[attr-defined]
 

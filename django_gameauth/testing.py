@@ -140,7 +140,7 @@ class Sandbox:
         user = _user_of(client)
         if not user.is_authenticated:
             raise AssertionError("Nobody is signed in. Call sign_in() or force_login() first.")
-        if button := scopes.authorize_button(backend, user, wanted):
+        if button := scopes.build_authorize_button(backend, user, wanted):
             if button.link and not player:
                 player = self._player_of(button.link)
             answer = partial(self._approve, provider, self._player(provider, player))

@@ -21,7 +21,7 @@ ON_EVERY_DATABASE = [
     "tests/_accounts/test_lookups.py",
     "tests/_signin/test_refused_logins.py",
     "tests/_signin/test_stored_grant.py",
-    "tests/_signin/test_disconnecting.py",
+    "tests/_signin/test_disconnect.py",
     "tests/management/test_unexplained_members.py",
     "tests/management/test_reconnecting.py",
     "tests/_waiting_pages/test_form.py",

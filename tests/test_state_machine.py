@@ -141,11 +141,11 @@ def refuse(*args):
 @pytest.mark.parametrize(
     ("module", "function", "fault", "finding"),
     [
-        (intents, "require_intended", do_nothing, "another person"),
+        (intents, "require_matching_intent", do_nothing, "another person"),
         (group_records, "remove_former_owners_groups", do_nothing, "a group that no account gives"),
         (links, "validate_link", refuse, "should get in is refused"),
         (StoredGrantCheck, "_is_worth_keeping", do_nothing, "The wrong grant"),
-        (StoredGrantCheck, "ask_provider", do_nothing, "The wrong grant"),
+        (StoredGrantCheck, "verify_stored_grant", do_nothing, "The wrong grant"),
         (revocation, "clear_link_groups", do_nothing, "a group that no account gives"),
     ],
     ids=[

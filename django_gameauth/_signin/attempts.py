@@ -32,7 +32,7 @@ _POSTED_NEXT = "gameauth_posted_next"
 _ASSOCIATIONS_KEPT = 3
 
 
-class Attempt(intents.Press, total=False):
+class Attempt(intents.ButtonData, total=False):
     """social-core keeps a session entry for each ``state``. What we know travels in it."""
 
     state: str
@@ -44,14 +44,14 @@ class Attempt(intents.Press, total=False):
 
 
 @runtime_checkable
-class KeepsStates(Protocol):
+class StateBackend(Protocol):
     """social-core's OAuth 2 backends have these, and so has our OpenID."""
 
     def transaction_key(self, state: str) -> str: ...
     def get_request_state(self) -> str | None: ...
 
 
-def refuse_prefetch(request: HttpRequest | None) -> HttpResponse | None:
+def reject_prefetch(request: HttpRequest | None) -> HttpResponse | None:
     """A prefetch would spend the code, and the browser may throw the new session away."""
     headers = getattr(request, "headers", {})
     if any("prefetch" in headers.get(name, "") for name in ("Sec-Purpose", "Purpose", "X-Moz")):
@@ -61,16 +61,16 @@ def refuse_prefetch(request: HttpRequest | None) -> HttpResponse | None:
 
 class Attempts:
     def __init__(self, backend: Backend) -> None:
-        if not isinstance(backend, KeepsStates):
+        if not isinstance(backend, StateBackend):
             raise misconfigured(f"GameLoginMixin cannot serve {type(backend).__name__}.")
         self._backend: Backend = backend
-        self._states: KeepsStates = backend
+        self._states: StateBackend = backend
         self._strategy = get_strategy(backend)
         #: The attempt that this request completes. It is empty if the session has none.
         self.current: Attempt = {}
         self._repeating = self._has_restored_next = False
 
-    def read_button(self) -> Attempt:
+    def build_from_request(self) -> Attempt:
         if self._repeating:
             earlier = self.current
             return {
@@ -84,7 +84,7 @@ class Attempts:
             }
         strategy = self._strategy
         form = strategy.request_data(merge=False)
-        press = intents.read(form, getattr(strategy.request, "user", None))
+        press = intents.parse_button(form, getattr(strategy.request, "user", None))
         if NEXT in form and len(str(strategy.session_get(NEXT))) > MAX_NEXT_LENGTH:
             strategy.session_pop(NEXT)
         if intents.is_oversized(press):
@@ -92,7 +92,7 @@ class Attempts:
             raise AuthInputError(self._backend, sentence, code="invalid_parameter", stage="begin")
         if NEXT in form:  # social-core has just checked the value and put it in the session.
             strategy.session_set(_POSTED_NEXT, strategy.session_get(NEXT))
-        destination = strategy.session_get(NEXT) if NEXT in form else self._sites_own_next()
+        destination = strategy.session_get(NEXT) if NEXT in form else self._next_set_by_site()
         return Attempt(
             intent=press["intent"],
             user=press["user"],
@@ -102,27 +102,27 @@ class Attempts:
             language=languages.activate_posted_language(strategy.request, form),
         )
 
-    def record(self, state: str, attempt: Attempt) -> None:
+    def save_to_session(self, state: str, attempt: Attempt) -> None:
         key = self._states.transaction_key(state)
         self._strategy.session_set(key, self._strategy.session_get(key, {}) | attempt)
         if self._backend.ASSOCIATION_ONLY:
-            for abandoned in self._keys()[:-_ASSOCIATIONS_KEPT]:
+            for abandoned in self._session_keys()[:-_ASSOCIATIONS_KEPT]:
                 self._strategy.session_pop(abandoned)
 
-    def _keys(self) -> list[str]:
+    def _session_keys(self) -> list[str]:
         """Return the session's keys for this provider's attempts, oldest first."""
         return session_keys_with_prefix(self._backend, self._states.transaction_key(""))
 
-    def _sites_own_next(self) -> str | None:
+    def _next_set_by_site(self) -> str | None:
         destination = self._strategy.session_get(NEXT)
         return None if destination == self._strategy.session_get(_POSTED_NEXT) else destination
 
-    def return_to_page(self, state: str) -> None:
+    def restore_for_waiting_page(self, state: str) -> None:
         if entry := paused_login.get_session_entry(self._backend, state):
             self._restore_next(entry.get(NEXT))
             languages.activate(self._strategy.request, entry.get("language"))
 
-    def return_to_sites_step(self, origin: AttemptContext) -> None:
+    def restore_for_resumed_step(self, origin: AttemptContext) -> None:
         """Restore the act, the language and ``next``, unless a step has chosen another one."""
         act = origin.get("act") or (Action.CONNECT if origin.get("user") else Action.SIGN_IN)
         set_action(self._strategy.request, act)
@@ -133,21 +133,21 @@ class Attempts:
 
     @sensitive_variables()
     def complete(self, finish: Callable[[], LoginResult], user: object) -> LoginResult:
-        self.current = self._find()
+        self.current = self._load_from_session()
         if self.current:
-            set_action(self._strategy.request, intents.act_of(self.current))
+            set_action(self._strategy.request, intents.action_for_button(self.current))
             self._restore_next(self.current.get("next"))
             languages.activate(self._strategy.request, self.current.get("language"))
         try:
-            self._reject_discarded_form()
+            self._reject_form_with_id_field()
             return finish()
         except SocialAuthBaseException as error:
             if isinstance(error, AuthSessionError) and not self.current:
                 if authenticated_user_id(user):  # A reload, or a second approval after going Back.
                     add_result_message(self._backend, messages.WARNING, "response_expired")
                     return None  # social-core sends the player on.
-                error.detail = self._why_the_session_is_missing()
-            if not _lost_the_code(error) or self.current.get("repeated"):
+                error.detail = self._missing_session_message()
+            if not _code_exchange_was_cut_off(error) or self.current.get("repeated"):
                 raise
         finally:
             if self._backend.ASSOCIATION_ONLY and (state := self._states.get_request_state()):
@@ -158,12 +158,12 @@ class Attempts:
         return self._backend.start()
 
     def _restore_next(self, posted: str | None) -> None:
-        own, self._has_restored_next = self._sites_own_next(), True
+        own, self._has_restored_next = self._next_set_by_site(), True
         self._strategy.session_set(NEXT, posted or own)
         if posted != own:
             self._strategy.session_set(_POSTED_NEXT, posted)
 
-    def _reject_discarded_form(self) -> None:
+    def _reject_form_with_id_field(self) -> None:
         backend = self._backend
         if backend.id_key() in backend.data and not backend.data.get("code"):
             sentence = (
@@ -172,23 +172,23 @@ class Attempts:
             )
             raise AuthInputError(backend, sentence, code="invalid_parameter", stage="callback")
 
-    def _why_the_session_is_missing(self) -> str:
+    def _missing_session_message(self) -> str:
         return (
             f"The callback reached {self._strategy.request_host()} without the session that began "
             "the login. Most likely the login began under another host name (localhost and "
             "127.0.0.1, or with and without www). Otherwise cookies are blocked or the link is old."
         )
 
-    def _find(self) -> Attempt:
+    def _load_from_session(self) -> Attempt:
         state = self._states.get_request_state()
         keys = [self._states.transaction_key(str(state))]
         if not (state or self._backend.data.get("code")):
             # A cancel without a state most likely ends the newest attempt.
-            keys = self._keys()
+            keys = self._session_keys()
         attempt: Attempt = self._strategy.session_get(keys[-1], {}) if keys else {}
         return attempt
 
 
-def _lost_the_code(error: SocialAuthBaseException) -> bool:
+def _code_exchange_was_cut_off(error: SocialAuthBaseException) -> bool:
     exchanging = isinstance(error, AuthProviderError) and error.stage == "token_exchange"
     return exchanging and bool(error.context.get("stale_connection"))

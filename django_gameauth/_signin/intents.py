@@ -23,7 +23,7 @@ MAX_FIELD_LENGTH = 255
 LOGIN, CONNECT, CONNECT_ANOTHER, RECONNECT = "login", "connect", "connect_another", "reconnect"
 
 
-class Press(TypedDict, total=False):
+class ButtonData(TypedDict, total=False):
     """What a button asked for, and on whose behalf."""
 
     #: ``None`` for a site's own form. If the key is missing, nothing is known of the button.
@@ -33,7 +33,7 @@ class Press(TypedDict, total=False):
     allows_more: bool
 
 
-def read(form: Mapping[str, object], user: object) -> Press:
+def parse_button(form: Mapping[str, object], user: object) -> ButtonData:
     intent, named, account = (
         str(form[name]) if form.get(name) else None
         for name in (INTENT_FIELD, USER_FIELD, ACCOUNT_FIELD)
@@ -43,7 +43,7 @@ def read(form: Mapping[str, object], user: object) -> Press:
     return {"intent": intent, "user": on_behalf_of, "account": account, "allows_more": allows_more}
 
 
-def act_of(press: Press) -> Action:
+def action_for_button(press: ButtonData) -> Action:
     """Return what a button does. A site's own form connects if someone is signed in."""
     intent = press.get("intent") or (CONNECT if press.get("user") else LOGIN)
     if intent == RECONNECT:
@@ -51,11 +51,13 @@ def act_of(press: Press) -> Action:
     return Action.SIGN_IN if intent == LOGIN else Action.CONNECT
 
 
-def is_oversized(press: Press) -> bool:
+def is_oversized(press: ButtonData) -> bool:
     return any(len(str(value)) > MAX_FIELD_LENGTH for value in press.values())
 
 
-def require_intended(backend: Backend, press: Press, user: object, uid: str, name: str) -> None:
+def require_matching_intent(
+    backend: Backend, press: ButtonData, user: object, uid: str, name: str
+) -> None:
     """Raise unless the button that was pressed stands for linking this player to this user."""
     intent, present = press.get("intent", LOGIN), authenticated_user_id(user)
     if not intent or (intent == LOGIN and present is None):

@@ -11,18 +11,18 @@ COOKIE = "gameauth_last_used"
 _SIGNING_IN = "gameauth_signing_in_with"
 
 
-def read(request: HttpRequest) -> str | None:
+def get_provider(request: HttpRequest) -> str | None:
     """Return the provider's name from the cookie, if the site marks its button."""
     return request.COOKIES.get(COOKIE) if conf.mark_last_used_enabled() else None
 
 
-def before_callback(request: HttpRequest, provider: str) -> None:
+def note_sign_in_attempt(request: HttpRequest, provider: str) -> None:
     """Note a callback that may sign a visitor in. For a signed-in user it can only connect."""
     if conf.mark_last_used_enabled() and not request.user.is_authenticated:
         setattr(request, _SIGNING_IN, provider)
 
 
-def after_callback(request: HttpRequest, response: HttpResponse) -> None:
+def set_cookie_if_signed_in(request: HttpRequest, response: HttpResponse) -> None:
     """Set the cookie if that callback has signed the visitor in."""
     provider = getattr(request, _SIGNING_IN, None)
     # After an error, Django does not save the new session.

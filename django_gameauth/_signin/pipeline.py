@@ -21,20 +21,20 @@ from .._shared.types import PipelineKwargs, User
 from .._waiting_pages.paused_login import expired_error, partials_since
 from ..forms import configured_form
 from ..signals import account_connected
-from .steps import GET_USERNAME, REQUIRE_TOKEN, SOCIAL_USER, STAND_INS, user_creation_steps
+from .steps import GET_USERNAME, REQUIRE_TOKEN, SOCIAL_USER, STEP_OVERRIDES, user_creation_range
 
 #: The arguments for the next step, or the response with which a step has ended the run.
 Result: TypeAlias = PipelineKwargs | HttpResponse
 
 
-class Run:
+class PipelineRunner:
     """One pass over the steps, from ``start`` on."""
 
     def __init__(self, run_pipeline: Callable[..., Result], steps: list[str], start: int) -> None:
         # The site may have shortened its pipeline during a pause.
         self._run_pipeline, self._start = run_pipeline, min(start, len(steps))
-        self._creation, self._looks_up_link = user_creation_steps(steps), SOCIAL_USER in steps
-        stand_ins = dict(STAND_INS)
+        self._creation, self._looks_up_link = user_creation_range(steps), SOCIAL_USER in steps
+        stand_ins = dict(STEP_OVERRIDES)
         if self._creation is None or GET_USERNAME in steps[self._creation.start :]:
             stand_ins[GET_USERNAME] = dotted_path(new_users.free_username_step)
         if conf.move_accounts_enabled():
@@ -49,9 +49,9 @@ class Run:
             from .._waiting_pages.second_factor import (
                 pause_for_second_factor,  # Loaded only where it is on.
             )
-            from .guard import Guard
+            from .second_factor_gate import SecondFactorGate
 
-            self._guard = Guard(self._steps, pause_for_second_factor)
+            self._guard = SecondFactorGate(self._steps, pause_for_second_factor)
 
     def __call__(self, context: PipelineKwargs, uid: Callable[[], str]) -> Result:
         creation, end = self._creation, len(self._steps) + 1  # The guard also looks at the end.
@@ -61,51 +61,53 @@ class Run:
         if not self._looks_up_link:
             links.repair_link(context["backend"], uid())
         if creation is None:
-            result = _announce_new_link(self._run(0, end, context))
+            result = _send_connected_signal_if_new(self._run_steps(0, end, context))
         else:
-            result = self._run(0, creation.start, context)
+            result = self._run_steps(0, creation.start, context)
             if isinstance(result, dict) and self._start < creation.stop:
-                result = _announce_new_link(self._link_despite_races(creation, result))
-            result = self._run(creation.stop, end, result)
+                result = _send_connected_signal_if_new(
+                    self._create_user_and_link_with_retry(creation, result)
+                )
+            result = self._run_steps(creation.stop, end, result)
         if isinstance(result, dict) and (user := result.get("user")):
             emails.save_verified_email_if_blank(user, result)
             if result.get("is_new") and not configured_form():  # The form asks for an address.
-                _mention_a_shared_address(user, result)
+                _warn_if_email_is_shared(user, result)
             group_sync.sync_if_reactivated(user, result)
             if link := result.get("social"):
                 group_sync.record_groups_for_new_link(link, result)
         return result
 
-    def _run(self, first: int, stop: int, context: Result) -> Result:
+    def _run_steps(self, first: int, stop: int, context: Result) -> Result:
         first = max(first, self._start)
         if not isinstance(context, dict):
             return context
         if self._guard:
-            return self._guard.run(first, stop, context.copy())
+            return self._guard.run_steps(first, stop, context.copy())
         if not self._steps[first:stop]:  # social-core would start again at the first step.
             return context
         context["pipeline_index"] = first
         return self._run_pipeline(self._steps[:stop], **context)
 
-    def _link_despite_races(self, creation: range, context: PipelineKwargs) -> Result:
+    def _create_user_and_link_with_retry(self, creation: range, context: PipelineKwargs) -> Result:
         # Retry twice: another request may take the username, and then the link.
         for _ in range(2):
             try:
-                return self._make_user_and_link(creation, context)
+                return self._create_user_and_link(creation, context)
             except (AuthAssociationError, IntegrityError) as conflict:
                 if new_users.is_conflict_with_own_login(conflict, context):
-                    context = self._take_existing_link(context)
-        return self._make_user_and_link(creation, context)
+                    context = self._use_existing_link(context)
+        return self._create_user_and_link(creation, context)
 
-    def _take_existing_link(self, context: PipelineKwargs) -> PipelineKwargs:
+    def _use_existing_link(self, context: PipelineKwargs) -> PipelineKwargs:
         if context.get("gameauth_resumed") and not context.get("user"):
             # The player has signed up elsewhere, and someone else may be at this page by now.
             raise expired_error(context["backend"])
         return links.social_user_step(**context)
 
-    def _make_user_and_link(self, creation: range, context: PipelineKwargs) -> Result:
+    def _create_user_and_link(self, creation: range, context: PipelineKwargs) -> Result:
         if context.get("user") or self._start > creation.start:
-            return self._run(creation.start, creation.stop, context)
+            return self._run_steps(creation.start, creation.stop, context)
         using_answers = context.get("gameauth_answers")
         if using_answers is None and configured_form():
             from .._waiting_pages.signup import pause_for_signup  # Loaded only where it is on.
@@ -119,14 +121,14 @@ class Run:
             if answers:  # The backend adds these to social-core's USER_FIELDS.
                 fields = new_users.fields_accepted_by_manager(context, answers)
                 context["backend"].further_user_fields = fields  # type: ignore[attr-defined]
-            made = self._run(creation.start, creation.start + 1, arguments)
+            made = self._run_steps(creation.start, creation.start + 1, arguments)
             user = made.get("user") if isinstance(made, dict) else None
             if user and answers:
                 new_users.save_signup_fields(user, answers)
             if user:
                 new_users.save_blank_email_as_null(user)
             began, backend = timezone.now(), context["backend"]
-            result = self._run(creation.start + 1, creation.stop, made)
+            result = self._run_steps(creation.start + 1, creation.stop, made)
             has_ended = isinstance(result, HttpResponseBase)
             if user and has_ended and not partials_since(began, backend, context["uid"]):
                 transaction.set_rollback(True, database)  # The user would be left without a link.
@@ -135,7 +137,7 @@ class Run:
             return result
 
 
-def _announce_new_link(result: Result) -> Result:
+def _send_connected_signal_if_new(result: Result) -> Result:
     if (
         isinstance(result, dict)
         and result.get("new_association")
@@ -148,7 +150,7 @@ def _announce_new_link(result: Result) -> Result:
     return result
 
 
-def _mention_a_shared_address(user: User, context: PipelineKwargs) -> None:
+def _warn_if_email_is_shared(user: User, context: PipelineKwargs) -> None:
     """Only a proved address, so that nobody can find out which addresses are here."""
     if emails.other_user_has_verified_email(user, context):
         can_move = conf.move_accounts_enabled() and is_active(user)

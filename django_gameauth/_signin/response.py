@@ -24,7 +24,7 @@ class LoginResponse(dict[str, Any]):
         self.tokens = tokens
 
     @classmethod
-    def new(
+    def from_token_reply(
         cls, data: dict[str, Any], reply: dict[str, Any], tokens: Tokens, login: LoginMetadata
     ) -> "LoginResponse":
         """``data`` is the profile, for which nothing in the token ``reply`` may stand in."""
@@ -39,7 +39,7 @@ class LoginResponse(dict[str, Any]):
             return items
         return cls(items, Tokens.unseal(items.get(_SEALED)))
 
-    def login(self, provider: str) -> LoginMetadata | None:
+    def login_metadata(self, provider: str) -> LoginMetadata | None:
         if _LOGIN in self:
             return LoginMetadata(**self[_LOGIN])
         if tokens := self.tokens:  # Paused by an earlier release.

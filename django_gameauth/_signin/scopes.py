@@ -48,7 +48,7 @@ def link_with_scopes(backend: GameOAuth2, links: list[Link], scopes: list[str]) 
     return None
 
 
-def authorize_button(
+def build_authorize_button(
     backend: GameOAuth2, user: object, scopes: list[str]
 ) -> AuthorizeButton | None:
     """Return the button with which the user grants these scopes, or ``None`` if none is needed."""
@@ -81,15 +81,17 @@ def optional_scopes_to_request(backend: GameOAuth2) -> list[str]:
     if not optional:
         return []
     # At a callback, the code was lost and we repeat the attempt.
-    wanted = backend.attempt["scopes"] if "scopes" in backend.attempt else _from_button(backend)
+    wanted = (
+        backend.attempt["scopes"] if "scopes" in backend.attempt else _scopes_from_button(backend)
+    )
     return [scope for scope in optional if scope in wanted]
 
 
-def _from_button(backend: GameOAuth2) -> list[str]:
+def _scopes_from_button(backend: GameOAuth2) -> list[str]:
     """Return the scopes that the button names, and those of the account that it reconnects."""
     strategy = get_strategy(backend)
     form, user = strategy.request_data(merge=False), getattr(strategy.request, "user", None)
-    press = intents.read(form, user)
+    press = intents.parse_button(form, user)
     if press["intent"] not in (intents.CONNECT, intents.RECONNECT):
         return []
     wanted = conf.words(form.get(SCOPE_FIELD))

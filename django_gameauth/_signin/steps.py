@@ -24,7 +24,7 @@ IN_DEFAULT_PIPELINES = (
 )
 
 
-def update_user(**context: Unpack[PipelineKwargs]) -> None:
+def user_details_step(**context: Unpack[PipelineKwargs]) -> None:
     """``user_details``, which would assign any detail whose name is an attribute of the user."""
     from social_django.pipeline import user_details  # Importing it loads the models.
 
@@ -34,7 +34,7 @@ def update_user(**context: Unpack[PipelineKwargs]) -> None:
 
 
 # Each of ours calls the step that it stands in for. A paused pipeline stores the step's index.
-_STAND_INS: dict[str, Callable[..., object]] = {
+_OVERRIDES: dict[str, Callable[..., object]] = {
     AUTH_ALLOWED: group_settings.auth_allowed_step,
     SOCIAL_USER: links.social_user_step,
     GET_USERNAME: new_users.get_username_step,
@@ -44,20 +44,20 @@ _STAND_INS: dict[str, Callable[..., object]] = {
     "social_core.pipeline.mail.mail_validation": emails.mail_validation_step,
     "social_core.pipeline.social_auth.associate_by_email": emails.associate_by_email_step,
     # social-django's strategy has put this in place of social-core's step.
-    "social_django.pipeline.user_details": update_user,
+    "social_django.pipeline.user_details": user_details_step,
 }
-STAND_INS = {step: dotted_path(ours) for step, ours in _STAND_INS.items()}
+STEP_OVERRIDES = {step: dotted_path(ours) for step, ours in _OVERRIDES.items()}
 
 
-def names_of(steps: Sequence[str]) -> list[str]:
+def step_names(steps: Sequence[str]) -> list[str]:
     """The last part of each path, which a site's own version of a step tends to keep."""
     return [step.rpartition(".")[2] for step in steps]
 
 
-def user_creation_steps(steps: Sequence[str]) -> range | None:
+def user_creation_range(steps: Sequence[str]) -> range | None:
     """The steps that make the user, link the account and store its tokens."""
     if configured_form():  # It has to work with a site's own versions of the two steps.
-        names = names_of(steps)
+        names = step_names(steps)
         if "create_user" not in names:
             return None
         create = names.index("create_user")

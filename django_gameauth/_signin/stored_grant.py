@@ -31,7 +31,7 @@ class StoredGrantCheck:
         self._failed: Record | None = None
 
     @sensitive_variables()
-    def ask_provider(self, link: Link, login: LoginMetadata, tokens: Tokens | None) -> None:
+    def verify_stored_grant(self, link: Link, login: LoginMetadata, tokens: Tokens | None) -> None:
         """Find out whether the stored grant still works, if the login would take a scope from it.
 
         Call it before the link is locked, so that nobody waits for the provider's answer. It asks
@@ -42,11 +42,11 @@ class StoredGrantCheck:
         stored = rows.get_record(link)
         if self._is_worth_keeping(stored, stored.with_login(login, tokens)):
             self._has_asked = True
-            if not self._works(link, stored):
+            if not self._provider_accepts_grant(link, stored):
                 self._failed = stored
 
     @sensitive_variables()
-    def record_after(self, stored: Record, login: LoginMetadata, tokens: Tokens | None) -> Record:
+    def choose_record(self, stored: Record, login: LoginMetadata, tokens: Tokens | None) -> Record:
         """Return what to store in place of ``stored``, which was read under the link's lock."""
         new = stored.with_login(login, tokens)
         # If another login has been stored since we asked, our answer is not about its grant.
@@ -68,7 +68,7 @@ class StoredGrantCheck:
         )
 
     @sensitive_variables()
-    def _works(self, link: Link, stored: Record) -> bool:
+    def _provider_accepts_grant(self, link: Link, stored: Record) -> bool:
         """Use the grant as ``account.api`` would. During an outage it counts as working."""
         backend = self._backend
         grant = AccountGrant(link, lambda: backend)

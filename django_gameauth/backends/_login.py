@@ -29,9 +29,9 @@ from .._shared.errors import describe, log_error
 from .._shared.messages import add_result_message
 from .._shared.social_auth import get_link, get_strategy, link_model, user_model
 from .._shared.types import AttemptContext, Link, PipelineKwargs, ProviderIdentity, User
-from .._signin import announcing, disconnecting, intents, storing
-from .._signin.attempts import Attempts, refuse_prefetch
-from .._signin.pipeline import Run
+from .._signin import disconnect, intents, link_storage, success_messages
+from .._signin.attempts import Attempts, reject_prefetch
+from .._signin.pipeline import PipelineRunner
 from .._waiting_pages import dispatch
 from ..profiles import Profile
 
@@ -168,10 +168,10 @@ class GameLoginMixin(BaseAuth[HttpResponse]):
                 f'{type(self).__name__} needs "django_gameauth" in INSTALLED_APPS. Add it, and '
                 'run "manage.py migrate".'
             )
-        attempt = self._attempts.read_button()
+        attempt = self._attempts.build_from_request()
         state: str | None = super().get_or_create_state()  # type: ignore[misc]
         if state:
-            self._attempts.record(state, attempt)
+            self._attempts.save_to_session(state, attempt)
         return state
 
     def answers_pending_request(self, data: dict[str, object]) -> bool:
@@ -179,10 +179,10 @@ class GameLoginMixin(BaseAuth[HttpResponse]):
 
     @sensitive_variables()
     def auth_complete(self, *args: object, **kwargs: object) -> Any:
-        if refusal := refuse_prefetch(get_strategy(self).request):
+        if refusal := reject_prefetch(get_strategy(self).request):
             return refusal
         if (state := dispatch.waiting_login_state(self)) is not None:
-            self._attempts.return_to_page(state)
+            self._attempts.restore_for_waiting_page(state)
             return dispatch.dispatch_to_page(self, state, self._introduce)
         finish = partial(super().auth_complete, *args, **kwargs)
         return self._attempts.complete(finish, kwargs.get("user"))  # type: ignore[arg-type]
@@ -192,7 +192,7 @@ class GameLoginMixin(BaseAuth[HttpResponse]):
     @sensitive_variables()
     def run_authentication(self, *args: object, **kwargs: Any) -> Any:
         if "pipeline_index" in kwargs:
-            self._attempts.return_to_sites_step(kwargs.get("gameauth_attempt", {}))
+            self._attempts.restore_for_resumed_step(kwargs.get("gameauth_attempt", {}))
             return super().run_authentication(*args, **kwargs | {"gameauth_resumed": True})
         response, attempt = kwargs["response"], self._attempts.current
         uid, player = self._uid_in(response), self._introduce(response)
@@ -200,7 +200,7 @@ class GameLoginMixin(BaseAuth[HttpResponse]):
         origin = AttemptContext(
             state=attempt.get("state"),
             user=attempt.get("user"),
-            act=intents.act_of(attempt).value,
+            act=intents.action_for_button(attempt).value,
             next=attempt.get("next"),
             language=attempt.get("language"),
             sandbox=conf.uses_sandbox(self),
@@ -210,7 +210,7 @@ class GameLoginMixin(BaseAuth[HttpResponse]):
         rollback.repeat_if_rolled_back(keep, router.db_for_write(link_model(self)))
         try:
             name = player["profile"]["display_name"] or uid
-            intents.require_intended(self, attempt, kwargs.get("user"), uid, name)
+            intents.require_matching_intent(self, attempt, kwargs.get("user"), uid, name)
             outcome = super().run_authentication(*args, **kwargs)
         finally:
             if not isinstance(outcome, Model):
@@ -226,7 +226,7 @@ class GameLoginMixin(BaseAuth[HttpResponse]):
     ) -> None:
         """Store new tokens and lost groups, although the login was refused or has to wait."""
         try:
-            if link := storing.surely_own_link(self, uid):
+            if link := link_storage.get_unambiguous_link(self, uid):
                 self._keep_grant(link, response)
                 uses_groups = with_groups and group_settings.active_groups_map(self)
                 if uses_groups and (told := self.get_user_groups(response)) is not None:
@@ -246,7 +246,9 @@ class GameLoginMixin(BaseAuth[HttpResponse]):
     ) -> Any:
         if self.pipeline_type != "authentication":
             run_steps = super().run_pipeline
-            return disconnecting.run(run_steps, list(pipeline), pipeline_index, *args, **kwargs)
+            return disconnect.run_disconnect_pipeline(
+                run_steps, list(pipeline), pipeline_index, *args, **kwargs
+            )
         context = cast(
             PipelineKwargs, super().run_pipeline([], **kwargs)
         )  # It fills in the defaults.
@@ -255,7 +257,7 @@ class GameLoginMixin(BaseAuth[HttpResponse]):
             raise AuthSessionError(self, sentence, stage="pipeline")
         if "gameauth_player" not in context:
             context["gameauth_player"] = self._introduce(context["response"])
-        run = Run(super().run_pipeline, list(pipeline), pipeline_index)  # type: ignore[arg-type]
+        run = PipelineRunner(super().run_pipeline, list(pipeline), pipeline_index)  # type: ignore[arg-type]
         return run(context, partial(self._uid_in, context["response"]))
 
     def pipeline(self, *args: Any, **kwargs: Any) -> Any:
@@ -264,7 +266,9 @@ class GameLoginMixin(BaseAuth[HttpResponse]):
             sentence = "No step found or made a user."
             log_error(self.name, AuthPolicyError(self, sentence, stage="pipeline"))
             add_result_message(self, messages.ERROR, "authentication_disallowed")
-        announcing.note_finished(get_strategy(self).request, getattr(user, "social_user", None))
+        success_messages.set_finished_link(
+            get_strategy(self).request, getattr(user, "social_user", None)
+        )
         # Unless the site has a plan for them, social-core turns inactive users away without a word.
         if not isinstance(user, Model) or is_active(cast("User", user)):
             return user

@@ -35,7 +35,7 @@ from .._shared import conf, rollback
 from .._shared.errors import FETCHED_PROFILE, IDENTIFIED_UID, is_token_refusal, spelled_out
 from .._shared.social_auth import get_link, link_model
 from .._shared.types import Link, PipelineKwargs
-from .._signin import storing
+from .._signin import link_storage
 from .._signin.response import LoginResponse
 from .._signin.scopes import optional_scopes_to_request
 from .._signin.stored_grant import StoredGrantCheck
@@ -275,7 +275,7 @@ class GameOAuth2(GameBackend, BaseOAuth2[HttpResponse]):
         state = self.get_or_create_state()
         params = self.auth_params(state) | self.get_scope_argument() | self.auth_extra_arguments()
         scopes = conf.words(params.get(self.SCOPE_PARAMETER_NAME))
-        self._attempts.record(str(state), {"scopes": scopes})
+        self._attempts.save_to_session(str(state), {"scopes": scopes})
         url = self.authorization_url()
         # social-core leaves "+" and "%" unescaped, which garbles hints and descriptions.
         return url + ("&" if "?" in url else "?") + urlencode(params, quote_via=quote)
@@ -321,9 +321,11 @@ class GameOAuth2(GameBackend, BaseOAuth2[HttpResponse]):
             # A token without the scope for groups would hide a demotion from the daily run.
             has_scope = self.GROUP_SCOPE in (tokens.scopes or ()) and not is_token_refusal(error)
             if (uid := error.context.get(IDENTIFIED_UID)) and (has_scope or not self.GROUP_SCOPE):
-                self._keep_only_tokens(str(uid), LoginResponse.new({}, reply, tokens, login))
+                self._keep_only_tokens(
+                    str(uid), LoginResponse.from_token_reply({}, reply, tokens, login)
+                )
             raise
-        response = LoginResponse.new(data, reply, tokens, login)
+        response = LoginResponse.from_token_reply(data, reply, tokens, login)
         if conf.token_storage(self.name) != "none":
             response.keep_tokens_across_pauses()
         return self.strategy.authenticate(self, *args, response=response, **kwargs)
@@ -343,10 +345,10 @@ class GameOAuth2(GameBackend, BaseOAuth2[HttpResponse]):
     def _keep_grant(self, link: Link, response: dict[str, Any]) -> None:
         # If the link had no token, we could not check that its name still belongs to this player.
         if not self.ID_CAN_CHANGE or rows.get_record(link).pair:
-            storing.store_without_login(self, link, LoginResponse.of(response))
+            link_storage.store_unfinished_login(self, link, LoginResponse.of(response))
 
     def _began_in_sandbox(self, context: PipelineKwargs) -> bool | None:
-        login = LoginResponse.of(context["response"]).login(self.name)
+        login = LoginResponse.of(context["response"]).login_metadata(self.name)
         return login.sandbox if login else None
 
     @sensitive_variables()
@@ -374,7 +376,7 @@ class GameOAuth2(GameBackend, BaseOAuth2[HttpResponse]):
             return social_auth_compat.store_external_refresh(link, response, details)
         response = LoginResponse.of(response)
         asked = super().extra_data(user, uid, response.without_tokens(), details, {})
-        return storing.store(
+        return link_storage.store_login(
             self,
             link,
             response,

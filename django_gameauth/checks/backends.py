@@ -9,7 +9,7 @@ from social_core.utils import setting_name
 
 from .. import providers
 from .._shared import conf
-from .._signin.attempts import KeepsStates
+from .._signin.attempts import StateBackend
 from ..backends._provider import GameBackend
 from ..backends.base import GameLoginMixin
 
@@ -30,7 +30,7 @@ def mixins() -> Iterator[CheckMessage]:
         )
         if any(base.__module__.startswith("social_core.") for base in before):
             reason, hint = "it comes after social-core's class", "List GameLoginMixin first."
-        elif not (isinstance(backend, KeepsStates) and has_state):
+        elif not (isinstance(backend, StateBackend) and has_state):
             reason = "it serves only OAuth 2 and OpenID Connect backends that send a state"
             hint = "List social-core's backend itself, without the mixin."
         else:

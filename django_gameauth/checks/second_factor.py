@@ -8,7 +8,7 @@ from django.core.checks import CheckMessage, Warning
 from social_django.utils import load_strategy
 
 from .. import providers
-from .._signin.steps import REQUIRE_TOKEN, names_of
+from .._signin.steps import REQUIRE_TOKEN, step_names
 from ..backends.base import GameLoginMixin
 from .pipeline import setting_for
 
@@ -50,7 +50,7 @@ def steps() -> Iterator[CheckMessage]:
 
 
 def _position(pipeline: list[str], setting: str, provider: str) -> Iterator[CheckMessage]:
-    before = names_of(pipeline[: pipeline.index(REQUIRE_TOKEN)])
+    before = step_names(pipeline[: pipeline.index(REQUIRE_TOKEN)])
     if writers := [name for name in before if name in _WRITING_STEPS]:
         yield Warning(
             f"For {provider}, these steps change a user or their accounts before require_token "

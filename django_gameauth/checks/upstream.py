@@ -10,7 +10,7 @@ from django.utils.module_loading import import_string
 from social_core.backends.oauth import BaseOAuth2
 from social_django.strategy import DjangoStrategy
 
-from .._signin.steps import IN_DEFAULT_PIPELINES, STAND_INS
+from .._signin.steps import IN_DEFAULT_PIPELINES, STEP_OVERRIDES
 
 _HINT = "Go back to the version of social-auth-core that you had, or upgrade django-gameauth."
 
@@ -39,7 +39,7 @@ def _keeps_an_entry_for_each_state() -> bool:
 def assumptions() -> Iterator[CheckMessage]:
     pipelines = ("DEFAULT_AUTH_PIPELINE", "DEFAULT_DISCONNECT_PIPELINE")
     defaults = {step for name in pipelines for step in getattr(social_core.pipeline, name, ())}
-    for step in dict.fromkeys((*IN_DEFAULT_PIPELINES, *STAND_INS)):
+    for step in dict.fromkeys((*IN_DEFAULT_PIPELINES, *STEP_OVERRIDES)):
         if not _exists(step) or (step in IN_DEFAULT_PIPELINES and step not in defaults):
             sentence = (
                 f"social-core no longer has the step {step}, so what we add to it is skipped."

@@ -7,7 +7,7 @@ from typing import Unpack
 from django.views.decorators.debug import sensitive_variables
 
 from .._shared.types import PipelineKwargs
-from .._signin import stock_backends
+from .._signin import stock_backend_otp
 from .._waiting_pages.second_factor import needs_second_factor, pause_for_second_factor
 from ..backends.base import GameLoginMixin
 
@@ -28,7 +28,7 @@ def require_token(**context: Unpack[PipelineKwargs]) -> object:
     typed code. If a later step pauses, the session does not count as verified.
     """
     if not isinstance(context["backend"], GameLoginMixin):
-        return stock_backends.require_token(context)
+        return stock_backend_otp.require_token(context)
     # Where the step is listed, our backends ask by themselves. So a site's step has called this.
     return (
         pause_for_second_factor(context["pipeline_index"], context)

@@ -14,7 +14,7 @@ from .._grants.record import Record
 from .._grants.refreshing import AccountGrant, is_permanent_refusal
 from .._renames.daily_run import NameWatch
 from .._shared.errors import FETCHED_PROFILE, IDENTIFIED_UID, is_token_refusal
-from .._signin import storing
+from .._signin import link_storage
 from ..api.base import client_for
 from ..backends.base import GameOAuth2, Profile
 from ..models import GameAccount
@@ -104,7 +104,7 @@ def _data_with_groups(
     except SocialAuthBaseException as error:
         if FETCHED_PROFILE in error.context:
             uid, profile = error.context[IDENTIFIED_UID], Profile(**error.context[FETCHED_PROFILE])
-            storing.store_profile(backend, account, uid, profile, keep_facts=True)
+            link_storage.store_profile(backend, account, uid, profile, keep_facts=True)
         if is_token_refusal(error) and backend.GROUP_SCOPE and IDENTIFIED_UID in error.context:
             return None
         raise

@@ -4,7 +4,7 @@ from itertools import islice
 from typing import Any
 
 from .._accounts.links import matches_sandbox_mode
-from .._signin import storing
+from .._signin import link_storage
 from ..backends._provider import GameBackend
 from ..models import GameAccount
 from .asking import Asking
@@ -17,7 +17,7 @@ def renew_profile(backend: GameBackend, account: GameAccount, data: dict[str, An
     if not (profile and profile.complete and profile.display_name):
         return "without a profile"
     # The run asks for less than a login does, and a site's subclass may have stored further facts.
-    storing.store_profile(backend, account, account.uid, profile, keep_facts=True)
+    link_storage.store_profile(backend, account, account.uid, profile, keep_facts=True)
     return "checked"
 
 

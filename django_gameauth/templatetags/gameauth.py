@@ -65,7 +65,7 @@ def _buttons(
         names = [name for name in names if name in never_link]
     # With the cookie's name, our script keeps a button working after someone else has signed in.
     cookies = dict.fromkeys(never_link, conf.readable_csrf_cookie_name())
-    last = last_used.read(request)
+    last = last_used.get_provider(request)
     return {
         "providers": [
             _provider(name, fields) | {"csrf_cookie": cookies.get(name), "last_used": name == last}
@@ -155,7 +155,7 @@ def gameauth_authorize_button(
             f"gameauth_authorize_button: {setting_name(provider, 'OPTIONAL_SCOPE')} and the "
             "argument scope need a backend that is built on GameOAuth2."
         )
-    button = scopes.authorize_button(backend, request.user, wanted) if backend else None
+    button = scopes.build_authorize_button(backend, request.user, wanted) if backend else None
     if button is None:
         return {}
     fields |= {REDIRECT_FIELD_NAME: next or request.get_full_path(), **button.fields}

@@ -15,7 +15,7 @@ from social_core.utils import PARTIAL_TOKEN_SESSION_NAME
 from social_django.models import Partial, UserSocialAuth
 
 from django_gameauth import providers
-from django_gameauth._signin.steps import IN_DEFAULT_PIPELINES, STAND_INS
+from django_gameauth._signin.steps import IN_DEFAULT_PIPELINES, STEP_OVERRIDES
 from django_gameauth._waiting_pages import paused_login
 from django_gameauth.backends.trackmania import TrackmaniaOAuth2
 
@@ -43,7 +43,7 @@ def warnings():
 
 
 @pytest.mark.repeats_except(step="social_core.pipeline.mail.mail_validation")
-@pytest.mark.parametrize("step", sorted({*STAND_INS, *IN_DEFAULT_PIPELINES}))
+@pytest.mark.parametrize("step", sorted({*STEP_OVERRIDES, *IN_DEFAULT_PIPELINES}))
 def test_a_step_that_has_gone_is_reported(monkeypatch, step):
     assert callable(import_string(step))
     assert not warnings()

@@ -7,7 +7,7 @@ from django.contrib.auth.models import Group, User
 from django.test import Client
 
 from django_gameauth import providers
-from django_gameauth._signin import storing
+from django_gameauth._signin import link_storage
 from django_gameauth.backends.discord import DiscordOAuth2
 from django_gameauth.models import GameAccount
 from django_gameauth.profiles import Profile
@@ -180,7 +180,7 @@ def test_a_link_that_was_renamed_during_the_call(gameauth, client):
     account = gameauth.sign_in(client, "contentdb", "Fern")
     gameauth.rename(account, "Moss")
     GameAccount.objects.get().sync_profile()
-    storing.store_profile(providers.load("contentdb"), account, "Fern", Profile("Next Fern"))
+    link_storage.store_profile(providers.load("contentdb"), account, "Fern", Profile("Next Fern"))
     assert names() == ["Moss"]
 
 

@@ -9,7 +9,7 @@ import pytest
 from social_core.pipeline import DEFAULT_AUTH_PIPELINE
 
 import django_gameauth
-from django_gameauth._signin.steps import STAND_INS
+from django_gameauth._signin.steps import STEP_OVERRIDES
 from django_gameauth.models import GameAccount
 from django_gameauth.testing import Sandbox
 
@@ -41,7 +41,7 @@ def test_the_way_through_the_code_names_real_functions_and_every_stand_in():
         module = f"django_gameauth.{file.replace('/', '.')}"
         assert callable(attrgetter(name)(import_module(module)))
         named.add(f"{module}.{name}")
-    assert set(STAND_INS.values()) <= named
+    assert set(STEP_OVERRIDES.values()) <= named
 
 
 def test_the_reference_names_what_exists():

@@ -19,5 +19,5 @@ def test_a_site_without_the_step_loads_nothing_of_it(tmp_path):
     project = manual.Project(tmp_path)
     project.manage("migrate")
     user, *loaded = project.manage("shell", "--no-imports", "-c", A_LOGIN).split()
-    ends = ("otp", "guard", "second_factor_form", "stock_backends", "_waiting_pages.second_factor")
+    ends = ("otp", "second_factor_gate", "second_factor_form", "_waiting_pages.second_factor")
     assert (user, [name for name in loaded if name.endswith(ends)]) == ("Fox", [])

@@ -15,8 +15,8 @@ from .._shared.types import Backend
 from .._shared.urls import connections_url, login_url
 from .._waiting_pages.base import PAGE_PARAMETER, reject_csrf_failure
 from .._waiting_pages.dispatch import prepare_partial_pipeline
-from . import announcing, intents
-from .attempts import refuse_prefetch
+from . import intents, success_messages
+from .attempts import reject_prefetch
 from .steps import REQUIRE_TOKEN
 
 # Set if one of our buttons connects this provider. A site's own form may have a message of its own.
@@ -29,17 +29,17 @@ def before_begin(request: HttpRequest, provider: str, *, is_stock: bool) -> Http
     if request.method != "POST":
         return None
     language = languages.activate_posted_language(request, request.POST)
-    press = intents.read(request.POST, request.user)
-    set_action(request, act := intents.act_of(press))
+    press = intents.parse_button(request.POST, request.user)
+    set_action(request, act := intents.action_for_button(press))
     if act == Action.SIGN_IN and request.user.is_authenticated:
         # Whoever pressed "Sign in" may not be the person who left this session open.
         if refusal := reject_csrf_failure(request):
             return refusal
         auth.logout(request)
     connecting = press["intent"] and act != Action.SIGN_IN
-    if connecting and not _is_for_this_user(request, press):
-        add_result_message(_backend(request, provider), messages.ERROR, "user_mismatch")
-        return redirect(_accounts_page(request) or login_url())
+    if connecting and not _was_pressed_for_current_user(request, press):
+        add_result_message(_load_backend(request, provider), messages.ERROR, "user_mismatch")
+        return redirect(_accounts_page_url(request) or login_url())
     if connecting:
         request.session[_CONNECTING.format(provider)] = True
     else:
@@ -50,33 +50,33 @@ def before_begin(request: HttpRequest, provider: str, *, is_stock: bool) -> Http
     return None
 
 
-def _is_for_this_user(request: HttpRequest, press: intents.Press) -> bool:
+def _was_pressed_for_current_user(request: HttpRequest, press: intents.ButtonData) -> bool:
     return request.user.is_authenticated and press["user"] == authenticated_user_id(request.user)
 
 
-def _accounts_page(request: HttpRequest) -> str | None:
+def _accounts_page_url(request: HttpRequest) -> str | None:
     return connections_url(request.POST.get(auth.REDIRECT_FIELD_NAME))
 
 
 def before_complete(request: HttpRequest, provider: str, *, is_stock: bool) -> HttpResponse | None:
     is_move = request.GET.get(PAGE_PARAMETER) == "move"
     if is_move or _CONNECTING.format(provider) in request.session:
-        announcing.watch_links(_backend(request, provider))
-    if refusal := refuse_prefetch(request):
+        success_messages.snapshot_links(_load_backend(request, provider))
+    if refusal := reject_prefetch(request):
         return refusal
     if is_stock:
         set_action(request, request.session.get(_ACT.format(provider), Action.UNKNOWN))
         languages.activate(request, request.session.get(_LANGUAGE.format(provider)))
-        _guard_a_stock_backends_pauses(_backend(request, provider))
+        _rewind_partials_if_second_factor_used(_load_backend(request, provider))
     is_for_a_page = PAGE_PARAMETER in request.GET
-    return prepare_partial_pipeline(_backend(request, provider)) if is_for_a_page else None
+    return prepare_partial_pipeline(_load_backend(request, provider)) if is_for_a_page else None
 
 
-def _guard_a_stock_backends_pauses(backend: Backend) -> None:
+def _rewind_partials_if_second_factor_used(backend: Backend) -> None:
     if REQUIRE_TOKEN in backend.strategy.get_pipeline(backend):
-        from .stock_backends import lead_older_pauses_back  # Loaded only where it is on.
+        from .stock_backend_otp import rewind_stored_partials  # Loaded only where it is on.
 
-        lead_older_pauses_back(backend)
+        rewind_stored_partials(backend)
 
 
 def before_disconnect(
@@ -86,23 +86,23 @@ def before_disconnect(
     set_action(request, Action.DISCONNECT)
     # A player whose session had expired would come back here with a GET after signing in.
     if request.method == "GET":
-        return _away_from_disconnect(request)
-    backend = _backend(request, provider)
-    if not _is_for_this_user(request, intents.read(request.POST, request.user)):
+        return _redirect_to_accounts_page(request)
+    backend = _load_backend(request, provider)
+    if not _was_pressed_for_current_user(request, intents.parse_button(request.POST, request.user)):
         add_result_message(backend, messages.ERROR, "user_mismatch")
-        return _away_from_disconnect(request)
+        return _redirect_to_accounts_page(request)
     if ours or intents.INTENT_FIELD in request.POST:
-        own = announcing.watch_links(backend)
+        own = success_messages.snapshot_links(backend)
         if not any(link_id in (None, link.pk) for link in own):
             add_result_message(backend, messages.INFO, "already finished")
     return None
 
 
-def _away_from_disconnect(request: HttpRequest) -> HttpResponse:
-    return redirect(_accounts_page(request) or settings.LOGIN_REDIRECT_URL)
+def _redirect_to_accounts_page(request: HttpRequest) -> HttpResponse:
+    return redirect(_accounts_page_url(request) or settings.LOGIN_REDIRECT_URL)
 
 
-def _backend(request: HttpRequest, provider: str) -> Backend:
+def _load_backend(request: HttpRequest, provider: str) -> Backend:
     from social_django.utils import load_strategy  # Importing it loads the models.
 
     return backend_classes()[provider](load_strategy(request))

@@ -10,16 +10,16 @@ from django.db import connections, router, transaction
 from .._accounts import links
 from .._grants import locking
 from .._shared.social_auth import link_model
-from .steps import ALLOWED_TO_DISCONNECT, STAND_INS, names_of
+from .steps import ALLOWED_TO_DISCONNECT, STEP_OVERRIDES, step_names
 
 REVOKE_TOKENS = "social_core.pipeline.disconnect.revoke_tokens"
 
 
-def run(
+def run_disconnect_pipeline(
     run_pipeline: Callable[..., Any], steps: list[str], start: int, /, *args: object, **context: Any
 ) -> Any:
     """Check the way in once more, under the user's lock, and delete in that same transaction."""
-    replaced, names = [STAND_INS.get(step, step) for step in steps], names_of(steps)
+    replaced, names = [STEP_OVERRIDES.get(step, step) for step in steps], step_names(steps)
     if ALLOWED_TO_DISCONNECT not in steps or "disconnect" not in names[start:]:
         return run_pipeline(replaced, start, *args, **context)
 

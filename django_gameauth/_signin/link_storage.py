@@ -29,7 +29,7 @@ class ReadsProfiles(Protocol):
     def name_changed(self, uid: str, profile: Profile) -> None: ...
 
 
-def surely_own_link(backend: Backend, uid: str) -> Link | None:
+def get_unambiguous_link(backend: Backend, uid: str) -> Link | None:
     """The player's link, unless only the pipeline can tell whether it is theirs."""
     link = get_link(backend, uid)
     if (
@@ -48,10 +48,10 @@ def store_profile(
     with locking.locked(link):
         if link.uid == uid:
             kept = extra_data.get_profile(link.extra_data).get("facts", {}) if keep_facts else {}
-            _put_profile(backend, link, replace(profile, facts=kept | profile.facts))
+            _set_profile(backend, link, replace(profile, facts=kept | profile.facts))
 
 
-def _put_profile(backend: ReadsProfiles, link: Link, profile: Profile) -> None:
+def _set_profile(backend: ReadsProfiles, link: Link, profile: Profile) -> None:
     before = links.display_name(link)
     link.extra_data = extra_data.with_profile(link.extra_data, profile)
     if links.display_name(link) != before:
@@ -59,7 +59,7 @@ def _put_profile(backend: ReadsProfiles, link: Link, profile: Profile) -> None:
 
 
 @sensitive_variables()
-def store(
+def store_login(
     backend: GameOAuth2,
     link: Link | None,
     response: LoginResponse,
@@ -69,7 +69,7 @@ def store(
     resumed: bool = False,
 ) -> dict[str, object]:
     """Store the login and the site's ``EXTRA_DATA``, and return the link's ``extra_data``."""
-    login = response.login(backend.name)
+    login = response.login_metadata(backend.name)
     asked = {name: asked[name] for name in asked if name not in extra_data.RESERVED_KEYS}
     if link is None:  # A step of the site's own is about to make the link.
         data = extra_data.with_profile(asked, backend.read_profile(response))
@@ -90,28 +90,28 @@ def store(
 
     check = backend.stored_grant_check
     if login and not is_outdated(rows.get_record(link)):
-        check.ask_provider(link, login, response.tokens)
+        check.verify_stored_grant(link, login, response.tokens)
     with locking.locked(link, send_signals=True) as held:
         link.extra_data = extra_data.with_stored_grant_keys(in_hand | asked, link.extra_data)
         if not is_outdated(held.record):
             if profile:
-                _put_profile(backend, link, profile)
+                _set_profile(backend, link, profile)
             if login:
                 record = replace(held.record, sandbox=login.sandbox) if new_link else held.record
-                held.record = check.record_after(record, login, response.tokens)
+                held.record = check.choose_record(record, login, response.tokens)
     return extra_data.decode(link.extra_data)
 
 
 @sensitive_variables()
-def store_without_login(backend: GameOAuth2, link: Link, response: LoginResponse) -> None:
+def store_unfinished_login(backend: GameOAuth2, link: Link, response: LoginResponse) -> None:
     """Store the tokens of a refused or waiting login, since the old ones may no longer work."""
     # On a shared computer, one user's button can come back with another user's account.
     if not backend.LOGIN_MAY_END_EARLIER_TOKENS and adds_scope_for_another_user(backend, link):
         return
     login, names = (
-        response.login(backend.name),
-        steps.names_of(backend.strategy.get_pipeline(backend)),
+        response.login_metadata(backend.name),
+        steps.step_names(backend.strategy.get_pipeline(backend)),
     )
     is_stored = login is None or login.at == rows.get_record(link).granted_at
     if not is_stored and "load_extra_data" in names:
-        store(backend, link, response, {})
+        store_login(backend, link, response, {})

@@ -14,7 +14,7 @@ from .._waiting_pages.second_factor import needs_second_factor
 from .steps import REQUIRE_TOKEN
 
 
-class Guard:
+class SecondFactorGate:
     """It looks at the user before each step and after the last, since any step can find one."""
 
     def __init__(
@@ -23,23 +23,25 @@ class Guard:
         self._steps, self._ask = steps, ask
         self._checked: User | None = None
 
-    def run(self, first: int, stop: int, context: PipelineKwargs) -> PipelineKwargs | HttpResponse:
+    def run_steps(
+        self, first: int, stop: int, context: PipelineKwargs
+    ) -> PipelineKwargs | HttpResponse:
         """Run these steps and update ``context``. The position after the last step only asks."""
         for index in range(first, stop):
             context["pipeline_index"] = index
-            if self._must_ask(index, context):
+            if self._needs_code_before_step(index, context):
                 return self._ask(index, context)
             if index < len(self._steps) and self._steps[index] != REQUIRE_TOKEN:
                 result = module_member(self._steps[index])(**context) or {}
                 if not isinstance(result, dict):
-                    _refuse_a_user_who_was_not_asked(result, context)
+                    _reject_unverified_user_result(result, context)
                     return result  # type: ignore[no-any-return]
                 if self._steps[index].endswith("create_user") and result.get("is_new"):
                     context["gameauth_made_user"] = authenticated_user_id(result.get("user"))
                 context.update(result)  # type: ignore[typeddict-item]
         return context
 
-    def _must_ask(self, next_step: int, context: PipelineKwargs) -> bool:
+    def _needs_code_before_step(self, next_step: int, context: PipelineKwargs) -> bool:
         user = context.get("user")
         is_at_our_step = REQUIRE_TOKEN in self._steps[next_step : next_step + 1]
         # A site may give each new user a device. Asking at once would leave them without a link.
@@ -53,7 +55,7 @@ class Guard:
         return needs_second_factor(context)
 
 
-def _refuse_a_user_who_was_not_asked(result: object, context: PipelineKwargs) -> None:
+def _reject_unverified_user_result(result: object, context: PipelineKwargs) -> None:
     """social-core signs a user in if a step returns them in place of a dict."""
     if isinstance(result, user_model(context["backend"])) and needs_second_factor(
         context | {"user": result}

@@ -18,7 +18,7 @@ _WATCHED = "gameauth_watched"
 
 
 @dataclass
-class _Watched:
+class _LinkSnapshot:
     backend: Backend
     links: QuerySet[Link]
     before: set[Link]
@@ -26,21 +26,21 @@ class _Watched:
     finished: Link | None = None
 
 
-def watch_links(backend: Backend) -> set[Link]:
+def snapshot_links(backend: Backend) -> set[Link]:
     """Remember the signed-in user's links at this provider, and return them."""
     request = require_request(backend)
     links = provider_links(backend).filter(user__pk=request.user.pk)
-    setattr(request, _WATCHED, watched := _Watched(backend, links, set(links)))
+    setattr(request, _WATCHED, watched := _LinkSnapshot(backend, links, set(links)))
     return watched.before
 
 
-def note_finished(request: HttpRequest | None, link: Link | None) -> None:
+def set_finished_link(request: HttpRequest | None, link: Link | None) -> None:
     if watched := getattr(request, _WATCHED, None):
         watched.finished = link
 
 
-def announce_changes(request: HttpRequest) -> None:
-    watched: _Watched | None = getattr(request, _WATCHED, None)
+def add_messages_for_changed_links(request: HttpRequest) -> None:
+    watched: _LinkSnapshot | None = getattr(request, _WATCHED, None)
     if watched is None:
         return
     after = set(watched.links.all())

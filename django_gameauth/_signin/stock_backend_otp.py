@@ -30,7 +30,7 @@ from .._waiting_pages.paused_login import (
     partials_since,
 )
 from .._waiting_pages.second_factor import SecondFactorPage, needs_second_factor
-from .guard import Guard
+from .second_factor_gate import SecondFactorGate
 from .steps import REQUIRE_TOKEN
 
 if TYPE_CHECKING:
@@ -41,10 +41,10 @@ if TYPE_CHECKING:
 def require_token(context: PipelineKwargs) -> object:
     backend, position = context["backend"], context["pipeline_index"]
     if state := context.get("gameauth_waiting_at"):
-        return _answer(backend, state)
+        return _handle_code_page_request(backend, state)
     since = context.pop("gameauth_second_factor_asked_at", None)  # By an earlier release.
     if since and "gameauth_second_factor" not in context:
-        return _answer(
+        return _handle_code_page_request(
             backend, SecondFactorPage.pause_for_user(position, context, since=since).login.state
         )
     if is_waiting_page_submission(
@@ -53,42 +53,44 @@ def require_token(context: PipelineKwargs) -> object:
         raise expired_error(backend)
     steps = list(backend.strategy.get_pipeline(backend))
     if steps[position] != REQUIRE_TOKEN:  # A step of the site's has called ours.
-        return _ask(position, context) if needs_second_factor(context) else None
-    return _run_the_rest(steps, position, context)
+        return _pause_for_code(position, context) if needs_second_factor(context) else None
+    return _run_remaining_steps(steps, position, context)
 
 
 @sensitive_variables()
-def _run_the_rest(steps: list[str], position: int, context: PipelineKwargs) -> object:
+def _run_remaining_steps(steps: list[str], position: int, context: PipelineKwargs) -> object:
     """Anything but a dict ends social-core's own run, so that no step runs twice."""
     backend, began = context["backend"], timezone.now()
-    guard = Guard(steps, lambda step, found: _ask(position, found | {"gameauth_next_step": step}))
+    guard = SecondFactorGate(
+        steps, lambda step, found: _pause_for_code(position, found | {"gameauth_next_step": step})
+    )
     # The site may have shortened its pipeline during a pause.
     first = min(context.pop("gameauth_next_step", position + 1), len(steps))
-    result = guard.run(first, len(steps) + 1, context)
+    result = guard.run_steps(first, len(steps) + 1, context)
     if isinstance(result, dict):
         # With no steps left, social-core only makes the user ready for their session.
-        return _or_nobody(backend.pipeline([], **result))
-    _lead_back(partials_since(began, backend, context.get("uid")), position)
+        return _deny_if_none(backend.pipeline([], **result))
+    _rewind_partials(partials_since(began, backend, context.get("uid")), position)
     return result
 
 
-def lead_older_pauses_back(backend: Backend) -> None:
+def rewind_stored_partials(backend: Backend) -> None:
     """A pause stores its step's position, and the site may have moved ``require_token`` since."""
     position = backend.strategy.get_pipeline(backend).index(REQUIRE_TOKEN)
     rows = primary_queryset(partial_model(backend)).filter(
         backend=backend.name, next_step__gt=position
     )
-    _lead_back((row for row in rows if row.pipeline_type == "authentication"), position)
+    _rewind_partials((row for row in rows if row.pipeline_type == "authentication"), position)
 
 
-def _lead_back(pauses: Iterable[Partial], position: int) -> None:
+def _rewind_partials(pauses: Iterable[Partial], position: int) -> None:
     for row in pauses:
         if row.next_step > position:
             row.kwargs.setdefault("gameauth_next_step", row.next_step)
             primary_queryset(type(row)).filter(pk=row.pk).update(next_step=position, data=row.data)
 
 
-def _ask(position: int, context: PipelineKwargs) -> HttpResponse:
+def _pause_for_code(position: int, context: PipelineKwargs) -> HttpResponse:
     page = SecondFactorPage.pause_for_user(position, context)
     page.login.copy_to_session_partial()
     # Some providers post their reply, and a browser could not reload a page at such a request.
@@ -96,7 +98,7 @@ def _ask(position: int, context: PipelineKwargs) -> HttpResponse:
 
 
 @sensitive_variables()
-def _answer(backend: Backend, state: str) -> object:
+def _handle_code_page_request(backend: Backend, state: str) -> object:
     strategy = backend.strategy
     token = strategy.session_get(PARTIAL_TOKEN_SESSION_NAME)
     entry: dict[str, Any] = get_session_entry(backend, state) or {}
@@ -110,10 +112,10 @@ def _answer(backend: Backend, state: str) -> object:
         raise
     if login := PausedLogin.find(backend, state):
         login.copy_to_session_partial()
-    return _or_nobody(outcome)
+    return _deny_if_none(outcome)
 
 
-def _or_nobody(outcome: object) -> object:
+def _deny_if_none(outcome: object) -> object:
     """If a step returned ``None``, social-core would go on and run the later steps again."""
     if outcome is None:
         raise PermissionDenied  # Django's authenticate() then returns None.
