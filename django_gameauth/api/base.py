@@ -61,21 +61,21 @@ class Client:
     get_access_token.alters_data = True  # type: ignore[attr-defined]  # Keeps it out of templates.
 
     def get(self, path: str, **options: Any) -> Any:
-        return self._json("GET", path, options)
+        return self._request_json("GET", path, options)
 
     def post(self, path: str, **options: Any) -> Any:
-        return self._json("POST", path, options)
+        return self._request_json("POST", path, options)
 
     def put(self, path: str, **options: Any) -> Any:
-        return self._json("PUT", path, options)
+        return self._request_json("PUT", path, options)
 
     def patch(self, path: str, **options: Any) -> Any:
-        return self._json("PATCH", path, options)
+        return self._request_json("PATCH", path, options)
 
     def delete(self, path: str, **options: Any) -> Any:
-        return self._json("DELETE", path, options)
+        return self._request_json("DELETE", path, options)
 
-    def _json(self, method: str, path: str, options: dict[str, Any]) -> Any:
+    def _request_json(self, method: str, path: str, options: dict[str, Any]) -> Any:
         reply = self.request(method, path, **options)
         if reply.status_code == 204 or (method != "GET" and not reply.content):
             return None
@@ -98,7 +98,7 @@ class Client:
 
         With ``scope``, a grant that lacks that scope is reported before any request is sent.
         """
-        method, url = method.upper(), self._url(path)
+        method, url = method.upper(), self._resolve_url(path)
         self.check_route(method, path, scope)
         return self.with_token(
             lambda token: self.backend.request(
@@ -146,7 +146,7 @@ class Client:
             value = self.backend.expect(value, dict).get(key)
         return [self.backend.expect(item, dict) for item in self.backend.expect(value, list)]
 
-    def _url(self, path: str) -> str:
+    def _resolve_url(self, path: str) -> str:
         root = self.backend.url(origin(self.backend.USER_DATA_URL) + "/")
         absolute = re.match(r"\s*([a-z][a-z0-9+.-]*:|[/\\]{2})", path, re.IGNORECASE)
         url = path if absolute else root + path.lstrip("/")

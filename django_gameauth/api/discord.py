@@ -1,7 +1,7 @@
 import re
 from typing import Any, NotRequired, TypedDict, cast
 
-from ..backends._discord_servers import full_member, member_path
+from ..backends._discord_servers import fetch_full_member, member_path
 from .base import Client
 
 __all__ = ["Connection", "DiscordClient", "Member", "Server", "User"]
@@ -63,19 +63,21 @@ class DiscordClient(Client):
 
     def servers(self) -> list[Server]:
         """List the player's servers, also as a guest or pending. It needs the scope ``guilds``."""
-        return self._list(f"{_ME}/guilds")
+        return self._get_list(f"{_ME}/guilds")
 
     def membership(self, server_id: str | int) -> Member | None:
         """Return the player as a full member, or ``None``. It needs ``guilds.members.read``."""
         if not re.fullmatch("[0-9]{1,20}", server := str(server_id).strip()):
             raise ValueError("A Discord server's id is a number.")
         path, scope = member_path(server), "guilds.members.read"
-        return cast(Member | None, full_member(self.backend, lambda: self.get(path, scope=scope)))
+        return cast(
+            Member | None, fetch_full_member(self.backend, lambda: self.get(path, scope=scope))
+        )
 
     def connections(self) -> list[Connection]:
         """List the player's connected accounts. It needs ``connections``."""
-        return self._list(f"{_ME}/connections")
+        return self._get_list(f"{_ME}/connections")
 
-    def _list(self, path: str) -> list[Any]:
+    def _get_list(self, path: str) -> list[Any]:
         reply = self.get(path)
         return [] if reply is None else self.objects(reply)  # Discord may send null for none.

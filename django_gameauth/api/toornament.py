@@ -14,14 +14,14 @@ __all__ = ["ToornamentClient"]
 Items = Iterator[dict[str, Any]]
 
 
-def _filter(value: object) -> str:
+def _format_filter_value(value: object) -> str:
     if isinstance(value, bool):
         return str(int(value))
     if isinstance(value, datetime):  # RFC 3339 needs an offset.
         aware = value if timezone.is_aware(value) else timezone.make_aware(value)
         return aware.isoformat(timespec="seconds")
     if isinstance(value, Iterable) and not isinstance(value, str):
-        return ",".join(map(_filter, value))
+        return ",".join(map(_format_filter_value, value))
     return str(value)
 
 
@@ -77,17 +77,26 @@ class ToornamentClient(Client):
         if not isinstance(page_size, int) or page_size < 1:
             raise ValueError("page_size must be a positive integer.")
         self.check_route("GET", path)
-        params = {name: _filter(value) for name, value in filters.items() if value is not None}
+        params = {
+            name: _format_filter_value(value)
+            for name, value in filters.items()
+            if value is not None
+        }
         # An empty filter would be ignored, and "these ids: none" would list everything.
-        return iter(()) if "" in params.values() else self._items(path, unit, page_size, params)
+        return (
+            iter(()) if "" in params.values() else self._iter_items(path, unit, page_size, params)
+        )
 
-    def _items(self, path: str, unit: str, size: int, params: dict[str, str]) -> Items:
+    def _iter_items(self, path: str, unit: str, size: int, params: dict[str, str]) -> Items:
         start, previous = 0, None
         while True:
-            reply = self._page(path, f"{unit}={start}-{start + size - 1}", params)
+            reply = self._fetch_page(path, f"{unit}={start}-{start + size - 1}", params)
             if reply is None:
                 # 416 is also the answer to a page that is too large. One item never is.
-                if size > 1 and self._page(path, f"{unit}={start}-{start}", params) is not None:
+                if (
+                    size > 1
+                    and self._fetch_page(path, f"{unit}={start}-{start}", params) is not None
+                ):
                     raise self.backend.malformed(f"A page of {size} was refused as too large.")
                 return
             page = self.objects(self.backend.decode(reply))
@@ -99,7 +108,9 @@ class ToornamentClient(Client):
             if not page or (start >= int(total[1]) if total else len(page) < size):
                 return
 
-    def _page(self, path: str, window: str, params: dict[str, str]) -> requests.Response | None:
+    def _fetch_page(
+        self, path: str, window: str, params: dict[str, str]
+    ) -> requests.Response | None:
         try:
             return self.request("GET", path, params=params, headers={"Range": window})
         except AuthProviderError as error:

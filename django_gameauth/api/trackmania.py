@@ -62,13 +62,13 @@ class MapRecord(TypedDict):
     timestamp: str
 
 
-def _distinct(values: Iterable[object]) -> list[str]:
+def _distinct_strings(values: Iterable[object]) -> list[str]:
     if isinstance(values, str | bytes):
         raise TypeError("Pass a list, not a single string.")
     return list(dict.fromkeys(str(value) for value in values if value is not None))
 
 
-def _batches(values: list[str], size: int) -> Iterator[list[str]]:
+def _unique_batches(values: list[str], size: int) -> Iterator[list[str]]:
     wanted: dict[str, str] = {}
     for value in filter(None, map(str.strip, values)):
         wanted.setdefault(value.lower(), value)
@@ -90,17 +90,19 @@ class TrackmaniaClient(Client):
 
     def display_names(self, account_ids: Iterable[str | UUID]) -> dict[str, str]:
         """Return ``{id: name}``, keyed as you spelled the ids. Unknown ones are left out."""
-        return self._convert("/api/display-names", "accountId[]", _distinct(account_ids))
+        return self._fetch_name_mapping(
+            "/api/display-names", "accountId[]", _distinct_strings(account_ids)
+        )
 
     def account_ids(self, display_names: Iterable[str]) -> dict[str, str]:
         """Return ``{name: id}``, keyed as you spelled the names. Unknown ones are left out."""
-        return self._convert(
-            "/api/display-names/account-ids", "displayName[]", _distinct(display_names)
+        return self._fetch_name_mapping(
+            "/api/display-names/account-ids", "displayName[]", _distinct_strings(display_names)
         )
 
-    def _convert(self, path: str, parameter: str, values: list[str]) -> dict[str, str]:
+    def _fetch_name_mapping(self, path: str, parameter: str, values: list[str]) -> dict[str, str]:
         found = {}
-        for batch in _batches(values, NAMES_PER_REQUEST):
+        for batch in _unique_batches(values, NAMES_PER_REQUEST):
             reply = self.get(path, params={parameter: batch})
             if reply != []:  # Its way of saying that nothing matched.
                 for key, value in self.backend.expect(reply, dict).items():
@@ -135,7 +137,7 @@ class TrackmaniaClient(Client):
     def map_records(self, map_ids: Iterable[str | UUID]) -> list[MapRecord]:
         """List the player's records by map UUID (not the UID). It needs ``read_favorite``."""
         records = []
-        for batch in _batches(_distinct(map_ids), MAPS_PER_REQUEST):
+        for batch in _unique_batches(_distinct_strings(map_ids), MAPS_PER_REQUEST):
             records += self.objects(self.get("/api/user/map-records", params={"mapId[]": batch}))
         return records
 
@@ -147,7 +149,7 @@ def player_names(ids: Iterable[str | UUID]) -> dict[str, str]:
     remembered for five minutes. During an outage it returns what the cache has. It raises only if
     the Trackmania backend is not enabled or has no keys.
     """
-    keys = {given: given.strip().lower() for given in _distinct(ids)}
+    keys = {given: given.strip().lower() for given in _distinct_strings(ids)}
     backend = providers.load_oauth2("trackmania")
     backend.get_key_and_secret()
     names = DisplayNameCache.for_imitation(backend.imitation()).get_or_fetch(

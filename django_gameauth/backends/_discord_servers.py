@@ -21,11 +21,11 @@ def member_path(server: str) -> str:
     return f"/api/v10/users/@me/guilds/{server}/member"
 
 
-def full_member(backend: GameOAuth2, ask: Callable[[], object]) -> dict[str, Any] | None:
+def fetch_full_member(backend: GameOAuth2, ask: Callable[[], object]) -> dict[str, Any] | None:
     """The reply of ``ask``, or ``None`` for a stranger, a guest or a pending member."""
     try:
         with suppress_refusal_logs():
-            member = backend.expect(_with_one_retry(ask), dict)
+            member = backend.expect(_retry_once_if_throttled(ask), dict)
     except AuthProviderError as error:
         # Anything else, such as a 429 or a block page, says nothing about the player.
         if error.status_code == 404 and error.provider_code in _UNKNOWN_SERVER_OR_MEMBER:
@@ -36,7 +36,7 @@ def full_member(backend: GameOAuth2, ask: Callable[[], object]) -> dict[str, Any
     return None if member.get("pending") or is_guest else member
 
 
-def _with_one_retry(ask: Callable[[], object]) -> object:
+def _retry_once_if_throttled(ask: Callable[[], object]) -> object:
     """Ask once more if Discord throttles the call for at most a second."""
     try:
         return ask()
@@ -48,20 +48,20 @@ def _with_one_retry(ask: Callable[[], object]) -> object:
     return ask()
 
 
-class Servers:
+class ServerMemberships:
     def __init__(self, backend: GameOAuth2, access_token: str) -> None:
         self._backend, self._headers = backend, backend.api_headers(access_token)
 
-    def groups(self, named: list[str]) -> list[str]:
+    def fetch_groups(self, named: list[str]) -> list[str]:
         """The player's groups in the servers that are named. The route is tightly limited."""
         servers = dict.fromkeys(group.split(":")[1] for group in named if ":" in group)
         sound = (server for server in servers if re.fullmatch("[0-9]{1,20}", server))
-        return [group for server in sound for group in self._groups_in(server)]
+        return [group for server in sound for group in self._fetch_groups_in_server(server)]
 
     @sensitive_variables()
-    def _groups_in(self, server: str) -> list[str]:
+    def _fetch_groups_in_server(self, server: str) -> list[str]:
         backend, url = self._backend, self._backend.url(f"https://discord.com{member_path(server)}")
-        member = full_member(backend, lambda: backend.get_json(url, headers=self._headers))
+        member = fetch_full_member(backend, lambda: backend.get_json(url, headers=self._headers))
         if member is None:
             return []
         # Discord leaves out the role @everyone, whose id is the server's.

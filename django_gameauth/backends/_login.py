@@ -42,7 +42,7 @@ if TYPE_CHECKING:
 
 logger = logging.getLogger(__name__)
 
-_PLANS_FOR_THE_INACTIVE = ("INACTIVE_USER_URL", "INACTIVE_USER_LOGIN", "ALLOW_INACTIVE_USERS_LOGIN")
+_INACTIVE_USER_SETTINGS = ("INACTIVE_USER_URL", "INACTIVE_USER_LOGIN", "ALLOW_INACTIVE_USERS_LOGIN")
 
 
 class GameLoginMixin(BaseAuth[HttpResponse]):
@@ -142,10 +142,10 @@ class GameLoginMixin(BaseAuth[HttpResponse]):
         """Return what the step ``user_details`` may copy to the user. It skips any ``None``."""
         return details
 
-    def _uid_in(self, response: dict[str, object]) -> str:
+    def _uid_from_response(self, response: dict[str, object]) -> str:
         return str(self.get_user_id(self.get_user_details(response), response))  # type: ignore[no-untyped-call]
 
-    def _introduce(self, response: dict[str, object]) -> ProviderIdentity:
+    def _read_identity(self, response: dict[str, object]) -> ProviderIdentity:
         profile = self.read_profile(response)
         address = self.get_email_verified(response) and self.get_user_details(response).get("email")
         return {"profile": vars(profile), "verified_email": address or ""}
@@ -183,7 +183,7 @@ class GameLoginMixin(BaseAuth[HttpResponse]):
             return refusal
         if (state := dispatch.waiting_login_state(self)) is not None:
             self._attempts.restore_for_waiting_page(state)
-            return dispatch.dispatch_to_page(self, state, self._introduce)
+            return dispatch.dispatch_to_page(self, state, self._read_identity)
         finish = partial(super().auth_complete, *args, **kwargs)
         return self._attempts.complete(finish, kwargs.get("user"))  # type: ignore[arg-type]
 
@@ -195,8 +195,8 @@ class GameLoginMixin(BaseAuth[HttpResponse]):
             self._attempts.restore_for_resumed_step(kwargs.get("gameauth_attempt", {}))
             return super().run_authentication(*args, **kwargs | {"gameauth_resumed": True})
         response, attempt = kwargs["response"], self._attempts.current
-        uid, player = self._uid_in(response), self._introduce(response)
-        self._before_login(uid)
+        uid, player = self._uid_from_response(response), self._read_identity(response)
+        self._resolve_renames(uid)
         origin = AttemptContext(
             state=attempt.get("state"),
             user=attempt.get("user"),
@@ -206,7 +206,7 @@ class GameLoginMixin(BaseAuth[HttpResponse]):
             sandbox=conf.uses_sandbox(self),
         )
         kwargs |= {"gameauth_attempt": origin, "gameauth_player": player}
-        keep, outcome = partial(self._keep_what_the_provider_said, uid, response), None
+        keep, outcome = partial(self._save_after_unfinished_login, uid, response), None
         rollback.repeat_if_rolled_back(keep, router.db_for_write(link_model(self)))
         try:
             name = player["profile"]["display_name"] or uid
@@ -217,24 +217,24 @@ class GameLoginMixin(BaseAuth[HttpResponse]):
                 keep(with_groups=not self.has_synced_groups)
         return outcome
 
-    def _before_login(self, uid: str) -> None:
+    def _resolve_renames(self, uid: str) -> None:
         """Settle whose link this id has. Only an id that can change needs it."""
 
     @sensitive_variables()
-    def _keep_what_the_provider_said(
+    def _save_after_unfinished_login(
         self, uid: str, response: dict[str, object], *, with_groups: bool = True
     ) -> None:
         """Store new tokens and lost groups, although the login was refused or has to wait."""
         try:
             if link := link_storage.get_unambiguous_link(self, uid):
-                self._keep_grant(link, response)
+                self._save_tokens_of_unfinished_login(link, response)
                 uses_groups = with_groups and group_settings.active_groups_map(self)
                 if uses_groups and (told := self.get_user_groups(response)) is not None:
                     group_records.remove_lost_groups(self, link, told)
         except (DatabaseError, SocialAuthBaseException) as error:  # Do not hide the login's error.
             logger.info("%s: nothing was kept of a failed login: %s", self.name, describe(error))
 
-    def _keep_grant(self, link: Link, response: dict[str, object]) -> None:
+    def _save_tokens_of_unfinished_login(self, link: Link, response: dict[str, object]) -> None:
         """Store the tokens of such a login, for a backend whose tokens are in our table."""
 
     def _began_in_sandbox(self, context: PipelineKwargs) -> bool | None:
@@ -256,9 +256,9 @@ class GameLoginMixin(BaseAuth[HttpResponse]):
             sentence = "The sandbox was turned on or off while this login was paused."
             raise AuthSessionError(self, sentence, stage="pipeline")
         if "gameauth_player" not in context:
-            context["gameauth_player"] = self._introduce(context["response"])
+            context["gameauth_player"] = self._read_identity(context["response"])
         run = PipelineRunner(super().run_pipeline, list(pipeline), pipeline_index)  # type: ignore[arg-type]
-        return run(context, partial(self._uid_in, context["response"]))
+        return run(context, partial(self._uid_from_response, context["response"]))
 
     def pipeline(self, *args: Any, **kwargs: Any) -> Any:
         user: Any = super().pipeline(*args, **kwargs)
@@ -272,7 +272,7 @@ class GameLoginMixin(BaseAuth[HttpResponse]):
         # Unless the site has a plan for them, social-core turns inactive users away without a word.
         if not isinstance(user, Model) or is_active(cast("User", user)):
             return user
-        if any(map(self.setting, _PLANS_FOR_THE_INACTIVE)):
+        if any(map(self.setting, _INACTIVE_USER_SETTINGS)):
             return user
         if not getattr(user, "is_new", False):
             raise AuthPolicyError(self, "The user is inactive.", stage="pipeline")

@@ -33,7 +33,7 @@ FIELDS = ("ns", "mode", "sig", *SIGNED.split(","))
 NONCE_SECONDS, STATE_SECONDS, STATES_PER_SESSION = 300, 1800, 10
 
 
-class _States(BaseAuth[HttpResponse]):
+class _OpenIdStateMixin(BaseAuth[HttpResponse]):
     """OpenID has no ``state``, so ours travels in ``return_to``, which the provider signs."""
 
     def transaction_key(self, state: str) -> str:
@@ -62,7 +62,7 @@ class _States(BaseAuth[HttpResponse]):
         raise NotImplementedError
 
 
-class GameOpenId(GameBackend, _States):
+class GameOpenId(GameBackend, _OpenIdStateMixin):
     #: The provider's one address, for the player's browser and for our question.
     ENDPOINT: ClassVar[str]
 
@@ -80,7 +80,7 @@ class GameOpenId(GameBackend, _States):
         imitation = self.imitation()
         return imitation.consent_url() if imitation else self.url(self.ENDPOINT)
 
-    def _return_to(self, state: str | None) -> str:
+    def _return_to_url(self, state: str | None) -> str:
         return f"{self.redirect_uri}?{urlencode({'state': state})}"
 
     def auth_url(self) -> str:
@@ -90,30 +90,30 @@ class GameOpenId(GameBackend, _States):
             "mode": "checkid_setup",
             "claimed_id": f"{NS}/identifier_select",
             "identity": f"{NS}/identifier_select",
-            "return_to": self._return_to(self.get_or_create_state()),
+            "return_to": self._return_to_url(self.get_or_create_state()),
             "realm": origin(str(self.redirect_uri)) + "/",
         }
-        return f"{self.authorization_url()}?{urlencode(_prefixed(fields))}"
+        return f"{self.authorization_url()}?{urlencode(_with_openid_prefix(fields))}"
 
     def verified_player(self) -> dict[str, Any]:
         """The provider's "valid" is not enough, so every other check comes before we ask it."""
-        fields = self._read_reply()
+        fields = self._parse_callback_fields()
         if fields["ns"] != NS or fields["mode"] != "id_res":
-            raise self._forged("ns or mode")
+            raise self._invalid_reply_error("ns or mode")
         if fields["op_endpoint"] not in (self.ENDPOINT, self.url(self.ENDPOINT)):
-            raise self._forged("op_endpoint")
+            raise self._invalid_reply_error("op_endpoint")
         uid = self.uid_in_claim(fields["claimed_id"])
         if uid is None or fields["identity"] != fields["claimed_id"]:
-            raise self._forged("claimed_id")
+            raise self._invalid_reply_error("claimed_id")
         if fields["signed"] != SIGNED:
-            raise self._forged("signed")
-        if fields["return_to"] != self._return_to(self._take_state()):
-            raise self._forged("return_to")
-        self._use_nonce(fields["response_nonce"])
-        self._ask_provider(fields)
+            raise self._invalid_reply_error("signed")
+        if fields["return_to"] != self._return_to_url(self._pop_state()):
+            raise self._invalid_reply_error("return_to")
+        self._consume_nonce(fields["response_nonce"])
+        self._check_authentication(fields)
         return self.data_for_login(uid)
 
-    def _read_reply(self) -> dict[str, str]:
+    def _parse_callback_fields(self) -> dict[str, str]:
         request = require_request(self)
         mode = request.GET.get("openid.mode")
         if mode == "cancel":
@@ -124,18 +124,21 @@ class GameOpenId(GameBackend, _States):
         given = {
             key: values for key, values in request.GET.lists() if key.lower().startswith("openid")
         }
-        if request.method != "GET" or given.keys() != _prefixed(dict.fromkeys(FIELDS, "")).keys():
-            raise self._forged("set of fields")
+        if (
+            request.method != "GET"
+            or given.keys() != _with_openid_prefix(dict.fromkeys(FIELDS, "")).keys()
+        ):
+            raise self._invalid_reply_error("set of fields")
         if any(len(values) > 1 for _key, values in request.GET.lists()):
-            raise self._forged("set of fields")
+            raise self._invalid_reply_error("set of fields")
         fields = {name: str(request.GET[f"openid.{name}"]) for name in FIELDS}
         for name in ("sig", "response_nonce"):  # A "+" that was not escaped arrives as a space.
             fields[name] = fields[name].replace(" ", "+")
         if not all(re.fullmatch(r"[!-~]{1,2000}", value) for value in fields.values()):
-            raise self._forged("text")
+            raise self._invalid_reply_error("text")
         return fields
 
-    def _take_state(self) -> str:
+    def _pop_state(self) -> str:
         state = self.get_request_state() or ""
         entry = self.strategy.session_pop(self.transaction_key(state))
         if not entry:
@@ -144,27 +147,27 @@ class GameOpenId(GameBackend, _States):
             raise AuthSessionError(self, code="state_mismatch", stage="callback")
         return state
 
-    def _use_nonce(self, nonce: str) -> None:
+    def _consume_nonce(self, nonce: str) -> None:
         try:
             made = datetime.strptime(nonce[:20], "%Y-%m-%dT%H:%M:%SZ").replace(tzinfo=UTC)
         except ValueError:
-            raise self._forged("response_nonce") from None
+            raise self._invalid_reply_error("response_nonce") from None
         if abs(time.time() - made.timestamp()) > NONCE_SECONDS:
-            raise self._forged("response_nonce, or this server's clock,")
+            raise self._invalid_reply_error("response_nonce, or this server's clock,")
         nonces, scope = nonce_model(self), f"gameauth.openid.{self.name}"
         nonces.objects.filter(server_url=scope, timestamp__lt=time.time() - 3600).delete()
         salt = hashlib.sha256(nonce.encode()).hexdigest()
         use = partial(nonces.use, scope, int(made.timestamp()), salt)
         if not use():
-            raise self._forged("response_nonce")
+            raise self._invalid_reply_error("response_nonce")
         rollback.repeat_if_rolled_back(use, router.db_for_write(nonces))
 
-    def _ask_provider(self, fields: dict[str, str]) -> None:
+    def _check_authentication(self, fields: dict[str, str]) -> None:
         # Steam has at times refused this call without the two headers.
         headers = {"Accept": "text/plain"} | dict.fromkeys(
             ("Origin", "Referer"), origin(self.ENDPOINT)
         )
-        form = _prefixed(fields | {"mode": "check_authentication"})
+        form = _with_openid_prefix(fields | {"mode": "check_authentication"})
         reply = self.request(
             self.url(self.ENDPOINT),
             method="POST",
@@ -179,14 +182,16 @@ class GameOpenId(GameBackend, _States):
                 "The reply to check_authentication is not OpenID.", "token_exchange"
             )
         if verdicts != ["is_valid:true"]:
-            raise self._forged("signature", "invalid_signature")
+            raise self._invalid_reply_error("signature", "invalid_signature")
 
-    def _forged(self, part: str, code: str = "invalid_claim") -> SocialAuthBaseException:
+    def _invalid_reply_error(
+        self, part: str, code: str = "invalid_claim"
+    ) -> SocialAuthBaseException:
         sentence = f"The OpenID reply's {part} is not right."
         return AuthResponseError(
             self, sentence, code=code, recovery="restart_login", stage="callback"
         )
 
 
-def _prefixed(fields: dict[str, str]) -> dict[str, str]:
+def _with_openid_prefix(fields: dict[str, str]) -> dict[str, str]:
     return {f"openid.{name}": value for name, value in fields.items()}

@@ -194,7 +194,7 @@ class GameBackend(GameLoginMixin):
     def name_changed(self, uid: str, profile: Profile) -> None:
         """Called when a login or a sync stores a name that the link did not have."""
 
-    def _uid_in(self, response: dict[str, object]) -> str:
+    def _uid_from_response(self, response: dict[str, object]) -> str:
         return self.get_user_id({}, response)
 
     @property

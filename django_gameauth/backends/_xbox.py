@@ -48,20 +48,24 @@ MESSAGES = {
 
 
 @sensitive_variables()
-def identity_token(backend: GameOAuth2, microsoft_token: str, relying_party: str) -> str:
+def fetch_identity_token(backend: GameOAuth2, microsoft_token: str, relying_party: str) -> str:
     ticket = {
         "AuthMethod": "RPS",
         "SiteName": "user.auth.xboxlive.com",
         "RpsTicket": f"d={microsoft_token}",
     }
-    user_token, _hash = _token(backend, USER_URL, "http://auth.xboxlive.com", ticket)
+    user_token, _hash = _fetch_token_and_user_hash(
+        backend, USER_URL, "http://auth.xboxlive.com", ticket
+    )
     properties = {"SandboxId": "RETAIL", "UserTokens": [user_token]}
-    token, user_hash = _token(backend, XSTS_URL, relying_party, properties)
+    token, user_hash = _fetch_token_and_user_hash(backend, XSTS_URL, relying_party, properties)
     return f"XBL3.0 x={user_hash};{token}"
 
 
 @sensitive_variables()
-def _token(backend: GameOAuth2, url: str, party: str, properties: object) -> tuple[str, str]:
+def _fetch_token_and_user_hash(
+    backend: GameOAuth2, url: str, party: str, properties: object
+) -> tuple[str, str]:
     body = {"RelyingParty": party, "TokenType": "JWT", "Properties": properties}
     headers = {"x-xbl-contract-version": "1"}
     reply: Any = backend.get_json(backend.url(url), "POST", json=body, headers=headers)

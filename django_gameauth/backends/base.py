@@ -237,11 +237,11 @@ class GameOAuth2(GameBackend, BaseOAuth2[HttpResponse]):
         """Fetch the profile for the daily run. Where ids can change, it has confirmed ``uid``."""
         return self.user_data(access_token)
 
-    def _fetches_groups(self, arguments: Mapping[str, object]) -> bool:
+    def _should_fetch_groups(self, arguments: Mapping[str, object]) -> bool:
         return bool(arguments.get("with_groups", "scopes" in arguments)) and self.needs_groups()
 
     @contextmanager
-    def _asking_more_about(self, data: dict[str, Any]) -> Iterator[None]:
+    def _tag_errors_with_uid(self, data: dict[str, Any]) -> Iterator[None]:
         """An error in this block notes that the token has worked, and whose it is."""
         try:
             yield
@@ -321,7 +321,7 @@ class GameOAuth2(GameBackend, BaseOAuth2[HttpResponse]):
             # A token without the scope for groups would hide a demotion from the daily run.
             has_scope = self.GROUP_SCOPE in (tokens.scopes or ()) and not is_token_refusal(error)
             if (uid := error.context.get(IDENTIFIED_UID)) and (has_scope or not self.GROUP_SCOPE):
-                self._keep_only_tokens(
+                self._save_tokens_after_failed_call(
                     str(uid), LoginResponse.from_token_reply({}, reply, tokens, login)
                 )
             raise
@@ -331,18 +331,18 @@ class GameOAuth2(GameBackend, BaseOAuth2[HttpResponse]):
         return self.strategy.authenticate(self, *args, response=response, **kwargs)
 
     @sensitive_variables()
-    def _keep_only_tokens(self, uid: str, response: LoginResponse) -> None:
+    def _save_tokens_after_failed_call(self, uid: str, response: LoginResponse) -> None:
         """The provider has said who the player is, and a further call has failed."""
         with suppress(DatabaseError, SocialAuthBaseException):  # Do not hide the login's error.
-            self._before_login(uid)
-            keep = partial(self._keep_what_the_provider_said, uid, response, with_groups=False)
+            self._resolve_renames(uid)
+            keep = partial(self._save_after_unfinished_login, uid, response, with_groups=False)
             rollback.write_despite_rollback(keep, router.db_for_write(link_model(self)))
 
-    def _before_login(self, uid: str) -> None:
+    def _resolve_renames(self, uid: str) -> None:
         if self.ID_CAN_CHANGE:
             RenameTracker(self).resolve_before_login(uid)
 
-    def _keep_grant(self, link: Link, response: dict[str, Any]) -> None:
+    def _save_tokens_of_unfinished_login(self, link: Link, response: dict[str, Any]) -> None:
         # If the link had no token, we could not check that its name still belongs to this player.
         if not self.ID_CAN_CHANGE or rows.get_record(link).pair:
             link_storage.store_unfinished_login(self, link, LoginResponse.of(response))

@@ -12,7 +12,7 @@ from .base import GameOAuth2, Profile, failures
 HOST = "https://content.luanti.org"
 
 # ContentDB has sentences where others have error codes, and it never answers 401.
-_SENTENCES = {
+_FAILURES_BY_MESSAGE = {
     "client_id and/or client_secret is incorrect": failures.BAD_CLIENT,
     "Missing client_id": failures.BAD_CLIENT,
     "Missing client_secret": failures.BAD_CLIENT,
@@ -55,10 +55,12 @@ class ContentDBOAuth2(GameOAuth2):
     def classify(
         self, body: dict[str, object], stage: ErrorStage, status: int | None
     ) -> failures.Failure:
-        return _SENTENCES.get(one_line(body.get("error"))) or super().classify(body, stage, status)
+        return _FAILURES_BY_MESSAGE.get(one_line(body.get("error"))) or super().classify(
+            body, stage, status
+        )
 
     def is_own_refusal(self, body: dict[str, object]) -> bool:
-        return one_line(body.get("error")) in _SENTENCES
+        return one_line(body.get("error")) in _FAILURES_BY_MESSAGE
 
     @sensitive_variables()
     def current_user_id(self, access_token: str) -> str:
@@ -71,7 +73,7 @@ class ContentDBOAuth2(GameOAuth2):
     def user_data(self, access_token: str, *args: object, **kwargs: object) -> dict[str, Any]:
         username = self.current_user_id(access_token)
         try:
-            with self._asking_more_about({"username": username}):
+            with self._tag_errors_with_uid({"username": username}):
                 return self.profile_data(access_token, username)
         except AuthException:
             if self.needs_groups():

@@ -11,7 +11,7 @@ from social_core.exceptions import ErrorStage
 from .. import __version__
 from .._accounts import group_settings
 from .._shared.text import origin, web_url
-from ._discord_servers import API, Servers
+from ._discord_servers import API, ServerMemberships
 from .base import GameOAuth2, Profile, failures
 
 CDN = "https://cdn.discordapp.com"
@@ -88,9 +88,9 @@ class DiscordOAuth2(GameOAuth2):
     def user_data(self, access_token: str, *args: object, **kwargs: object) -> dict[str, Any]:
         data = super().user_data(access_token)
         data.pop("server_groups", None)
-        if self._fetches_groups(kwargs):
-            with self._asking_more_about(data):
-                data["server_groups"] = Servers(self, access_token).groups(
+        if self._should_fetch_groups(kwargs):
+            with self._tag_errors_with_uid(data):
+                data["server_groups"] = ServerMemberships(self, access_token).fetch_groups(
                     group_settings.configured_groups(self)
                 )
         return data

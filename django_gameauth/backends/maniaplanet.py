@@ -42,9 +42,9 @@ class ManiaPlanetOAuth2(GameOAuth2):
     def user_data(self, access_token: str, *args: object, **kwargs: Any) -> dict[str, Any]:
         data = super().user_data(access_token)
         wanted = self.EMAIL_SCOPE in (kwargs.get("scopes") or ())
-        return data | {"email": self._email(access_token) if wanted else None}
+        return data | {"email": self._fetch_email(access_token) if wanted else None}
 
-    def _email(self, access_token: str) -> object:
+    def _fetch_email(self, access_token: str) -> object:
         try:
             reply = self.get_json(self.url(self.EMAIL_URL), headers=self.api_headers(access_token))
         except AuthException:

@@ -24,7 +24,7 @@ MICROSOFT = "https://login.microsoftonline.com/consumers/oauth2/v2.0"
 SERVICES = "https://api.minecraftservices.com"
 DEADLINE_SECONDS = 10  # This is for all five calls, which go to four hosts.
 _OFFLINE_SCOPES = ("offline_access", "XboxLive.offline_access")
-_PLAYER_IS_NEEDED = ("interaction_required", "consent_required", "login_required")
+_REAUTHENTICATION_ERRORS = ("interaction_required", "consent_required", "login_required")
 
 
 class MinecraftOAuth2(GameOAuth2, BaseOAuth2PKCE):  # type: ignore[type-arg]
@@ -82,7 +82,7 @@ class MinecraftOAuth2(GameOAuth2, BaseOAuth2PKCE):  # type: ignore[type-arg]
             return AuthPolicyError, _xbox.REFUSALS.get(str(body["XErr"]), "xbox_refused")
         if status == 403 and str(body.get("errorMessage")).startswith("Invalid app registration"):
             return AuthConfigurationError, "app_not_approved"
-        if stage == "refresh" and body.get("error") in _PLAYER_IS_NEEDED:
+        if stage == "refresh" and body.get("error") in _REAUTHENTICATION_ERRORS:
             return AuthCredentialError, "reauthentication_required"
         if stage in ("token_exchange", "refresh") and body.get("error") == "invalid_request":
             return failures.BAD_CLIENT  # For a stale code or token, Microsoft says invalid_grant.
@@ -97,7 +97,9 @@ class MinecraftOAuth2(GameOAuth2, BaseOAuth2PKCE):  # type: ignore[type-arg]
     def user_data(self, access_token: str, *args: object, **kwargs: object) -> dict[str, Any]:
         """The game's token plays as the person, so it never leaves this method."""
         with self.one_deadline(DEADLINE_SECONDS):
-            identity = _xbox.identity_token(self, access_token, "rp://api.minecraftservices.com/")
+            identity = _xbox.fetch_identity_token(
+                self, access_token, "rp://api.minecraftservices.com/"
+            )
             url, body = self.url(self.GAME_LOGIN_URL), {"identityToken": identity}
             reply = self.expect(self.get_json(url, "POST", json=body), dict)
             if not (game_token := read_token(reply.get("access_token"))):

@@ -101,7 +101,7 @@ class SteamOpenId(GameOpenId):
         field = get_field_or_none(user_model(self), "player")
         is_mapped = "player" in self.setting("USER_FIELD_MAPPING", {})
         is_wanted = (is_mapped or isinstance(field, JSONField)) and details.get("player")
-        return self._worth_storing(details) | ({} if is_wanted else {"player": None})
+        return self._without_fallback_username(details) | ({} if is_wanted else {"player": None})
 
     def extra_data(
         self,
@@ -111,10 +111,10 @@ class SteamOpenId(GameOpenId):
         details: dict[str, Any],
         pipeline_kwargs: dict[str, Any],
     ) -> dict[str, Any]:
-        details = self._worth_storing(details)
+        details = self._without_fallback_username(details)
         return super().extra_data(user, uid, response, details, pipeline_kwargs)
 
-    def _worth_storing(self, details: dict[str, Any]) -> dict[str, Any]:
+    def _without_fallback_username(self, details: dict[str, Any]) -> dict[str, Any]:
         """After a failed call the username is made from the id, and must not replace a real one."""
         has_failed = self.has_public_profiles() and not details.get("player")
         return details | {"username": None} if has_failed else details

@@ -31,7 +31,7 @@ def account_id(login: str) -> str:
     return str(UUID(bytes=base64.urlsafe_b64decode(login + "==")))
 
 
-def _with_current_names(data: dict[str, Any]) -> dict[str, Any]:
+def _with_current_field_names(data: dict[str, Any]) -> dict[str, Any]:
     names = {"accountId": "account_id", "displayName": "display_name"}
     return data | {name: data.get(older) for name, older in names.items() if data.get(name) is None}
 
@@ -66,14 +66,14 @@ class TrackmaniaOAuth2(GameOAuth2):
 
     @sensitive_variables()
     def user_data(self, access_token: str, *args: object, **kwargs: object) -> dict[str, Any]:
-        data = _with_current_names(super().user_data(access_token))
-        if self._fetches_groups(kwargs):
-            with self._asking_more_about(data):
-                data["club_ids"] = self._club_ids(access_token)
+        data = _with_current_field_names(super().user_data(access_token))
+        if self._should_fetch_groups(kwargs):
+            with self._tag_errors_with_uid(data):
+                data["club_ids"] = self._fetch_club_ids(access_token)
         return data
 
     @sensitive_variables()
-    def _club_ids(self, access_token: str) -> list[str]:
+    def _fetch_club_ids(self, access_token: str) -> list[str]:
         if self.GROUP_SCOPE not in self.get_scope():
             setting = self.setting_name("SCOPE")
             raise misconfigured(f"Groups need the scope 'clubs' in {setting}.", setting)
@@ -97,9 +97,9 @@ class TrackmaniaOAuth2(GameOAuth2):
             facts["login"] = game_login(data["accountId"])
         return Profile(display_name=data.get("displayName"), facts=facts)
 
-    def _uid_in(self, response: dict[str, Any]) -> str:
+    def _uid_from_response(self, response: dict[str, Any]) -> str:
         # A profile that another package has stored may have the older names.
-        return super()._uid_in(_with_current_names(response))
+        return super()._uid_from_response(_with_current_field_names(response))
 
     @classmethod
     def canonical_uid(cls, uid: str) -> str:

@@ -51,7 +51,7 @@ def read_player(backend: GameLoginMixin, uid: str, stored: Any) -> tuple[str, Pr
         raise Unusable("A login would not accept this id.")
     with suppress(Exception):  # A backend reads its provider's reply, and this may be anything.
         if stored:
-            described = backend.canonical_uid(backend._uid_in(stored))
+            described = backend.canonical_uid(backend._uid_from_response(stored))
             profile = backend.read_profile(stored)
     if described not in (None, uid):
         raise Unusable(
