@@ -18,7 +18,18 @@ MOVED = {
     "conf": "_shared.conf",
     "errors": "_shared.errors",
     "locking": "_grants.locking",
+    "management.account_check": "management._refresh.account_check",
+    "management.asking": "management._refresh.circuit_breaker",
+    "management.batch": "management._common.batch",
+    "management.differences": "management._diagnose.differences",
+    "management.expected_replies": "management._diagnose.expected_replies",
     "management.freed": "_renames.daily_run",
+    "management.importing": "management._import_allauth.importer",
+    "management.next_steps": "management._status.next_steps",
+    "management.pace": "management._refresh.throttle",
+    "management.profiles": "management._refresh.profiles",
+    "management.site_address": "management._status.site_url",
+    "management.unexplained": "management._status.group_audit",
     "messages": "_shared.messages",
     "pooling": "_http.pooling",
     "record": "_grants.legacy_record",
@@ -31,6 +42,19 @@ MOVED = {
     "transport": "_http.transport",
     "user_model": "_accounts.user_model",
     "usernames": "_accounts.usernames",
+}
+#: For an old path, each name that it was released with and the name that this has today.
+RENAMED = {
+    "management.asking": {
+        "Asking": "CircuitBreaker",
+        "Asking.about_a_name": "name_request",
+        "Asking.about_an_account": "account_request",
+    },
+    "management.pace": {
+        "Pace": "Throttle",
+        "Pace.asking": "request",
+        "Pace.delay": "seconds_to_wait",
+    },
 }
 _PREFIX = f"{__package__}."
 
@@ -45,4 +69,8 @@ class OldPaths(MetaPathFinder, Loader):
         new = _PREFIX + MOVED[old.removeprefix(_PREFIX)]
         message = f"{old} has moved to {new}, which is private. The reference lists what is public."
         warnings.warn(message, DeprecationWarning, stacklevel=2)
-        sys.modules[old] = import_module(new)  # The same object, so that patches reach it.
+        sys.modules[old] = moved = import_module(new)  # The same object, so that patches reach it.
+        for former, name in RENAMED.get(old.removeprefix(_PREFIX), {}).items():
+            class_name, _, former = former.rpartition(".")
+            owner = getattr(moved, class_name) if class_name else moved
+            setattr(owner, former, getattr(owner, name))

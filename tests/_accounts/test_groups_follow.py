@@ -454,7 +454,9 @@ def test_a_link_that_has_moved_since_it_was_loaded_takes_the_new_users_group(
 def test_the_daily_run_leaves_a_player_who_reconnects_while_it_runs(gameauth, account, monkeypatch):
     Grant.objects.filter(pk=account.pk).update(refusal="invalid_grant")
     loaded = list(GameAccount.objects.all())
-    monkeypatch.setattr("django_gameauth.management.batch.in_batches", lambda accounts: loaded)
+    monkeypatch.setattr(
+        "django_gameauth.management._common.batch.in_batches", lambda accounts: loaded
+    )
     gameauth.sign_in(Client(), "trackmania", ADMIN)
     assert (daily()[1], account.user.groups.exists()) == (True, True)
 

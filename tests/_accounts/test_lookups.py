@@ -9,7 +9,7 @@ from social_django.models import UserSocialAuth
 
 from django_gameauth import providers
 from django_gameauth.api.trackmania import game_login
-from django_gameauth.management.importing import read_player
+from django_gameauth.management._import_allauth.importer import read_player
 from django_gameauth.models import GameAccount
 from django_gameauth.testing import Player
 

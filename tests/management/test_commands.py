@@ -3,7 +3,7 @@ from cryptography.fernet import Fernet
 from django.core.management import load_command_class
 from django.test import Client
 
-from django_gameauth.management import batch
+from django_gameauth.management._common import batch
 from django_gameauth.management.commands import gameauth_reencrypt, gameauth_refresh
 from django_gameauth.models import GameAccount
 

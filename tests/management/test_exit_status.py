@@ -12,7 +12,7 @@ from django.db.models.signals import m2m_changed
 from django.test import Client
 
 from django_gameauth.backends.discord import DiscordOAuth2
-from django_gameauth.management import batch
+from django_gameauth.management._common import batch
 from django_gameauth.models import GameAccount, Grant
 from django_gameauth.sandbox.wire import Reply
 from django_gameauth.testing import Player

@@ -13,7 +13,7 @@ from django.test import Client
 
 from django_gameauth._grants import encryption, locking
 from django_gameauth._shared import rollback
-from django_gameauth.management import reconnecting
+from django_gameauth.management._common import db_retry
 from django_gameauth.models import GameAccount, Grant
 from django_gameauth.testing import Player
 
@@ -79,13 +79,13 @@ def test_with_the_cache_in_that_database(gameauth, three, before_reply, settings
 
 
 def test_a_login_in_the_meantime_wins(gameauth, three, before_reply, monkeypatch):
-    newest, connect = [], reconnecting._connect
+    newest, connect = [], db_retry._try_to_connect
 
     def sign_in_and_connect(database):
         newest.append(gameauth.sign_in(Client(), "trackmania", "a").get_access_token())
         return connect(database)
 
-    monkeypatch.setattr(reconnecting, "_connect", sign_in_and_connect)
+    monkeypatch.setattr(db_retry, "_try_to_connect", sign_in_and_connect)
     before_reply(lose_connection)
     assert run_for_status("gameauth_refresh") == ALL_THREE
     assert [stored(pk=three[0].pk).access] == newest
@@ -101,7 +101,7 @@ def test_a_connection_that_the_step_itself_has_opened():
         return User.objects.exists()
 
     connection.close()
-    assert (reconnecting.retry(step), tries) == (False, [0, 0])
+    assert (db_retry.run_with_reconnect(step), tries) == (False, [0, 0])
 
 
 @pytest.mark.parametrize("sql", [None, "SELECT no_such_column"])
@@ -118,7 +118,7 @@ def test_a_steps_own_error_is_not_tried_again(sql):
     connection.ensure_connection()
     connection.close()
     with pytest.raises(Error):
-        reconnecting.retry(step)
+        db_retry.run_with_reconnect(step)
     assert len(tries) == 1
 
 
@@ -241,7 +241,7 @@ class TestADatabaseThatStaysAway:
         go_away()
         with suppress(Error):
             connection.close()
-        monkeypatch.setattr(reconnecting, "_have_connected", set())
+        monkeypatch.setattr(db_retry, "_have_connected", set())
         assert run_for_status("gameauth_reencrypt") == (
             "The database failed: Connection refused",
             1,

@@ -115,7 +115,9 @@ def test_what_discords_member_route_says(gameauth, settings, editors, monkeypatc
 def test_an_account_that_is_disconnected_during_the_run(gameauth, later, monkeypatch, provider):
     gameauth.sign_in(Client(), provider)
     loaded = list(GameAccount.objects.all())
-    monkeypatch.setattr("django_gameauth.management.batch.in_batches", lambda accounts: loaded)
+    monkeypatch.setattr(
+        "django_gameauth.management._common.batch.in_batches", lambda accounts: loaded
+    )
     GameAccount.objects.all().delete()
     later(20 * 24 * 3600)
     assert daily() == ("0 refreshed, 0 not due, 0 failed, 1 disconnected meanwhile\n", True)

@@ -4,7 +4,7 @@ import pytest
 from django.contrib.auth.models import Group, User
 from django.test import Client
 
-from django_gameauth.management import batch
+from django_gameauth.management._common import batch
 from django_gameauth.models import Grant
 from django_gameauth.testing import Player
 

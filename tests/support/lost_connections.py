@@ -8,7 +8,7 @@ import pytest
 from django.contrib.auth.models import User
 from django.db import connection
 
-from django_gameauth.management import batch
+from django_gameauth.management._common import batch
 
 from .commands import Terminal, run_for_status
 

@@ -9,9 +9,9 @@ from ..._shared import interrupts
 from ..._shared.text import one_line
 from ..._shared.types import User
 from ...models import GameAccount
-from .. import reconnecting
-from ..base import InterruptibleCommand
-from ..batch import in_batches
+from .._common import db_retry
+from .._common.batch import in_batches
+from .._common.interruptible import InterruptibleCommand
 
 
 class Command(InterruptibleCommand):
@@ -29,24 +29,26 @@ class Command(InterruptibleCommand):
             for account in (account for account in everyone if account.from_sandbox):
                 interrupts.raise_if_interrupted()
                 # Asked now, because no later run would come to this user again.
-                keeps_a_way_in = reconnecting.retry(partial(_keeps_a_way_in, account.user))
+                keeps_a_way_in = db_retry.run_with_reconnect(
+                    partial(_has_login_method_without_sandbox_links, account.user)
+                )
                 if not options["dry_run"]:
-                    reconnecting.retry(GameAccount.objects.filter(pk=account.pk).delete)
+                    db_retry.run_with_reconnect(GameAccount.objects.filter(pk=account.pk).delete)
                 if not keeps_a_way_in:
                     locked_out[account.user] = None
                 removed += 1
-                self.stdout.write(f"{verb} {account} from {_name(account.user)}.")
+                self.stdout.write(f"{verb} {account} from {_describe_user(account.user)}.")
         finally:
             for user in locked_out:
-                self.stdout.write(f"Left with no way in: {_name(user)}")
+                self.stdout.write(f"Left with no way in: {_describe_user(user)}")
             self.stdout.write(f"{verb} {removed} sandbox link(s). No user was deleted.")
 
 
-def _keeps_a_way_in(user: User) -> bool:
+def _has_login_method_without_sandbox_links(user: User) -> bool:
     """Whether the user can sign in once all their sandbox links are gone."""
     made_up = [account.pk for account in GameAccount.objects.for_user(user) if account.from_sandbox]
     return has_login_method(user, list(user.social_auth.exclude(pk__in=made_up)))
 
 
-def _name(user: User) -> str:
+def _describe_user(user: User) -> str:
     return one_line(user.get_username()) + (" (staff)" if is_staff(user) else "")

@@ -23,9 +23,9 @@ from ..._shared.errors import IDENTIFIED_UID
 from ..._shared.text import origin
 from ...backends.base import GameOAuth2
 from ...models import GameAccount, TokenState
-from ..base import InterruptibleCommand
-from ..differences import Comparison, Difference, texts_in
-from ..expected_replies import ROUTES, TOKEN_REPLY, Route
+from .._common.interruptible import InterruptibleCommand
+from .._diagnose.differences import Comparison, Difference, texts_in
+from .._diagnose.expected_replies import ROUTES, TOKEN_REPLY, Route
 
 Exchange = tuple[str, str, requests.Response | None]  # The method, the URL and the reply, if any.
 # If this many tokens are refused, the fault is hardly theirs.
@@ -46,34 +46,36 @@ class Command(InterruptibleCommand):
         backend = backends.get(options["provider"].strip().lower())
         if backend is None:
             raise CommandError(f"Name a provider that has tokens: {', '.join(backends) or 'none'}.")
-        accounts = _accounts(backend, options["uid"])
+        accounts = _accounts_to_try(backend, options["uid"])
         packages = (f"{name} {version(name)}" for name in ("social-auth-core", "Django"))
         python = f"Python {platform.python_version()}"
         self.stdout.write(", ".join([f"django-gameauth {__version__}", *packages, python]))
         self.stdout.write(f"Provider: {backend.name}{' (sandbox)' if backend.imitation() else ''}")
-        with _silent_log():
+        with _disable_logging():
             for account in accounts:
                 interrupts.raise_if_interrupted()
-                exchanges, failures, is_dead = _call(backend, account)
+                exchanges, failures, is_dead = _make_and_record_calls(backend, account)
                 if not is_dead:
                     break
-                _take_the_mark_back(account)
-        matters = self._report(backend, account, exchanges)
+                _clear_refusal(account)
+        matters = self._print_differences(backend, account, exchanges)
         for failure in failures:
             self.stdout.write(f"! {failure}")
         if is_dead:
-            raise _no_token(backend, f"{backend.name} refused each token that was tried.")
+            raise _no_token_error(backend, f"{backend.name} refused each token that was tried.")
         if matters or failures:
             raise CommandError("The lines marked with ! matter. This report is safe to publish.")
         self.stdout.write("No difference that matters.")
 
     @sensitive_variables()
-    def _report(self, backend: GameOAuth2, account: GameAccount, exchanges: list[Exchange]) -> bool:
-        bodies = [_body(reply) for _method, _url, reply in exchanges]
+    def _print_differences(
+        self, backend: GameOAuth2, account: GameAccount, exchanges: list[Exchange]
+    ) -> bool:
+        bodies = [_json_body_or_none(reply) for _method, _url, reply in exchanges]
         known = [account.uid, account.display_name, account.user.get_username()]
         comparison, matters = Comparison([*known, *texts_in([bodies, account.profile])]), False
         for (method, url, reply), body in zip(exchanges, bodies, strict=True):
-            route = _route_of(backend, url)
+            route = _expected_route(backend, url)
             outcome = reply.status_code if reply is not None else "no reply"
             self.stdout.write(f"{method} {route.path}: {outcome}")
             differences = []
@@ -87,7 +89,7 @@ class Command(InterruptibleCommand):
         return matters
 
 
-def _accounts(backend: GameOAuth2, uid: str | None) -> list[GameAccount]:
+def _accounts_to_try(backend: GameOAuth2, uid: str | None) -> list[GameAccount]:
     """Those that were used last come first, since their tokens are the likeliest to work."""
     accounts = GameAccount.objects.filter(provider=backend.name).order_by("-modified")
     chosen = [accounts.by_uid(backend.name, uid.strip())] if uid else accounts.iterator()
@@ -99,18 +101,18 @@ def _accounts(backend: GameOAuth2, uid: str | None) -> list[GameAccount]:
     )
     if found := list(islice(usable, MAX_TRIES)):
         return found
-    raise _no_token(
+    raise _no_token_error(
         backend, f"No {'such ' if uid else ''}account of {backend.name} has a usable token."
     )
 
 
-def _take_the_mark_back(account: GameAccount) -> None:
+def _clear_refusal(account: GameAccount) -> None:
     """Only the daily run may end many grants, since it stops if the provider refuses everyone."""
     with suppress(AuthCredentialError), locking.locked(account) as held:
         held.record = held.record.with_refusal("")
 
 
-def _no_token(backend: GameOAuth2, reason: str) -> CommandError:
+def _no_token_error(backend: GameOAuth2, reason: str) -> CommandError:
     return CommandError(
         f"{reason} Sign in once, with a TOKEN_STORAGE that keeps the token, and run this again. If "
         "signing in fails, report the line that it leaves in the django_gameauth log instead. That "
@@ -120,7 +122,7 @@ def _no_token(backend: GameOAuth2, reason: str) -> CommandError:
 
 
 @contextmanager
-def _silent_log() -> Iterator[None]:
+def _disable_logging() -> Iterator[None]:
     """A failed call is logged with the provider's words, and the console would show them."""
     before = logging.root.manager.disable
     logging.disable()
@@ -131,7 +133,9 @@ def _silent_log() -> Iterator[None]:
 
 
 @sensitive_variables()
-def _call(stock: GameOAuth2, account: GameAccount) -> tuple[list[Exchange], list[str], bool]:
+def _make_and_record_calls(
+    stock: GameOAuth2, account: GameAccount
+) -> tuple[list[Exchange], list[str], bool]:
     """Make the calls of a login, and those of the helpers that the grant's scopes allow.
 
     Returns them, what has failed, and whether the token is dead.
@@ -172,7 +176,7 @@ def _call(stock: GameOAuth2, account: GameAccount) -> tuple[list[Exchange], list
 
     attempt("A login", identify)
     for route in () if is_dead else ROUTES.get(backend.name, ()):
-        called = any(_route_of(backend, url) == route for _method, url, _reply in exchanges)
+        called = any(_expected_route(backend, url) == route for _method, url, _reply in exchanges)
         if route.scope in (tokens.scopes or ()) and not called:
             with suppress(SocialAuthBaseException):  # The report shows its status.
                 url = backend.url(origin(backend.USER_DATA_URL) + route.path)
@@ -180,7 +184,7 @@ def _call(stock: GameOAuth2, account: GameAccount) -> tuple[list[Exchange], list
     return exchanges, failures, is_dead
 
 
-def _route_of(backend: GameOAuth2, url: str) -> Route:
+def _expected_route(backend: GameOAuth2, url: str) -> Route:
     if url in (backend.access_token_url(), backend.refresh_token_url()):
         return Route("the token route", TOKEN_REPLY)
     identity = Route(urlsplit(backend.USER_DATA_URL).path, {backend.ID_KEY: "string|number"})
@@ -189,7 +193,7 @@ def _route_of(backend: GameOAuth2, url: str) -> Route:
     return next(found, Route("another route", "object|list|string|number|boolean|null"))
 
 
-def _body(reply: requests.Response | None) -> object:
+def _json_body_or_none(reply: requests.Response | None) -> object:
     with suppress(ValueError):
         return replies.decode(reply.content) if reply is not None else None
     return None

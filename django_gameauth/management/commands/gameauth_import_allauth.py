@@ -20,9 +20,9 @@ from ..._shared.errors import describe
 from ..._shared.social_auth import primary_queryset
 from ..._shared.text import one_line
 from ...backends.base import GameLoginMixin
-from .. import batch, reconnecting
-from ..batch import WalkingCommand, in_batches
-from ..importing import Importer, Outcome, name_of, with_provider
+from .._common import batch, db_retry
+from .._common.batch import WalkingCommand, in_batches
+from .._import_allauth.importer import Importer, Outcome, name_of, with_provider
 
 
 class Command(WalkingCommand):
@@ -51,17 +51,17 @@ class Command(WalkingCommand):
             raise CommandError(
                 "SOCIAL_AUTH_STORAGE keeps links in a model of your own, which this cannot fill."
             )
-        tables = reconnecting.retry(
+        tables = db_retry.run_with_reconnect(
             connections[primary_queryset(link_model).db].introspection.table_names
         )
         if Grant._meta.db_table not in tables:
             raise CommandError('Our tables are missing. Run "manage.py migrate" first.')
-        self.importer = Importer(_backends(options["rename"]), options["dry_run"])
+        self.importer = Importer(_backends_by_allauth_name(options["rename"]), options["dry_run"])
         everyone = primary_queryset(apps.get_model("socialaccount", "SocialAccount"))  # type: ignore[misc]
         is_ours = with_provider(*self.importer.backends)
         accounts = everyone.filter(is_ours)
-        find_refusal = partial(self._refusal_for_second_factors, accounts)
-        refusal = None if options["force"] else reconnecting.retry(find_refusal)
+        find_refusal = partial(self._second_factor_error, accounts)
+        refusal = None if options["force"] else db_retry.run_with_reconnect(find_refusal)
         if refusal and not options["dry_run"]:
             raise refusal
         counts = Counter({self.importer.done: 0, "already linked": 0, "failed": 0})
@@ -72,11 +72,11 @@ class Command(WalkingCommand):
         for provider in sorted(others):
             counts[f"of {one_line(provider)} left alone"] += others[provider]
         outcomes = self._import_all(in_batches(accounts.select_related("user")))
-        self.tally(accounts, outcomes, counts, options["verbosity"])
+        self.count_outcomes(accounts, outcomes, counts, options["verbosity"])
         if refusal:
             raise refusal
 
-    def _refusal_for_second_factors(self, accounts: QuerySet[Any]) -> CommandError | None:
+    def _second_factor_error(self, accounts: QuerySet[Any]) -> CommandError | None:
         users = _users_with_a_second_factor(accounts)
         if not users.exists():
             return None
@@ -92,23 +92,23 @@ class Command(WalkingCommand):
     def _import_all(self, accounts: Iterator[Any]) -> Iterator[str]:
         """Yield the summary's word for each account, once its batch is stored."""
         while some := list(islice(accounts, batch.BATCH_SIZE)):
-            for account, outcome in self._import(some):
+            for account, outcome in self._import_or_bisect(some):
                 if outcome.reason:
                     row = f"{account.provider} {one_line(account.uid)}"
                     self.stderr.write(f"{row}, of {name_of(account.user)}: {outcome.reason}")
                 yield outcome.word
 
-    def _import(self, accounts: list[Any]) -> Iterator[tuple[Any, Outcome]]:
+    def _import_or_bisect(self, accounts: list[Any]) -> Iterator[tuple[Any, Outcome]]:
         """Import a batch. If that fails, import each half, so that a bad row costs no other."""
         interrupts.raise_if_interrupted()
         try:
-            outcomes = reconnecting.retry(partial(self.importer.import_batch, accounts))
-        except reconnecting.DatabaseUnavailable:
+            outcomes = db_retry.run_with_reconnect(partial(self.importer.import_batch, accounts))
+        except db_retry.DatabaseUnavailable:
             raise
         except Exception as error:  # A player may also have signed up at this very moment.
             if half := len(accounts) // 2:
-                yield from self._import(accounts[:half])
-                yield from self._import(accounts[half:])
+                yield from self._import_or_bisect(accounts[:half])
+                yield from self._import_or_bisect(accounts[half:])
                 return
             # The database's words can be shown, because the import handles no token.
             words = f": {one_line(str(error), 300)}" if isinstance(error, DatabaseError) else ""
@@ -116,7 +116,7 @@ class Command(WalkingCommand):
         yield from zip(accounts, outcomes, strict=True)
 
 
-def _backends(renames: list[str]) -> dict[str, GameLoginMixin]:
+def _backends_by_allauth_name(renames: list[str]) -> dict[str, GameLoginMixin]:
     """Each enabled game backend, under the names that it has in allauth."""
     ours = {backend.name: backend for backend in providers.load_all()}
     renamed: dict[str, GameLoginMixin] = {}

@@ -8,8 +8,8 @@ from ..._grants import locking
 from ..._grants.table import Grant
 from ..._shared import conf, interrupts
 from ...models import GameAccount, TokenState
-from .. import reconnecting
-from ..batch import BatchCommand
+from .._common import db_retry
+from .._common.batch import BatchCommand
 
 
 class Command(BatchCommand):
@@ -18,11 +18,11 @@ class Command(BatchCommand):
 
     def handle(self, *args: object, **options: Any) -> None:
         if not options["dry_run"]:
-            reconnecting.retry(_delete_orphans)
+            db_retry.run_with_reconnect(_delete_orphaned_grants)
         super().handle(*args, **options)
 
     def is_due(self, account: GameAccount) -> bool:
-        record = self.record_of(account)
+        record = self.record_before_visit(account)
         lost = record.state == TokenState.UNREADABLE
         if lost and conf.token_storage(account.provider) != "none":
             raise AuthCredentialError(
@@ -35,7 +35,7 @@ class Command(BatchCommand):
             pass  # Whatever is out of date is written anew when the block ends.
 
 
-def _delete_orphans() -> None:
+def _delete_orphaned_grants() -> None:
     """Delete the grants whose links a worker of an earlier release has deleted."""
     grants = Grant.objects.using(router.db_for_write(UserSocialAuth))
     # One by one: on MySQL a single statement would lock every link that it looks at.

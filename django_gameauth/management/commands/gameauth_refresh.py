@@ -16,12 +16,12 @@ from ..._shared.text import one_line
 from ...backends._provider import GameBackend
 from ...backends.base import GameOAuth2
 from ...models import GameAccount, TokenState
-from .. import reconnecting
-from ..account_check import AccountCheck
-from ..asking import Asking
-from ..batch import BatchCommand, error_line
-from ..profiles import PublicProfiles
-from ..refusals import Refusals
+from .._common import db_retry
+from .._common.batch import BatchCommand, error_line
+from .._refresh.account_check import AccountCheck
+from .._refresh.circuit_breaker import CircuitBreaker
+from .._refresh.profiles import PublicProfiles
+from .._refresh.refusals import RefusalCounts
 
 
 class Command(BatchCommand):
@@ -48,11 +48,14 @@ class Command(BatchCommand):
     def handle(self, *args: object, **options: Any) -> None:
         if not options["rate"] > 0:
             raise CommandError("--rate must be more than 0.")
-        self.verbosity, self.refusals = options["verbosity"], defaultdict[str, Refusals](Refusals)
-        self.asking = Asking(options["rate"], options["max_refusals"], self.stderr.write)
+        self.verbosity, self.refusals = (
+            options["verbosity"],
+            defaultdict[str, RefusalCounts](RefusalCounts),
+        )
+        self.asking = CircuitBreaker(options["rate"], options["max_refusals"], self.stderr.write)
         self.backends = {backend.name: backend for backend in providers.load_all_oauth2()}
         self.name_watches = {
-            name: self._name_watch(backend, options["max_refusals"])
+            name: self._build_name_watch(backend, options["max_refusals"])
             for name, backend in self.backends.items()
             if backend.ID_CAN_CHANGE
         }
@@ -76,12 +79,12 @@ class Command(BatchCommand):
     def provider_names(self) -> list[str]:
         return [*super().provider_names(), *self.public_profiles]
 
-    def _name_watch(self, backend: GameOAuth2, max_missing: int) -> NameWatch:
+    def _build_name_watch(self, backend: GameOAuth2, max_missing: int) -> NameWatch:
         return NameWatch(
             backend,
             GameAccount.objects.all(),
             backend.is_name_free,
-            paced=partial(self.asking.about_a_name, backend),
+            paced=partial(self.asking.name_request, backend),
             report=self.stderr.write,
             max_missing=max_missing,
         )
@@ -107,7 +110,7 @@ class Command(BatchCommand):
                 raise
         finally:
             now = rows.get_record(account)
-            if now.issued_at != self.record_of(account).issued_at:
+            if now.issued_at != self.record_before_visit(account).issued_at:
                 self.refusals[backend.name].has_accepted_a_refresh = True
             if (now.refused or now.freed_at) and now.groups != {}:
                 group_records.clear_groups_if_link_unusable(backend, account)
@@ -115,10 +118,13 @@ class Command(BatchCommand):
             return "renamed"
         return checked if outcome == "not due" else outcome
 
-    def report(self, account: GameAccount, error: Exception) -> str:
-        if not (isinstance(error, AuthCredentialError) and _ended_by_the_provider(account)):
-            return super().report(account, error)
-        refusals, tokens = self.refusals[account.provider], self.record_of(account).tokens()
+    def report_failure(self, account: GameAccount, error: Exception) -> str:
+        if not (isinstance(error, AuthCredentialError) and _was_refused_by_provider(account)):
+            return super().report_failure(account, error)
+        refusals, tokens = (
+            self.refusals[account.provider],
+            self.record_before_visit(account).tokens(),
+        )
         refusals.uids.append(account.uid)
         refusals.refreshes += self.is_due(account) or bool(tokens and tokens.expiring)
         if self.verbosity:
@@ -132,7 +138,7 @@ class Command(BatchCommand):
         for name, refusals in self.refusals.items():
             watch = self.name_watches.get(name)
             accepted = name in self.asking.accepted or bool(watch and watch.any_confirmed)
-            if sign := refusals.sign_of_wrong_keys(has_accepted_a_grant=accepted):
+            if sign := refusals.describe_if_keys_look_wrong(has_accepted_a_grant=accepted):
                 yield f"{name} {sign}, so check your keys."
             if refusals.uids and (sign or name in self.asking.stopped.values()):
                 # Cron often drops stdout, and the next run does not ask about these again.
@@ -142,12 +148,12 @@ class Command(BatchCommand):
         """Look names up. It waits until now so that no renamed player's link is taken for freed."""
         for watch in self.name_watches.values():
             try:
-                reconnecting.retry(watch.mark_freed_names)
+                db_retry.run_with_reconnect(watch.mark_freed_names)
             finally:
                 counts.update(watch.counts)
 
     def is_due(self, account: GameAccount) -> bool:
-        backend, record = self.backends[account.provider], self.record_of(account)
+        backend, record = self.backends[account.provider], self.record_before_visit(account)
         if backend.KEEP_ALIVE_AFTER is None or record.refused:
             return False
         if links.is_sandbox_link_in_production(account):
@@ -159,11 +165,11 @@ class Command(BatchCommand):
 
     def process(self, account: GameAccount) -> None:
         backend = self.backends[account.provider]
-        with self.asking.about_an_account(backend):
-            AccountGrant(account, lambda: backend).refresh_now(self.record_of(account))
+        with self.asking.account_request(backend):
+            AccountGrant(account, lambda: backend).refresh_now(self.record_before_visit(account))
 
 
-def _ended_by_the_provider(account: GameAccount) -> bool:
+def _was_refused_by_provider(account: GameAccount) -> bool:
     record = rows.get_record(account)
     tokens = record.tokens()
     # A token that runs out and cannot be refreshed is marked too, but no provider was asked.

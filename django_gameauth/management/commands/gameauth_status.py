@@ -17,12 +17,12 @@ from ..._shared.text import is_base_url, one_line, web_url
 from ...backends._provider import GameBackend
 from ...backends.base import GameLoginMixin, GameOAuth2
 from ...models import GameAccount
-from .. import reconnecting
-from ..base import InterruptibleCommand
-from ..batch import in_batches
-from ..next_steps import next_steps
-from ..site_address import DEVELOPMENT_SERVER, callback_url, default_site
-from ..unexplained import unexplained_members
+from .._common import db_retry
+from .._common.batch import in_batches
+from .._common.interruptible import InterruptibleCommand
+from .._status.group_audit import unexplained_members
+from .._status.next_steps import next_steps
+from .._status.site_url import DEVELOPMENT_SERVER, callback_url, default_site
 
 NAMES_SHOWN = 20
 
@@ -53,16 +53,16 @@ class Command(InterruptibleCommand):
             self.stdout.write(f"If your site is not at {site}, give its address with --base-url.")
         for backend in providers.load_all():
             rows = {
-                "Configured": self._configured(backend),
+                "Configured": self._describe_credentials(backend),
                 "Callback URL": callback_url(backend, site),
-                **self._base_url(backend),
+                **self._base_url_rows(backend),
                 "Register at": getattr(backend, "REGISTRATION_URL", "") or "-",
                 "Scopes": " ".join(getattr(backend, "get_scope", list)()) or "none",
-                **self._optional_scopes(backend),
-                **self._accounts(backend),
+                **self._optional_scope_rows(backend),
+                **self._account_rows(backend),
             }
             if options["probe"]:
-                rows["Probe"] = self._probe(backend)
+                rows["Probe"] = self._probe_client_credentials(backend)
             self.stdout.write(
                 self.style.MIGRATE_HEADING(f"{providers.title(backend.name)} ({backend.name})")
             )
@@ -77,7 +77,7 @@ class Command(InterruptibleCommand):
         if self.failed:
             raise CommandError("A probe failed.")
 
-    def _configured(self, backend: GameLoginMixin) -> str:
+    def _describe_credentials(self, backend: GameLoginMixin) -> str:
         if not isinstance(backend, GameBackend):
             return (
                 "yes"
@@ -97,20 +97,20 @@ class Command(InterruptibleCommand):
         unset = [name for name in backend.OPTIONAL_CREDENTIALS if not backend.setting(name)]
         return "yes" + "".join(f", without the optional {backend.setting_name(n)}" for n in unset)
 
-    def _optional_scopes(self, backend: GameLoginMixin) -> dict[str, str]:
+    def _optional_scope_rows(self, backend: GameLoginMixin) -> dict[str, str]:
         optional = backend.get_optional_scope() if isinstance(backend, GameOAuth2) else []
         return {"Optional": " ".join(optional)} if optional else {}
 
-    def _base_url(self, backend: GameLoginMixin) -> dict[str, str]:
+    def _base_url_rows(self, backend: GameLoginMixin) -> dict[str, str]:
         name = backend.setting_name("BASE_URL")
         if not (url := conf.trimmed(getattr(settings, name, None))):
             return {}
         # A URL that we refuse may hold a password.
         return {"Base URL": f"{url if is_base_url(url) else 'not usable'}, from {name}"}
 
-    def _accounts(self, backend: GameLoginMixin) -> dict[str, str]:
+    def _account_rows(self, backend: GameLoginMixin) -> dict[str, str]:
         try:
-            return reconnecting.retry(lambda: self._count_accounts(backend))
+            return db_retry.run_with_reconnect(lambda: self._count_accounts(backend))
         except DatabaseError:
             self.needs_migrating = True
             return {"Accounts": 'unknown: cannot read the table. Has "manage.py migrate" run?'}
@@ -132,7 +132,7 @@ class Command(InterruptibleCommand):
                 advice = f" Remove the link named {name}." if conflicting_link(account) else ""
                 blocked.append(f"{account.uid} is now {name}.{advice}")
             if record.freed_at:
-                freed.append(_freed(account))
+                freed.append(_describe_freed_link(account))
         rows = {"Accounts": f"{total}, dead grants: {dead}"}
         if sandbox:
             self.has_sandbox_links = True
@@ -143,11 +143,11 @@ class Command(InterruptibleCommand):
             rows["Blocked"] = " ".join(blocked)
         if freed:
             rows["Freed"] = f"{', '.join(freed)}. The admin can give such a link back."
-        if unexplained := _unexplained(backend):
+        if unexplained := _describe_unexplained_members(backend):
             rows["Unexplained"] = unexplained
         return rows
 
-    def _probe(self, backend: GameLoginMixin) -> str:
+    def _probe_client_credentials(self, backend: GameLoginMixin) -> str:
         if not (isinstance(backend, GameOAuth2) and backend.CLIENT_CREDENTIALS):
             return "not possible: no client credentials grant"
         try:
@@ -158,12 +158,12 @@ class Command(InterruptibleCommand):
         return "client id and secret accepted"
 
 
-def _freed(account: GameAccount) -> str:
+def _describe_freed_link(account: GameAccount) -> str:
     fate = ", set aside" if is_set_aside(account) else ""
     return f"{original_uid(account)} (user {one_line(account.user.get_username())}{fate})"
 
 
-def _unexplained(backend: GameLoginMixin) -> str:
+def _describe_unexplained_members(backend: GameLoginMixin) -> str:
     counts: Counter[str] = Counter()
     names: defaultdict[str, list[str]] = defaultdict(list)
     for group, user in unexplained_members(backend):

@@ -13,7 +13,7 @@ from django.test.utils import CaptureQueriesContext
 from social_django.models import UserSocialAuth
 
 from django_gameauth._grants import locking
-from django_gameauth.management import batch
+from django_gameauth.management._common import batch
 from django_gameauth.models import GameAccount, Grant
 
 from ...support import lost_connections, releases

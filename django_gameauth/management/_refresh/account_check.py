@@ -8,17 +8,17 @@ from typing import Any
 from django.views.decorators.debug import sensitive_variables
 from social_core.exceptions import AuthCredentialError, AuthPolicyError, SocialAuthBaseException
 
-from .._accounts import group_records, links
-from .._grants import rows
-from .._grants.record import Record
-from .._grants.refreshing import AccountGrant, is_permanent_refusal
-from .._renames.daily_run import NameWatch
-from .._shared.errors import FETCHED_PROFILE, IDENTIFIED_UID, is_token_refusal
-from .._signin import link_storage
-from ..api.base import client_for
-from ..backends.base import GameOAuth2, Profile
-from ..models import GameAccount
-from .asking import Asking
+from ..._accounts import group_records, links
+from ..._grants import rows
+from ..._grants.record import Record
+from ..._grants.refreshing import AccountGrant, is_permanent_refusal
+from ..._renames.daily_run import NameWatch
+from ..._shared.errors import FETCHED_PROFILE, IDENTIFIED_UID, is_token_refusal
+from ..._signin import link_storage
+from ...api.base import client_for
+from ...backends.base import GameOAuth2, Profile
+from ...models import GameAccount
+from .circuit_breaker import CircuitBreaker
 from .profiles import renew_profile
 
 
@@ -27,7 +27,7 @@ class AccountCheck:
     """One run at one provider."""
 
     backend: GameOAuth2
-    asking: Asking
+    asking: CircuitBreaker
     with_groups: bool
     with_profiles: bool
     #: Only a provider whose ids can change has one. It sees each account first.
@@ -40,16 +40,16 @@ class AccountCheck:
         """
         watch = self.name_watch
         # A player who has left loses their groups at the end, when their name is marked.
-        if self._wants_groups(account) and not (watch and watch.has_left(account)):
-            return self._ask_for_groups(account)
+        if self._should_check_groups(account) and not (watch and watch.has_left(account)):
+            return self._update_groups_and_profile(account)
         if self.wants_profile(account) and (not watch or watch.is_confirmed(account)):
-            return self._ask_for_profile(account)
+            return self._update_profile(account)
         return "not due"
 
-    def _wants_groups(self, account: GameAccount) -> bool:
+    def _should_check_groups(self, account: GameAccount) -> bool:
         return (
             self.with_groups
-            and _can_ask_for_groups(self.backend, rows.get_record(account))
+            and _can_fetch_groups(self.backend, rows.get_record(account))
             and links.matches_sandbox_mode(self.backend, account)
         )
 
@@ -60,9 +60,9 @@ class AccountCheck:
             and links.matches_sandbox_mode(self.backend, account)
         )
 
-    def _ask_for_groups(self, account: GameAccount) -> str:
+    def _update_groups_and_profile(self, account: GameAccount) -> str:
         backend = self.backend
-        data = self._ask(account, partial(_data_with_groups, backend, account))
+        data = self._call_provider(account, partial(_fetch_data_with_groups, backend, account))
         if data is None:
             return "without the scope for groups"
         told = backend.get_user_groups(data)
@@ -72,29 +72,31 @@ class AccountCheck:
             renew_profile(backend, account, data)
         return "checked"
 
-    def _ask_for_profile(self, account: GameAccount) -> str:
+    def _update_profile(self, account: GameAccount) -> str:
         backend = self.backend
-        data = self._ask(account, partial(_profile_data, backend, account.uid), for_profile=True)
+        data = self._call_provider(
+            account, partial(_fetch_profile_data, backend, account.uid), for_profile=True
+        )
         if data is not None and backend.get_user_id({}, data) != account.uid:
             raise backend.malformed("The token now belongs to another id.")
         return renew_profile(backend, account, data)
 
-    def _ask(
+    def _call_provider(
         self, account: GameAccount, call: Callable[[str], Any], *, for_profile: bool = False
     ) -> Any:
         client = client_for(self.backend, AccountGrant(account, lambda: self.backend), account.uid)
-        with self.asking.about_an_account(self.backend, for_profile=for_profile):
+        with self.asking.account_request(self.backend, for_profile=for_profile):
             return client.with_token(call)
 
 
-def _can_ask_for_groups(backend: GameOAuth2, record: Record) -> bool:
+def _can_fetch_groups(backend: GameOAuth2, record: Record) -> bool:
     if record.pair is None or record.refused or record.is_freed_or_renamed or record.groups == {}:
         return False  # An account that gives nothing has nothing to lose.
     return record.scopes is None or backend.GROUP_SCOPE in (None, *record.scopes)
 
 
 @sensitive_variables()
-def _data_with_groups(
+def _fetch_data_with_groups(
     backend: GameOAuth2, account: GameAccount, token: str
 ) -> dict[str, Any] | None:
     """``None`` if the token works for the profile, and is refused for the groups."""
@@ -111,7 +113,7 @@ def _data_with_groups(
 
 
 @sensitive_variables()
-def _profile_data(backend: GameOAuth2, uid: str, token: str) -> dict[str, Any] | None:
+def _fetch_profile_data(backend: GameOAuth2, uid: str, token: str) -> dict[str, Any] | None:
     """``None`` for a player who is banned or has lost the game, which would fail on every day."""
     try:
         return backend.profile_data(token, uid)

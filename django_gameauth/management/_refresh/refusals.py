@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 
 @dataclass
-class Refusals:
+class RefusalCounts:
     """The grants that one provider has refused in a run."""
 
     uids: list[str] = field(default_factory=list)
@@ -12,7 +12,7 @@ class Refusals:
     refreshes: int = 0
     has_accepted_a_refresh: bool = False
 
-    def sign_of_wrong_keys(self, *, has_accepted_a_grant: bool) -> str:
+    def describe_if_keys_look_wrong(self, *, has_accepted_a_grant: bool) -> str:
         """Say what the provider has refused, if wrong keys could explain it."""
         if len(self.uids) > 1 and not has_accepted_a_grant:
             return f"refused {len(self.uids)} grants and accepted none"

@@ -6,24 +6,24 @@ from contextlib import contextmanager
 
 from social_core.exceptions import AuthProviderError
 
-from .._grants.tokens import read_seconds
-from .._shared import interrupts
-from ..backends._provider import GameBackend
+from ..._grants.tokens import read_seconds
+from ..._shared import interrupts
+from ...backends._provider import GameBackend
 
 MAX_PAUSE_SECONDS = 60
 
 
-class Pace:
+class Throttle:
     def __init__(self, rate: float) -> None:
         self._rate, self._next_at = rate, 0.0
 
-    def delay(self) -> float:
+    def seconds_to_wait(self) -> float:
         return max(0, self._next_at - time.monotonic())
 
     @contextmanager
-    def asking(self, backend: GameBackend) -> Iterator[None]:
+    def request(self, backend: GameBackend) -> Iterator[None]:
         """Wait for the next turn. A block that makes several requests uses up as many turns."""
-        if delay := self.delay():
+        if delay := self.seconds_to_wait():
             interrupts.sleep(delay)
         began, sent_before, pause = time.monotonic(), backend.requests_sent, 0
         try:

@@ -12,7 +12,7 @@ from django.db.backends.base.base import BaseDatabaseWrapper
 from django.db.backends.signals import connection_created
 from django.dispatch import receiver
 
-from .._shared import interrupts, rollback
+from ..._shared import interrupts, rollback
 
 WAIT_SECONDS = 30
 RETRY_SECONDS = 0.5
@@ -26,7 +26,7 @@ _have_connected: WeakSet[BaseDatabaseWrapper] = WeakSet()
 
 
 @receiver(connection_created)
-def _note_connection(connection: BaseDatabaseWrapper, **arguments: object) -> None:
+def _remember_connection(connection: BaseDatabaseWrapper, **arguments: object) -> None:
     _have_connected.add(connection)
 
 
@@ -34,7 +34,9 @@ class DatabaseUnavailable(CommandError):
     """The connection was lost, and no new one could be made."""
 
 
-def retry(step: Callable[[], ResultT], reload: Callable[[], object] = lambda: None) -> ResultT:
+def run_with_reconnect(
+    step: Callable[[], ResultT], reload: Callable[[], object] = lambda: None
+) -> ResultT:
     """Run ``step``. If the connection is lost, connect again, ``reload`` and run it once more.
 
     Tokens that the provider gave in the failed step are stored before anything else is done.
@@ -54,7 +56,7 @@ def retry(step: Callable[[], ResultT], reload: Callable[[], object] = lambda: No
                 raise
             except Exception:
                 in_use = connections.all(initialized_only=True)
-                lost = [db for db in in_use if _is_lost(db, opened.get(db))]
+                lost = [db for db in in_use if _connection_was_lost(db, opened.get(db))]
                 for database in lost:
                     _reconnect(database)
                 if not lost or tries == MAX_TRIES:
@@ -62,16 +64,20 @@ def retry(step: Callable[[], ResultT], reload: Callable[[], object] = lambda: No
                     raise
 
 
-def _is_lost(database: BaseDatabaseWrapper, before: object) -> bool:
+def _connection_was_lost(database: BaseDatabaseWrapper, before: object) -> bool:
     if database.in_atomic_block:  # A caller's transaction cannot be taken up.
         return False
     if before is None:  # The step may have opened it, or an earlier step may have left it closed.
-        return database in _have_connected and database.errors_occurred and not _works(database)
+        return (
+            database in _have_connected
+            and database.errors_occurred
+            and not _connection_is_usable(database)
+        )
     # After a failed rollback, Django closes the connection, and may have opened another.
-    return database.connection is not before or not _works(database)
+    return database.connection is not before or not _connection_is_usable(database)
 
 
-def _works(database: BaseDatabaseWrapper) -> bool:
+def _connection_is_usable(database: BaseDatabaseWrapper) -> bool:
     return database.connection is not None and database.is_usable()
 
 
@@ -79,7 +85,7 @@ def _reconnect(database: BaseDatabaseWrapper) -> None:
     has_unsaved_tokens = bool(rollback.rolled_back_writes())
     sleep = time.sleep if has_unsaved_tokens else interrupts.sleep
     deadline = time.monotonic() + WAIT_SECONDS
-    while not _connect(database):
+    while not _try_to_connect(database):
         if time.monotonic() >= deadline:
             loss = " One player may have to reconnect." if has_unsaved_tokens else ""
             raise DatabaseUnavailable(
@@ -89,7 +95,7 @@ def _reconnect(database: BaseDatabaseWrapper) -> None:
         sleep(RETRY_SECONDS)
 
 
-def _connect(database: BaseDatabaseWrapper) -> bool:
+def _try_to_connect(database: BaseDatabaseWrapper) -> bool:
     with suppress(Error):
         database.close()
         database.ensure_connection()

@@ -6,14 +6,14 @@ from contextlib import AbstractContextManager, contextmanager
 
 from social_core.exceptions import AuthConfigurationError, AuthCredentialError
 
-from .._shared import interrupts
-from .._shared.errors import suppress_refusal_logs
-from ..backends._provider import GameBackend
-from .batch import Skipped
-from .pace import Pace
+from ..._shared import interrupts
+from ..._shared.errors import suppress_refusal_logs
+from ...backends._provider import GameBackend
+from .._common.batch import Skipped
+from .throttle import Throttle
 
 
-class Asking:
+class CircuitBreaker:
     def __init__(self, rate: float, max_refusals: int, report: Callable[[str], None]) -> None:
         self._max_refusals, self._report = max_refusals, report
         self._refusals: Counter[str] = Counter()
@@ -22,25 +22,23 @@ class Asking:
         #: What the run has stopped asking for, with its provider.
         self.stopped: dict[str, str] = {}
         # Where ids can change, every link is asked about. That need not hold up other providers.
-        self._pace, self._pace_for_names = Pace(rate), Pace(rate)
+        self._pace, self._pace_for_names = Throttle(rate), Throttle(rate)
 
-    def about_a_name(self, backend: GameBackend) -> AbstractContextManager[None]:
+    def name_request(self, backend: GameBackend) -> AbstractContextManager[None]:
         interrupts.raise_if_interrupted()  # A run can end with thousands of these.
-        return self._pace_for_names.asking(backend)
+        return self._pace_for_names.request(backend)
 
     @contextmanager
-    def about_an_account(
-        self, backend: GameBackend, *, for_profile: bool = False
-    ) -> Iterator[None]:
+    def account_request(self, backend: GameBackend, *, for_profile: bool = False) -> Iterator[None]:
         # Profiles have a count of their own, so that they never keep a demotion from being seen.
         subject = f"{backend.name}'s profiles" if for_profile else backend.name
         if 0 < self._max_refusals <= max(self._refusals[backend.name], self._refusals[subject]):
             raise Skipped
         pace = self._pace_for_names if backend.ID_CAN_CHANGE else self._pace
-        interrupts.sleep(pace.delay())
+        interrupts.sleep(pace.seconds_to_wait())
         try:
             # The command reports a refusal itself. A warning on stderr would make cron send mail.
-            with pace.asking(backend), suppress_refusal_logs():
+            with pace.request(backend), suppress_refusal_logs():
                 yield
         except (AuthCredentialError, AuthConfigurationError) as error:
             # Count only refusals that came from the provider.

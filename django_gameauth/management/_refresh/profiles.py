@@ -3,12 +3,12 @@
 from itertools import islice
 from typing import Any
 
-from .._accounts.links import matches_sandbox_mode
-from .._signin import link_storage
-from ..backends._provider import GameBackend
-from ..models import GameAccount
-from .asking import Asking
-from .batch import Skipped, in_batches
+from ..._accounts.links import matches_sandbox_mode
+from ..._signin import link_storage
+from ...backends._provider import GameBackend
+from ...models import GameAccount
+from .._common.batch import Skipped, in_batches
+from .circuit_breaker import CircuitBreaker
 
 
 def renew_profile(backend: GameBackend, account: GameAccount, data: dict[str, Any] | None) -> str:
@@ -24,7 +24,7 @@ def renew_profile(backend: GameBackend, account: GameAccount, data: dict[str, An
 class PublicProfiles:
     """Asks a provider that needs no token. Give it the accounts in the order of their keys."""
 
-    def __init__(self, backend: GameBackend, asking: Asking) -> None:
+    def __init__(self, backend: GameBackend, asking: CircuitBreaker) -> None:
         self._backend, self._asking = backend, asking
         self._asked_for: list[str] = []
         self._found: dict[str, dict[str, Any]] | None = None  # None: that call failed.
@@ -39,12 +39,12 @@ class PublicProfiles:
         if dry_run:
             return "due"
         if uid not in self._asked_for:
-            self._ask_from(account)
+            self._fetch_batch_starting_at(account)
         if self._found is None:
             raise Skipped
         return renew_profile(backend, account, self._found.get(uid))
 
-    def _ask_from(self, first: GameAccount) -> None:
+    def _fetch_batch_starting_at(self, first: GameAccount) -> None:
         """Ask for this account, and in the same call for the next ones.
 
         If the call fails, this account counts as failed, and the others as skipped.
@@ -54,5 +54,5 @@ class PublicProfiles:
         uids = (account.uid for account in later if matches_sandbox_mode(backend, account))
         self._asked_for = [first.uid, *islice(uids, backend.PROFILES_PER_CALL - 1)]
         self._found = None
-        with self._asking.about_an_account(backend):
+        with self._asking.account_request(backend):
             self._found = backend.public_data_of(self._asked_for)

@@ -9,10 +9,10 @@ from django.core import checks
 from social_core.exceptions import AuthConfigurationError
 from social_core.utils import setting_name
 
-from .. import providers
-from .._accounts.group_settings import active_groups_map
-from .._shared import conf
-from ..backends.base import GameLoginMixin, GameOAuth2
+from ... import providers
+from ..._accounts.group_settings import active_groups_map
+from ..._shared import conf
+from ...backends.base import GameLoginMixin, GameOAuth2
 
 
 def next_steps(site: str, *, needs_migrating: bool, has_sandbox_links: bool) -> Iterator[str]:
@@ -22,8 +22,8 @@ def next_steps(site: str, *, needs_migrating: bool, has_sandbox_links: bool) -> 
         yield (
             f"Register an app and set its keys, or remove the backend: {', '.join(without_keys)}."
         )
-    yield from _settings()
-    yield from _proxy(site)
+    yield from _steps_for_settings()
+    yield from _steps_for_proxy(site)
     if needs_migrating:
         yield 'Run "manage.py migrate".'
     if has_sandbox_links:
@@ -43,7 +43,7 @@ def _lacks_keys(backend: GameLoginMixin) -> bool:
     return not all(conf.trimmed(backend.setting(name)) for name in names)
 
 
-def _settings() -> Iterator[str]:
+def _steps_for_settings() -> Iterator[str]:
     if conf.sandbox_requested():
         yield "Delete the setting GAMEAUTH_SANDBOX."
     if settings.DEBUG:
@@ -66,7 +66,7 @@ def _settings() -> Iterator[str]:
             yield f"Set {name} = True."
 
 
-def _proxy(site: str) -> Iterator[str]:
+def _steps_for_proxy(site: str) -> Iterator[str]:
     """Yield the step without which Django takes a request from a TLS proxy for plain HTTP."""
     https, origin = setting_name("REDIRECT_IS_HTTPS"), f"https://{urlsplit(site).netloc}"
     is_trusted = any(fnmatchcase(origin, trusted) for trusted in settings.CSRF_TRUSTED_ORIGINS)

@@ -50,15 +50,15 @@ def texts_in(value: object) -> Iterator[str]:
         yield str(value)
 
 
-def _letters(text: str) -> str:
+def _letters_and_digits(text: str) -> str:
     return re.sub(r"[\W_]", "", text.casefold())
 
 
 class Comparison:
     def __init__(self, private: Iterable[str]) -> None:
-        self._private = set(filter(None, map(_letters, private)))
+        self._private = set(filter(None, map(_letters_and_digits, private)))
 
-    def _can_print(self, key: str) -> bool:
+    def _is_safe_to_print(self, key: str) -> bool:
         words = re.findall("[A-Z]?[a-z]+", key)
         if len(words) > 4 or "".join(words) != key.replace("_", "") or len(key) > 40:
             return False
@@ -78,12 +78,12 @@ class Comparison:
                 f"{path or 'the reply'}: expected {expected}, got {type_of(value)}", True
             )
         elif isinstance(shape, Mapping) and isinstance(value, dict):
-            yield from self._of_fields(value, shape, path)
+            yield from self._compare_fields(value, shape, path)
         elif not isinstance(shape, str | Mapping) and isinstance(value, list):
             found = (one for item in value for one in self.of(item, shape[0], f"{path}[]"))
             yield from dict.fromkeys(found)
 
-    def _of_fields(
+    def _compare_fields(
         self, value: dict[str, object], shape: Mapping[str, Shape], path: str
     ) -> Iterator[Difference]:
         for field in shape:
@@ -97,7 +97,9 @@ class Comparison:
                         found.words, found.matters and (needed or value[name] is not None)
                     )
         others = [key for key in value if key not in shape and f"{key}?" not in shape]
-        named = [f"{key} ({type_of(value[key])})" for key in others if self._can_print(key)][:30]
+        named = [f"{key} ({type_of(value[key])})" for key in others if self._is_safe_to_print(key)][
+            :30
+        ]
         if hidden := len(others) - len(named):
             named.append(f"{hidden} whose names are not shown")
         if named:

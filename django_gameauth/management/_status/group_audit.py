@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 from django.db.models import Prefetch
 
-from .._accounts.group_records import django_groups_still_given, recorded_groups_map
-from .._accounts.group_settings import active_groups_map, django_group_names
-from .._grants import rows
-from .._shared.social_auth import link_model, primary_queryset, provider_links, user_model
-from .._shared.types import Backend, User
-from .batch import in_batches
+from ..._accounts.group_records import django_groups_still_given, recorded_groups_map
+from ..._accounts.group_settings import active_groups_map, django_group_names
+from ..._grants import rows
+from ..._shared.social_auth import link_model, primary_queryset, provider_links, user_model
+from ..._shared.types import Backend, User
+from .._common.batch import in_batches
 
 
 def unexplained_members(backend: Backend) -> Iterator[tuple[str, User]]:

@@ -12,11 +12,11 @@ from typing import Any
 from django.db.models import Exists, OuterRef, Q, QuerySet
 from social_django.models import UserSocialAuth
 
-from .._grants import extra_data, locking
-from .._shared.social_auth import primary_queryset, provider_links
-from .._shared.text import one_line
-from .._shared.types import Link
-from ..backends.base import GameLoginMixin, Profile
+from ..._grants import extra_data, locking
+from ..._shared.social_auth import primary_queryset, provider_links
+from ..._shared.text import one_line
+from ..._shared.types import Link
+from ...backends.base import GameLoginMixin, Profile
 
 
 class Unusable(Exception):
@@ -92,7 +92,7 @@ class Importer:
             except Unusable as reason:
                 yield account, Outcome("unusable", str(reason))
         links = _existing_links(backend, {uid for uid, _ in players.values()})
-        rivals = self._rivals(backend, accounts)
+        rivals = self._newer_accounts_of_other_users(backend, accounts)
         for account, (uid, profile) in players.items():
             link = links.get(uid)
             if link and (link.uid, link.user_id) == (uid, account.user_id):
@@ -106,10 +106,12 @@ class Importer:
             elif self.dry_run:
                 yield account, Outcome(self.done)
             else:  # A later account of the same player finds this link.
-                links[uid] = _new_link(backend, account.user, uid, profile)
+                links[uid] = _build_link(backend, account.user, uid, profile)
                 yield account, Outcome(self.done, new_link=links[uid])
 
-    def _rivals(self, backend: GameLoginMixin, accounts: list[Any]) -> dict[Any, Any]:
+    def _newer_accounts_of_other_users(
+        self, backend: GameLoginMixin, accounts: list[Any]
+    ) -> dict[Any, Any]:
         """Map an account to one of another user, with which its player has signed in since.
 
         A player has two users in allauth if their provider's name was changed there.
@@ -136,7 +138,7 @@ def _existing_links(backend: GameLoginMixin, uids: set[str]) -> dict[str, Link]:
     return found
 
 
-def _new_link(backend: GameLoginMixin, user: Any, uid: str, profile: Profile | None) -> Link:
+def _build_link(backend: GameLoginMixin, user: Any, uid: str, profile: Profile | None) -> Link:
     link = UserSocialAuth(user=user, provider=backend.name, uid=uid, id_key=backend.id_key())
     if profile:
         link.extra_data = extra_data.with_profile({}, profile)

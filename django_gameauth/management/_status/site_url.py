@@ -6,8 +6,8 @@ from django.conf import settings
 from django.urls import NoReverseMatch, reverse
 from social_django.views import NAMESPACE
 
-from .._shared.text import origin
-from .._shared.types import Backend
+from ..._shared.text import origin
+from ..._shared.types import Backend
 
 DEVELOPMENT_SERVER = "http://127.0.0.1:8000"
 _PRIVATE = ("localhost", "internal")

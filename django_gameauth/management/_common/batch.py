@@ -11,16 +11,16 @@ from django.db import reset_queries
 from django.db.models import QuerySet
 from social_core.exceptions import AuthCredentialError
 
-from .. import providers
-from .._grants import rows
-from .._grants.record import Record
-from .._shared import conf, interrupts
-from .._shared.errors import describe
-from .._shared.social_auth import ModelT
-from .._shared.text import one_line
-from ..models import GameAccount
-from . import reconnecting
-from .base import InterruptibleCommand
+from ... import providers
+from ..._grants import rows
+from ..._grants.record import Record
+from ..._shared import conf, interrupts
+from ..._shared.errors import describe
+from ..._shared.social_auth import ModelT
+from ..._shared.text import one_line
+from ...models import GameAccount
+from . import db_retry
+from .interruptible import InterruptibleCommand
 
 BATCH_SIZE = 500
 
@@ -37,7 +37,7 @@ def in_batches(rows: QuerySet[ModelT]) -> Iterator[ModelT]:
 
 def _first_batch(rows: QuerySet[ModelT]) -> list[ModelT]:
     interrupts.raise_if_interrupted()
-    return reconnecting.retry(lambda: list(rows.order_by("pk")[:BATCH_SIZE]))
+    return db_retry.run_with_reconnect(lambda: list(rows.order_by("pk")[:BATCH_SIZE]))
 
 
 class WalkingCommand(InterruptibleCommand):
@@ -55,13 +55,15 @@ class WalkingCommand(InterruptibleCommand):
                 interrupts.raise_if_interrupted()
                 yield visit(row)
 
-        self.tally(rows, outcomes(), counts, verbosity)
+        self.count_outcomes(rows, outcomes(), counts, verbosity)
 
-    def tally(
+    def count_outcomes(
         self, rows: QuerySet[ModelT], outcomes: Iterator[str], counts: Counter[str], verbosity: int
     ) -> None:
         """Count a word for each of the rows, with progress and a summary."""
-        total = reconnecting.retry(rows.count) if self.stdout.isatty() and verbosity else None
+        total = (
+            db_retry.run_with_reconnect(rows.count) if self.stdout.isatty() and verbosity else None
+        )
         is_complete = False
         try:
             for number, outcome in enumerate(outcomes, start=1):
@@ -101,7 +103,7 @@ class BatchCommand(WalkingCommand):
     done: str
     _in_hand: tuple[GameAccount, Record] | None = None
 
-    def record_of(self, account: GameAccount) -> Record:
+    def record_before_visit(self, account: GameAccount) -> Record:
         """Return the account's grant, as it was when the walk came to it.
 
         So work that was stored just before the connection was lost still counts on the second try.
@@ -145,26 +147,26 @@ class BatchCommand(WalkingCommand):
             accounts = accounts.filter(provider__in=options["provider"])
         done = "due" if options["dry_run"] else self.done
         counts = Counter({done: 0, "not due": 0, "failed": 0})
-        visit = partial(self._try, dry_run=options["dry_run"])
+        visit = partial(self._visit_and_catch_errors, dry_run=options["dry_run"])
         self.walk(accounts, visit, counts, options["verbosity"])
 
-    def _try(self, account: GameAccount, dry_run: bool) -> str:
+    def _visit_and_catch_errors(self, account: GameAccount, dry_run: bool) -> str:
         try:
             self._in_hand = account, rows.get_record(account)
             visit = partial(self.visit, account, dry_run)
-            return reconnecting.retry(visit, reload=account.refresh_from_db)
+            return db_retry.run_with_reconnect(visit, reload=account.refresh_from_db)
         except Skipped:
             return "skipped"
-        except reconnecting.DatabaseUnavailable:
+        except db_retry.DatabaseUnavailable:
             raise
         except Exception as error:  # One bad account must not stop the rest.
             may_be_gone = isinstance(error, ObjectDoesNotExist | AuthCredentialError)
             stored = GameAccount.objects.filter(pk=account.pk)
-            if may_be_gone and not reconnecting.retry(stored.exists):
+            if may_be_gone and not db_retry.run_with_reconnect(stored.exists):
                 return "disconnected meanwhile"
-            return self.report(account, error)
+            return self.report_failure(account, error)
 
-    def report(self, account: GameAccount, error: Exception) -> str:
+    def report_failure(self, account: GameAccount, error: Exception) -> str:
         """Name an account whose visit has raised, and return the summary's word for it."""
         self.stderr.write(error_line(account, error))
         return "failed"

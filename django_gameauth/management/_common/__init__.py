@@ -1,0 +1,1 @@
+"""What several commands share: walking over rows, signals and a lost connection."""
