@@ -2,8 +2,8 @@
 
 import sys
 
-from ._moved import OldPaths
+from ._moved import MovedModuleFinder
 
 __version__ = "0.3.0"
 
-sys.meta_path.append(OldPaths())
+sys.meta_path.append(MovedModuleFinder())

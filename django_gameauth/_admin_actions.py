@@ -38,11 +38,11 @@ class AccountActions(ModelAdmin):
     @admin.action(description=_("Sync the selected profiles"), permissions=["change"])
     def sync_profiles(self, request: HttpRequest, accounts: QuerySet[GameAccount]) -> None:
         def sync(account: GameAccount) -> None:
-            if _lacks_the_key_for_profiles(providers.load(account.provider)):
+            if _lacks_profile_api_key(providers.load(account.provider)):
                 raise _Skipped(gettext("The provider gives no profile without an API key."))
             account.sync_profile()
 
-        self._apply(request, accounts, sync, _("Profile synced"))
+        self._run_action_and_report(request, accounts, sync, _("Profile synced"))
 
     @admin.action(description=_("Forget the selected accounts' tokens"), permissions=["change"])
     def forget_tokens(self, request: HttpRequest, accounts: QuerySet[GameAccount]) -> None:
@@ -52,7 +52,7 @@ class AccountActions(ModelAdmin):
             if had_none:
                 raise _Skipped(gettext("No token is stored."))
 
-        self._apply(request, accounts, forget, _("Tokens forgotten"))
+        self._run_action_and_report(request, accounts, forget, _("Tokens forgotten"))
 
     @admin.action(description=_("Give the selected freed links back"), permissions=["change"])
     def give_back(self, request: HttpRequest, accounts: QuerySet[GameAccount]) -> None:
@@ -64,9 +64,9 @@ class AccountActions(ModelAdmin):
                 words = _("The newer link for %(name)s, of the user %(user)s, was set aside.")
                 self.message_user(request, words % names, messages.WARNING)
 
-        self._apply(request, accounts, give_back, _("Link given back"))
+        self._run_action_and_report(request, accounts, give_back, _("Link given back"))
 
-    def _apply(
+    def _run_action_and_report(
         self,
         request: HttpRequest,
         accounts: QuerySet[GameAccount],
@@ -80,7 +80,7 @@ class AccountActions(ModelAdmin):
             except _Skipped as reason:
                 skipped.append(f"{account}: {reason}")
             except SocialAuthBaseException as error:
-                failed.append(f"{account}: {_explain(error, account)}")
+                failed.append(f"{account}: {_error_message_for_staff(error, account)}")
             else:
                 done += 1
                 self.log_change(request, account, str(outcome))
@@ -95,13 +95,13 @@ class AccountActions(ModelAdmin):
                 self.message_user(request, words % values, level)
 
 
-def _lacks_the_key_for_profiles(backend: object) -> bool:
+def _lacks_profile_api_key(backend: object) -> bool:
     if not isinstance(backend, GameBackend) or not backend.PROFILES_PER_CALL:
         return False
     return not backend.has_public_profiles()
 
 
-def _explain(error: SocialAuthBaseException, account: GameAccount) -> str:
+def _error_message_for_staff(error: SocialAuthBaseException, account: GameAccount) -> str:
     """Return a sentence for staff on why the provider could not be asked about this account."""
     if error.code == "backend_missing":
         return gettext("This site no longer offers %(provider)s.") % {

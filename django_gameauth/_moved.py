@@ -59,7 +59,7 @@ RENAMED = {
 _PREFIX = f"{__package__}."
 
 
-class OldPaths(MetaPathFinder, Loader):
+class MovedModuleFinder(MetaPathFinder, Loader):
     def find_spec(self, name: str, path: object, target: object = None) -> ModuleSpec | None:
         moved = name.startswith(_PREFIX) and name.removeprefix(_PREFIX) in MOVED
         return ModuleSpec(name, self) if moved else None

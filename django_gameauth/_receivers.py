@@ -21,78 +21,79 @@ from ._shared.types import Backend, Link
 from .models import GameAccount
 from .signals import account_disconnected
 
-_BEFORE_THE_MOVE = "_gameauth_before_the_move"
+_LINK_BEFORE_USER_CHANGE = "_gameauth_before_the_move"
 
 
-def _backend_with_groups(link: Link) -> Backend | None:
+def _backend_if_groups_are_mapped(link: Link) -> Backend | None:
     backend = providers.load_if_enabled(link.provider)
     return backend if backend and group_settings.active_groups_map(backend) else None
 
 
-def _before_save(
+def _on_link_pre_save(
     instance: Link, raw: bool, update_fields: Collection[str] | None, **kwargs: object
 ) -> None:
     if raw or not instance.pk or instance.provider not in providers.names():
         return
     written = {"extra_data", "user"} if update_fields is None else set(update_fields)
-    if written & {"user", "user_id"} and _backend_with_groups(instance):
+    if written & {"user", "user_id"} and _backend_if_groups_are_mapped(instance):
         stored = locking.lock_link(instance)
         if stored and stored.user_id != instance.user_id:
             rows.grant_row_by_pk(
                 stored
             )  # Read its record now, before the new user's login changes it.
-            setattr(instance, _BEFORE_THE_MOVE, stored)
+            setattr(instance, _LINK_BEFORE_USER_CHANGE, stored)
     if "extra_data" in written and conf.keeps_grants(instance.provider):
         external_saves.sync_tokens_before_save(instance)
 
 
-def _after_save(instance: Link, **kwargs: object) -> None:
+def _on_link_post_save(instance: Link, **kwargs: object) -> None:
     """Only now, because until the link has moved, a login could give its groups again."""
-    before = vars(instance).pop(_BEFORE_THE_MOVE, None)
+    before = vars(instance).pop(_LINK_BEFORE_USER_CHANGE, None)
     has_moved = before and before.user_id != instance.user_id  # A failed save() leaves the note.
-    if has_moved and (backend := _backend_with_groups(instance)):
+    if has_moved and (backend := _backend_if_groups_are_mapped(instance)):
         with transaction.atomic(rows.db_for_link(instance)):
             group_records.remove_former_owners_groups(backend, before)
 
 
-def _user_stays(origin: object) -> bool:
+def _is_deleted_without_user(origin: object) -> bool:
     """Whether links were deleted on their own, and not along with their user."""
     model = origin.model if isinstance(origin, QuerySet) else type(origin)
     return issubclass(model, AbstractUserSocialAuth)
 
 
-def _before_delete(instance: Link, origin: object, **kwargs: object) -> None:
+def _on_link_pre_delete(instance: Link, origin: object, **kwargs: object) -> None:
     if instance.provider not in providers.names():
         return
     # Django deletes the grant before the link, and that order would deadlock with a writer.
     stored = locking.lock_link(instance)
     if stored and getattr(providers.enabled().get(stored.provider), "ID_CAN_CHANGE", False):
         freed.free_links_in_conflict_with(providers.load(stored.provider), stored)
-    if _user_stays(origin):  # Load what _after_delete() needs, while it is still there.
+    if _is_deleted_without_user(origin):
+        # Load what is needed after the deletion, while it is still there.
         # The link may also have moved to another user since it was loaded.
         for name in {*instance.get_deferred_fields(), "user_id"} if stored else ():
             setattr(instance, name, getattr(stored, name))
         rows.grant_row_by_pk(instance, reload=True)
 
 
-def _after_delete(instance: Link, origin: object, **kwargs: object) -> None:
-    if not _user_stays(origin) or instance.provider not in providers.names():
+def _on_link_post_delete(instance: Link, origin: object, **kwargs: object) -> None:
+    if not _is_deleted_without_user(origin) or instance.provider not in providers.names():
         return
     # The user has lost a way in.
     locking.lock_users(rows.db_for_link(instance), type(instance), instance.user_id)
-    if backend := _backend_with_groups(instance):
+    if backend := _backend_if_groups_are_mapped(instance):
         group_records.remove_former_owners_groups(backend, instance)
     if account_disconnected.has_listeners(GameAccount):
         links.send_account_signal(account_disconnected, instance, user=instance.user)
 
 
-def connect() -> None:
+def connect_receivers() -> None:
     request_started.connect(rollback.on_request_started)
     request_finished.connect(rollback.on_request_finished)
     user_logged_out.connect(messages.discard_auth_messages)
     for model in apps.get_models():  # Each proxy sends its own signals.
         if issubclass(model, AbstractUserSocialAuth):
-            pre_save.connect(_before_save, sender=model)
-            post_save.connect(_after_save, sender=model)
-            pre_delete.connect(_before_delete, sender=model)
-            post_delete.connect(_after_delete, sender=model)
+            pre_save.connect(_on_link_pre_save, sender=model)
+            post_save.connect(_on_link_post_save, sender=model)
+            pre_delete.connect(_on_link_pre_delete, sender=model)
+            post_delete.connect(_on_link_post_delete, sender=model)

@@ -10,4 +10,4 @@ class GameAuthConfig(AppConfig):
     def ready(self) -> None:
         from . import _receivers, checks  # noqa: F401  (importing checks registers them)
 
-        _receivers.connect()
+        _receivers.connect_receivers()

@@ -139,7 +139,7 @@ class SignupForm(forms.Form):
             except forms.ValidationError as error:
                 self.add_error(field.name, error)
 
-    def _answers(self) -> SignupData:
+    def _signup_data(self) -> SignupData:
         cleaned = self.cleaned_data
         return {
             "username": cleaned.get("username"),

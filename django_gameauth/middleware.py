@@ -32,13 +32,13 @@ class GameAuthExceptionMiddleware(SocialAuthExceptionMiddleware):
         if iscoroutinefunction(self.get_response):
             return self._call_async(request)
         response = cast(HttpResponse, self.get_response(request))
-        _finish(request, response)
+        _process_response(request, response)
         return response
 
     async def _call_async(self, request: HttpRequest) -> object:
         response = await cast(Any, self.get_response(request))
         if hasattr(request, "social_strategy"):  # Other requests are spared the change of thread.
-            await sync_to_async(_finish)(request, response)
+            await sync_to_async(_process_response)(request, response)
         return response
 
     def process_view(
@@ -69,7 +69,7 @@ class GameAuthExceptionMiddleware(SocialAuthExceptionMiddleware):
             # social-core looks parameters up before any backend sees them, and PostgreSQL balks.
             exception = AuthInputError(stage="callback")
         if isinstance(exception, SocialAuthBaseException):
-            _log(getattr(getattr(request, "backend", None), "name", ""), exception)
+            _log_auth_error(getattr(getattr(request, "backend", None), "name", ""), exception)
         if (
             isinstance(exception, AuthCanceled)
             and not self.raise_exception(request, exception)
@@ -113,7 +113,7 @@ class GameAuthExceptionMiddleware(SocialAuthExceptionMiddleware):
         return url_add_parameters(url, {REDIRECT_FIELD_NAME: destination} if destination else None)
 
 
-def _finish(request: HttpRequest, response: HttpResponse) -> None:
+def _process_response(request: HttpRequest, response: HttpResponse) -> None:
     rollback.repeat_rolled_back_writes()
     url = languages.switched_language(request) and response.get("Location")
     if url and url != request.session.get(REDIRECT_FIELD_NAME):
@@ -123,6 +123,6 @@ def _finish(request: HttpRequest, response: HttpResponse) -> None:
         success_messages.add_messages_for_changed_links(request)
 
 
-def _log(provider: str, error: SocialAuthBaseException) -> None:
+def _log_auth_error(provider: str, error: SocialAuthBaseException) -> None:
     ours = issubclass(providers.social_backends().get(provider, object), GameBackend)
     log_error(provider, error if ours else without_detail(error))

@@ -46,7 +46,7 @@ class GameAccountQuerySet(models.QuerySet["GameAccount"]):
         The id can also be what a game server reports: a Trackmania login, or the UUID of a
         Trackmania, Minecraft or Ely.by player, with or without dashes. An exact uid always wins.
         """
-        return self._find(provider, [uid]).get(str(uid))
+        return self._accounts_by_id(provider, [uid]).get(str(uid))
 
     def user_for(self, provider: str, uid: object) -> Any:
         """Return the user who linked this game id, or ``None``.
@@ -60,7 +60,7 @@ class GameAccountQuerySet(models.QuerySet["GameAccount"]):
         if isinstance(uids, str | bytes):
             raise TypeError("Pass a list, not a single string.")
         present = (uid for uid in uids if uid is not None)
-        held = self.all()._without_grants()
+        held = self.all()._without_grant_join()
         if providers.class_of(provider).ID_CAN_CHANGE:
             held = held.filter(gameauth_grant__freed_at__isnull=True)
             renamed = UserSocialAuth.objects.filter(
@@ -70,9 +70,11 @@ class GameAccountQuerySet(models.QuerySet["GameAccount"]):
             held = held.exclude(pk__in=renamed.values("pk"))
             waiting = renamed.filter(gameauth_grant__freed_at__isnull=True)
             held = held.exclude(uid__in=waiting.values("gameauth_grant__renamed_to"))
-        return {uid: account.user for uid, account in held._find(provider, present).items()}
+        return {
+            uid: account.user for uid, account in held._accounts_by_id(provider, present).items()
+        }
 
-    def _find(self, provider: str, uids: Iterable[object]) -> dict[str, GameAccount]:
+    def _accounts_by_id(self, provider: str, uids: Iterable[object]) -> dict[str, GameAccount]:
         accounts = self.select_related("user").filter(provider=provider)
         return lookups.find_accounts(accounts, providers.class_of(provider), uids)
 
@@ -86,12 +88,12 @@ class GameAccountQuerySet(models.QuerySet["GameAccount"]):
     # Neither of these can be combined with the join that brings each account's grant along.
 
     def select_for_update(self, *args: Any, **kwargs: Any) -> Self:
-        return super().select_for_update(*args, **kwargs)._without_grants()
+        return super().select_for_update(*args, **kwargs)._without_grant_join()
 
     def only(self, *fields: Any) -> Self:
-        return super().only(*fields)._without_grants()
+        return super().only(*fields)._without_grant_join()
 
-    def _without_grants(self) -> Self:
+    def _without_grant_join(self) -> Self:
         if isinstance(joins := self.query.select_related, dict):
             others = {name: joins[name] for name in joins if name != rows.GRANT_RELATION}
             self.query.select_related = others or False
@@ -146,16 +148,16 @@ class GameAccount(UserSocialAuth):
         return f"{self.display_name} ({self.provider_title})"
 
     def save(self, *args: Any, **kwargs: Any) -> None:
-        kwargs["using"] = self._database(kwargs.get("using"))
+        kwargs["using"] = self._database_alias(kwargs.get("using"))
         super().save(*args, **kwargs)
 
     def delete(self, using: Any = None, keep_parents: bool = False) -> tuple[int, dict[str, int]]:
-        return super().delete(self._database(using), keep_parents)
+        return super().delete(self._database_alias(using), keep_parents)
 
     def refresh_from_db(self, using: Any = None, *args: Any, **kwargs: Any) -> None:
-        super().refresh_from_db(self._database(using), *args, **kwargs)
+        super().refresh_from_db(self._database_alias(using), *args, **kwargs)
 
-    def _database(self, using: str | None) -> str:
+    def _database_alias(self, using: str | None) -> str:
         if self._foreign_link:  # The same primary key is someone else's here.
             sentence = "This account's row is in the site's own link model. Use that model."
             raise misconfigured(sentence, "SOCIAL_AUTH_STORAGE", "unsupported_feature")
@@ -172,7 +174,7 @@ class GameAccount(UserSocialAuth):
         return account
 
     @property
-    def _profile(self) -> extra_data.StoredProfile:
+    def _stored_profile(self) -> extra_data.StoredProfile:
         return extra_data.get_profile(self.extra_data)
 
     @property
@@ -193,7 +195,7 @@ class GameAccount(UserSocialAuth):
     @property
     def avatar_url(self) -> str:
         """The http(s) URL of the player's picture, or ``""``."""
-        url = web_url(self._profile.get("avatar_url"))
+        url = web_url(self._stored_profile.get("avatar_url"))
         if url and conf.sandbox_active():  # The sandbox sends no browser to a real provider.
             return static("django_gameauth/sandbox-avatar.svg")
         return url
@@ -201,12 +203,12 @@ class GameAccount(UserSocialAuth):
     @property
     def profile_url(self) -> str:
         """The http(s) URL of the player's page at the provider, or ``""``."""
-        return web_url(self._profile.get("profile_url"))
+        return web_url(self._stored_profile.get("profile_url"))
 
     @property
     def profile(self) -> dict[str, Any]:
         """The provider's other facts, such as zone or country. Unknown ones are left out."""
-        return dict(self._profile.get("facts", {}))
+        return dict(self._stored_profile.get("facts", {}))
 
     @property
     def from_sandbox(self) -> bool:
@@ -243,7 +245,7 @@ class GameAccount(UserSocialAuth):
             "provider": self.provider,
             "uid": self.uid,
             "display_name": self.display_name,
-            "avatar_url": web_url(self._profile.get("avatar_url")),
+            "avatar_url": web_url(self._stored_profile.get("avatar_url")),
             "profile_url": self.profile_url,
             "profile": self.profile,
             "connected_at": self.created.isoformat(),
@@ -255,7 +257,7 @@ class GameAccount(UserSocialAuth):
             "extra_data": extra_data.exportable_data(self.extra_data, record),
         }
 
-    def _grant(self, strategy: object) -> AccountGrant:
+    def _account_grant(self, strategy: object) -> AccountGrant:
         return AccountGrant(self, partial(providers.load_oauth2, self.provider, strategy))
 
     @sensitive_variables()
@@ -267,8 +269,8 @@ class GameAccount(UserSocialAuth):
         your settings are at fault. Pass a ``strategy`` if your keys depend on the request.
         """
         if conf.keeps_grants(self.provider):
-            return self._grant(strategy).tokens().access
-        if token := super().get_access_token(_strategy(strategy)):
+            return self._account_grant(strategy).tokens().access
+        if token := super().get_access_token(_strategy_or_default(strategy)):
             return token
         raise AuthCredentialError(None, "No token is stored.", code="reauthentication_required")
 
@@ -277,9 +279,9 @@ class GameAccount(UserSocialAuth):
     def refresh_token(self, strategy: object = None, *args: object, **kwargs: object) -> None:
         """Refresh now. If the grant is marked as refused, this asks the provider once more."""
         if conf.keeps_grants(self.provider):
-            self._grant(strategy).refresh_now()
+            self._account_grant(strategy).refresh_now()
         else:
-            super().refresh_token(_strategy(strategy), *args, **kwargs)
+            super().refresh_token(_strategy_or_default(strategy), *args, **kwargs)
 
     refresh_token.alters_data = True  # type: ignore[attr-defined]
 
@@ -341,5 +343,5 @@ class GameAccount(UserSocialAuth):
     revoke.alters_data = True  # type: ignore[attr-defined]
 
 
-def _strategy(given: object) -> BaseStrategy[object]:
+def _strategy_or_default(given: object) -> BaseStrategy[object]:
     return given if isinstance(given, BaseStrategy) else load_strategy()

@@ -39,16 +39,16 @@ class PluginPlayer:
     user: Any
 
 
-def _refused() -> AuthCredentialError:
+def _invalid_token_error() -> AuthCredentialError:
     return AuthCredentialError(None, "The token is not valid.", code="credential_rejected")
 
 
-def _player(account_id: str, display_name: str) -> PluginPlayer:
+def _load_player(account_id: str, display_name: str) -> PluginPlayer:
     account = GameAccount.objects.by_uid("trackmania", account_id)
     if account is None or is_sandbox_link_in_production(account):
         return PluginPlayer(account_id, display_name, None)
     if not is_active(account.user):
-        raise _refused()
+        raise _invalid_token_error()
     return PluginPlayer(account_id, display_name, account.user)
 
 
@@ -67,25 +67,25 @@ def verify(token: str) -> PluginPlayer:
     if not secret:
         raise misconfigured(f"{setting} is not set.", setting, "missing_setting")
     if not read_token(token):
-        raise _refused()
+        raise _invalid_token_error()
     if token.startswith(bearer.PREFIX):
-        return _bearer_of(token)
+        return _player_for_bearer_token(token)
     throttle.enforce_total_limit()
-    return _player(*validation.validate_token(token, secret))
+    return _load_player(*validation.validate_token(token, secret))
 
 
 @sensitive_variables()
-def _bearer_of(token: str) -> PluginPlayer:
+def _player_for_bearer_token(token: str) -> PluginPlayer:
     identity = bearer.verify_token(token, conf.openplanet_secret())
     if identity is None:
-        raise _refused()
-    return _player(*identity)
+        raise _invalid_token_error()
+    return _load_player(*identity)
 
 
 @sensitive_variables()
-def _admit(request: Any) -> JsonResponse | None:
+def _authenticate_request(request: Any) -> JsonResponse | None:
     try:
-        request.player = _bearer_of(
+        request.player = _player_for_bearer_token(
             bearer.token_from_header(request.headers.get("Authorization", ""))
         )
     except AuthCredentialError:
@@ -110,11 +110,13 @@ def player_required(view: ViewT) -> ViewT:
 
     @wraps(view)
     def guarded(request: HttpRequest, *args: Any, **kwargs: Any) -> Any:
-        return _admit(request) or view(request, *args, **kwargs)
+        return _authenticate_request(request) or view(request, *args, **kwargs)
 
     @wraps(view)
     async def guarded_async(request: HttpRequest, *args: Any, **kwargs: Any) -> Any:
-        return await sync_to_async(_admit)(request) or await view(request, *args, **kwargs)
+        return await sync_to_async(_authenticate_request)(request) or await view(
+            request, *args, **kwargs
+        )
 
     chosen = guarded_async if iscoroutinefunction(view) else guarded
     return cast(ViewT, login_not_required(csrf_exempt(chosen)))

@@ -33,19 +33,19 @@ class Profile:
 
     def __post_init__(self) -> None:
         self.display_name = one_line(self.display_name)
-        self.email = _email(self.email)
+        self.email = _clean_email(self.email)
         self.avatar_url = web_url(self.avatar_url)
         self.profile_url = web_url(self.profile_url)
-        facts = {name: _fact(value) for name, value in self.facts.items()}
+        facts = {name: _clean_fact(value) for name, value in self.facts.items()}
         self.facts = {name: value for name, value in facts.items() if value != ""}
         self.usernames = tuple(map(one_line, self.usernames)) or (self.display_name,)
 
 
-def _fact(value: object) -> str | int:
+def _clean_fact(value: object) -> str | int:
     return value if isinstance(value, int) and abs(value) < 2**63 else one_line(value, 2000)
 
 
-def _email(value: object) -> str:
+def _clean_email(value: object) -> str:
     if not isinstance(value, str) or len(value) > 254 or one_line(value) != value.strip():
         return ""
     try:

@@ -35,7 +35,7 @@ from .sandbox.wire import Reply
 __all__ = ["GameAuthTestMixin", "Player", "Sandbox"]
 
 
-def _post(client: Client, url: str, form: dict[str, Any]) -> Any:
+def _post_without_csrf(client: Client, url: str, form: dict[str, Any]) -> Any:
     checks_csrf, client.handler.enforce_csrf_checks = client.handler.enforce_csrf_checks, False
     try:
         return client.post(url, form, secure=settings.SECURE_SSL_REDIRECT)
@@ -43,15 +43,15 @@ def _post(client: Client, url: str, form: dict[str, Any]) -> Any:
         client.handler.enforce_csrf_checks = checks_csrf
 
 
-def _rendered(response: Any, name: str) -> Any:
+def _context_value(response: Any, name: str) -> Any:
     return response.context.get(name) if response.context else None
 
 
-def _summary(response: Any) -> str:
+def _status_and_location(response: Any) -> str:
     return f"{response.status_code} {response.get('Location', '')}"
 
 
-def _user_of(client: Client) -> Any:
+def _signed_in_user(client: Client) -> Any:
     request = HttpRequest()
     request.session = client.session
     return get_user(request)
@@ -81,33 +81,38 @@ class Sandbox:
         If the sign-up form appears, it is sent as it was filled in, with the player's address and
         any further keyword arguments as answers. The mailed code is entered for you.
         """
-        player = self._player(provider, player)
-        response = self._sign_up(client, self.approve(client, provider, player), player, form)
+        player = self._as_player(provider, player)
+        response = self._complete_signup_form(
+            client, self.approve(client, provider, player), player, form
+        )
         account: GameAccount | None = GameAccount.objects.by_uid(
             provider, self.imitation(provider).uid(player)
         )
         if account is None or client.session.get(SESSION_KEY) != str(account.user.pk):
             raise AssertionError(
                 f"{player.name!r} was not signed in with {provider}: the callback answered "
-                f"{_summary(response)}. Use approve() to test a sign-in that pauses or fails."
+                f"{_status_and_location(response)}. Use approve() to test a sign-in that pauses "
+                "or fails."
             )
         return account
 
-    def _sign_up(self, client: Client, response: Any, player: Player, typed: dict[str, Any]) -> Any:
+    def _complete_signup_form(
+        self, client: Client, response: Any, player: Player, typed: dict[str, Any]
+    ) -> Any:
         if "signup_code" in response.get("Location", ""):  # An earlier call stopped at the code.
             raise AssertionError("This client has an unfinished sign-up. Use a new Client.")
-        form = _rendered(response, "form")
+        form = _context_value(response, "form")
         if not isinstance(form, SignupForm):
             return response
         filled = {field.name: field.value() for field in form if field.value() is not None}
         answers = filled | {"email": filled.get("email") or player.address} | typed
-        response = _post(client, response.context["action"], answers)
+        response = _post_without_csrf(client, response.context["action"], answers)
         if "signup_code" in response.get("Location", ""):
-            code = _rendered(response, "code")  # From the mail's template.
+            code = _context_value(response, "code")  # From the mail's template.
             if not code:
                 raise AssertionError(f"Another user has the address {answers['email']!r}.")
-            response = _post(client, response["Location"], {"code": code})
-        if isinstance(form := _rendered(response, "form"), SignupForm):
+            response = _post_without_csrf(client, response["Location"], {"code": code})
+        if isinstance(form := _context_value(response, "form"), SignupForm):
             raise AssertionError(f"The sign-up form was refused:\n{form.errors.as_text()}")
         return response
 
@@ -120,8 +125,8 @@ class Sandbox:
         next: str | None = None,
     ) -> Any:
         """Press the button and approve. Returns the callback's response, whatever it is."""
-        answer = partial(self._approve, provider, self._player(provider, player))
-        return self._visit(client, provider, {"next": next}, answer)
+        answer = partial(self._approved_callback_url, provider, self._as_player(provider, player))
+        return self._run_login_flow(client, provider, {"next": next}, answer)
 
     def authorize(
         self,
@@ -137,21 +142,23 @@ class Sandbox:
         granted these scopes already, it only returns that account.
         """
         backend, wanted = providers.load_oauth2(provider), conf.words(scope)
-        user = _user_of(client)
+        user = _signed_in_user(client)
         if not user.is_authenticated:
             raise AssertionError("Nobody is signed in. Call sign_in() or force_login() first.")
         if button := scopes.build_authorize_button(backend, user, wanted):
             if button.link and not player:
-                player = self._player_of(button.link)
-            answer = partial(self._approve, provider, self._player(provider, player))
-            response = self._visit(client, provider, button.fields, answer)
+                player = self._player_for_link(button.link)
+            answer = partial(
+                self._approved_callback_url, provider, self._as_player(provider, player)
+            )
+            response = self._run_login_flow(client, provider, button.fields, answer)
             # A refused login stores its scopes too, but only a finished one sets this attribute.
             if not hasattr(response.wsgi_request.user, "social_user"):
                 raise AssertionError(
                     f"Granting {wanted} at {provider} was refused or has paused: the callback "
-                    f"answered {_summary(response)}."
+                    f"answered {_status_and_location(response)}."
                 )
-        uid = player and self.imitation(provider).uid(self._player(provider, player))
+        uid = player and self.imitation(provider).uid(self._as_player(provider, player))
         own = [link for link in unfreed_links(backend, user) if uid in (None, link.uid)]
         if link := scopes.link_with_scopes(backend, own, wanted):
             return GameAccount.from_link(link)
@@ -160,7 +167,9 @@ class Sandbox:
 
     def cancel(self, client: Client, provider: str, *, next: str | None = None) -> Any:
         """Press the button and cancel, in the provider's own way. Returns the response."""
-        return self._visit(client, provider, {"next": next}, self.imitation(provider).cancel)
+        return self._run_login_flow(
+            client, provider, {"next": next}, self.imitation(provider).cancel
+        )
 
     def reply(self, provider: str, route: str, data: Any) -> None:
         """Answer a route of the provider's API, such as ``"GET /api/user"``, with ``data``.
@@ -207,7 +216,7 @@ class Sandbox:
     def openplanet_token(self, player: Player | str | None = None) -> str:
         """Return the token that the game would give this player's plugin."""
         openplanet: Any = self.imitation("openplanet")
-        return str(openplanet.game_token(self._player("trackmania", player)))
+        return str(openplanet.game_token(self._as_player("trackmania", player)))
 
     def plugin_headers(self, player: Player | str | None = None) -> dict[str, str]:
         """Return the headers with which this player's plugin calls a ``player_required`` view."""
@@ -242,21 +251,21 @@ class Sandbox:
             raise misconfigured(f"The sandbox is not entered, or {provider!r} has no IMITATION.")
         return imitation
 
-    def _player(self, provider: str, player: Player | str | None) -> Player:
+    def _as_player(self, provider: str, player: Player | str | None) -> Player:
         if player is None:
             player = self.imitation(provider).PLAYERS[0]
         return Player(player) if isinstance(player, str) else player
 
-    def _player_of(self, link: Link) -> Player:
+    def _player_for_link(self, link: Link) -> Player:
         approved = self.imitation(link.provider).approved
         return approved.get(link.uid) or Player(display_name(link), uid=link.uid)
 
-    def _approve(self, provider: str, player: Player, query: dict[str, str]) -> str:
+    def _approved_callback_url(self, provider: str, player: Player, query: dict[str, str]) -> str:
         imitation = self.imitation(provider)
         imitation.approved[imitation.uid(player)] = player
         return imitation.approve(query, player)
 
-    def _visit(
+    def _run_login_flow(
         self,
         client: Client,
         provider: str,
@@ -264,7 +273,9 @@ class Sandbox:
         answer: Callable[[dict[str, str]], str],
     ) -> Any:
         begin = reverse(f"{NAMESPACE}:begin", args=[provider])
-        response = _post(client, begin, {name: value for name, value in form.items() if value})
+        response = _post_without_csrf(
+            client, begin, {name: value for name, value in form.items() if value}
+        )
         query = dict(parse_qsl(urlsplit(response.get("Location", "")).query))
         imitation = self.imitation(provider)
         if imitation.CALLBACK_PARAMETER not in query:

@@ -63,10 +63,10 @@ class LogoutView(auth_views.LogoutView):
 @never_cache
 @require_safe
 def connections(request: HttpRequest) -> HttpResponse:
-    return render_page(request, "connections", back=_safe_next(request) or _front_page(request))
+    return render_page(request, "connections", back=_safe_next(request) or _front_page_url(request))
 
 
-def _front_page(request: HttpRequest) -> str:
+def _front_page_url(request: HttpRequest) -> str:
     """A new site has none, and under ``i18n_patterns()`` it has one for each language."""
     paths = ("", f"{get_language()}/")
     urlconf = getattr(request, "urlconf", None)
@@ -95,13 +95,13 @@ def session(request: HttpRequest) -> JsonResponse:
                 for name in backends
                 if not backends[name].ASSOCIATION_ONLY
             ],
-            "accounts": [_summary(GameAccount.from_link(link)) for link in links],
+            "accounts": [_account_as_dict(GameAccount.from_link(link)) for link in links],
             **more,
         }
     )
 
 
-def _summary(account: GameAccount) -> dict[str, object]:
+def _account_as_dict(account: GameAccount) -> dict[str, object]:
     return {
         "provider": account.provider,
         "uid": account.uid,

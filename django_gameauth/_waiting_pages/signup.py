@@ -212,7 +212,7 @@ class SignupPage(WaitingPage):
     def _send_code_or_resume(self, form: SignupForm) -> LoginResult:
         if not form.is_valid():
             return self._show_form(form)
-        address = form._answers()["email"]
+        address = form._signup_data()["email"]
         proved = address == emails.get_verified_email(
             self.login.arguments
         ) or self._verification.is_verified(address)
@@ -236,7 +236,7 @@ class SignupPage(WaitingPage):
         """The user is made in this block. Only an error from here can be a fault of the answers."""
         try:
             with signup_data.charset_errors_as_validation_errors(form):
-                yield form._answers()
+                yield form._signup_data()
         except ValidationError as error:
             raise _SignupDataError(error) from None
         except emails.EmailTaken:

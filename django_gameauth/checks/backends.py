@@ -59,7 +59,7 @@ def credentials() -> Iterator[CheckMessage]:
                 )
                 yield Error(str(error), hint=hint, id="gameauth.E004")
             else:
-                yield from _quoted(
+                yield from _check_stray_quotes(
                     backend.setting_name(name), value, backend.get_title(backend.strategy)
                 )
 
@@ -70,14 +70,14 @@ def openplanet() -> Iterator[CheckMessage]:
         return
     from .._openplanet import validation
 
-    yield from _quoted("GAMEAUTH_OPENPLANET_SECRET", secret, "Openplanet")
+    yield from _check_stray_quotes("GAMEAUTH_OPENPLANET_SECRET", secret, "Openplanet")
     try:
         validation.validation_url()
     except AuthConfigurationError as error:
         yield Error(str(error), hint="Remove the setting to use that address.", id="gameauth.E010")
 
 
-def _quoted(setting: str, value: str, provider: str) -> Iterator[CheckMessage]:
+def _check_stray_quotes(setting: str, value: str, provider: str) -> Iterator[CheckMessage]:
     if value[0] in "'\"" or value[-1] in "'\"":
         yield Warning(
             f"{setting} has a quotation mark at its start or end, which {provider} will take for "

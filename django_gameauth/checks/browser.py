@@ -46,7 +46,7 @@ def referrer_policy() -> Iterator[CheckMessage]:
         )
 
 
-def _form_actions() -> dict[str, object]:
+def _csp_form_actions() -> dict[str, object]:
     """The enforced ``form-action`` of Django's own CSP support and of django-csp."""
     django_csp = getattr(settings, "CONTENT_SECURITY_POLICY", None)
     policies = {
@@ -61,7 +61,7 @@ def _form_actions() -> dict[str, object]:
     }
 
 
-def _allows(source: str, url: str) -> bool:
+def _csp_source_allows(source: str, url: str) -> bool:
     target = urlsplit(url)
     schemes = (target.scheme, "http")  # A source that allows http allows https too.
     if source == "*" or source.removesuffix(":") in schemes:
@@ -79,11 +79,11 @@ def content_security_policy() -> Iterator[CheckMessage]:
         with suppress(AuthConfigurationError):  # Reported by another check.
             if not (backend.IMITATION and conf.sandbox_requested()):
                 origins.append(origin(backend.authorization_url()))
-    for setting, sources in _form_actions().items():
+    for setting, sources in _csp_form_actions().items():
         blocked = [
             url
             for url in origins
-            if not any(_allows(source, url) for source in conf.words(sources))
+            if not any(_csp_source_allows(source, url) for source in conf.words(sources))
         ]
         if blocked:
             yield Warning(

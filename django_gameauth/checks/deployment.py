@@ -16,7 +16,7 @@ from .backends import own_backends
 from .site import cache_is
 
 _URLS = sorted(name for name in PROVIDER_ONLY_SETTINGS if name.endswith("_URL"))
-_MAIL_STAYS_HERE = [
+_NON_DELIVERING_BACKENDS = [
     f"django.core.mail.backends.{kind}.EmailBackend" for kind in ("console", "dummy", "filebased")
 ]
 
@@ -65,7 +65,7 @@ def mail() -> Iterator[CheckMessage]:
     else:
         name, backend = "EMAIL_BACKEND", getattr(settings, "EMAIL_BACKEND", None)
     mails_codes = getattr(settings, "GAMEAUTH_SIGNUP_FORM", None) and conf.verify_email_enabled()
-    if mails_codes and backend in _MAIL_STAYS_HERE:
+    if mails_codes and backend in _NON_DELIVERING_BACKENDS:
         yield Warning(
             f"{name} sends no mail, so new players do not get the code of GAMEAUTH_SIGNUP_FORM.",
             hint="Use a mail backend that delivers, such as Django's SMTP backend.",

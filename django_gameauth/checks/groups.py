@@ -29,8 +29,8 @@ def groups() -> Iterator[CheckMessage]:
     for backend in providers.load_all():
         for name in STEPS:
             if backend.setting(name):
-                yield from _malformed(backend, name) or _unknown_groups(backend, name)
-                yield from _missing_step(backend, name)
+                yield from _check_setting_format(backend, name) or _check_group_names(backend, name)
+                yield from _check_step_is_present(backend, name)
         if not isinstance(backend, GameOAuth2):
             continue
         if backend.needs_groups() and backend.GROUP_SCOPE not in (None, *backend.get_scope()):
@@ -42,7 +42,7 @@ def groups() -> Iterator[CheckMessage]:
             )
 
 
-def _missing_step(backend: GameLoginMixin, name: str) -> Iterator[CheckMessage]:
+def _check_step_is_present(backend: GameLoginMixin, name: str) -> Iterator[CheckMessage]:
     ending = "." + STEPS[name].rpartition(".")[2]
     if not any(step.endswith(ending) for step in backend.strategy.get_pipeline(backend)):
         place = "social_uid" if name == "ALLOW_GROUPS" else "associate_user"
@@ -53,7 +53,7 @@ def _missing_step(backend: GameLoginMixin, name: str) -> Iterator[CheckMessage]:
         )
 
 
-def _malformed(backend: GameLoginMixin, name: str) -> list[CheckMessage]:
+def _check_setting_format(backend: GameLoginMixin, name: str) -> list[CheckMessage]:
     if name == "ALLOW_GROUPS":
         hint = 'Make it a list of group names, such as ["rank:editor"].'
         if isinstance(backend.setting(name), list | tuple | set):
@@ -71,7 +71,7 @@ def _malformed(backend: GameLoginMixin, name: str) -> list[CheckMessage]:
     return [Warning(sentence, hint=hint, id="gameauth.W019")]
 
 
-def _unknown_groups(backend: GameLoginMixin, name: str) -> Iterator[CheckMessage]:
+def _check_group_names(backend: GameLoginMixin, name: str) -> Iterator[CheckMessage]:
     setting, own = setting_for(backend, name), backend.setting_name(name)
     if not backend.GROUP_KIND:
         if type(backend).get_user_groups is GameLoginMixin.get_user_groups:

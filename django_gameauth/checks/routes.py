@@ -52,13 +52,13 @@ def urls() -> Iterator[CheckMessage]:
             id="gameauth.E002",
         )
     elif has_own_route("login") or not conf.sandbox_requested():  # Else E009 reports it.
-        yield from _languages()
-        yield from _login_url()
-        yield from _redirect_urls()
-        yield from _hidden_routes()
+        yield from _check_i18n_callback()
+        yield from _check_login_url()
+        yield from _check_redirect_urls()
+        yield from _check_shadowed_routes()
 
 
-def _languages() -> Iterator[CheckMessage]:
+def _check_i18n_callback() -> Iterator[CheckMessage]:
     callbacks = set()
     for language, _name in settings.LANGUAGES[:2]:
         with translation.override(language):
@@ -72,7 +72,7 @@ def _languages() -> Iterator[CheckMessage]:
         )
 
 
-def _login_url() -> Iterator[CheckMessage]:
+def _check_login_url() -> Iterator[CheckMessage]:
     hint = f'Include "django_gameauth.urls" and set LOGIN_URL = "{route_name("login")}", or name '
     hint += "your own page with {% gameauth_login_buttons %} on it."
     unused = (
@@ -101,7 +101,7 @@ def _login_url() -> Iterator[CheckMessage]:
         )
 
 
-def _redirect_urls() -> Iterator[CheckMessage]:
+def _check_redirect_urls() -> Iterator[CheckMessage]:
     for setting in _REDIRECT_SETTINGS:
         name = getattr(settings, setting, None)
         if isinstance(name, str) and name.startswith("gameauth:") and not has_route(name):
@@ -128,7 +128,7 @@ def _needed_routes() -> Iterator[tuple[str, tuple[str, ...]]]:
         yield route_name("openplanet"), ()
 
 
-def _serves(view: ResolverMatch, name: str) -> bool:
+def _view_serves_route(view: ResolverMatch, name: str) -> bool:
     """A site may wrap one of these views, and any view that signs out will do."""
     if view.view_name == name or (name == route_name("logout") and "logout" in view.view_name):
         return True
@@ -136,13 +136,13 @@ def _serves(view: ResolverMatch, name: str) -> bool:
     return module in ("social_django.views", "django_gameauth.views")
 
 
-def _hidden_routes() -> Iterator[CheckMessage]:
+def _check_shadowed_routes() -> Iterator[CheckMessage]:
     hidden: dict[tuple[str, str], dict[str, str]] = {}
     for name, arguments in _needed_routes():
         url = reverse(name, args=arguments) if has_route(name, *arguments) else None
-        if url and (view := resolve_view(url)) and not _serves(view, name):
+        if url and (view := resolve_view(url)) and not _view_serves_route(view, name):
             ours = "django_gameauth.urls" if "gameauth:" in name else "social_django.urls"
-            hidden.setdefault((_described(view), ours), {}).setdefault(name, url)
+            hidden.setdefault((_describe_view(view), ours), {}).setdefault(name, url)
     for (view_name, ours), urls in hidden.items():
         if view_name.startswith("allauth.") and route_name("login") in urls:
             yield Warning(
@@ -160,7 +160,7 @@ def _hidden_routes() -> Iterator[CheckMessage]:
             )
 
 
-def _described(view: ResolverMatch) -> str:
+def _describe_view(view: ResolverMatch) -> str:
     code = getattr(view.func, "view_class", view.func)
     name = getattr(code, "__qualname__", type(code).__qualname__)
     return f"{code.__module__}.{name} (at {view.route!r})"

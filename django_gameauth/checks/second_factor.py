@@ -44,12 +44,14 @@ def steps() -> Iterator[CheckMessage]:
                 id="gameauth.W027",
             )
         elif REQUIRE_TOKEN in pipeline:
-            yield from _security_keys()
+            yield from _check_security_keys()
             if not issubclass(cls, GameLoginMixin):  # Ours ask in time, wherever the step stands.
-                yield from _position(pipeline, setting, cls.name)
+                yield from _check_step_position(pipeline, setting, cls.name)
 
 
-def _position(pipeline: list[str], setting: str, provider: str) -> Iterator[CheckMessage]:
+def _check_step_position(
+    pipeline: list[str], setting: str, provider: str
+) -> Iterator[CheckMessage]:
     before = step_names(pipeline[: pipeline.index(REQUIRE_TOKEN)])
     if writers := [name for name in before if name in _WRITING_STEPS]:
         yield Warning(
@@ -60,7 +62,7 @@ def _position(pipeline: list[str], setting: str, provider: str) -> Iterator[Chec
         )
 
 
-def _security_keys() -> Iterator[CheckMessage]:
+def _check_security_keys() -> Iterator[CheckMessage]:
     from django_otp import device_classes
 
     from .._waiting_pages.otp_devices import takes_codes

@@ -18,7 +18,7 @@ FOR_THE_SITE = (
 PREFIXES = ("GAMEAUTH_", "SOCIAL_AUTH_", "DJANGO_GAMEAUTH_")
 
 
-def _our_settings() -> Iterator[tuple[str, str]]:
+def _known_settings() -> Iterator[tuple[str, str]]:
     """Each one's prefix, and the rest of its name."""
     yield from (("GAMEAUTH_", name) for name in FOR_THE_SITE)
     for backend in providers.load_all():
@@ -34,7 +34,7 @@ def _our_settings() -> Iterator[tuple[str, str]]:
 def near_misses() -> Iterator[CheckMessage]:
     spellings = {
         (any_prefix + rest).replace("_", ""): prefix + rest
-        for prefix, rest in _our_settings()
+        for prefix, rest in _known_settings()
         for any_prefix in PREFIXES
     }
     for name in sorted(set(dir(settings)) - set(dir(global_settings))):
@@ -43,7 +43,9 @@ def near_misses() -> Iterator[CheckMessage]:
         letters = name.replace("_", "")
         for nearest in get_close_matches(letters, spellings, n=1, cutoff=0.8):
             # Other packages have settings too, but not with our prefix.
-            is_near = _differences(letters, nearest) <= (5 if name.startswith("GAMEAUTH_") else 2)
+            is_near = _count_differing_letters(letters, nearest) <= (
+                5 if name.startswith("GAMEAUTH_") else 2
+            )
             # If the right one is set, this name may be a variable that helps to make it.
             if is_near and not hasattr(settings, spellings[nearest]):
                 yield Warning(
@@ -53,7 +55,7 @@ def near_misses() -> Iterator[CheckMessage]:
                 )
 
 
-def _differences(one: str, other: str) -> int:
+def _count_differing_letters(one: str, other: str) -> int:
     """How many letters only one of the two has."""
     shared = sum(block.size for block in SequenceMatcher(None, one, other).get_matching_blocks())
     return len(one) + len(other) - 2 * shared

@@ -15,14 +15,14 @@ from .._signin.steps import IN_DEFAULT_PIPELINES, STEP_OVERRIDES
 _HINT = "Go back to the version of social-auth-core that you had, or upgrade django-gameauth."
 
 
-def _exists(step: str) -> bool:
+def _step_is_importable(step: str) -> bool:
     try:
         return callable(import_string(step))
     except ImportError:
         return False
 
 
-def _keeps_an_entry_for_each_state() -> bool:
+def _has_session_entry_per_state() -> bool:
     """Begin a login in a session of our own, with no database."""
     strategy = DjangoStrategy(SimpleNamespace(nonce=SimpleNamespace(use=lambda *nonce: True)))
     strategy.session = {}  # type: ignore[assignment]
@@ -40,11 +40,11 @@ def assumptions() -> Iterator[CheckMessage]:
     pipelines = ("DEFAULT_AUTH_PIPELINE", "DEFAULT_DISCONNECT_PIPELINE")
     defaults = {step for name in pipelines for step in getattr(social_core.pipeline, name, ())}
     for step in dict.fromkeys((*IN_DEFAULT_PIPELINES, *STEP_OVERRIDES)):
-        if not _exists(step) or (step in IN_DEFAULT_PIPELINES and step not in defaults):
+        if not _step_is_importable(step) or (step in IN_DEFAULT_PIPELINES and step not in defaults):
             sentence = (
                 f"social-core no longer has the step {step}, so what we add to it is skipped."
             )
             yield Warning(sentence, hint=_HINT, id="gameauth.W029")
-    if not _keeps_an_entry_for_each_state():
+    if not _has_session_entry_per_state():
         sentence = "social-core no longer keeps a login in the session under transaction_key()."
         yield Warning(sentence, hint=_HINT, id="gameauth.W029")

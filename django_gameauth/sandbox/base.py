@@ -34,7 +34,7 @@ def reset() -> None:
     _shared.clear()
 
 
-def _for_route(routes: Mapping[str, ValueT], call: Call) -> ValueT | None:
+def _match_route(routes: Mapping[str, ValueT], call: Call) -> ValueT | None:
     """Return the value of the first route that the call is for."""
     line = f"{call.method} {call.path}"
     for route, value in routes.items():
@@ -118,8 +118,8 @@ class Imitation:
         return build_reply(reply.status, reply.headers, reply.body)
 
     def handle(self, call: Call) -> Reply:
-        handler = _for_route(self.routes() | {f"POST {self.TOKEN_PATH}": self.token}, call)
-        make_data = _for_route(self._replies, call)
+        handler = _match_route(self.routes() | {f"POST {self.TOKEN_PATH}": self.token}, call)
+        make_data = _match_route(self._replies, call)
         try:
             if make_data:
                 return self._planned_reply(call, handler, make_data)
@@ -143,10 +143,10 @@ class Imitation:
                 self.authorized(call)
             elif refusal := _token_refusal(handler, call):
                 return refusal
-            player = self._caller(call)
+            player = self._player_or_none(call)
         return self.reply_with(call, make_data(player, call.params))
 
-    def _caller(self, call: Call) -> Player | None:
+    def _player_or_none(self, call: Call) -> Player | None:
         try:
             return self.player(call)
         except Refusal:  # The token is the site's own, or the route takes none.

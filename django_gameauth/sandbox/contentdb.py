@@ -80,7 +80,9 @@ class ContentDB(Imitation):
         if not code or not code.player or code.client_id != form["client_id"]:
             raise _error(400, "Incorrect code. It may have already been redeemed")
         self.tickets.void.add(code.id)
-        token = self.write("access", Ticket(code.client_id, self._now(code.id, code.player), []))
+        token = self.write(
+            "access", Ticket(code.client_id, self._player_after_renames(code.id, code.player), [])
+        )
         return Reply.json({"success": True, "access_token": token, "token_type": "Bearer"})
 
     def expire(self, uid: str) -> None:
@@ -116,7 +118,7 @@ class ContentDB(Imitation):
         reply.headers["Location"] = call.path + "/"
         return reply
 
-    def _username(self, call: Call) -> str | None:
+    def _username_for_token(self, call: Call) -> str | None:
         if "Authorization" not in call.headers:
             return None
         if not call.bearer:
@@ -126,28 +128,28 @@ class ContentDB(Imitation):
         ticket = self.tickets.live("access", call.bearer)
         if not ticket or not ticket.player:
             raise _error(403, "Unknown API token")
-        username = self.uid(self._now(ticket.id, ticket.player))
+        username = self.uid(self._player_after_renames(ticket.id, ticket.player))
         self.users.setdefault(username, ticket.player)  # Known again after a restart.
         return username
 
     def authorized(self, call: Call, scope: str | None = None) -> Ticket:
-        username = self._username(call)
+        username = self._username_for_token(call)
         if username is None:
             raise _error(403, "Authentication needed")
         return Ticket("", self.users[username], [])
 
-    def _now(self, ticket_id: str, player: Player) -> Player:
+    def _player_after_renames(self, ticket_id: str, player: Player) -> Player:
         """A ticket's player, after the renames since it was written."""
         for old, new in self._renames[self._renames_before.get(ticket_id, 0) :]:
             player = replace(player, name=new, uid=None) if self.uid(player) == old else player
         return player
 
     def whoami(self, call: Call) -> Reply:
-        username = self._username(call)
+        username = self._username_for_token(call)
         return Reply.json({"is_authenticated": username is not None, "username": username})
 
     def delete_token(self, call: Call) -> Reply:
-        username = self._username(call)
+        username = self._username_for_token(call)
         if username is None:
             raise _error(404, "Token not found")
         self.revoke(username)

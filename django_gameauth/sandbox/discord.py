@@ -68,13 +68,15 @@ class Discord(Imitation):
             user |= {"email": player.address, "verified": True}
         return Reply.json(user | player.fields)
 
-    def _roles(self, player: Player) -> dict[str, list[str]]:
+    def _roles_by_server(self, player: Player) -> dict[str, list[str]]:
         servers = DEFAULT_SERVERS if player.servers is None else player.servers
         return {str(server): list(map(str, roles)) for server, roles in servers.items()}
 
     def servers(self, call: Call) -> Reply:
         facts = {"name": "Fox Den", "icon": None, "owner": False, "permissions": "1024"}
-        servers = [{"id": one} | facts for one in self._roles(self.player(call, "guilds"))]
+        servers = [
+            {"id": one} | facts for one in self._roles_by_server(self.player(call, "guilds"))
+        ]
         return Reply.json(servers or None)  # Discord's OpenAPI file allows null for none.
 
     def member(self, call: Call) -> Reply:
@@ -85,7 +87,7 @@ class Discord(Imitation):
             seconds = player.fields["retry_after"]
             body = {"message": "Too many calls.", "retry_after": seconds, "global": False}
             return Reply.json(body, 429, {"Retry-After": str(math.ceil(seconds))})
-        roles = self._roles(player).get(server)
+        roles = self._roles_by_server(player).get(server)
         if roles is None:
             raise _api_error(404, "Unknown Guild", 10004)
         joined = "2024-04-05T10:00:00.000000+00:00"

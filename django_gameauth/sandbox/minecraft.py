@@ -70,42 +70,44 @@ class Minecraft(Imitation):
             "GET /minecraft/profile": self.profile,
         }
 
-    def _read(self, kind: str, prefix: str, text: object) -> tuple[Ticket, Player]:
+    def _require_live_ticket(self, kind: str, prefix: str, text: object) -> tuple[Ticket, Player]:
         given = str(text)
         ticket = self.tickets.live(kind, given.removeprefix(prefix), self.ACCESS_LIFETIME)
         if not (ticket and ticket.player and given.startswith(prefix)):
             raise Refusal(Reply(401))
         return ticket, self.as_now(ticket.player)
 
-    def _xbox_token(self, kind: str, ticket: Ticket) -> Reply:
+    def _xbox_token_reply(self, kind: str, ticket: Ticket) -> Reply:
         claims = {"xui": [{"uhs": USER_HASH}]}
         return Reply.json({"Token": self.write(kind, ticket), "DisplayClaims": claims})
 
     def xbox_user(self, call: Call) -> Reply:
-        ticket, _ = self._read("access", "d=", call.json.get("Properties", {}).get("RpsTicket"))
-        return self._xbox_token("xbox", ticket)
+        ticket, _ = self._require_live_ticket(
+            "access", "d=", call.json.get("Properties", {}).get("RpsTicket")
+        )
+        return self._xbox_token_reply("xbox", ticket)
 
     def xsts(self, call: Call) -> Reply:
         tokens = call.json.get("Properties", {}).get("UserTokens") or [""]
-        ticket, player = self._read("xbox", "", tokens[0])
+        ticket, player = self._require_live_ticket("xbox", "", tokens[0])
         if call.json.get("RelyingParty") != "rp://api.minecraftservices.com/":
             return Reply(400)
         if error := player.fields.get("XErr", player.name == "Child_Account" and 2148916238):
             return Reply.json({"Identity": "0", "XErr": error, "Message": ""}, 401)
         if error := player.fields.get("X-Err"):
             return Reply(401, headers={"X-Err": str(error)})
-        return self._xbox_token("xsts", ticket)
+        return self._xbox_token_reply("xsts", ticket)
 
     def game_login(self, call: Call) -> Reply:
         identity = call.json.get("identityToken")
-        ticket, player = self._read("xsts", f"XBL3.0 x={USER_HASH};", identity)
+        ticket, player = self._require_live_ticket("xsts", f"XBL3.0 x={USER_HASH};", identity)
         if words := player.fields.get("errorMessage"):
             return Reply.json({"path": call.path, "errorMessage": words}, 403)
         token = self.write("game", ticket)
         return Reply.json({"username": ticket.id, "access_token": token, "expires_in": DAY})
 
     def profile(self, call: Call) -> Reply:
-        _, player = self._read("game", "", call.bearer)
+        _, player = self._require_live_ticket("game", "", call.bearer)
         if not player.fields.get("java", player.name != "No_Java"):
             return Reply.json({"path": call.path, "error": "NOT_FOUND"}, 404)
         skin = {"state": "ACTIVE", "variant": "SLIM", "url": "http://textures.example/skin"}

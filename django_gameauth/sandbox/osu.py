@@ -44,7 +44,7 @@ class Osu(Imitation):
             "DELETE /api/v2/oauth/tokens/current": self.revoke_current,
         }
 
-    def _public(self, player: Player) -> dict[str, object]:
+    def _public_profile(self, player: Player) -> dict[str, object]:
         uid = self.uid(player)
         return {
             "id": int(uid) if uid.isdecimal() else uid,
@@ -58,12 +58,14 @@ class Osu(Imitation):
 
     def me(self, call: Call) -> Reply:
         player = self.player(call)
-        return Reply.json(self._public(player) | {"is_restricted": False} | player.fields)
+        return Reply.json(self._public_profile(player) | {"is_restricted": False} | player.fields)
 
     def user(self, call: Call) -> Reply:
         self.authorized(call, "public")
         player = self.users.get(call.path.removeprefix("/api/v2/users/"))
-        return Reply.json(self._public(player)) if player else Reply.json({"error": None}, 404)
+        return (
+            Reply.json(self._public_profile(player)) if player else Reply.json({"error": None}, 404)
+        )
 
     def revoke_current(self, call: Call) -> Reply:
         self.tickets.void.add(self.authorized(call).id)

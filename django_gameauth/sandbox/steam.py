@@ -51,15 +51,15 @@ class Steam(Imitation):
             "assoc_handle": "1234567890",
             "signed": SIGNED,
         }
-        return self._return(query, fields | {"mode": "id_res", "sig": _signature(fields)})
+        return self._callback_url(query, fields | {"mode": "id_res", "sig": _signature(fields)})
 
     def change(self, player: Player) -> None:
         self.users[self.uid(player)] = player
 
     def cancel(self, query: Mapping[str, str]) -> str:
-        return self._return(query, {"mode": "cancel"})
+        return self._callback_url(query, {"mode": "cancel"})
 
-    def _return(self, query: Mapping[str, str], fields: dict[str, str]) -> str:
+    def _callback_url(self, query: Mapping[str, str], fields: dict[str, str]) -> str:
         url = query["openid.return_to"]
         prefixed = {f"openid.{name}": value for name, value in ({"ns": NS} | fields).items()}
         return url + ("&" if "?" in url else "?") + urlencode(prefixed)

@@ -84,11 +84,15 @@ class Toornament(Imitation):
         listing = LISTS[call.path]
         (self.player if "/me/" in call.path else self.authorized)(call, listing.scope)
         made = map(listing.item, range(self.lengths[call.path])) if listing.item else ()
-        return _page(call, [item for item in made if _passes_filters(item, call.query)])
+        return _paginated_reply(call, [item for item in made if _passes_filters(item, call.query)])
 
     def reply_with(self, call: Call, data: object) -> Reply:
         is_paged = call.method == "GET" and (call.path in LISTS or "Range" in call.headers)
-        return _page(call, data) if is_paged and isinstance(data, list) else Reply.json(data)
+        return (
+            _paginated_reply(call, data)
+            if is_paged and isinstance(data, list)
+            else Reply.json(data)
+        )
 
 
 def _passes_filters(item: Item, query: Mapping[str, str]) -> bool:
@@ -101,7 +105,7 @@ def _passes_filters(item: Item, query: Mapping[str, str]) -> bool:
     )
 
 
-def _page(call: Call, everything: list[Item]) -> Reply:
+def _paginated_reply(call: Call, everything: list[Item]) -> Reply:
     window = re.fullmatch(r"([\w-]+)=(\d+)-(\d+)", call.headers.get("Range", ""))
     if not window:
         return Reply.json({"errors": [{"message": "Missing or malformed Range."}]}, 400)

@@ -14,11 +14,11 @@ TEAMS_PER_CUP = 4
 PAIRINGS = ((0, 1), (2, 3), (0, 2))
 
 
-def _id(number: int) -> str:
+def _item_id(number: int) -> str:
     return str(10**18 + number)
 
 
-def _day(cup: int) -> str:
+def _cup_date(cup: int) -> str:
     return (date(2026, 1, 3) + timedelta(weeks=cup)).isoformat()
 
 
@@ -29,13 +29,13 @@ def _status(number: int, running: int) -> str:
 def tournament(number: int) -> Item:
     status = _status(number, running=2)
     return {
-        "id": _id(number),
+        "id": _item_id(number),
         "name": f"Weekly Cup {number + 1}",
         "full_name": None,
         "discipline": "trackmania",
         "status": status,
-        "scheduled_date_start": _day(number),
-        "scheduled_date_end": _day(number),
+        "scheduled_date_start": _cup_date(number),
+        "scheduled_date_end": _cup_date(number),
         "timezone": "UTC",
         "public": True,
         "size": TEAMS_PER_CUP,
@@ -52,7 +52,7 @@ def tournament(number: int) -> Item:
 
 def _team(number: int) -> Item:
     return {
-        "id": _id(number),
+        "id": _item_id(number),
         "name": f"Team {number + 1}",
         "custom_user_identifier": None,
         "custom_fields": {},
@@ -61,7 +61,7 @@ def _team(number: int) -> Item:
 
 def _entrant(number: int) -> Item:
     return _team(number) | {
-        "tournament_id": _id(number // TEAMS_PER_CUP),
+        "tournament_id": _item_id(number // TEAMS_PER_CUP),
         "type": "team",
         "user_id": None,
         "email": None,
@@ -77,14 +77,14 @@ def participant(number: int) -> Item:
 
 def registration(number: int) -> Item:
     status = ("accepted", "pending", "refused", "cancelled")[number % 4]
-    participant_id = _id(number) if status == "accepted" else None
+    participant_id = _item_id(number) if status == "accepted" else None
     return _entrant(number) | {"status": status, "participant_id": participant_id}
 
 
 def _own_entry(number: int) -> Item:
     return {
-        "id": _id(number),
-        "tournament_id": _id(number),
+        "id": _item_id(number),
+        "tournament_id": _item_id(number),
         "type": "team",
         "name": f"Entry {number + 1}",
         "custom_fields": {},
@@ -93,7 +93,7 @@ def _own_entry(number: int) -> Item:
 
 
 def own_registration(number: int) -> Item:
-    return _own_entry(number) | {"status": "accepted", "participant_id": _id(number)}
+    return _own_entry(number) | {"status": "accepted", "participant_id": _item_id(number)}
 
 
 def own_participation(number: int) -> Item:
@@ -103,7 +103,7 @@ def own_participation(number: int) -> Item:
 def match(number: int) -> Item:
     cup, position = divmod(number, len(PAIRINGS))
     status = _status(number, running=2 * len(PAIRINGS) + 1)
-    is_over, start = status == "completed", f"{_day(cup)}T{19 + position}:00:00+00:00"
+    is_over, start = status == "completed", f"{_cup_date(cup)}T{19 + position}:00:00+00:00"
     opponents = [
         {
             "number": side + 1,
@@ -117,8 +117,8 @@ def match(number: int) -> Item:
         for side, team in enumerate(PAIRINGS[position])
     ]
     return {
-        "id": _id(number),
-        **dict.fromkeys(("tournament_id", "stage_id", "group_id"), _id(cup)),
+        "id": _item_id(number),
+        **dict.fromkeys(("tournament_id", "stage_id", "group_id"), _item_id(cup)),
         "round_id": None,
         "number": position + 1,
         "type": "duel",

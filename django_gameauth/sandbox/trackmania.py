@@ -114,10 +114,10 @@ class Trackmania(Imitation):
         )
         if len(map_ids) > 25:
             return Reply.html("Too many map ids (25 max)", 400)
-        return Reply.json([_record(account_id, map_id) for map_id in map_ids])
+        return Reply.json([_map_record(account_id, map_id) for map_id in map_ids])
 
 
-def _record(account_id: str, map_id: str) -> dict[str, object]:
+def _map_record(account_id: str, map_id: str) -> dict[str, object]:
     record_id = uuid5(NAMESPACE_URL, f"gameauth-sandbox:{account_id!a}:{map_id!a}")
     return {
         "accountId": account_id,

@@ -33,14 +33,14 @@ from ..models import GameAccount
 register = template.Library()
 
 
-def _request(context: Context) -> Any:
+def _require_request(context: Context) -> Any:
     request = getattr(context, "request", None) or context.get("request")
     if request is None:
         raise ImproperlyConfigured("The gameauth tags need a template rendered with a request.")
     return request
 
 
-def _provider(name: str, fields: dict[str, object]) -> dict[str, object]:
+def _provider_context(name: str, fields: dict[str, object]) -> dict[str, object]:
     glyphs = [f"django_gameauth/glyphs/{glyph}.svg" for glyph in (name, "default")]
     fields = {languages.FIELD: get_language(), **fields}
     return {
@@ -52,10 +52,10 @@ def _provider(name: str, fields: dict[str, object]) -> dict[str, object]:
     }
 
 
-def _buttons(
+def _login_buttons_context(
     context: Context, names: list[str], next: str | None, **fields: object
 ) -> dict[str, object]:
-    request = _request(context)
+    request = _require_request(context)
     names = [name for name in names if not _is_association_only(name)]
     fields[REDIRECT_FIELD_NAME] = next or request.GET.get(REDIRECT_FIELD_NAME)
     fields[intents.INTENT_FIELD] = intents.LOGIN
@@ -68,7 +68,8 @@ def _buttons(
     last = last_used.get_provider(request)
     return {
         "providers": [
-            _provider(name, fields) | {"csrf_cookie": cookies.get(name), "last_used": name == last}
+            _provider_context(name, fields)
+            | {"csrf_cookie": cookies.get(name), "last_used": name == last}
             for name in names
         ]
     }
@@ -91,7 +92,7 @@ def _require_enabled(tag: str, provider: str) -> None:
         )
 
 
-def _fields_for(request: Any, intent: str, next: str | None) -> dict[str, object]:
+def _hidden_fields(request: Any, intent: str, next: str | None) -> dict[str, object]:
     return {
         REDIRECT_FIELD_NAME: next or request.get_full_path(),
         intents.INTENT_FIELD: intent,
@@ -105,7 +106,7 @@ def gameauth_login_buttons(context: Context, next: str | None = None) -> dict[st
 
     It makes no query of its own.
     """
-    return _buttons(context, list(providers.social_backends()), next)
+    return _login_buttons_context(context, list(providers.social_backends()), next)
 
 
 @register.inclusion_tag("django_gameauth/buttons.html", takes_context=True)
@@ -114,7 +115,7 @@ def gameauth_login_button(
 ) -> dict[str, object]:
     """One provider's sign-in button. Further arguments become hidden fields of its form."""
     _require_enabled("gameauth_login_button", provider)
-    return _buttons(context, [provider], next, **fields)
+    return _login_buttons_context(context, [provider], next, **fields)
 
 
 @register.inclusion_tag("django_gameauth/buttons.html", takes_context=True)
@@ -123,13 +124,13 @@ def gameauth_connect_button(
 ) -> dict[str, object]:
     """A button that connects a provider to the signed-in user. A visitor sees nothing."""
     _require_enabled("gameauth_connect_button", provider)
-    request = _request(context)
+    request = _require_request(context)
     if not request.user.is_authenticated:
         return {}
     another = request.user.social_auth.filter(provider=provider).exists()
-    fields |= _fields_for(request, intents.CONNECT_ANOTHER if another else intents.CONNECT, next)
+    fields |= _hidden_fields(request, intents.CONNECT_ANOTHER if another else intents.CONNECT, next)
     return {
-        "providers": [_provider(provider, fields)],
+        "providers": [_provider_context(provider, fields)],
         "connect": True,
         "another": another,
         "username": request.user.get_username(),
@@ -148,7 +149,7 @@ def gameauth_authorize_button(
 ) -> dict[str, object]:
     """A button with which the signed-in user grants these scopes, unless they already have."""
     _require_enabled("gameauth_authorize_button", provider)
-    request, wanted = _request(context), conf.words(scope)
+    request, wanted = _require_request(context), conf.words(scope)
     backend = _oauth2_backend(request, provider)
     if backend is None and wanted:
         raise ImproperlyConfigured(
@@ -159,7 +160,7 @@ def gameauth_authorize_button(
     if button is None:
         return {}
     fields |= {REDIRECT_FIELD_NAME: next or request.get_full_path(), **button.fields}
-    shown = _provider(provider, fields)
+    shown = _provider_context(provider, fields)
     if link := button.link:
         shown |= {"account_name": links.display_name(link), "has_access": button.has_access}
     return {"providers": [shown], "connect": True, "username": request.user.get_username()}
@@ -177,24 +178,24 @@ def _oauth2_backend(request: Any, provider: str) -> GameOAuth2 | None:
 @register.inclusion_tag("django_gameauth/connection_list.html", takes_context=True)
 def gameauth_connections(context: Context, next: str | None = None) -> dict[str, object]:
     """The signed-in user's accounts, with forms to connect, reconnect and disconnect."""
-    request = _request(context)
+    request = _require_request(context)
     if not request.user.is_authenticated:
         return {}
     own = list(rows.select_grants(request.user.social_auth.order_by("pk")))
     linked = {link.provider for link in own if not rows.get_record(link).freed_at}
     unlinked = [name for name in providers.social_backends() if name not in linked]
     connect, reconnect = (
-        _fields_for(request, intent, next) for intent in (intents.CONNECT, intents.RECONNECT)
+        _hidden_fields(request, intent, next) for intent in (intents.CONNECT, intents.RECONNECT)
     )
     return {
         "signed_in": True,
         "username": request.user.get_username(),
-        "connections": [_connection(request, link, own, reconnect) for link in own],
-        "providers": [_provider(name, connect) for name in unlinked],
+        "connections": [_connection_context(request, link, own, reconnect) for link in own],
+        "providers": [_provider_context(name, connect) for name in unlinked],
     }
 
 
-def _connection(
+def _connection_context(
     request: Any, link: Link, own: list[Link], fields: dict[str, object]
 ) -> dict[str, object]:
     account = GameAccount.from_link(link) if link.provider in providers.names() else None
@@ -202,7 +203,9 @@ def _connection(
     enabled = link.provider in providers.social_backends()
     freed, blocked = bool(rows.get_record(link).freed_at), links.has_rename_conflict(link)
     return {
-        "provider": _provider(link.provider, fields | {intents.ACCOUNT_FIELD: str(link.pk)}),
+        "provider": _provider_context(
+            link.provider, fields | {intents.ACCOUNT_FIELD: str(link.pk)}
+        ),
         "name": links.display_name(link),
         "nickname": account.nickname if account else link.uid.replace("$", "$$"),
         "avatar_url": account.avatar_url if account else "",

@@ -35,10 +35,10 @@ def _shown_language() -> str:
     else:
         with translation.override(settings.LANGUAGE_CODE):
             language = settings.LANGUAGE_CODE if shown == _translated_samples() else active
-    return active if _base(language) == _base(active) else language
+    return active if _base_language(language) == _base_language(active) else language
 
 
-def _base(language: str) -> str:
+def _base_language(language: str) -> str:
     return language.lower().partition("-")[0]
 
 
@@ -46,11 +46,11 @@ def _base(language: str) -> str:
 def language_attributes() -> str:
     """Return the attributes ``lang`` and ``dir`` for our text."""
     language = _shown_language()
-    direction = "rtl" if _base(language) in settings.LANGUAGES_BIDI else "ltr"
+    direction = "rtl" if _base_language(language) in settings.LANGUAGES_BIDI else "ltr"
     return format_html('lang="{}" dir="{}"', language, direction)
 
 
-class _InOurLanguage(template.Node):
+class _LanguageWrapperNode(template.Node):
     # Django's simple_block_tag would hide the blocks inside it from a site's {{ block.super }}.
     def __init__(self, nodelist: template.NodeList) -> None:
         self.nodelist = nodelist
@@ -67,7 +67,7 @@ def in_our_language(parser: Parser, token: Token) -> template.Node:
     """Wrap our text in an element with those attributes, if the site's page is in another one."""
     nodelist = parser.parse(["endin_our_language"])
     parser.delete_first_token()
-    return _InOurLanguage(nodelist)
+    return _LanguageWrapperNode(nodelist)
 
 
 @register.simple_tag
