@@ -15,7 +15,7 @@ Address = tuple[str, int]
 
 
 class AddressFallbackConnection(HTTPConnection):
-    """Gives each address a short turn. urllib3 would give the first one all the time."""
+    """Gives each address a short timeout. urllib3 would give the first one all the time."""
 
     def connect(self) -> None:
         if self.proxy:  # It looks the provider up itself.
@@ -32,6 +32,7 @@ class AddressFallbackConnection(HTTPConnection):
             self.host, self.port, self.timeout = host, port, timeout
 
     def _connect_to_any(self, waiting: deque[Address], seconds: float) -> None:
+        """Try the addresses in turn, with growing timeouts, until one connects."""
         deadline, turn = time.monotonic() + seconds, seconds * FIRST_TIMEOUT_SHARE
         has_stalled = False
         while (left := deadline - time.monotonic()) > 0:

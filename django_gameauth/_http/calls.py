@@ -43,6 +43,8 @@ class Caller(HasSettings, Protocol):
 
 
 class Calls:
+    """Sends one backend's requests, and turns each failure into a social-core error."""
+
     def __init__(self, backend: Caller) -> None:
         self._backend = backend
         self._deadline: float | None = None
@@ -92,6 +94,7 @@ class Calls:
         raise backend.reported(error, secrets)
 
     def _timeout_for_call(self, timeout: float | None, stage: ErrorStage) -> float:
+        """Return the seconds that the next call gets. Raise if a shared deadline has passed."""
         if self._deadline is None:
             return _total_timeout(timeout) or configured_timeout(self._backend)
         if (left := self._deadline - time.monotonic()) <= 0:
@@ -121,6 +124,7 @@ class Calls:
         status: int | None,
         retry_after: str | None,
     ) -> SocialAuthBaseException:
+        """Return the social-core error for the body of a provider's error reply."""
         family, code = failures.of_outage(status) or self._backend.classify(body, stage, status)
         provider_code = body.get(self._backend.ERROR_CODE_KEY)
         return family(
@@ -152,7 +156,7 @@ class NetworkOptions(TypedDict):
 
 
 def network_options(source: HasSettings) -> NetworkOptions:
-    """social-auth's network settings, as a backend or a strategy has them."""
+    """Return social-auth's proxy and TLS settings, from a backend or a strategy."""
     verify = source.setting("VERIFY_SSL", True)
     return {
         "proxies": source.setting("PROXIES"),
@@ -161,7 +165,7 @@ def network_options(source: HasSettings) -> NetworkOptions:
 
 
 def _find_json_tokens(body: object, name: str = "") -> list[str]:
-    """The tokens in a JSON body, without a prefix such as ``d=``."""
+    """Return the tokens in a JSON body, without a prefix such as ``d=``."""
     if isinstance(body, dict):
         return [token for key in body for token in _find_json_tokens(body[key], str(key))]
     if isinstance(body, list):
@@ -172,6 +176,7 @@ def _find_json_tokens(body: object, name: str = "") -> list[str]:
 
 
 def find_secrets(headers: Mapping[str, object], form: object, auth: object = None) -> list[str]:
+    """Return the credentials in a request, so that they can be kept out of the log."""
     values = [headers.get(name) for name in ("Authorization", "X-Api-Key", "x-webapi-key")]
     if isinstance(form, dict):
         names = ("client_secret", "refresh_token", "code", "code_verifier", "token")

@@ -25,7 +25,7 @@ class Configuration:
 
     @sensitive_variables()
     def provider_setting(self, name: str, default: object) -> object:
-        """Ask the site's strategy, but take nothing that it found under a more general name."""
+        """Return the provider's own setting, and never one that has a more general name."""
         backend, strategy = self._backend, self._backend.strategy
         try:
             strategy.get_setting(setting_name(backend.name, name))
@@ -43,6 +43,7 @@ class Configuration:
 
     @sensitive_variables()
     def credential(self, name: str) -> str:
+        """Return a trimmed credential. Raise if it is missing or unfit for a header."""
         setting = setting_name(self._backend.name, name)
         value = conf.trimmed(self._backend.setting(name))
         if not value:
@@ -52,6 +53,7 @@ class Configuration:
         return value
 
     def url(self, url: str) -> str:
+        """Return the URL on the host of ``BASE_URL``, if the site has set that."""
         base = str(self._backend.setting("BASE_URL") or "").strip(PADDING).rstrip("/")
         if not base or conf.uses_sandbox(self._backend):
             return url

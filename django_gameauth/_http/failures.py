@@ -39,7 +39,10 @@ _OTHER_CLIENT = "not linked to client"
 
 
 def of_outage(status: int | None) -> Failure | None:
-    """An outage is an outage, whatever its body says: it must never end a grant."""
+    """Classify a 429 or a 5xx, and return ``None`` for any other status.
+
+    The body does not count, because an outage must never end a grant.
+    """
     if status == 429:
         return AuthProviderError, "rate_limited"
     return UNAVAILABLE if status and status >= 500 else None
@@ -53,6 +56,7 @@ def is_outage(error: SocialAuthBaseException) -> bool:
 
 
 def of_refusal(body: dict[str, object], stage: ErrorStage, status: int | None) -> Failure:
+    """Classify the provider's error reply by its OAuth error code."""
     error = body.get("error")
     if error in ("server_error", "temporarily_unavailable"):
         return UNAVAILABLE
@@ -73,6 +77,7 @@ def of_refusal(body: dict[str, object], stage: ErrorStage, status: int | None) -
 
 
 def of_transport(error: requests.RequestException) -> Failure:
+    """Classify a call that got no usable reply."""
     kinds: tuple[tuple[type[Exception], Failure], ...] = (
         (requests.exceptions.SSLError, (AuthProviderError, "tls_error")),
         (requests.Timeout, (AuthProviderError, "timeout")),
@@ -88,7 +93,7 @@ def of_transport(error: requests.RequestException) -> Failure:
 
 
 def explanation(body: dict[str, object]) -> str:
-    """The provider's own words, from every field in which one of them puts some."""
+    """Return the provider's own text, from every field in which any provider puts some."""
     names = ("error", "error_description", "error_message", "message", "hint")
     parts = [body.get(name) for name in names]
     if isinstance(errors := body.get("errors"), list):

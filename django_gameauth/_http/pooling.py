@@ -29,6 +29,8 @@ Verify = bool | str
 
 @dataclass
 class CallState:
+    """The deadline and the progress of the call that is under way."""
+
     deadline: float
     #: For a request that may spend something, how long its reply has once it is sent.
     reply_seconds: float | None
@@ -40,6 +42,7 @@ current_call: ContextVar[CallState] = ContextVar("exchange")
 
 
 def time_left() -> float:
+    """Return the seconds until the call's deadline, or raise ``TimeoutError``."""
     seconds = current_call.get().deadline - time.monotonic()
     if seconds <= 0:
         raise TimeoutError
@@ -119,7 +122,7 @@ def _keep_alive_class(connection_class: type) -> type:
 
 @lru_cache(maxsize=8)
 def tls_context(verify: Verify) -> ssl.SSLContext:
-    """Load a CA bundle once. Parsing it costs more than all the rest of a login."""
+    """Return the shared TLS context. Parsing a CA bundle costs more than the rest of a login."""
     path = verify if isinstance(verify, str) else requests.utils.DEFAULT_CA_BUNDLE_PATH
     context = create_urllib3_context()
     try:

@@ -21,6 +21,7 @@ def decode(body: bytes) -> Any:
 
 
 def _sanitized(value: object, depth: int) -> object:
+    """Return decoded JSON with NUL, lone surrogates, NaN and infinity replaced."""
     if depth < 0:
         raise ValueError("nested too deeply")
     if isinstance(value, str):

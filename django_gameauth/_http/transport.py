@@ -82,7 +82,7 @@ def send(
 
 
 def build_reply(status: int, headers: Mapping[str, str], body: bytes) -> requests.Response:
-    """A reply that refers to no socket and to no request, hence to no credential."""
+    """Return a reply that refers to no socket and no request, and so to no credential."""
     reply = requests.Response()
     reply.status_code = status
     reply.headers.update(headers)
@@ -93,6 +93,7 @@ def build_reply(status: int, headers: Mapping[str, str], body: bytes) -> request
 def _build_redirect_request(
     request: requests.PreparedRequest, reply: requests.Response
 ) -> requests.PreparedRequest:
+    """Return the request that follows a redirect, or raise ``RedirectRefused``."""
     target = urljoin(str(request.url), reply.headers.get("Location", ""))
     if not same_origin(target, str(request.url)):
         raise RedirectRefused("Refused a redirect to another host or scheme.")
@@ -106,6 +107,7 @@ def _build_redirect_request(
 def _send_with_get_retry(
     request: requests.PreparedRequest, proxies: dict[str, str], verify: Verify
 ) -> requests.Response:
+    """Send the request. Repeat a GET once if the provider had closed the connection."""
     try:
         return _send_once(request, proxies, verify)
     except StaleConnection:

@@ -1,4 +1,4 @@
-"""What the player set out to do, which decides the words that they are told."""
+"""What the player set out to do in this request, which decides the message that they get."""
 
 from enum import StrEnum
 

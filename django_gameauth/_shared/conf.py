@@ -43,24 +43,28 @@ def sandbox_active() -> bool:
 
 
 def sandbox_active_or_raise() -> bool:
-    """Whether the sandbox is on. Raises if it is asked for where it must not run."""
+    """Return whether the sandbox is on. Raise if it is asked for without ``DEBUG``."""
     if sandbox_requested() and not sandbox_active():
         raise misconfigured("GAMEAUTH_SANDBOX needs DEBUG = True.", "GAMEAUTH_SANDBOX")
     return sandbox_requested()
 
 
 def uses_sandbox(backend: object) -> bool:
-    """Whether the sandbox stands in for this backend's provider."""
+    """Return whether the sandbox imitates this backend's provider."""
     return bool(getattr(backend, "IMITATION", "")) and sandbox_active_or_raise()
 
 
 def keeps_grants(provider: str) -> bool:
-    """Whether the tokens are ours to store. They stay ours when the backend is turned off."""
+    """Return whether we store the provider's tokens.
+
+    That stays so when its backend is turned off.
+    """
     backend = backend_classes().get(provider)
     return backend is None or getattr(backend, "KEEPS_GRANTS", False)
 
 
 def token_storage(provider: str) -> StorageMode:
+    """Return how the provider's tokens are stored. Raise if the setting is invalid."""
     name = setting_name(provider, "TOKEN_STORAGE")
     if not hasattr(settings, name):
         if not getattr(backend_classes().get(provider), "STORES_TOKENS_UNASKED", True):
@@ -104,13 +108,13 @@ def reserved_usernames() -> list[str]:
 
 
 def readable_csrf_cookie_name() -> str:
-    """The name of Django's CSRF cookie if a script can read it, and otherwise ``""``."""
+    """Return the name of Django's CSRF cookie if a script can read it, and otherwise ``""``."""
     is_hidden = settings.CSRF_COOKIE_HTTPONLY or settings.CSRF_USE_SESSIONS
     return "" if is_hidden else str(settings.CSRF_COOKIE_NAME)
 
 
 def trimmed(value: object) -> str:
-    """A credential without the spaces and line ends around it."""
+    """Return a setting as text, without the spaces and line ends that pasting leaves."""
     text = value.decode(errors="replace") if isinstance(value, bytes) else str(value or "")
     return text.strip(PADDING)
 

@@ -28,7 +28,10 @@ _refusal_expected = ContextVar("refusal_expected", default=False)
 
 
 def spelled_out(error: ErrorT) -> ErrorT:
-    """Show the detail in place of social-core's stock message. Only for our own sentences."""
+    """Make the error show its detail in place of social-core's stock message, and return it.
+
+    Use it only for our own sentences, and never for a provider's text.
+    """
     error.args = (error.detail,)
     return error
 
@@ -36,6 +39,7 @@ def spelled_out(error: ErrorT) -> ErrorT:
 def misconfigured(
     sentence: str, setting: str | None = None, code: str = "invalid_setting"
 ) -> AuthConfigurationError:
+    """Return an ``AuthConfigurationError`` that shows this sentence."""
     return spelled_out(AuthConfigurationError(None, sentence, code=code, parameter=setting))
 
 
@@ -50,7 +54,7 @@ def suppress_refusal_logs() -> Iterator[None]:
 
 
 def log_error(name: str, error: ErrorT, secrets: Iterable[str] = ()) -> ErrorT:
-    """Reduce the provider's words to one line without any secret it echoed, and log them once."""
+    """Log the error once, as one line without any secret that the provider echoed. Return it."""
     if error.context.get("logged"):
         return error
     detail, provider_code = error.detail, str(error.provider_code or "")
@@ -70,18 +74,21 @@ def log_error(name: str, error: ErrorT, secrets: Iterable[str] = ()) -> ErrorT:
 
 
 def without_detail(error: SocialAuthBaseException) -> SocialAuthBaseException:
-    """An error of one of social-core's backends, fit for the log. Its words may hold a secret."""
+    """Return a copy of a stock backend's error without its text, which may hold a secret."""
     family = AuthCanceled if isinstance(error, AuthCanceled) else SocialAuthBaseException
     return family(code=error.code, stage=error.stage, status_code=error.status_code)
 
 
 def is_token_refusal(error: SocialAuthBaseException) -> bool:
-    """Whether a call was turned down for its token, and did not merely fail."""
+    """Return whether a call was turned down for its token, and did not merely fail."""
     return error.status_code in (401, 403) and error.code != "unavailable"
 
 
 def describe(error: Exception) -> str:
-    """One line for an operator. Text of other exceptions is left out: it may quote a row."""
+    """Return one line about the error for an operator.
+
+    The text of any exception but social-core's is left out, because it may quote a row.
+    """
     if isinstance(error, SocialAuthBaseException):
         return f"{error.code}: {error.detail or error}"
     return type(error).__name__

@@ -19,6 +19,8 @@ class Interrupted(KeyboardInterrupt):
 
 
 class DeferredSignals:
+    """Records Ctrl-C and SIGTERM, so that the command can stop when it is safe."""
+
     def __init__(self) -> None:
         #: Each signal that has arrived, with the time when it first did.
         self.received: dict[signal.Signals, float] = {}
@@ -37,6 +39,7 @@ class DeferredSignals:
             yield
 
     def _handle_signal(self, number: int, frame: object) -> None:
+        """Record a signal. Raise at once if it is the second, or if the command only sleeps."""
         now = time.monotonic()
         first_at = self.received.setdefault(signal.Signals(number), now)
         is_second = len(self.received.keys() - {_HANGUP}) > 1 or now - first_at > DUPLICATE_SECONDS
@@ -69,13 +72,13 @@ def _signals_to_defer() -> Iterator[signal.Signals]:
 
 
 def raise_if_interrupted() -> None:
-    """Raise ``Stopped`` if a signal has arrived."""
+    """Raise ``Interrupted`` if a signal has arrived."""
     if _current.get(DeferredSignals()).received:
         raise Interrupted
 
 
 def sleep(seconds: float) -> None:
-    """Wait, but raise ``Stopped`` rather than wait after a signal."""
+    """Sleep, but raise ``Interrupted`` if a signal has arrived or arrives meanwhile."""
     signals = _current.get(DeferredSignals())
     signals.is_sleeping = seconds > 0
     try:

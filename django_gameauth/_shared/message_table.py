@@ -1,6 +1,6 @@
-"""What a player is told, by how their act has ended and by that act.
+"""What a player is told, by how their action has ended and by that action.
 
-An ending is an error's ``code``, or else one of the names in words. ``ANY`` stands for each act
+A row's key is an error's ``code``, or else a result in words. ``ANY_ACTION`` covers each action
 that has no sentence of its own in that row. A sentence claims only what holds in every such case,
 so a cancel does not say that nothing was changed: a group may have been lost meanwhile.
 """

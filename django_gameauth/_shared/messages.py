@@ -36,7 +36,7 @@ def add_message_once(request: HttpRequest, level: int, words: object, provider: 
 
 
 def add_result_message(backend: Backend, level: int, ending: str, **names: str) -> None:
-    """Queue the table's sentence for this ending of the request's act."""
+    """Queue the table's message for this result of the request's action."""
     if request := getattr(backend.strategy, "request", None):
         names["provider"] = backend.get_title(backend.strategy)
         words = _format_message(ending, get_action(request), _signed_in_username(request), names)
@@ -44,7 +44,7 @@ def add_result_message(backend: Backend, level: int, ending: str, **names: str) 
 
 
 def pop_auth_messages(request: HttpRequest) -> list[dict[str, str]]:
-    """Take the sign-in messages off the queue. The site's own stay."""
+    """Remove the sign-in messages from the queue, and return them. The site's own stay."""
     waiting, taken = list(messages.get_messages(request)), []
     if not waiting:
         return []

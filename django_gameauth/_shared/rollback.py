@@ -20,6 +20,8 @@ logger = logging.getLogger(__name__)
 
 @dataclass(eq=False)
 class _TrackedWrite:
+    """A write that can be made again. Django calls it when its transaction is committed."""
+
     run: Callable[[], object]
     database: str
     committed: bool = False
@@ -56,6 +58,7 @@ def repeat_if_rolled_back(write: Callable[[], object], database: str) -> None:
 
 
 def write_despite_rollback(write: Callable[[], object], database: str) -> None:
+    """Run ``write`` now, and again before the request ends if it is rolled back."""
     write()
     repeat_if_rolled_back(write, database)
 
@@ -78,6 +81,7 @@ def rolled_back_writes() -> list[_TrackedWrite]:
 
 
 def repeat_rolled_back_writes() -> None:
+    """Make the request's rolled-back writes again. A failure is logged, not raised."""
     writes = _request.writes or []
     for write in rolled_back_writes():
         writes.remove(write)
@@ -92,7 +96,10 @@ def on_request_started(**kwargs: object) -> None:
 
 
 def on_request_finished(**kwargs: object) -> None:
-    """Our middleware repeats the writes before the response leaves. This serves any other site."""
+    """Repeat the rolled-back writes on a site without our middleware.
+
+    The middleware does that earlier, before the response leaves.
+    """
     if _request.writes:
         closed = [db for db in connections.all(initialized_only=True) if db.connection is None]
         repeat_rolled_back_writes()

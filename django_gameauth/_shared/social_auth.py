@@ -20,7 +20,7 @@ ModelT = TypeVar("ModelT", bound=Model)
 
 
 def backend_classes() -> dict[str, type[Backend]]:
-    """Every enabled social backend, ours or not, in the site's order."""
+    """Return every enabled social backend by name, ours or not, in the site's order."""
     from social_django.utils import load_strategy  # Importing it loads the models.
 
     return load_backends(load_strategy().get_backends())
@@ -31,6 +31,7 @@ def get_strategy(backend: Backend) -> DjangoStrategy:
 
 
 def require_request(backend: Backend) -> HttpRequest:
+    """Return the backend's request. Raise ``RuntimeError`` if it has none."""
     request = get_strategy(backend).request
     if request is None:
         raise RuntimeError("This part of a login needs a request.")
@@ -38,7 +39,7 @@ def require_request(backend: Backend) -> HttpRequest:
 
 
 def session_keys_with_prefix(backend: Backend, prefix: str) -> list[str]:
-    """The session's keys with that prefix, oldest first."""
+    """Return the session's keys with that prefix, oldest first."""
     return [key for key, _ in get_strategy(backend).session.items() if key.startswith(prefix)]
 
 
@@ -59,7 +60,10 @@ def partial_model(backend: Backend) -> type[Partial]:
 
 
 def primary_queryset(model: type[ModelT]) -> QuerySet[ModelT]:
-    """A replica may not have the rows that a login has just written."""
+    """Return all of the model's rows, from the database that takes its writes.
+
+    A replica may not have the rows that a login has just written.
+    """
     return model._base_manager.using(router.db_for_write(model))
 
 
@@ -74,18 +78,20 @@ def lock_rows(rows: QuerySet[ModelT]) -> QuerySet[ModelT]:
 
 
 def provider_links(backend: Backend) -> QuerySet[Link]:
+    """Return the links at this backend's provider, from the primary database."""
     model = link_model(backend)
     return model._default_manager.using(router.db_for_write(model)).filter(provider=backend.name)
 
 
 def get_link(backend: Backend, uid: str, *, with_user: bool = True) -> Link | None:
+    """Return the provider's link with exactly this uid, or ``None``."""
     found = provider_links(backend).filter(uid=uid)
     found = found.select_related("user") if with_user else found
     return next((link for link in found if link.uid == uid), None)  # MySQL ignores case.
 
 
 def authenticated_user_id(user: object) -> str | None:
-    """The primary key of a signed-in user, as text."""
+    """Return a signed-in user's primary key as text, and ``None`` for anyone else."""
     return str(getattr(user, "pk", None)) if getattr(user, "is_authenticated", False) else None
 
 

@@ -65,7 +65,7 @@ def web_url(value: object) -> str:
 
 
 def is_base_url(value: str) -> bool:
-    """Whether it is an http(s) URL to which a path can be appended."""
+    """Return whether it is an http(s) URL to which a path can be appended."""
     return bool(web_url(value)) and "?" not in value and "#" not in value
 
 

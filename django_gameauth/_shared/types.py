@@ -26,7 +26,7 @@ LoginResult: TypeAlias = "User | HttpResponse | None"
 
 
 class AttemptContext(TypedDict, total=False):
-    """Where a login comes from. It stays with the login through every pause."""
+    """What the login's button asked for. It stays with the login through every pause."""
 
     state: str | None
     #: The primary key of the user for whom the button was pressed.
@@ -46,7 +46,7 @@ class ProviderIdentity(TypedDict):
 
 
 class SignupData(TypedDict):
-    """A valid sign-up form."""
+    """The data of a valid sign-up form."""
 
     username: str | None
     email: str

@@ -38,6 +38,7 @@ def _find_gameauth_namespace(resolver: URLResolver) -> str | None:
 
 
 def resolve_view(url: str) -> ResolverMatch | None:
+    """Return the view that a URL leads to, also by way of Django's redirects, or ``None``."""
     path = "/" + unquote(urlsplit(url).path).removeprefix(get_script_prefix()).lstrip("/")
     # Django's middleware redirects to the last three.
     for prefix in ("", f"/{translation.get_language()}"):
@@ -48,13 +49,16 @@ def resolve_view(url: str) -> ResolverMatch | None:
 
 
 def resolve_unless_catch_all(url: str) -> ResolverMatch | None:
-    """The view, unless it takes any path, as a CMS's does. That says nothing about a page."""
+    """Return the URL's view, or ``None`` if that view takes any path, as a CMS's does.
+
+    Such a view does not show that there is a page.
+    """
     view, elsewhere = resolve_view(url), resolve_view("/gameauth-no-such/page/")
     return None if view and elsewhere and view.func is elsewhere.func else view
 
 
 def login_url() -> str:
-    """The site's own login page, or ours if Django's default for it leads nowhere."""
+    """Return the site's own login page, or ours if Django's default for it leads nowhere."""
     if settings.LOGIN_URL == global_settings.LOGIN_URL and not resolve_unless_catch_all(
         str(settings.LOGIN_URL)
     ):
