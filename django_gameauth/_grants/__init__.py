@@ -1,1 +1,1 @@
-"""Tokens: storing, sealing, locking and refreshing them."""
+"""Tokens: storing, encrypting, locking and refreshing them."""

@@ -12,6 +12,8 @@ ResultT = TypeVar("ResultT")
 
 
 class Grant(Protocol):
+    """A player's grant, or the site's own."""
+
     @property
     def scopes(self) -> list[str] | None: ...
 
@@ -44,6 +46,7 @@ def call_with_token(grant: Grant, call: Callable[[str], ResultT], *, as_player: 
 
 
 def _raise_unless_provider_refused(error: AuthCredentialError) -> None:
+    """Raise an outage if the refusal came from something else, such as a proxy."""
     if not error.context.get("own_refusal", True):
         raise AuthProviderError(
             error.backend,

@@ -37,6 +37,7 @@ class AppGrant:
         return self.renew(None)
 
     def renew(self, stale: Tokens | None, *, revoked: bool = False) -> Tokens:
+        """Return the cached token, or fetch a new one if that is ``stale`` or about to expire."""
         cached = safe_cache.get_tokens(self._cache_key)
         if cached and cached != stale and not cached.expiring:
             return cached

@@ -29,7 +29,7 @@ def _derive_key(secret: bytes) -> Fernet:
 
 @sensitive_variables()
 def keys() -> list[Fernet]:
-    """The site's keys, newest first.
+    """Return the site's keys, newest first.
 
     Derived keys come last, so that setting keys for the first time loses nothing.
     """
@@ -45,12 +45,13 @@ def keys() -> list[Fernet]:
 
 @sensitive_variables()
 def seal(value: Mapping[str, object]) -> str:
+    """Return the value as JSON, encrypted with the newest key."""
     return keys()[0].encrypt(json.dumps(value).encode()).decode()
 
 
 @sensitive_variables()
 def unseal(sealed: object, *, newest_key_only: bool = False) -> dict[str, Any] | None:
-    """Return what was sealed, or ``None`` if it is damaged or no key opens it."""
+    """Decrypt what ``seal()`` returned. Return ``None`` if it is damaged or no key opens it."""
     value, has_newest_key = decrypt(sealed)
     return value if has_newest_key or not newest_key_only else None
 

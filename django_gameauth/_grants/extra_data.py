@@ -30,6 +30,7 @@ class StoredProfile(TypedDict, total=False):
 
 
 def decode(stored: object) -> dict[str, object]:
+    """Return a copy of ``extra_data`` as a dict, whatever was stored."""
     if isinstance(stored, str):  # Some earlier backends encoded it twice.
         with suppress(ValueError):
             stored = json.loads(stored)
@@ -47,6 +48,7 @@ def get_profile(stored: object) -> StoredProfile:
 
 
 def with_profile(stored: object, profile: Profile) -> dict[str, object]:
+    """Return ``extra_data`` with this profile. An incomplete one replaces no stored one."""
     if get_profile(stored) and not profile.complete:
         return decode(stored)
     return decode(stored) | {KEY: get_gameauth_data(stored) | {"profile": profile_to_dict(profile)}}
@@ -59,7 +61,10 @@ def profile_to_dict(profile: Profile) -> dict[str, Any]:
 def without_blank_overwrites(
     asked: dict[str, object], stored: object, profile: Profile
 ) -> dict[str, object]:
-    """The site's ``EXTRA_DATA``, without the blanks that a failed call has left for stored keys."""
+    """Return the site's ``EXTRA_DATA`` values, without blanks that would replace stored ones.
+
+    A call that has failed leaves such blanks.
+    """
     kept = {} if profile.complete else decode(stored)
     return {
         name: asked[name] for name in asked if name not in kept or asked[name] not in (None, {})
@@ -67,14 +72,14 @@ def without_blank_overwrites(
 
 
 def with_stored_grant_keys(own: object, stored: object) -> dict[str, object]:
-    """A caller's own ``extra_data``, with the keys that describe the grant as they are stored."""
+    """Return a caller's ``extra_data``, with the keys of the grant as they are stored."""
     current = decode(stored)
     return decode(own) | {name: current[name] for name in RESERVED_KEYS if name in current}
 
 
 @sensitive_variables()
 def read_record(stored: object) -> Record:
-    """What social-auth's own keys say, which is all there is for a link without a row."""
+    """Return the record in social-auth's own keys, which is all that a link without a row has."""
     data, ours = decode(stored), get_gameauth_data(stored)
     issued_at = read_seconds(data.get("auth_time"))
     return Record(
@@ -116,6 +121,7 @@ def apply_external_changes(record: Record, stored: object) -> Record:
 
 @sensitive_variables()
 def build_token_keys(stored: object, record: Record, mode: StorageMode) -> dict[str, object]:
+    """Return social-auth's keys for ``extra_data``. They hold tokens only in plain storage."""
     # None rather than absent: social-core merges this into the row and cannot remove keys,
     # and it revokes on disconnect only where "access_token" is a key.
     access, refresh = (record.pair if mode == "plain" else None) or (None, None)
@@ -130,7 +136,7 @@ def build_token_keys(stored: object, record: Record, mode: StorageMode) -> dict[
 def build_gameauth_key(
     stored: object, record: Record, pk: object, player: str
 ) -> dict[str, object]:
-    """The profile, and which row this ``extra_data`` was written with.
+    """Return our key for ``extra_data``: the profile, and the row that it was written with.
 
     It never has ``revision``, since a format 2 worker would then prefer a copy without tokens.
     """
@@ -142,7 +148,10 @@ def build_gameauth_key(
 
 @sensitive_variables()
 def exportable_data(stored: object, record: Record) -> object:
-    """The other keys, without whatever an earlier backend may have kept a credential under."""
+    """Return the site's own keys, without any that may hold a credential.
+
+    An earlier backend may have kept one under any name.
+    """
     own = {name: value for name, value in decode(stored).items() if name not in RESERVED_KEYS}
     return _without_credentials(own, record.pair or ())
 

@@ -29,6 +29,7 @@ HAS_TOKENS = _json_key_is_set("extra_data__gameauth__sealed") | _json_key_is_set
 
 
 def is_legacy(stored: object) -> bool:
+    """Return whether this ``extra_data`` was last written in format 1 or 2."""
     return bool(extra_data.get_gameauth_data(stored).get("version") == _VERSION)
 
 
@@ -52,7 +53,10 @@ def read_record(stored: object) -> Record:
 
 @sensitive_variables()
 def newer_record(copy: Record, known: Record) -> Record:
-    """Format 2's rule. A format 1 worker writes only the copy, so that can be ahead of the row."""
+    """Return the newer of the ``extra_data`` copy and the table's row, as format 2 did.
+
+    A format 1 worker writes only the copy, so that can be ahead of the row.
+    """
     if (copy.issued_at or 0) > (known.issued_at or 0):
         return known.with_tokens_of(copy)
     if copy.revision < known.revision:

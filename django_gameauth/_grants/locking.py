@@ -1,7 +1,7 @@
 """The one way to write a grant: ``locked()``, which holds the database's lock on the link's row.
 
-Links that do not exist yet have nothing to lock, and ``bulk_create_links()`` inserts many with
-the same code. CONTRIBUTING.rst has the order in which locks are taken.
+Links that do not exist yet have nothing to lock, and ``bulk_create_links()`` inserts many with the
+same code. CONTRIBUTING.rst has the order in which locks are taken.
 """
 
 from __future__ import annotations
@@ -89,26 +89,27 @@ def link_queryset(link: Link) -> QuerySet[Link]:
 
 @sensitive_variables()
 def lock_link(link: Link) -> Link | None:
-    """Hold the link's lock until the transaction ends. Returns the link as it is stored now."""
+    """Lock the link until the transaction ends, and return it as it is stored now."""
     with transaction.atomic(db_for_link(link), savepoint=False):
         # Its grant is read later: a join would show that as it was before the wait for the lock.
         return next(iter(lock_rows(link_queryset(link))), None)
 
 
 def lock_links(links: Iterable[Link]) -> None:
-    """Oldest first, so that two transactions never wait for each other."""
+    """Lock the links, oldest first, so that two transactions never wait for each other."""
     for link in sorted(links, key=lambda link: link.pk):
         lock_link(link)
 
 
 def lock_users(database: str, link_model: type[Link], *keys: Any) -> list[User]:
-    """Hold these users' locks until the transaction ends. No link may be locked after them."""
+    """Lock these users until the transaction ends. No link may be locked after them."""
     model = cast("type[User]", link_model._meta.get_field("user").related_model)
     return list(lock_rows(model._base_manager.using(database).filter(pk__in=keys).order_by("pk")))
 
 
 @sensitive_variables()
 def _lock_and_reload(link: Link) -> Link:
+    """Lock the link, bring it up to date, and return the stored one. Raise if it is gone."""
     try:
         stored = lock_link(link)
     except OperationalError as error:
@@ -127,6 +128,7 @@ def _lock_and_reload(link: Link) -> Link:
 def _write_link_and_grant(
     link: Link, stored: Link, before: Record, record: Record, send_signals: bool
 ) -> None:
+    """Write the link and its grant, unless both are unchanged and in today's format."""
     unchanged = (record, link.uid, link.extra_data) == (before, stored.uid, stored.extra_data)
     if unchanged and not send_signals and is_up_to_date(stored, before):
         return
@@ -183,13 +185,13 @@ def _save_with_signals(link: Link) -> None:
 
 
 def is_internal_save(link: Link) -> bool:
-    """Whether the link's ``save()`` was called by ``locked()``, and not by other code."""
+    """Return whether the link's ``save()`` was called by ``locked()``, and not by other code."""
     return _being_saved.get() is link
 
 
 @sensitive_variables()
 def to_current_format(link: Link, record: Record) -> tuple[Record, dict[str, object]]:
-    """The record and the link's ``extra_data``, as the storage mode and the newest key want."""
+    """Return the record and the link's ``extra_data``, for the storage mode and newest key."""
     data, keeps_tokens = extra_data.decode(link.extra_data), conf.keeps_grants(link.provider)
     mode = conf.token_storage(link.provider) if keeps_tokens else "none"
     record = record if keeps_tokens else record.with_tokens_of(Record())
@@ -204,7 +206,7 @@ def to_current_format(link: Link, record: Record) -> tuple[Record, dict[str, obj
 
 @sensitive_variables()
 def is_up_to_date(link: Link, stored: Record | None = None) -> bool:
-    """Whether the grant is stored in today's format and mode, and under the newest key.
+    """Return whether the grant is stored in today's format and mode, and under the newest key.
 
     Pass the ``stored`` record if it has been read already.
     """

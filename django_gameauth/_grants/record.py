@@ -37,7 +37,7 @@ def read_token_pair(fields: dict[str, object] | None) -> TokenPair | None:
 
 @dataclass(frozen=True)
 class Record:
-    """docs/reference/stored-format.rst describes the fields that are columns of the table."""
+    """A link's grant. docs/reference/stored-format.rst describes the fields that are columns."""
 
     revision: int = 0
     sealed: str = field(default="", repr=False)
@@ -114,11 +114,14 @@ class Record:
         return self.state in (TokenState.VALID, TokenState.REFRESHABLE)
 
     def from_sandbox(self, provider: str) -> bool:
-        """Whether the sandbox made the link. Where that was not recorded, its tokens may tell."""
+        """Return whether the sandbox made the link.
+
+        Where that was not recorded, its tokens may tell.
+        """
         return self._has_sandbox_tokens(provider) if self.sandbox is None else self.sandbox
 
     def is_real(self, provider: str) -> bool:
-        """Whether a real login stored this, so that the sandbox has to leave it alone."""
+        """Return whether a real login stored this, so that the sandbox has to leave it alone."""
         if self.sandbox or self._has_sandbox_tokens(provider):
             return False
         return self.is_ours or self.pair is not None
@@ -131,7 +134,10 @@ class Record:
 
     @sensitive_variables()
     def for_storage_mode(self, mode: StorageMode) -> Self:
-        """Seal the tokens under the newest key. Tokens that no key opens are kept as they are."""
+        """Return the record with its tokens encrypted under the newest key, or without any.
+
+        Tokens that no key opens are kept as they are.
+        """
         if mode == "none":
             return replace(self, sealed="", unsealed=None)
         if self.pair is None or not self.needs_encryption:
@@ -148,7 +154,7 @@ class Record:
 
     @sensitive_variables()
     def with_new_tokens(self, tokens: Tokens) -> Self:
-        """Take a reply's tokens. One without a refresh token keeps the stored one."""
+        """Return the record with a reply's tokens. A missing refresh token keeps the stored one."""
         refresh = tokens.refresh or (self.pair[1] if self.pair and not self.refused else None)
         return replace(
             self.with_refusal(""),
@@ -160,18 +166,19 @@ class Record:
         )
 
     def with_tokens_of(self, other: "Record") -> Self:
-        """Take the tokens and what describes them. What is known about the link stays."""
+        """Return the record with another one's tokens and what describes them."""
         names = ("sealed", "unsealed", "issued_at", "lifetime", "scopes", "refusal", "refused_at")
         return replace(self, **{name: getattr(other, name) for name in names})
 
     def with_grant_of(self, other: "Record", *, with_groups: bool) -> Self:
-        """Take over from another link of the same player."""
+        """Return the record with the grant of another link of the same player."""
         record = replace(self.with_tokens_of(other), client_id=other.client_id)
         if with_groups and other.groups:
             return replace(record, groups=(self.groups or {}) | other.groups)
         return record
 
     def with_login(self, login: LoginMetadata, tokens: Tokens | None) -> Self:
+        """Return the record after a login, with its tokens if it has kept any."""
         record = self
         if tokens is None or self.client_id not in ("", login.client_id):
             record = self.without_tokens()  # Another app's refresh token is of no use.
@@ -186,5 +193,5 @@ class Record:
         )
 
     def with_refusal(self, reason: str) -> Self:
-        """Record why the grant ended. An empty reason takes the mark away."""
+        """Return the record with the reason why the grant ended. ``""`` takes the mark away."""
         return replace(self, refusal=reason, refused_at=int(time.time()) if reason else None)

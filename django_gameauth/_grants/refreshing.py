@@ -59,7 +59,7 @@ class AccountGrant:
         return tokens.scopes if tokens else None
 
     def tokens(self) -> Tokens:
-        """Valid tokens. While the ones in hand are good, this takes no lock and no request."""
+        """Return valid tokens, refreshed if need be. Good ones cost no lock and no request."""
         record = rows.get_record(self.link)
         held = None if record.refused else record.tokens()
         if held and not (held.expiring if held.refresh else held.expired):
@@ -130,6 +130,7 @@ class AccountGrant:
 
     @sensitive_variables()
     def _store_after_rollback(self, before: Record, after: Record) -> None:
+        """Store a refresh again, unless the link has got other tokens meanwhile."""
         with locking.locked(self.link) as held:
             if held.record.pair == before.pair:
                 held.record = held.record.with_tokens_of(after)
@@ -137,7 +138,10 @@ class AccountGrant:
                     self._uncache_new_tokens_on_commit(before.pair[1])
 
     def _require_same_client(self, record: Record) -> None:
-        """The provider would refuse another app's keys, and that must not end the grant."""
+        """Raise if the grant was issued to another client id, or outside the sandbox that is on.
+
+        The provider would refuse our keys, and that must not end the grant.
+        """
         backend = self._backend
         if conf.uses_sandbox(backend):
             if record.is_real(backend.name):
@@ -151,6 +155,7 @@ class AccountGrant:
     def _refresh_at_provider(
         self, record: Record, current: Tokens, asked_at: float, options: dict[str, object]
     ) -> Record:
+        """Send the refresh token, and return the record with the new tokens."""
         if not self._backend.may_refresh(current):
             return record.with_refusal("")
         spent = str(current.refresh)
@@ -181,7 +186,7 @@ class AccountGrant:
 
     @sensitive_variables()
     def _with_rolled_back_tokens(self, record: Record) -> Record:
-        """The record as it would be if no refresh had been rolled back."""
+        """Return the record with the cached tokens of any refresh that was rolled back."""
         seen = set()
         while record.pair and (spent := record.pair[1]) and spent not in seen:
             seen.add(spent)
@@ -199,7 +204,10 @@ class AccountGrant:
 
 
 def is_permanent_refusal(error: AuthCredentialError) -> bool:
-    """Whether an API's refusal is for good. A ban or unaccepted rules give a 403, and may pass."""
+    """Return whether an API's refusal ends the grant.
+
+    A ban or unaccepted rules give a 403, and may pass.
+    """
     final = error.status_code != 403 or error.code == "token_revoked"
     return final and bool(error.context.get("own_refusal", True))
 

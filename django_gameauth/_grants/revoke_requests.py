@@ -31,7 +31,10 @@ class Revoker(Refresher, Protocol):
 
 @sensitive_variables()
 def revoke_tokens(backend: Revoker, link: Link) -> bool:
-    """Says whether the provider agreed. A failure is logged, not raised."""
+    """Ask the provider to revoke the link's tokens, and return whether it agreed.
+
+    A failure is logged, not raised.
+    """
     tokens = rows.get_record(link).tokens()
     if tokens is None:
         return False

@@ -1,4 +1,4 @@
-"""Reads a link's grant from its home: our table, or ``extra_data`` for a link that has no row."""
+"""Reads a link's grant from our table, or from ``extra_data`` for a link that has no row there."""
 
 from __future__ import annotations
 
@@ -35,7 +35,7 @@ def concrete_link_model(link: Link) -> type[Link]:
 
 
 def has_grant_table(model: type[Link]) -> bool:
-    """Whether the links are in social-auth's own table, which ours refers to."""
+    """Return whether the links are in social-auth's own table, which ours refers to."""
     return issubclass(model, apps.get_model("social_django", "UserSocialAuth"))
 
 
@@ -60,7 +60,10 @@ def cache_grant_row(link: Link, row: Grant | None) -> None:
 
 
 def grant_row_by_pk(link: Link, *, reload: bool = False) -> Grant | None:
-    """The row with the link's primary key. It takes a query unless it came with the link."""
+    """Return the grant row with the link's primary key, whoever's it is.
+
+    It takes a query unless the row came with the link.
+    """
     if link.pk is None or not uses_grant_table(link):
         return None
     if reload or GRANT_RELATION not in link._state.fields_cache:
@@ -70,7 +73,7 @@ def grant_row_by_pk(link: Link, *, reload: bool = False) -> Grant | None:
 
 
 def get_grant_row(link: Link) -> Grant | None:
-    """The link's row in our table, unless that is another player's."""
+    """Return the link's grant row, or ``None`` if it has none or that is another player's."""
     row = grant_row_by_pk(link)
     # A primary key can come back for another player, as when a fixture is loaded. A site that
     # changes a link's uid leaves the row's player in extra_data.
@@ -84,6 +87,7 @@ def record_from_row(row: Grant) -> Record:
 
 @sensitive_variables()
 def merge_extra_data_and_row(stored: object, row: Grant | None) -> Record:
+    """Return the record that a link's ``extra_data`` and its grant row give together."""
     if legacy_formats.is_legacy(stored):
         copy = legacy_formats.read_record(stored)
         return legacy_formats.newer_record(copy, record_from_row(row)) if row else copy
@@ -99,7 +103,7 @@ def stored_record(link: Link) -> Record:
 
 
 def get_record(link: Link) -> Record:
-    """The stored record. A backend that has only the mixin keeps its tokens in ``extra_data``."""
+    """Return the link's record. A backend with only the mixin has its tokens in ``extra_data``."""
     record = stored_record(link)
     if conf.keeps_grants(link.provider):
         return record
@@ -107,7 +111,10 @@ def get_record(link: Link) -> Record:
 
 
 def record_for_extra_data(stored: object) -> Record:
-    """For social-core's hooks, which are given a link's ``extra_data`` and not the link."""
+    """Return the record of the link that has this ``extra_data``.
+
+    social-core's hooks are given only that, and not the link.
+    """
     ours = extra_data.get_gameauth_data(stored)
     if "link" not in ours:
         return merge_extra_data_and_row(stored, None)

@@ -1,4 +1,4 @@
-"""Django's default cache, and sealed tokens in it. A cache that is down counts as an empty one."""
+"""Django's default cache, and encrypted tokens in it. A cache that is down counts as empty."""
 
 import hashlib
 import logging
@@ -20,6 +20,7 @@ def key(purpose: str, *parts: str) -> str:
 
 @contextmanager
 def suppress_cache_errors() -> Iterator[None]:
+    """Log any error of the cache in this block, and go on after the block."""
     try:
         with ExitStack() as stack:
             if table := getattr(cache, "cache_model_class", None):

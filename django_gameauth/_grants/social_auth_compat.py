@@ -21,7 +21,7 @@ def _no_grant_error() -> AuthCredentialError:
 
 
 class RefreshTokenPlaceholder(str):
-    """Stands in for the refresh token of a record."""
+    """A string that social-auth passes on in place of a record's refresh token."""
 
     record: Record
 
@@ -41,11 +41,14 @@ class RefreshTokenPlaceholder(str):
 
 
 class DeferredRefresh(dict[str, object]):
-    """Stands in for the reply. Its items are the arguments that the refresh was asked with."""
+    """A refresh that has yet to be made, in place of its reply. It holds the call's arguments."""
 
     @sensitive_variables()
     def run(self, backend: Refresher, link: Link | None, held: object) -> dict[str, object]:
-        """``held`` is the ``extra_data`` of the caller's link, which may have been loaded early."""
+        """Refresh the link's grant under its lock, and return the caller's new ``extra_data``.
+
+        ``held`` is the ``extra_data`` of the caller's link, which may have been loaded early.
+        """
         if link is None:
             raise _no_grant_error()
         record = rows.get_record(link)
@@ -62,7 +65,10 @@ class DeferredRefresh(dict[str, object]):
 def store_external_refresh(
     link: Link | None, reply: dict[str, object], held: object
 ) -> dict[str, object]:
-    """A site that has refreshed by itself passes the reply. The old pair is spent by now."""
+    """Store the reply to a refresh that the site has made itself, and return ``extra_data``.
+
+    The old tokens are spent by now.
+    """
     if link is None:
         raise _no_grant_error()
     with locking.locked(link) as grant:
