@@ -29,7 +29,7 @@ class DisplayNameCache:
 
     @classmethod
     def for_imitation(cls, imitation: object) -> "DisplayNameCache":
-        """Each run of the sandbox has names of its own."""
+        """Return the cache for the real provider, or that for one run of the sandbox."""
         return cls(getattr(imitation, "run_id", "trackmania"))
 
     def _bucket_key(self, account_id: str) -> str:
@@ -43,6 +43,7 @@ class DisplayNameCache:
     def get_or_fetch(
         self, ids: set[str], fetch: Callable[[list[str]], dict[str, str]], batch_size: int
     ) -> dict[str, str]:
+        """Return ``{id: name}``. Names that are missing or old are fetched, and cached."""
         keys = {account_id: self._bucket_key(account_id) for account_id in ids}
         stored, now = self._read_buckets({*keys.values(), self._pause_key}), time.time()
         entries: Entries = {
@@ -58,7 +59,7 @@ class DisplayNameCache:
         return {account_id: name for account_id, (name, _) in entries.items() if name is not None}
 
     def update_if_cached(self, account_id: str, name: str) -> None:
-        """Take a name that a login has brought, if the cache has another."""
+        """Store a name that a login has brought, if the cache has another one for this id."""
         key = self._bucket_key(account_id)
         if self._read_buckets([key]).get(key, {}).get(account_id, [name])[0] != name:
             self._write_entries({account_id: (name, time.time() + FRESH_SECONDS)})

@@ -28,7 +28,7 @@ class EmailTaken(Exception):
 
 
 def normalize_email(address: object) -> str:
-    """The address with no quotes and an ASCII domain, or ``""`` if it cannot be written so."""
+    """Return the address without quotes and with an ASCII domain, or ``""`` if that fails."""
     if not isinstance(address, str) or len(address) > MAX_LENGTH:
         return ""
     local, _at, domain = address.strip().rpartition("@")
@@ -44,7 +44,10 @@ def normalize_email(address: object) -> str:
 
 
 def users_with_email(model: type[User], address: str) -> QuerySet[User]:
-    """The users who have this address. Other code may have stored its domain in Unicode."""
+    """Return the users who have this address.
+
+    Other code may have stored its domain in Unicode.
+    """
     field, plain = email_field(model), normalize_email(address) or address
     if field is None or not plain:
         return primary_queryset(model).none()
@@ -63,12 +66,16 @@ def is_taken(model: type[User], address: str) -> bool:
 
 
 def normalize_for_model(model: type[User], address: object) -> str:
+    """Return the normalised address, or ``""`` if the model's field is too short for it."""
     plain = normalize_email(address)
     return plain if len(plain) <= (getattr(email_field(model), "max_length", 0) or 254) else ""
 
 
 def get_verified_email(context: PipelineKwargs) -> str:
-    """The address that the provider or a mailed code vouches for, whatever ``details`` says."""
+    """Return the address that the provider or a mailed code has verified, or ``""``.
+
+    It does not read ``details``, which any step can change.
+    """
     provider = context["gameauth_player"]["verified_email"]
     return normalize_email(context.get("gameauth_proved_email") or provider).lower()
 
@@ -78,7 +85,7 @@ def _requires_email_validation(backend: Backend) -> bool:
 
 
 def mail_validation_step(**context: Unpack[PipelineKwargs]) -> object:
-    """``mail_validation``, which gets the unverified address so that it can mail a code to it."""
+    """Run ``mail_validation`` with the unverified address, so that it can mail a code there."""
     backend, details = context["backend"], context["details"]
     mails = _requires_email_validation(backend) and (
         context.get("is_new") or backend.setting("PASSWORDLESS")
@@ -90,7 +97,7 @@ def mail_validation_step(**context: Unpack[PipelineKwargs]) -> object:
 
 
 def associate_by_email_step(**context: Unpack[PipelineKwargs]) -> object:
-    """``associate_by_email``, for an address that is proved or that a step of the site supplied."""
+    """Run ``associate_by_email``, but only for a verified address or one that a step supplied."""
     given = context["details"].get("email")
     if given == context["gameauth_player"]["verified_email"]:
         return associate_by_email(**context)
@@ -102,6 +109,7 @@ def associate_by_email_step(**context: Unpack[PipelineKwargs]) -> object:
 
 
 def _was_added_by_site_step(address: str, context: PipelineKwargs) -> bool:
+    """Return whether a step of the site supplied the address, and not the provider."""
     player = context["gameauth_player"]
     at_first = context["backend"].get_user_details(context["response"]).get("email")
     if at_first and not player["verified_email"]:  # A step may only have tidied that address.
@@ -113,7 +121,7 @@ def _was_added_by_site_step(address: str, context: PipelineKwargs) -> bool:
 
 
 def _without_dots_and_tag(address: object) -> str:
-    """The address without the dots and the tag that a step may tidy away."""
+    """Return the address without the dots and the tag that a step may tidy away."""
     return re.sub(r"\.|\+[^@]*", "", normalize_email(address)).lower()
 
 
@@ -126,7 +134,10 @@ def stores_unverified_email(backend: Backend) -> bool:
 
 
 def email_for_new_user(context: PipelineKwargs) -> str:
-    """The new user's address. It may be unverified, as no step can look a user up by it now."""
+    """Return a new user's address.
+
+    It may be unverified, because no step can look a user up by it any more.
+    """
     backend, details = context["backend"], context["details"]
     email = context.get("email") or details.get("email")
     if not email and stores_unverified_email(backend):
@@ -135,7 +146,7 @@ def email_for_new_user(context: PipelineKwargs) -> str:
 
 
 def other_user_has_verified_email(user: User, context: PipelineKwargs) -> bool:
-    """Whether someone else has the address that this player has proved."""
+    """Return whether someone else has the address that this player has proved."""
     others = users_with_email(user_model(context["backend"]), get_verified_email(context))
     return others.exclude(pk=user.pk).exists()
 

@@ -1,4 +1,4 @@
-"""What each account is recorded as giving, and taking away the Django groups that it has lost.
+"""Records the Django groups that each link gives, and removes its user from those that it loses.
 
 A link's record is the part of ``GROUPS_MAP`` that applies to its account. Nothing here adds a user
 to a group, or removes them from one that was not recorded.
@@ -27,13 +27,13 @@ from .links import is_sandbox_link_in_production
 
 
 def groups_added_by_site_steps(backend: Backend, groups: Iterable[str]) -> list[str]:
-    """The groups that a step of the site's has added, on which the provider has nothing to say."""
+    """Return the groups that are of no kind of the provider's, and so came from a step."""
     kinds = group_patterns(backend)
     return [group for group in groups if kinds and group.partition(":")[0] not in kinds]
 
 
 def with_renamed_django_groups(recorded: GroupsMap, mapping: GroupsMap) -> GroupsMap:
-    """Where a recorded Django group no longer exists, today's map for that key stands in for it."""
+    """Return the recorded map, with today's targets added where a recorded group is gone."""
     changed = {
         group: names
         for group, names in recorded.items()
@@ -45,7 +45,7 @@ def with_renamed_django_groups(recorded: GroupsMap, mapping: GroupsMap) -> Group
 
 
 def recorded_groups_map(link: Link, mapping: GroupsMap) -> GroupsMap | None:
-    """What the account is recorded as giving, or ``None`` if that is not known."""
+    """Return the map that the link is recorded as giving, or ``None`` if that is unknown."""
     record = rows.get_record(link)
     if record.refused or record.freed_at or is_sandbox_link_in_production(link):
         return {}
@@ -53,13 +53,16 @@ def recorded_groups_map(link: Link, mapping: GroupsMap) -> GroupsMap | None:
 
 
 def django_groups_still_given(mapping: GroupsMap, recorded: GroupsMap | None) -> set[str]:
-    """The Django groups that both an account's record and today's map say that it gives."""
+    """Return the Django groups that both an account's record and today's map say that it gives."""
     pairs = ((group, name) for group, names in (recorded or {}).items() for name in names)
     return {name for group, name in pairs if name in mapping.get(group, ())}
 
 
 def other_links_of_user(backend: Backend, user: User, link: Link | None) -> list[Link]:
-    """Read them only under the user's lock. They are not locked themselves, so never write them."""
+    """Return the user's other links at this provider. Call it only under the user's lock.
+
+    They are not locked themselves, so never write them.
+    """
     own = rows.select_grants(provider_links(backend)).filter(user=user)
     return list(own.exclude(pk=link.pk) if link else own)
 
@@ -67,7 +70,7 @@ def other_links_of_user(backend: Backend, user: User, link: Link | None) -> list
 def remove_lost_groups(
     backend: Backend, link: Link, groups: list[str], *, needs_tokens: bool = False
 ) -> None:
-    """Record the groups that the provider has just named, and take away any that were lost.
+    """Record the groups that the provider has just named, and remove the user from lost ones.
 
     An answer to a stored token ``needs_tokens``, since its grant may have been revoked meanwhile.
     """
@@ -81,20 +84,24 @@ def remove_lost_groups(
 
 
 def clear_groups_if_link_unusable(backend: Backend, link: Link) -> None:
-    """Take everything from a link that is ended, freed or blocked, if it still is once locked."""
+    """Remove the link's groups if, once it is locked, it is refused, freed or renamed."""
     _update_record_and_remove_groups(
         backend, link, lambda record: [] if record.refused or record.is_freed_or_renamed else None
     )
 
 
 def clear_link_groups(backend: Backend, link: Link) -> None:
-    """Take everything from a link that stays, until its next login."""
+    """Remove every group that the link gives. It gives none until its next login."""
     _update_record_and_remove_groups(backend, link, lambda record: [])
 
 
 def _update_record_and_remove_groups(
     backend: Backend, link: Link, staying_in: Callable[[Record], list[str] | None]
 ) -> None:
+    """Record the groups that ``staying_in`` returns, and remove the user from the others.
+
+    If it returns ``None``, nothing changes.
+    """
     if not (mapping := active_groups_map(backend)):
         return
     with transaction.atomic(rows.db_for_link(link)):
@@ -110,7 +117,7 @@ def _update_record_and_remove_groups(
 
 
 def remove_former_owners_groups(backend: Backend, stored: Link) -> None:
-    """Take away what an account gave to the user whom it has left. Call it in a transaction."""
+    """Remove the groups that a link gave to the user whom it has left. Call it in a transaction."""
     mapping = active_groups_map(backend)
     gave = django_group_names(
         with_renamed_django_groups(rows.get_record(stored).groups or {}, mapping)
@@ -121,6 +128,7 @@ def remove_former_owners_groups(backend: Backend, stored: Link) -> None:
 def _remove_groups_unless_still_given(
     backend: Backend, link: Link, user_id: object, lost: set[str], mapping: GroupsMap
 ) -> None:
+    """Lock the user, and remove them from the lost groups that no other link of theirs gives."""
     lost &= django_group_names(mapping)  # A group that has left the map is the site's own again.
     if not lost:
         return

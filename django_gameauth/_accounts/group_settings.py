@@ -25,7 +25,7 @@ groups_map_override: ContextVar[GroupsMap | None] = ContextVar("groups_map_overr
 
 
 def group_patterns(backend: Backend) -> Mapping[str, str]:
-    """Each kind of group that the provider has, and what can follow its colon."""
+    """Return each kind of group that the provider has, with the pattern after its colon."""
     kind = getattr(backend, "GROUP_KIND", "")
     first = {kind: getattr(backend, "GROUP_PATTERN", ".+")} if kind else {}
     return first | dict(getattr(backend, "FURTHER_GROUP_KINDS", {}))
@@ -37,21 +37,23 @@ def groups_in_setting(backend: Backend, setting: str) -> list[str]:
 
 
 def configured_groups(backend: Backend, settings: Iterable[str] = SETTINGS) -> list[str]:
-    """The groups of this provider that the settings name. A global setting can name others."""
+    """Return this provider's groups that the settings name. A global setting can name others."""
     groups = (group for setting in settings for group in groups_in_setting(backend, setting))
     return [group for group in groups if group.partition(":")[0] in group_patterns(backend)]
 
 
 def groups_when_not_fetched(backend: Backend) -> list[str] | None:
-    """``None`` means "unknown", and social-core refuses such a login if a setting needs groups.
+    """Return the groups of a player whose groups were not fetched: ``[]``, or else ``None``.
 
-    So the player is in no group if the settings name only the groups of other providers.
+    ``None`` means "unknown", and social-core denies such a login if a setting needs groups. So the
+    player is in no group if the settings name only the groups of other providers.
     """
     in_use = any(map(backend.setting, SETTINGS))
     return [] if in_use and not configured_groups(backend) else None
 
 
 def active_groups_map(backend: Backend) -> GroupsMap:
+    """Return ``GROUPS_MAP`` if it is valid and the pipeline syncs groups, and otherwise ``{}``."""
     mapping = backend.setting("GROUPS_MAP")
     if mapping and SYNC_GROUPS in backend.strategy.get_pipeline(backend):
         with suppress(AuthConfigurationError):  # The login and a check report this.
@@ -75,7 +77,7 @@ def filter_groups_map(mapping: GroupsMap, groups: Iterable[str]) -> GroupsMap:
 
 
 def auth_allowed_step(**context: Unpack[PipelineKwargs]) -> None:
-    """``auth_allowed``, with the reason where it is the player's groups."""
+    """Run ``auth_allowed``. If it denies a player for their groups, add those to the error."""
     backend = context["backend"]
     try:
         auth_allowed(**context)

@@ -47,7 +47,7 @@ class _AccountGroups:
 
 
 def sync_groups_step(**context: Unpack[PipelineKwargs]) -> dict[str, bool] | None:
-    """``sync_groups``, for all of the user's accounts at this provider together."""
+    """Run ``sync_groups`` for all of the user's accounts at this provider together."""
     backend, user, link = context["backend"], context.get("user"), context.get("social")
     groups, mapping = context.get("groups"), active_groups_map(backend)
     if not mapping or user is None or groups is None:
@@ -116,7 +116,7 @@ def _lock_and_record_groups(
 def _reconcile_groups_after_pause(
     link: Link, groups: list[str], mapping: GroupsMap, context: PipelineKwargs
 ) -> tuple[list[str], GroupsMap]:
-    """The login's groups without any that were lost while it waited, and those that were gained.
+    """Return the login's groups without those lost during the pause, and those gained in it.
 
     The pause recorded what the provider had said, so any difference in the record is newer. The
     site's steps have not seen a gained group, and so this login neither gives nor removes it.
@@ -136,6 +136,7 @@ def _reconcile_groups_after_pause(
 def _sync_skipping_missing_groups(
     given: set[str], managed: set[str], mapping: GroupsMap, context: PipelineKwargs
 ) -> None:
+    """Sync the groups. Log and skip any Django group that does not exist."""
     try:
         _sync_managed_groups(given, managed, mapping, context)
     except AuthConfigurationError:

@@ -40,6 +40,7 @@ def display_name(link: Link) -> str:
 
 
 def send_account_signal(signal: Signal, link: Link, **arguments: object) -> None:
+    """Send one of our signals, with the link as its ``account``."""
     model = apps.get_model("django_gameauth", "GameAccount")  # models.py imports this module.
     signal.send(model, account=model.from_link(link), **arguments)
 
@@ -59,7 +60,7 @@ def is_from_sandbox(link: Link) -> bool:
 
 
 def is_sandbox_link_in_production(link: Link) -> bool:
-    """Whether the sandbox made the link, and the real provider has since taken its place.
+    """Return whether the sandbox made the link, and the real provider has since taken its place.
 
     Anyone could be anyone in the sandbox, so such a link signs nobody in and gives nothing.
     """
@@ -70,13 +71,14 @@ def is_sandbox_link_in_production(link: Link) -> bool:
 
 
 def matches_sandbox_mode(backend: Backend, link: Link) -> bool:
-    """Whether the link is made up while the sandbox is on, or real while it is off."""
+    """Return whether the link is made up while the sandbox is on, or real while it is off."""
     if conf.uses_sandbox(backend):
         return not rows.get_record(link).is_real(link.provider)
     return not is_sandbox_link_in_production(link)
 
 
 def validate_link(backend: Backend, link: Link) -> None:
+    """Raise ``AuthAssociationError`` if a real player must not sign in through this link."""
     if is_sandbox_link_in_production(link):
         raise AuthAssociationError(backend, "The sandbox made this link.", code="sandbox_link")
     # social-core once stored a missing id as "None". A player of that name does not own it.
@@ -85,7 +87,10 @@ def validate_link(backend: Backend, link: Link) -> None:
 
 
 def adoptable_legacy_link(backend: Backend, link: Link | None, id_key: str) -> Link | None:
-    """Return a row that the site's earlier backend stored under another name for the same id."""
+    """Return the link if an earlier backend stored it for this id under another ``id_key``.
+
+    It raises if that key was a nickname, or if the site allows no such migration.
+    """
     if link is None or link.id_key == id_key:
         return None  # An overlapping login has just made it, and migrating it would race with that.
     a_nickname = link.id_key in backend.MUTABLE_ID_KEYS
@@ -95,7 +100,7 @@ def adoptable_legacy_link(backend: Backend, link: Link | None, id_key: str) -> L
 
 
 def delete_if_sandbox_leftover(backend: Backend, link: Link) -> bool:
-    """Make room for a real player who has the id of a made-up one. Says whether it did."""
+    """Delete a sandbox link whose id a real player has, and return whether it did."""
     if not is_sandbox_link_in_production(link):
         return False
     logger.warning(
@@ -108,7 +113,10 @@ def delete_if_sandbox_leftover(backend: Backend, link: Link) -> bool:
 
 
 def fix_double_encoded_extra_data(link: Link) -> bool:
-    """social-core fails on ``extra_data`` that is a JSON string. Says whether it was one."""
+    """Decode and save ``extra_data`` that is a JSON string, and return whether it was one.
+
+    social-core fails on such a value.
+    """
     if isinstance(link.extra_data, dict):
         return False
     link.extra_data = extra_data.decode(link.extra_data)
@@ -117,6 +125,7 @@ def fix_double_encoded_extra_data(link: Link) -> bool:
 
 
 def repair_link(backend: Backend, uid: str) -> bool:
+    """Delete this uid's sandbox link or decode its ``extra_data``. Return whether it did."""
     link = get_link(backend, uid)
     return link is not None and (
         delete_if_sandbox_leftover(backend, link) or fix_double_encoded_extra_data(link)
@@ -124,7 +133,10 @@ def repair_link(backend: Backend, uid: str) -> bool:
 
 
 def social_user_step(**context: Unpack[PipelineKwargs]) -> PipelineKwargs:
-    """``social_user``. The link is repaired only once that fails, which spares a query."""
+    """Run ``social_user``. If that fails, repair the link and run it again.
+
+    Repairing only then spares a query.
+    """
     try:
         found: PipelineKwargs = social_user(**context)
     except (AuthAssociationError, AttributeError, TypeError):
@@ -136,7 +148,10 @@ def social_user_step(**context: Unpack[PipelineKwargs]) -> PipelineKwargs:
 
 
 def lock_link_if_in_transaction(link: Link | None) -> None:
-    """In a transaction, a site's step that writes the user would otherwise lock them first."""
+    """Lock a login's link at once if the request has a transaction.
+
+    Otherwise a site's step that writes the user would lock them first.
+    """
     if link is None:
         return
     connection = connections[rows.db_for_link(link)]
@@ -158,7 +173,7 @@ def lock_link_for_login(link: Link, user: User | None = None) -> Link:
 
 
 def associate_user_step(**context: Unpack[PipelineKwargs]) -> object:
-    """``associate_user``, and the sandbox's mark before any later step can pause."""
+    """Run ``associate_user``, and mark a sandbox link before any later step can pause."""
     result = associate_user(**context)
     if result and result["new_association"]:
         link = result["social"]
@@ -170,7 +185,7 @@ def associate_user_step(**context: Unpack[PipelineKwargs]) -> object:
 
 
 def links_renamed_to(among: QuerySet[Link], name: str) -> list[Link]:
-    """The links whose players were renamed to this name while another link had it."""
+    """Return the links whose players were renamed to this name while another link had it."""
     in_table = rows.has_grant_table(among.model)
     lookup = f"{rows.GRANT_RELATION}__renamed_to" if in_table else legacy_formats.RENAMED_TO_LOOKUP
     found = among.filter(**{lookup: name})
@@ -184,13 +199,17 @@ def _links_of_same_provider(link: Link) -> QuerySet[Link]:
 
 
 def link_holding_new_name(link: Link) -> Link | None:
+    """Return the other link that has the name to which this one's player was renamed."""
     name = rows.get_record(link).renamed_to
     found = _links_of_same_provider(link).filter(uid=name).exclude(pk=link.pk)
     return found.first() if name else None
 
 
 def has_rename_conflict(link: Link) -> bool:
-    """A rename blocks two links: the renamed player's, and the one that has their new name."""
+    """Return whether a rename blocks this link.
+
+    It blocks two: the renamed player's, and the one that has their new name.
+    """
     if not getattr(backend_classes().get(link.provider), "ID_CAN_CHANGE", False):
         return False
     if rows.get_record(link).renamed_to:
@@ -200,6 +219,7 @@ def has_rename_conflict(link: Link) -> bool:
 
 
 def can_sign_in_with(link: Link) -> bool:
+    """Return whether a login through this link would be let in."""
     backend = backend_classes().get(link.provider)
     if backend is None or backend.ASSOCIATION_ONLY:
         return False
@@ -208,7 +228,7 @@ def can_sign_in_with(link: Link) -> bool:
 
 
 def can_sign_in_with_password(user: User) -> bool:
-    """Whether the user has a password, and the site a backend that takes one."""
+    """Return whether the user has a password, and the site a backend that takes one."""
     backends = map(import_string, settings.AUTHENTICATION_BACKENDS)
     # A backend that only answers for permissions has no get_user().
     takes_passwords = any(
@@ -222,7 +242,7 @@ def has_login_method(user: User, links: list[Link]) -> bool:
 
 
 def would_be_locked_out(user: User, staying: list[Link]) -> bool:
-    """Whether the user would have a password or links left, and none of them signs in.
+    """Return whether the user would have a password or links left, and none of them signs in.
 
     A user who would have nothing left at all is judged by social-auth, which a site can overrule.
     """
@@ -233,7 +253,10 @@ def would_be_locked_out(user: User, staying: list[Link]) -> bool:
 def require_other_login_method(
     user: User, backend: Backend, association_id: int | None = None, **context: object
 ) -> None:
-    """``allowed_to_disconnect``, which counts a password even where no backend takes one."""
+    """Run ``allowed_to_disconnect``, and raise if nothing that is left signs the user in.
+
+    social-core counts a password even where no backend takes one.
+    """
     # A later step may write the user, and no link may be locked after that.
     leaving = lock_links_to_disconnect(user, backend, association_id)
     if backend.ASSOCIATION_ONLY:  # Its accounts are no way in, so the user loses none.
@@ -248,7 +271,7 @@ def require_other_login_method(
 
 
 def lock_links_to_disconnect(user: User, backend: Backend, association_id: int | None) -> list[int]:
-    """Lock the links that a disconnect will delete, oldest first. Returns their keys."""
+    """Lock the links that a disconnect will delete, oldest first, and return their keys."""
     leaving = provider_links(backend).filter(user=user).order_by("pk")
     leaving = leaving.filter(pk=association_id) if association_id else leaving
     with transaction.atomic(leaving.db, savepoint=False):

@@ -49,7 +49,7 @@ def _normalize_uuid(uuid: str) -> str:
 
 
 def _profile_uuid_expression(fact: str) -> Lower:
-    """Return the expression that does what ``_digits()`` does, to a fact in the stored profile."""
+    """Return the SQL expression that applies ``_normalize_uuid()`` to a fact of the profile."""
     stored = KT(f"extra_data__{extra_data.KEY}__profile__facts__{fact}")
     return Lower(Replace(stored, Value("-"), output_field=TextField()))
 

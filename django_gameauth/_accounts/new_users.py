@@ -22,12 +22,15 @@ from .user_model import (
 
 
 def existing_link(context: PipelineKwargs) -> Link | None:
-    """The link that the database takes for this player's, which on MySQL may differ in case."""
+    """Return the link that the database takes for this player's. On MySQL its case may differ."""
     return provider_links(context["backend"]).filter(uid=context["uid"]).first()
 
 
 def free_username_step(**context: Unpack[PipelineKwargs]) -> object:
-    """``get_username`` for a pipeline that makes its users with a step of its own."""
+    """Run ``get_username``, and add a suffix if the name is reserved or taken in any case.
+
+    It is for a pipeline that makes its users with a step of its own.
+    """
     found, model = get_username_step(**context), user_model(context["backend"])
     if found and not context.get("user") and not usernames.is_available(model, found["username"]):
         digits = context["backend"].setting("UUID_LENGTH")
@@ -36,7 +39,10 @@ def free_username_step(**context: Unpack[PipelineKwargs]) -> object:
 
 
 def get_username_step(**context: Unpack[PipelineKwargs]) -> dict[str, str] | None:
-    """``get_username``, which would drop the letters of a name that is not in ASCII."""
+    """Run ``get_username`` on the transliterated name, and fit the result to the user model.
+
+    social-core would drop the letters of a name that is not in ASCII.
+    """
     backend, name = context["backend"], context["details"].get("username")
     if isinstance(name, str) and not getattr(backend, "MAKES_USERNAMES", False):
         name = usernames.make_username(name, f"{backend.name}-{context.get('uid', '')}")
@@ -52,13 +58,16 @@ def _fit_username_to_model(backend: Backend, name: str) -> str:
 
 
 def suggested_username(context: PipelineKwargs) -> str | None:
-    """The name that a step has chosen, or else the player's own."""
+    """Return the name that a step has chosen, or else the player's own."""
     own = context["details"].get("username")
     return context.get("username") or (own and _fit_username_to_model(context["backend"], own))
 
 
 def build_create_user_kwargs(context: PipelineKwargs, answers: SignupData | None) -> PipelineKwargs:
-    """The arguments for ``create_user``. Call it while no other sign-up can take a name."""
+    """Return the arguments for ``create_user``, or raise if the name or address is taken.
+
+    Call it while no other sign-up can take a name.
+    """
     backend, model = context["backend"], user_model(context["backend"])
     email = answers["email"] if answers else emails.email_for_new_user(context)
     typed_name = answers["username"] if answers else None
@@ -88,7 +97,7 @@ def build_create_user_kwargs(context: PipelineKwargs, answers: SignupData | None
 
 
 def fields_accepted_by_manager(context: PipelineKwargs, answers: SignupData) -> list[str]:
-    """The answers that ``create_user`` can pass on to the user model's manager."""
+    """Return the form's fields that ``create_user`` can pass on to the user model's manager."""
     model = user_model(context["backend"])
     plain = [name for name in answers["fields"] if not _is_many_to_many(model, name)]
     return [name for name in plain if name not in context and create_user_accepts(model, name)]
@@ -116,7 +125,10 @@ def save_signup_fields(user: User, answers: SignupData) -> None:
 
 
 def save_blank_email_as_null(user: User) -> None:
-    """Django's manager turns ``None`` into ``""``, which a unique column takes only once."""
+    """Store a blank address as ``NULL`` where the column allows that.
+
+    Django's manager turns ``None`` into ``""``, which a unique column takes only once.
+    """
     field = email_field(type(user))
     if field and field.null and getattr(user, field.name) == "":
         setattr(user, field.name, None)
@@ -124,7 +136,7 @@ def save_blank_email_as_null(user: User) -> None:
 
 
 def is_conflict_with_own_login(conflict: Exception, context: PipelineKwargs) -> bool:
-    """Explain a conflict: this player's other login won, or else other code took the username.
+    """Return whether the player's other login won the race, and not another user of the name.
 
     Any other conflict is raised, since trying again would not help.
     """

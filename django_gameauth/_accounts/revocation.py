@@ -1,4 +1,4 @@
-"""Gives up a link's grant: at the provider, in our table, and with the groups that it gave."""
+"""Ends a link's grant: at the provider, in our table, and with the groups that it gave."""
 
 from __future__ import annotations
 
@@ -33,7 +33,7 @@ def forget_tokens(backend: Backend | None, link: Link) -> None:
 
 
 def _lock_user_links(link: Link) -> None:
-    """Lock them if the caller has a transaction, in which it may go on to the next link.
+    """Lock all of the user's links if the caller has a transaction, and may go on to the next.
 
     By then we may have locked the user, and no link may be locked after that.
     """
@@ -50,7 +50,10 @@ def _delete_tokens(link: Link) -> None:
 
 
 def revoke_grant(backend: Backend | None, link: Link) -> bool:
-    """Says whether the provider confirmed. ``backend`` is ``None`` if it is turned off."""
+    """Revoke and delete the tokens, remove the groups, and return whether the provider agreed.
+
+    ``backend`` is ``None`` if it is turned off.
+    """
     database = rows.db_for_link(link)
     _lock_user_links(link)
     with transaction.atomic(database):
@@ -86,7 +89,10 @@ def _revoke_at_provider(backend: Any, stored: Link) -> bool:
 def _delete_tokens_and_groups(
     backend: Backend | None, link: Link, granted_at: float | None
 ) -> None:
-    """When this is repeated after a rollback, the player may have signed in again."""
+    """Delete the tokens and remove the groups, unless the link has a newer grant.
+
+    When this is repeated after a rollback, the player may have signed in again.
+    """
     with transaction.atomic(rows.db_for_link(link)):
         stored = locking.lock_link(link)
         if stored and rows.get_record(stored).granted_at == granted_at:

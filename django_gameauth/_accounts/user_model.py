@@ -37,7 +37,7 @@ def signs_in_by_email(model: type[User]) -> bool:
 
 
 def username_field(model: type[User]) -> Field[object, object] | None:
-    """The field that takes a player's name, if there is one."""
+    """Return the field that takes a player's name, if there is one."""
     field = get_field_or_none(
         model, "username" if signs_in_by_email(model) else _username_field_name(model)
     )
@@ -45,7 +45,7 @@ def username_field(model: type[User]) -> Field[object, object] | None:
 
 
 def create_user_accepts(model: type[User], argument: str) -> bool:
-    """Whether the manager's ``create_user()`` can be given this argument."""
+    """Return whether the manager's ``create_user()`` can be given this argument."""
     create_user = getattr(model._default_manager, "create_user", lambda **fields: None)
     parameters = inspect.signature(create_user).parameters
     takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
@@ -53,13 +53,13 @@ def create_user_accepts(model: type[User], argument: str) -> bool:
 
 
 def default_user_fields(model: type[User]) -> list[str]:
-    """The default of social-core's ``USER_FIELDS``, whose own has an ``email`` for any model."""
+    """Return our default for ``USER_FIELDS``. social-core's has ``email`` for any model."""
     names = dict.fromkeys(("email", _email_field_name(model)))
     return ["username", *[name for name in names if create_user_accepts(model, name)][:1]]
 
 
 def needs_email(model: type[User]) -> bool:
-    """Whether a user without an address would be invalid, or clash with the next one."""
+    """Return whether a user without an address would be invalid, or clash with the next one."""
     field = email_field(model)
     if field is None:
         return False
@@ -75,7 +75,7 @@ def is_staff(user: User) -> bool:
 
 
 def is_active(user: User) -> bool:
-    """Whether the user is active, and is not banned by social-auth's own filter either."""
+    """Return whether the user is active, and is not banned by social-auth's own filter either."""
     active = getattr(user, "is_active", True)
     if not (active() if callable(active) else active):
         return False

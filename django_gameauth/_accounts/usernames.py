@@ -43,7 +43,10 @@ def make_username(*names: str) -> str:
 
 
 def _is_part_of_a_word(character: str) -> bool:
-    """Symbols are not, since they would be spelled out: a flame as "fire"."""
+    """Return whether a character belongs in a username.
+
+    Symbols do not, since they would be spelled out: a flame as "fire".
+    """
     kind, name = unicodedata.category(character)[0], unicodedata.name(character, "")
     if kind in "LMN":  # Letters, marks and numbers.
         return not re.search("HIEROGLYPH|CUNEIFORM", name)  # Players use these as ornaments.
@@ -53,7 +56,7 @@ def _is_part_of_a_word(character: str) -> bool:
 
 
 def fit_to_validators(model: type[User], username: str, digits: int) -> str:
-    """The nearest spelling that the model's validators accept, or else the name as it is."""
+    """Return the nearest spelling that the model's validators accept, or else the name as it is."""
     field = username_field(model)
     if field is None:
         return username
@@ -90,12 +93,12 @@ def has_invisible_characters(username: str) -> bool:
 
 
 def lookalike_spellings(username: str) -> set[str]:
-    """The name itself, and the ASCII names that a reader could take it for."""
+    """Return the name itself, and the ASCII names that a reader could take it for."""
     return {username, anyascii(username), anyascii(username.translate(_HOMOGLYPHS))}
 
 
 def users_matching_iexact(model: type[User], field: str, value: str) -> QuerySet[User]:
-    """The users whose ``field`` is ``value`` in any letter case."""
+    """Return the users whose ``field`` is ``value`` in any letter case."""
     users = primary_queryset(model)
     vendor = connections[users.db].vendor
     if vendor == "mysql":  # Its columns ignore case, so their own index serves.
@@ -110,6 +113,7 @@ def is_reserved(username: str) -> bool:
 
 
 def is_available(model: type[User], username: str) -> bool:
+    """Return whether the name is neither reserved nor taken in any letter case."""
     field = username_field(model)
     return field is None or not (
         is_reserved(username) or users_matching_iexact(model, field.name, username).exists()
@@ -117,7 +121,7 @@ def is_available(model: type[User], username: str) -> bool:
 
 
 def with_random_suffix(model: type[User], username: str, digits: int) -> str:
-    """Add hex digits to a name that is not free."""
+    """Return the name with random hex digits that make it available."""
     digits, limit = max(digits, 1), getattr(username_field(model), "max_length", None)
     stem = username[: max(limit - digits, 0)] if limit else username
     while not is_available(model, candidate := (stem + uuid4().hex[:digits])[:limit]):

@@ -40,7 +40,7 @@ class NameWatch:
     _found_free: set[str] = field(default_factory=set)
 
     def follow_rename(self, link: Link) -> bool:
-        """Says whether the link has followed one."""
+        """Ask for the player's current name, and return whether the link was renamed to it."""
         link.refresh_from_db()  # It may have moved along with an earlier link.
         if not matches_sandbox_mode(self.backend, link):
             return False
@@ -68,15 +68,15 @@ class NameWatch:
         return bool(self._confirmed)
 
     def is_confirmed(self, link: Link) -> bool:
-        """Whether the link's token has just answered."""
+        """Return whether the link's token has just answered."""
         return self._confirmed[-1:] == [link.pk]
 
     def has_left(self, link: Link) -> bool:
-        """Whether the link's token was just refused, and its name turns out to be free."""
+        """Return whether the link's token was just refused, and its name turns out to be free."""
         return self._unconfirmed[-1:] == [link.pk] and bool(self._ask_if_name_is_free(link.uid))
 
     def mark_freed_names(self) -> Counter[str]:
-        """Look up the names that no token has confirmed. Returns the counts for the summary.
+        """Look up the names that no token has confirmed, mark the free ones, and return the counts.
 
         A missing name is marked once another name is found, since at a wrong address all are
         missing.
@@ -103,14 +103,14 @@ class NameWatch:
         return self.counts
 
     def _current_names(self, keys: Iterable[int]) -> Iterator[str]:
-        """Each link is read when its turn comes, since the run is long."""
+        """Yield each link's name. A link is read when its turn comes, since the run is long."""
         for key in keys:
             link = self.links.filter(pk=key).first()
             if link and (name := freed.last_known_name(link)):
                 yield name
 
     def _ask_if_name_is_free(self, name: str) -> bool | None:
-        """Whether the name is free, or ``None`` if the provider did not say."""
+        """Return whether the name is free, or ``None`` if the provider did not say."""
         if name in self._found_free:
             return True
         try:

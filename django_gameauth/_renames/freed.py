@@ -27,7 +27,7 @@ def uid_when_set_aside(link: Link) -> str:
 
 
 def original_uid(link: Link) -> str:
-    """The link's name, also while it is set aside."""
+    """Return the link's name, also while it is set aside."""
     return link.uid.removesuffix(f"#{link.pk}")
 
 
@@ -36,13 +36,13 @@ def is_set_aside(link: Link) -> bool:
 
 
 def last_known_name(link: Link) -> str:
-    """The name that the link's player last had, or ``""`` if that has been found free."""
+    """Return the name that the link's player last had, or ``""`` if that has been found free."""
     record = rows.get_record(link)
     return record.renamed_to or ("" if record.freed_at else link.uid)
 
 
 def mark_name_freed(backend: Backend, name: str) -> int:
-    """Mark the link that has this free name, and any that wait for it. Says how many."""
+    """Mark the link that has this free name, and any that wait for it. Return how many."""
     return sum(
         _mark_link_freed(backend, link, name, "nobody holds")
         for link in _links_claiming_name(backend, name)
@@ -50,7 +50,10 @@ def mark_name_freed(backend: Backend, name: str) -> int:
 
 
 def free_links_in_conflict_with(backend: Backend, blocked: Link) -> None:
-    """A blocked link is being deleted. Nothing else shows that its new name has changed hands."""
+    """Mark other users' links that claim a renamed link's new name, before it is deleted.
+
+    Nothing else would show afterwards that the name has changed hands.
+    """
     name = rows.get_record(blocked).renamed_to
     if name and not is_set_aside(blocked) and links.matches_sandbox_mode(backend, blocked):
         for link in _links_claiming_name(backend, name):
@@ -65,7 +68,7 @@ def _links_claiming_name(backend: Backend, name: str) -> list[Link]:
 
 
 def conflicting_link(blocked: Link) -> Link | None:
-    """The link that staff have to delete for this one to follow its rename, if there is one."""
+    """Return the link that staff have to delete before this one can be renamed, if any."""
     holder = None if is_set_aside(blocked) else links.link_holding_new_name(blocked)
     # A link that is freed, or waits for a name itself, makes room without anyone's help.
     return None if holder is None or rows.get_record(holder).is_freed_or_renamed else holder
@@ -87,6 +90,7 @@ def _mark_link_freed(backend: Backend, link: Link, name: str, reason: str) -> bo
 
 
 def set_link_aside(link: Link) -> None:
+    """Move a freed link to a uid that no player can have, so that its name can be linked again."""
     rollback.write_despite_rollback(partial(_write_set_aside_uid, link), rows.db_for_link(link))
     sentence = "%s: the name %r has a new holder, so link %s of user %s was set aside."
     logger.warning(sentence, link.provider, original_uid(link), link.pk, link.user_id)
@@ -100,7 +104,7 @@ def _write_set_aside_uid(link: Link) -> None:
 
 
 def restore_link(backend: Backend, link: Link, newer: Link | None, *, take_tokens: bool) -> None:
-    """Lift the mark. The newer link that has the name is set aside in turn."""
+    """Give a freed link its name again. The newer link that has the name is set aside."""
     with transaction.atomic(rows.db_for_link(link)):
         locking.lock_links(filter(None, [link, newer]))
         with locking.locked(link) as held:

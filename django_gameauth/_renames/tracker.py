@@ -42,6 +42,8 @@ class KnowsPlayers(Protocol):
 
 
 class RenameTracker:
+    """Asks the provider for the name behind a stored token, and renames links to match."""
+
     def __init__(self, backend: Backend) -> None:
         if not isinstance(backend, KnowsPlayers):
             raise TypeError(f"{backend.name} cannot say whose a token is.")
@@ -59,22 +61,22 @@ class RenameTracker:
             self.check_and_apply_rename(waiting)
 
     def check_and_apply_rename(self, link: Link) -> bool:
-        """Ask who the link's player is now. Says whether the link has followed a rename."""
+        """Ask for the player's current name, and return whether the link was renamed to it."""
         name = self._fetch_new_name(link)
         if name:
             self._rename_or_clear_groups(link, name)
         return bool(name)
 
     def apply_reported_name(self, link: Link, name: str) -> None:
-        """Act on the name that the link's own token has just answered with."""
+        """Rename the link, if its own token has just answered with another name."""
         if not freed.is_set_aside(link) and (new_name := self._save_reported_name(link, name)):
             self._rename_or_clear_groups(link, new_name)
 
     def restore_freed_link(self, link: Link) -> Link | None:
-        """Give a freed link its name again. Returns the newer link that had to make room.
+        """Give a freed link its name again, and return the newer link that had to make room.
 
-        Staff say that both are one player's. So the token of the newer link passes to this one,
-        if it has just answered to that name.
+        Staff say that both are one player's. So the token of the newer link passes to this one, if
+        it has just answered to that name.
         """
         name = freed.original_uid(link)
         newer = get_link(self._backend, name) if freed.is_set_aside(link) else None
@@ -91,7 +93,7 @@ class RenameTracker:
 
     @sensitive_variables()
     def _fetch_new_name(self, link: Link) -> str:
-        """The name that the link should have in place of its own, or ``""``."""
+        """Return the name that the link should have in place of its own, or ``""``."""
         if not links.matches_sandbox_mode(self._backend, link):
             return ""
         record = rows.get_record(link)
@@ -104,6 +106,7 @@ class RenameTracker:
 
     @sensitive_variables()
     def _fetch_name_for_token(self, access_token: str) -> str | None:
+        """Return the name of the token's player, or ``None`` if the provider refuses the token."""
         try:
             with suppress_refusal_logs():
                 return self._provider.current_user_id(access_token)
@@ -115,7 +118,10 @@ class RenameTracker:
         raise log_error(self._backend.name, outage)
 
     def _save_reported_name(self, link: Link, name: str) -> str:
-        """Store the answer at once, since the player's next login ends the token that gave it."""
+        """Store the name that the token has answered with, and return it if it is a new one.
+
+        It is stored at once, since the player's next login ends that token.
+        """
         self.answered_links.add(link.pk)
         record, renamed_to = rows.get_record(link), "" if name == link.uid else name
         if record.renamed_to != renamed_to or (record.freed_at and not renamed_to):
@@ -124,6 +130,7 @@ class RenameTracker:
         return renamed_to
 
     def _rename_or_clear_groups(self, link: Link, name: str) -> None:
+        """Rename the link. If another user's link has the name, remove its groups and raise."""
         try:
             self._rename_chain(link, name)
         except AuthAssociationError:
@@ -163,7 +170,7 @@ class RenameTracker:
 
     @sensitive_variables()
     def _refetch_profile(self, link: Link) -> None:
-        """The old profile URL leads to the name's next holder."""
+        """Fetch and store the profile, since its old URL leads to the name's next holder."""
         if link.pk in self.answered_links and (pair := rows.get_record(link).pair):
             with suppress(SocialAuthBaseException):
                 profile = self._provider.read_profile(self._provider.user_data(pair[0]))
@@ -189,7 +196,10 @@ def _write_pending_rename(link: Link, uid: str, renamed_to: str) -> None:
 
 
 def _write_new_uids(moves: dict[Link, str]) -> None:
-    """All together, and by way of unused uids if there are several: two may be swapping."""
+    """Give the links their new uids in one transaction.
+
+    Several go by way of unused uids, because two may be swapping names.
+    """
     if not moves:
         return
     with transaction.atomic(rows.db_for_link(next(iter(moves)))):
@@ -204,6 +214,7 @@ def _write_new_uids(moves: dict[Link, str]) -> None:
 
 
 def _merge_links(spare: Link, staying: Link, has_the_live_token: bool) -> None:
+    """Delete the spare one of a player's two links. Its grant passes on if its token is live."""
     with transaction.atomic(rows.db_for_link(spare)):
         locking.lock_links([spare, staying])
         if has_the_live_token:
