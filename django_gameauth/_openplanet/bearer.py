@@ -22,6 +22,7 @@ def issue_token(account_id: str, display_name: str, secret: str) -> str:
 
 @sensitive_variables()
 def verify_token(token: str, secret: str) -> tuple[str, str] | None:
+    """Return the account id and the name in one of our tokens, or ``None`` if it is invalid."""
     if not (secret and token.startswith(PREFIX) and token.isascii()):
         return None
     try:

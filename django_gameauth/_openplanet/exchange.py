@@ -59,6 +59,7 @@ def _posted_token(request: HttpRequest) -> str | None:
 
 @sensitive_variables()
 def exchange_token(request: HttpRequest, verify: Callable[[str], Any]) -> JsonResponse:
+    """Answer a posted game token with a token of the site's, or with an error in JSON."""
     if _is_oversized(request):
         return error_response(413, "too_large")
     token = _posted_token(request)

@@ -59,11 +59,13 @@ def _throttled_error() -> Throttled:
 
 
 def enforce_total_limit() -> None:
+    """Count a validation, and raise ``Throttled`` if the site has made too many."""
     if _count_request("total") > IN_TOTAL:
         raise _throttled_error()
 
 
 def enforce_client_limit(client: str) -> None:
+    """Count a client's request, and raise ``Throttled`` if it has made too many."""
     if _count_request(f"client {client}") > PER_CLIENT:
         raise _throttled_error()
     refused = _get_count(f"refused {client}")
@@ -74,4 +76,5 @@ def enforce_client_limit(client: str) -> None:
 
 
 def count_result(client: str, *, accepted: bool) -> None:
+    """Count whether Openplanet has accepted the client's token."""
     _count_request(f"{'accepted' if accepted else 'refused'} {client}")

@@ -77,6 +77,7 @@ def _post_token(token: str, secret: str) -> requests.Response:
 
 @sensitive_variables()
 def _parse_reply(reply: requests.Response) -> tuple[str, str] | SocialAuthBaseException:
+    """Return the account id and the name in Openplanet's reply, or else the error to raise."""
     facts: Any = {"stage": "user_info", "status_code": reply.status_code}
     if outage := failures.of_outage(reply.status_code):
         retry_after = one_line(reply.headers.get("Retry-After"), 64) or None

@@ -52,7 +52,10 @@ class StateBackend(Protocol):
 
 
 def reject_prefetch(request: HttpRequest | None) -> HttpResponse | None:
-    """A prefetch would spend the code, and the browser may throw the new session away."""
+    """Return a 403 response if the request is a prefetch, and otherwise ``None``.
+
+    A prefetch would spend the code, and the browser may throw the new session away.
+    """
     headers = getattr(request, "headers", {})
     if any("prefetch" in headers.get(name, "") for name in ("Sec-Purpose", "Purpose", "X-Moz")):
         return HttpResponseForbidden(headers={"Cache-Control": "no-store"})
@@ -60,6 +63,8 @@ def reject_prefetch(request: HttpRequest | None) -> HttpResponse | None:
 
 
 class Attempts:
+    """Saves each attempt in the session when it begins, and finds it again at the callback."""
+
     def __init__(self, backend: Backend) -> None:
         if not isinstance(backend, StateBackend):
             raise misconfigured(f"GameLoginMixin cannot serve {type(backend).__name__}.")
@@ -71,6 +76,7 @@ class Attempts:
         self._repeating = self._has_restored_next = False
 
     def build_from_request(self) -> Attempt:
+        """Return the attempt that the pressed button begins, or the one that is being repeated."""
         if self._repeating:
             earlier = self.current
             return {
@@ -118,12 +124,13 @@ class Attempts:
         return None if destination == self._strategy.session_get(_POSTED_NEXT) else destination
 
     def restore_for_waiting_page(self, state: str) -> None:
+        """Restore the ``next`` and the language of the login that waits at a page."""
         if entry := paused_login.get_session_entry(self._backend, state):
             self._restore_next(entry.get(NEXT))
             languages.activate(self._strategy.request, entry.get("language"))
 
     def restore_for_resumed_step(self, origin: AttemptContext) -> None:
-        """Restore the act, the language and ``next``, unless a step has chosen another one."""
+        """Restore the action, the language and ``next``, unless a step has chosen another one."""
         act = origin.get("act") or (Action.CONNECT if origin.get("user") else Action.SIGN_IN)
         set_action(self._strategy.request, act)
         languages.activate(self._strategy.request, origin.get("language"))
@@ -133,6 +140,11 @@ class Attempts:
 
     @sensitive_variables()
     def complete(self, finish: Callable[[], LoginResult], user: object) -> LoginResult:
+        """Load the callback's attempt, and call ``finish``.
+
+        If the connection broke during the code exchange, it sends the player to the provider once
+        more.
+        """
         self.current = self._load_from_session()
         if self.current:
             set_action(self._strategy.request, intents.action_for_button(self.current))
@@ -164,6 +176,7 @@ class Attempts:
             self._strategy.session_set(_POSTED_NEXT, posted)
 
     def _reject_form_with_id_field(self) -> None:
+        """Raise if a paused step's form has a field that social-core takes for the player's id."""
         backend = self._backend
         if backend.id_key() in backend.data and not backend.data.get("code"):
             sentence = (

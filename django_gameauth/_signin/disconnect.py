@@ -18,7 +18,10 @@ REVOKE_TOKENS = "social_core.pipeline.disconnect.revoke_tokens"
 def run_disconnect_pipeline(
     run_pipeline: Callable[..., Any], steps: list[str], start: int, /, *args: object, **context: Any
 ) -> Any:
-    """Check the way in once more, under the user's lock, and delete in that same transaction."""
+    """Run the steps, and check under the user's lock that they keep a way to sign in.
+
+    The links are deleted in the transaction of that check.
+    """
     replaced, names = [STEP_OVERRIDES.get(step, step) for step in steps], step_names(steps)
     if ALLOWED_TO_DISCONNECT not in steps or "disconnect" not in names[start:]:
         return run_pipeline(replaced, start, *args, **context)

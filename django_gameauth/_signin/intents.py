@@ -1,4 +1,4 @@
-"""Signing in, connecting and reconnecting are three acts. A button posts which one it means.
+"""Signing in, connecting and reconnecting are three intents. A button posts which one it means.
 
 A form without these fields is a site's own, and does what social-auth does.
 """
@@ -34,6 +34,7 @@ class ButtonData(TypedDict, total=False):
 
 
 def parse_button(form: Mapping[str, object], user: object) -> ButtonData:
+    """Return what the posted button asks for, and for which user."""
     intent, named, account = (
         str(form[name]) if form.get(name) else None
         for name in (INTENT_FIELD, USER_FIELD, ACCOUNT_FIELD)

@@ -30,7 +30,7 @@ class ReadsProfiles(Protocol):
 
 
 def get_unambiguous_link(backend: Backend, uid: str) -> Link | None:
-    """The player's link, unless only the pipeline can tell whether it is theirs."""
+    """Return the player's link, or ``None`` if only the pipeline can tell that it is theirs."""
     link = get_link(backend, uid)
     if (
         link is None

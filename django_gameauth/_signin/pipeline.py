@@ -90,6 +90,7 @@ class PipelineRunner:
         return self._run_pipeline(self._steps[:stop], **context)
 
     def _create_user_and_link_with_retry(self, creation: range, context: PipelineKwargs) -> Result:
+        """Make the user and the link, and try again after losing a race for either."""
         # Retry twice: another request may take the username, and then the link.
         for _ in range(2):
             try:
@@ -106,6 +107,10 @@ class PipelineRunner:
         return links.social_user_step(**context)
 
     def _create_user_and_link(self, creation: range, context: PipelineKwargs) -> Result:
+        """Run the steps that make the user and the link, in one transaction.
+
+        If the site has a sign-up form, the login pauses for it first.
+        """
         if context.get("user") or self._start > creation.start:
             return self._run_steps(creation.start, creation.stop, context)
         using_answers = context.get("gameauth_answers")
@@ -151,7 +156,10 @@ def _send_connected_signal_if_new(result: Result) -> Result:
 
 
 def _warn_if_email_is_shared(user: User, context: PipelineKwargs) -> None:
-    """Only a proved address, so that nobody can find out which addresses are here."""
+    """Tell a new user if another user has their verified address.
+
+    An unverified one does not count, or anyone could find out which addresses are here.
+    """
     if emails.other_user_has_verified_email(user, context):
         can_move = conf.move_accounts_enabled() and is_active(user)
         ending = "address is shared, and accounts can move" if can_move else "address is shared"

@@ -27,14 +27,17 @@ class LoginResponse(dict[str, Any]):
     def from_token_reply(
         cls, data: dict[str, Any], reply: dict[str, Any], tokens: Tokens, login: LoginMetadata
     ) -> "LoginResponse":
-        """``data`` is the profile, for which nothing in the token ``reply`` may stand in."""
+        """Return the response for the profile ``data`` and the token ``reply``.
+
+        Nothing in the reply may pass for a field of the profile.
+        """
         public = {name: reply.get(name) for name in _PUBLIC}
         others = {name: reply[name] for name in reply if not _is_credential(name, reply[name])}
         return cls(data | public | {_LOGIN: asdict(login), _REPLY: others}, tokens)
 
     @classmethod
     def of(cls, items: dict[str, Any]) -> "LoginResponse":
-        """Restore one that a pause, or a step that copied it, made a plain dict."""
+        """Return the items as a ``LoginResponse``. A pause or a step may have made them a dict."""
         if isinstance(items, cls):
             return items
         return cls(items, Tokens.unseal(items.get(_SEALED)))
@@ -56,7 +59,7 @@ class LoginResponse(dict[str, Any]):
             self[_SEALED] = self.tokens.seal()
 
     def without_tokens(self) -> dict[str, Any]:
-        """What ``EXTRA_DATA`` can choose from: the profile, and the rest of the token reply."""
+        """Return the profile and the rest of the token reply, for ``EXTRA_DATA``."""
         own = (_SEALED, _LOGIN, _REPLY)
         return {**self.get(_REPLY, {}), **{name: self[name] for name in self if name not in own}}
 

@@ -15,7 +15,7 @@ from .steps import REQUIRE_TOKEN
 
 
 class SecondFactorGate:
-    """It looks at the user before each step and after the last, since any step can find one."""
+    """Looks at the user before each step and after the last, since any step can find one."""
 
     def __init__(
         self, steps: Sequence[str], ask: Callable[[int, PipelineKwargs], HttpResponse]
@@ -56,7 +56,10 @@ class SecondFactorGate:
 
 
 def _reject_unverified_user_result(result: object, context: PipelineKwargs) -> None:
-    """social-core signs a user in if a step returns them in place of a dict."""
+    """Raise if a step has returned a user who has yet to give a code.
+
+    social-core signs a user in if a step returns them in place of a dict.
+    """
     if isinstance(result, user_model(context["backend"])) and needs_second_factor(
         context | {"user": result}
     ):

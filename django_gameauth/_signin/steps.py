@@ -1,4 +1,4 @@
-"""social-core's steps that we stand in for, and where a pipeline makes its users."""
+"""Our overrides of social-core's steps, and where a pipeline makes its users."""
 
 from collections.abc import Callable, Sequence
 from typing import Any, Unpack
@@ -25,7 +25,10 @@ IN_DEFAULT_PIPELINES = (
 
 
 def user_details_step(**context: Unpack[PipelineKwargs]) -> None:
-    """``user_details``, which would assign any detail whose name is an attribute of the user."""
+    """Run ``user_details`` with the details that the backend allows.
+
+    That step assigns any detail whose name is an attribute of the user.
+    """
     from social_django.pipeline import user_details  # Importing it loads the models.
 
     backend: Any = context["backend"]
@@ -50,12 +53,12 @@ STEP_OVERRIDES = {step: dotted_path(ours) for step, ours in _OVERRIDES.items()}
 
 
 def step_names(steps: Sequence[str]) -> list[str]:
-    """The last part of each path, which a site's own version of a step tends to keep."""
+    """Return the last part of each step's path, which a site's own version tends to keep."""
     return [step.rpartition(".")[2] for step in steps]
 
 
 def user_creation_range(steps: Sequence[str]) -> range | None:
-    """The steps that make the user, link the account and store its tokens."""
+    """Return the positions of the steps that make the user and the link, and store the tokens."""
     if configured_form():  # It has to work with a site's own versions of the two steps.
         names = step_names(steps)
         if "create_user" not in names:

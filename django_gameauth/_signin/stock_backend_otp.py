@@ -1,7 +1,7 @@
 """The second factor for a backend without our mixin, where ``require_token`` is all that we have.
 
-That step runs the rest of the pipeline itself, so that it sees each user whom a later step finds.
-A login that a later step pauses is led back to ``require_token``, which goes on from there.
+That step runs the rest of the pipeline itself, so that it sees each user whom a later step finds. A
+login that a later step pauses is rewound to ``require_token``, which goes on from there.
 """
 
 from __future__ import annotations
@@ -39,6 +39,7 @@ if TYPE_CHECKING:
 
 @sensitive_variables()
 def require_token(context: PipelineKwargs) -> object:
+    """Take the answer to the code page, or else run the rest of the pipeline behind the gate."""
     backend, position = context["backend"], context["pipeline_index"]
     if state := context.get("gameauth_waiting_at"):
         return _handle_code_page_request(backend, state)
@@ -59,7 +60,10 @@ def require_token(context: PipelineKwargs) -> object:
 
 @sensitive_variables()
 def _run_remaining_steps(steps: list[str], position: int, context: PipelineKwargs) -> object:
-    """Anything but a dict ends social-core's own run, so that no step runs twice."""
+    """Run the steps after ``position``, and return the user or a page.
+
+    Anything but a dict ends social-core's own run, so that no step runs twice.
+    """
     backend, began = context["backend"], timezone.now()
     guard = SecondFactorGate(
         steps, lambda step, found: _pause_for_code(position, found | {"gameauth_next_step": step})
@@ -75,7 +79,10 @@ def _run_remaining_steps(steps: list[str], position: int, context: PipelineKwarg
 
 
 def rewind_stored_partials(backend: Backend) -> None:
-    """A pause stores its step's position, and the site may have moved ``require_token`` since."""
+    """Make the backend's stored partial pipelines resume at ``require_token``.
+
+    A pause stores its step's position, and the site may have moved ``require_token`` since.
+    """
     position = backend.strategy.get_pipeline(backend).index(REQUIRE_TOKEN)
     rows = primary_queryset(partial_model(backend)).filter(
         backend=backend.name, next_step__gt=position
@@ -116,7 +123,10 @@ def _handle_code_page_request(backend: Backend, state: str) -> object:
 
 
 def _deny_if_none(outcome: object) -> object:
-    """If a step returned ``None``, social-core would go on and run the later steps again."""
+    """Return the outcome, or raise ``PermissionDenied`` if it is ``None``.
+
+    If a step returned ``None``, social-core would go on and run the later steps again.
+    """
     if outcome is None:
         raise PermissionDenied  # Django's authenticate() then returns None.
     return outcome

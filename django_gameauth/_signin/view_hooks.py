@@ -26,6 +26,10 @@ _LANGUAGE, _ACT = "gameauth_language_{}", "gameauth_act_{}"
 
 
 def before_begin(request: HttpRequest, provider: str, *, is_stock: bool) -> HttpResponse | None:
+    """Prepare for the ``begin`` view, or return the response that takes its place.
+
+    "Sign in" signs the present user out. A button that connects has to be that user's.
+    """
     if request.method != "POST":
         return None
     language = languages.activate_posted_language(request, request.POST)
@@ -59,6 +63,7 @@ def _accounts_page_url(request: HttpRequest) -> str | None:
 
 
 def before_complete(request: HttpRequest, provider: str, *, is_stock: bool) -> HttpResponse | None:
+    """Prepare for the ``complete`` view, or return the response that takes its place."""
     is_move = request.GET.get(PAGE_PARAMETER) == "move"
     if is_move or _CONNECTING.format(provider) in request.session:
         success_messages.snapshot_links(_load_backend(request, provider))
@@ -82,6 +87,7 @@ def _rewind_partials_if_second_factor_used(backend: Backend) -> None:
 def before_disconnect(
     request: HttpRequest, provider: str, link_id: object, *, ours: bool
 ) -> HttpResponse | None:
+    """Prepare for the ``disconnect`` view. Return a redirect for a GET or another user's form."""
     languages.activate_posted_language(request, request.POST)
     set_action(request, Action.DISCONNECT)
     # A player whose session had expired would come back here with a GET after signing in.

@@ -24,7 +24,7 @@ PAGE_PARAMETER = "gameauth_page"
 
 
 def is_waiting_page_submission(backend: Backend) -> bool:
-    """Whether the request was sent from one of our pages, and not from a form of the site's."""
+    """Return whether the request was sent from one of our pages, and not from a site's form."""
     sent = backend.strategy.request_data()
     if "gameauth_answer" in sent or "gameauth_cancel" in sent:
         return True
@@ -35,7 +35,10 @@ def is_waiting_page_submission(backend: Backend) -> bool:
 
 
 def reject_csrf_failure(request: HttpRequest) -> HttpResponse | None:
-    """Django's CSRF check, for code that runs before it or in a view that is exempt."""
+    """Run Django's CSRF check, and return its 403 response or ``None``.
+
+    It is for code that runs before that check, or in a view that is exempt.
+    """
     middleware = CsrfViewMiddleware(lambda request: HttpResponse())
     return middleware.process_view(request, lambda request: HttpResponse(), (), {})
 
@@ -54,7 +57,10 @@ class WaitingPage:
 
     @classmethod
     def pause_login(cls, step: int, context: PipelineKwargs, **notes: object) -> Self:
-        """Pause before that step. The page expires if anyone signs in or out in this browser."""
+        """Pause the login before that step, and return its page.
+
+        The page expires if anyone signs in or out in this browser.
+        """
         mover = authenticated_user_id(require_request(context["backend"]).user)
         return cls(PausedLogin.create(step, context, kind=cls.KIND, mover=mover, **notes))
 
@@ -73,6 +79,7 @@ class WaitingPage:
 
     @sensitive_variables()
     def handle_request(self) -> LoginResult:
+        """Show the page, cancel the login, or take the submitted form."""
         if self.request.method != "POST":
             return self.show()
         if self.was_button_pressed("cancel"):

@@ -30,7 +30,7 @@ _PAGES = {
 
 
 def waiting_login_state(backend: Backend) -> str | None:
-    """The state of the waiting login that this request is for, or ``None`` if it is for none.
+    """Return the ``state`` of the waiting login that this request is for, or ``None``.
 
     Only the query string counts, because a site's form can have fields of any name.
     """
@@ -40,7 +40,7 @@ def waiting_login_state(backend: Backend) -> str | None:
 
 
 def is_for_waiting_page(backend: Backend) -> bool:
-    """Whether social-core has to keep this request from a paused step of the site.
+    """Return whether social-core has to keep this request from a paused step of the site.
 
     A step that follows one of our pages is shown at that page's URL, and its form may post there.
     """
@@ -51,7 +51,11 @@ def is_for_waiting_page(backend: Backend) -> bool:
 
 
 def prepare_partial_pipeline(backend: Backend) -> HttpResponse | None:
-    """social-core gives a request to the session's one paused pipeline, whichever page sent it."""
+    """Make the session's partial pipeline the login that this request is for.
+
+    social-core gives a request to that one pipeline, whichever page sent it. A form that was sent
+    again gets a redirect.
+    """
     request = require_request(backend)
     state, token = request.GET.get("state", ""), request.session.get(PARTIAL_TOKEN_SESSION_NAME)
     if login := PausedLogin.find(backend, state):
@@ -69,6 +73,7 @@ def dispatch_to_page(
     state: str,
     introduce: Callable[[dict[str, Any]], ProviderIdentity] | None = None,
 ) -> LoginResult:
+    """Hand the request to the page at which the login waits. Raise if that login is over."""
     request = require_request(backend)
     # An answer may be a password. With "__ALL__", error reports would still show it in variables.
     request.sensitive_post_parameters = list(request.POST)  # type: ignore[attr-defined]
@@ -106,6 +111,7 @@ def dispatch_to_page(
 
 
 def _load_page(backend: Backend, state: str) -> WaitingPage | None:
+    """Return the login's page. End the login if it has expired or the user has changed."""
     login = PausedLogin.find(backend, state)
     if login is None:
         return None
@@ -126,7 +132,7 @@ def _already_moved_link(backend: Backend, state: str) -> Link | None:
 
 
 def _expire_without_saving_session(backend: Backend) -> AuthSessionError:
-    """The error for a login that is over. It also keeps this request from saving the session.
+    """Keep this request from saving the session, and return the error for a finished login.
 
     The first click of a double click may be replacing that session just now. social-django writes
     to its strategy's session after every callback, so the strategy gets one that is never saved.

@@ -1,7 +1,7 @@
-"""Proves an email address with a mailed code, at a rate that cannot flood a mailbox.
+"""Verifies an email address with a mailed code, at a rate that cannot flood a mailbox.
 
-The limits are counted in social-auth's table of nonces, whose unique index holds for any number
-of workers and whatever the cache is.
+The limits are counted in social-auth's table of nonces, whose unique index holds for any number of
+workers and whatever the cache is.
 """
 
 from __future__ import annotations
@@ -46,12 +46,14 @@ def _hmac(*parts: object, key: str | bytes | None = None) -> str:
 
 
 def _without_dots_and_tag(address: str) -> str:
-    """Many services deliver ``a.b+c@`` to ``ab@``."""
+    """Return ``ab@`` for ``a.b+c@``, since many services deliver both to one mailbox."""
     local, _at, domain = address.rpartition("@")
     return f"{local.partition('+')[0].replace('.', '')}@{domain}"
 
 
 class EmailVerification:
+    """The mailed code of one waiting sign-up."""
+
     def __init__(self, page: WaitingPage) -> None:
         self._page, self._login = page, page.login
         self._nonces = nonce_model(page.backend)
@@ -73,11 +75,13 @@ class EmailVerification:
         return address == self.address and fresh and not self._sent_code.get("spent")
 
     def _take_rate_limit_slot(self, limit: int, timestamp: int, subject: str) -> Slot | None:
+        """Use up one of the subject's ``limit`` nonces, and return it. ``None``: none is left."""
         salts = (hashlib.sha256(f"{subject}:{n}".encode()).hexdigest() for n in range(limit))
         slots = ((_SCOPE, timestamp, salt) for salt in salts)
         return next((slot for slot in slots if self._nonces.use(*slot)), None)
 
     def _take_mail_quota(self, address: str, now: int) -> list[Slot]:
+        """Count a mail against the hourly limits of the player and the address, or raise."""
         hour, page = now - now % HOUR, self._page
         self._nonces.objects.filter(server_url=_SCOPE, timestamp__lt=hour - HOUR).delete()
         own = self._take_rate_limit_slot(MAILS_PER_PLAYER, hour, _hmac(page.backend.name, page.uid))
@@ -90,7 +94,7 @@ class EmailVerification:
 
     @sensitive_variables()
     def send_code(self, address: str, *, again: bool = False) -> None:
-        """Mail a code, unless one is awaited. Raises ``ValidationError`` for the player."""
+        """Mail a code, unless one is pending. Raise ``ValidationError`` for the player to read."""
         now, state = int(time.time()), self._login.state
         # The owner of a taken address gets no code, and the pages look just the same.
         owners = emails.users_with_email(user_model(self._page.backend), address)
@@ -120,7 +124,7 @@ class EmailVerification:
 
     @sensitive_variables()
     def verify_code(self, code: str) -> None:
-        """Raises ``ValidationError`` with words for the player."""
+        """Mark the address as verified, or raise ``ValidationError`` for the player to read."""
         sent = self._sent_code
         if time.time() - sent["at"] >= LIFETIME_MINUTES * 60:
             raise ValidationError(_("This code has expired. Please ask for a new one."))

@@ -36,6 +36,7 @@ def _has_second_factor(user: User) -> bool:
 
 
 def _may_move(backend: Backend, link: Link) -> bool:
+    """Return whether the link may leave its user. Staff and second factors keep theirs."""
     owner = link.user
     if is_staff(owner) or not is_active(owner) or _has_second_factor(owner):
         return False
@@ -56,6 +57,7 @@ def _lock_owner_and_user(link: Link | None, user: User) -> Link | None:
 
 
 def social_user_or_move_step(**context: Unpack[PipelineKwargs]) -> object:
+    """Run ``social_user``. If another user has the account, pause and offer to move it."""
     try:
         return links.social_user_step(**context)
     except AuthAssociationError as error:
@@ -97,7 +99,10 @@ class MovePage(WaitingPage):
         return in_url == "1" if in_url else bool(self.login.notes.get("promised"))
 
     def submit(self) -> LoginResult:
-        """The move is undone if a later step refuses, whether by an error or by a page."""
+        """Move the link, and resume the login.
+
+        The move is undone if a later step denies the login, whether by an error or by a page.
+        """
         if self.login.notes.get("follows_a_form") and PAGE_PARAMETER not in self.request.GET:
             # The form of the site's earlier step has been sent twice, and that is no "yes".
             return HttpResponseRedirect(self.url())
@@ -120,7 +125,10 @@ class MovePage(WaitingPage):
         return outcome
 
     def _require_movable_link(self, link: Link | None) -> Link:
-        """The link, if it is still the one that the page asked about and may still be moved."""
+        """Return the link.
+
+        Raise unless it is the one that the page showed, and may still be moved.
+        """
         notes = self.login.notes
         if link is None or (link.uid, str(link.user_id)) != (self.uid, notes["owner"]):
             raise expired_error(self.backend)

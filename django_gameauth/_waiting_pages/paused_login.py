@@ -71,6 +71,7 @@ def is_second_approval(backend: Backend, state: str) -> bool:
 
 
 def expired_error(backend: Backend) -> AuthSessionError:
+    """Return the error for a page whose login is over."""
     sentence = "The page that the player answered has expired, or was already completed."
     return AuthSessionError(
         backend, sentence, code="response_expired", source="session", stage="pipeline"
@@ -78,7 +79,10 @@ def expired_error(backend: Backend) -> AuthSessionError:
 
 
 def partials_since(moment: datetime, backend: Backend, uid: str | None) -> list[Partial]:
-    """The pauses of this player's login. A step's page that comes without one is a refusal."""
+    """Return the ``Partial`` rows that this player's login has stored since that moment.
+
+    A step that returns a page without storing one has denied the login.
+    """
     rows = primary_queryset(partial_model(backend)).filter(
         backend=backend.name, timestamp__gte=moment
     )
@@ -104,6 +108,7 @@ class PausedLogin:
     @classmethod
     @sensitive_variables()
     def create(cls, step: int, context: PipelineKwargs, **notes: object) -> Self:
+        """Store the login, to be resumed at that step, and note it in the session."""
         backend, strategy = context["backend"], context["strategy"]
         arguments: dict[str, Any] = {k: v for k, v in context.items() if k not in _NOT_STORED}
         # The site's steps expect no pause here, so we keep what social-core would drop or refuse.
@@ -138,6 +143,7 @@ class PausedLogin:
 
     @classmethod
     def find(cls, backend: Backend, state: str) -> Self | None:
+        """Return this session's paused login for the ``state``, or ``None``."""
         entry = get_session_entry(backend, state)
         row = (
             primary_queryset(partial_model(backend)).filter(token=entry["token"]).first()
@@ -148,7 +154,7 @@ class PausedLogin:
 
     @classmethod
     def all_for_uid(cls, backend: Backend, uid: str) -> list[Self]:
-        """This browser's waiting logins of one player, oldest first."""
+        """Return this browser's paused logins of one player, oldest first."""
         session, prefix = get_strategy(backend).session, _session_key(backend, "")
         states = [
             key.removeprefix(prefix)
@@ -179,7 +185,10 @@ class PausedLogin:
 
     @contextmanager
     def edit_notes(self) -> Iterator[dict[str, Any]]:
-        """Read the notes afresh, and store them. The other half of a double click waits."""
+        """Lock and reload the notes, and store them after the block.
+
+        The other half of a double click waits for that lock.
+        """
         # Error reports show a generator's variables, so only the methods called here handle them.
         with transaction.atomic(self._database):
             self._lock_and_reload_notes()
@@ -199,7 +208,10 @@ class PausedLogin:
         self._queryset.update(data=self._row.data)
 
     def end(self) -> bool:
-        """End the wait, and say whether this request did. The session keeps ``next``."""
+        """Delete the paused login, and return whether this request did.
+
+        The session keeps ``next``.
+        """
         deleted, _ = self._queryset.delete()
         rollback.repeat_if_rolled_back(self._queryset.delete, self._database)
         self.ended_here = bool(deleted)

@@ -17,7 +17,10 @@ from .second_factor_form import SecondFactorForm
 
 
 def needs_second_factor(context: PipelineKwargs) -> bool:
-    """Whether the login's user has to be asked. If they have answered, the session is verified."""
+    """Return whether the login's user has yet to give a code.
+
+    If they have given one, it sets ``user.otp_device``, so that the session counts as verified.
+    """
     user = context.get("user")
     if user is None or authenticated_user_id(
         getattr(context["strategy"].request, "user", None)

@@ -156,7 +156,10 @@ class SecondFactorForm(OTPTokenForm):  # type: ignore[misc]
         return ValidationError(gettext("This device cannot be used just now."), "throttled")
 
     def _sent_or_throttled_error(self) -> ValidationError:
-        """django-two-factor-auth's phones return nothing. They send a code unless throttled."""
+        """Return the message for a device whose challenge has returned nothing.
+
+        django-two-factor-auth's phones do that. They send a code unless they are throttled.
+        """
         is_allowed, _reason = self._selected_device.verify_is_allowed()
         return (
             ValidationError(_ON_ITS_WAY, "challenge_message")
@@ -165,7 +168,10 @@ class SecondFactorForm(OTPTokenForm):  # type: ignore[misc]
         )
 
     def verify_and_get_device(self) -> Device | None:
-        """Validate the form. A wrong code counts even if the request is then rolled back."""
+        """Validate the form, and return the device whose code was right, or ``None``.
+
+        A wrong code counts even if the request is then rolled back.
+        """
         with transaction.atomic(DEFAULT_DB_ALIAS):  # That is the database which django-otp uses.
             rollback.repeat_if_rolled_back(self._throttle_if_code_was_wrong, DEFAULT_DB_ALIAS)
             return self.user.otp_device if self.is_valid() else None

@@ -56,7 +56,7 @@ class _SignupDataError(Exception):
 
 @sensitive_variables()
 def pause_for_signup(step: int, context: PipelineKwargs) -> HttpResponse:
-    """Show the form, or the page at which this player left off in this browser."""
+    """Pause the login, and show the form or the page at which this player left off."""
     backend, model = context["backend"], user_model(context["backend"])
     name = new_users.suggested_username(context) or ""
     if not usernames.is_available(model, name):
@@ -106,7 +106,10 @@ class SignupPage(WaitingPage):
         return super().handle_request()
 
     def _end_if_signed_up_elsewhere(self) -> None:
-        """This page makes a user, and signs in as no other."""
+        """End the login and raise if the player has a link by now.
+
+        This page makes a user, and signs in as no other.
+        """
         if get_link(self.backend, self.uid):
             self.login.end()
             raise expired_error(self.backend)
@@ -132,6 +135,7 @@ class SignupPage(WaitingPage):
 
     @sensitive_variables()
     def _stored_form(self) -> SignupForm:
+        """Return the form with the stored data, validated again."""
         typed = self.login.notes.get("typed")
         form = self._build_form(None if typed is None else QueryDict(typed))
         try:
@@ -210,6 +214,7 @@ class SignupPage(WaitingPage):
 
     @sensitive_variables()
     def _send_code_or_resume(self, form: SignupForm) -> LoginResult:
+        """Show the form's errors, or mail a code, or resume the login and so make the user."""
         if not form.is_valid():
             return self._show_form(form)
         address = form._signup_data()["email"]
@@ -233,7 +238,10 @@ class SignupPage(WaitingPage):
 
     @contextmanager
     def _signup_data_context(self, form: SignupForm) -> Iterator[SignupData]:
-        """The user is made in this block. Only an error from here can be a fault of the answers."""
+        """Yield the form's data to the block that makes the user.
+
+        Only an error from that block can be a fault of the data, and is shown on the form.
+        """
         try:
             with signup_data.charset_errors_as_validation_errors(form):
                 yield form._signup_data()

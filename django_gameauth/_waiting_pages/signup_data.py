@@ -21,14 +21,17 @@ _UNSTORABLE_TEXT = (1267, 1270, 1271, 1366, 3988)
 
 
 def _field_for_input(form: SignupForm, key: str) -> str | None:
-    """A widget with several inputs names them ``field_0`` or ``field_year``."""
+    """Return the name of the field that a posted input belongs to, or ``None``.
+
+    A widget with several inputs names them ``field_0`` or ``field_year``.
+    """
     names = [name for name in form.fields if f"{key}_".startswith(f"{form.add_prefix(name)}_")]
     return max(names, key=len, default=None)
 
 
 @sensitive_variables()
 def extract_form_data(form: SignupForm, posted: QueryDict) -> tuple[QueryDict, list[str]]:
-    """The form's own answers, and the fields whose answers were too long to be among them."""
+    """Return the posted data of the form's own fields, and the fields left out as too long."""
     by_field: dict[str, dict[str, list[str]]] = {}
     for key, values in posted.lists():
         if name := _field_for_input(form, key):
@@ -55,7 +58,7 @@ def add_too_long_errors(form: SignupForm, names: list[str]) -> None:
 
 @sensitive_variables()
 def checked_once_values(form: SignupForm) -> dict[str, object]:
-    """The values of the ``checked_once`` fields that are valid. What JSON lacks becomes text."""
+    """Return the valid values of the ``checked_once`` fields. What JSON lacks becomes text."""
     valid = {
         name: form.cleaned_data[name] for name in form.checked_once if name in form.cleaned_data
     }
@@ -80,7 +83,10 @@ def revalidate(form: SignupForm, checked: dict[str, object]) -> None:
 
 @contextmanager
 def charset_errors_as_validation_errors(form: SignupForm) -> Iterator[None]:
-    """MySQL's ``utf8mb3`` has no room for an emoji, and only the database can say so."""
+    """Raise ``ValidationError`` if the database cannot store the form's text in this block.
+
+    MySQL's ``utf8mb3`` has no room for an emoji, and only the database can say so.
+    """
     try:
         yield
     except DatabaseError as error:

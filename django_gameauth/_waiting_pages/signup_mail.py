@@ -32,7 +32,7 @@ _ABOUT_THE_SITE = re.compile(rb"(?i)^5\.7\.|\b(auth|helo|sender|relay(?! recipie
 
 
 def describe_login_methods(page: WaitingPage, owners: QuerySet[User]) -> dict[str, object]:
-    """How the owner of a taken address signs in."""
+    """Return the mail's context that says how the owner of a taken address signs in."""
     owner, classes = owners.first(), backend_classes()
     own = link_model(page.backend).get_social_auth_for_user(owner) if owner else []
     titles = (
