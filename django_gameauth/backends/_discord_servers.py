@@ -22,7 +22,7 @@ def member_path(server: str) -> str:
 
 
 def fetch_full_member(backend: GameOAuth2, ask: Callable[[], object]) -> dict[str, Any] | None:
-    """The reply of ``ask``, or ``None`` for a stranger, a guest or a pending member."""
+    """Call ``ask``, and return the member, or ``None`` for a stranger, a guest or a pending one."""
     try:
         with suppress_refusal_logs():
             member = backend.expect(_retry_once_if_throttled(ask), dict)
@@ -53,7 +53,7 @@ class ServerMemberships:
         self._backend, self._headers = backend, backend.api_headers(access_token)
 
     def fetch_groups(self, named: list[str]) -> list[str]:
-        """The player's groups in the servers that are named. The route is tightly limited."""
+        """Return the player's groups in the named servers only. The route is tightly limited."""
         servers = dict.fromkeys(group.split(":")[1] for group in named if ":" in group)
         sound = (server for server in servers if re.fullmatch("[0-9]{1,20}", server))
         return [group for server in sound for group in self._fetch_groups_in_server(server)]

@@ -108,11 +108,11 @@ class GameLoginMixin(BaseAuth[HttpResponse]):
         return super().get_group_setting(name, response, default)
 
     def needs_groups(self) -> bool:
-        """Whether ``ALLOW_GROUPS`` or ``GROUPS_MAP`` names a group of this provider's kind."""
+        """Return whether ``ALLOW_GROUPS`` or ``GROUPS_MAP`` names a group of this provider."""
         return bool(group_settings.configured_groups(self))
 
     def imitation(self) -> Imitation | None:
-        """Return the provider's stand-in while the sandbox is on."""
+        """Return the provider's imitation while the sandbox is on."""
         return import_string(self.IMITATION).shared(self.name) if conf.uses_sandbox(self) else None
 
     # The player.
@@ -128,7 +128,7 @@ class GameLoginMixin(BaseAuth[HttpResponse]):
         return given
 
     def accepts_uid(self, uid: str) -> bool:
-        """Whether a login could bring this id."""
+        """Return whether a login could bring this id."""
         limit = getattr(link_model(self)._meta.get_field("uid"), "max_length", 255)
         return bool(uid.strip()) and uid.isprintable() and len(uid) <= limit
 
@@ -179,6 +179,7 @@ class GameLoginMixin(BaseAuth[HttpResponse]):
 
     @sensitive_variables()
     def auth_complete(self, *args: object, **kwargs: object) -> Any:
+        """Handle the provider's callback, or a request for one of our waiting pages."""
         if refusal := reject_prefetch(get_strategy(self).request):
             return refusal
         if (state := dispatch.waiting_login_state(self)) is not None:
@@ -191,6 +192,10 @@ class GameLoginMixin(BaseAuth[HttpResponse]):
 
     @sensitive_variables()
     def run_authentication(self, *args: object, **kwargs: Any) -> Any:
+        """Check that the login matches its button, and run the pipeline.
+
+        If the login is denied or has to wait, the new tokens and lost groups are still stored.
+        """
         if "pipeline_index" in kwargs:
             self._attempts.restore_for_resumed_step(kwargs.get("gameauth_attempt", {}))
             return super().run_authentication(*args, **kwargs | {"gameauth_resumed": True})
@@ -224,7 +229,7 @@ class GameLoginMixin(BaseAuth[HttpResponse]):
     def _save_after_unfinished_login(
         self, uid: str, response: dict[str, object], *, with_groups: bool = True
     ) -> None:
-        """Store new tokens and lost groups, although the login was refused or has to wait."""
+        """Store new tokens and remove lost groups, although the login was denied or has to wait."""
         try:
             if link := link_storage.get_unambiguous_link(self, uid):
                 self._save_tokens_of_unfinished_login(link, response)
@@ -244,6 +249,7 @@ class GameLoginMixin(BaseAuth[HttpResponse]):
     def run_pipeline(
         self, pipeline: list[str], pipeline_index: int = 0, *args: object, **kwargs: Any
     ) -> Any:
+        """Run the site's steps, with our overrides in place of some of social-core's."""
         if self.pipeline_type != "authentication":
             run_steps = super().run_pipeline
             return disconnect.run_disconnect_pipeline(
@@ -261,6 +267,7 @@ class GameLoginMixin(BaseAuth[HttpResponse]):
         return run(context, partial(self._uid_from_response, context["response"]))
 
     def pipeline(self, *args: Any, **kwargs: Any) -> Any:
+        """Run the pipeline, and tell the player if it has found no user or an inactive one."""
         user: Any = super().pipeline(*args, **kwargs)
         if user is None:
             sentence = "No step found or made a user."
@@ -302,7 +309,10 @@ class GameLoginMixin(BaseAuth[HttpResponse]):
 
     @sensitive_variables()
     def revoke_token(self, token: str | None, uid: str) -> Any:
-        """social-core calls this for a forgotten token too, and for a provider that has none."""
+        """Revoke the token, or return ``False`` if there is none or the backend cannot.
+
+        social-core calls this for a forgotten token too, and for a provider that has none.
+        """
         revoke = getattr(super(), "revoke_token", None)
         return revoke(token, uid) if revoke and token else False
 

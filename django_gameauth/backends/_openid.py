@@ -96,7 +96,10 @@ class GameOpenId(GameBackend, _OpenIdStateMixin):
         return f"{self.authorization_url()}?{urlencode(_with_openid_prefix(fields))}"
 
     def verified_player(self) -> dict[str, Any]:
-        """The provider's "valid" is not enough, so every other check comes before we ask it."""
+        """Verify the callback, and return the pipeline's ``response`` for its player.
+
+        The provider's "valid" is not enough, so every other check comes before we ask it.
+        """
         fields = self._parse_callback_fields()
         if fields["ns"] != NS or fields["mode"] != "id_res":
             raise self._invalid_reply_error("ns or mode")
@@ -114,6 +117,7 @@ class GameOpenId(GameBackend, _OpenIdStateMixin):
         return self.data_for_login(uid)
 
     def _parse_callback_fields(self) -> dict[str, str]:
+        """Return the callback's OpenID fields. Raise unless it has exactly the expected ones."""
         request = require_request(self)
         mode = request.GET.get("openid.mode")
         if mode == "cancel":
@@ -139,6 +143,10 @@ class GameOpenId(GameBackend, _OpenIdStateMixin):
         return fields
 
     def _pop_state(self) -> str:
+        """Remove the callback's state from the session, and return it.
+
+        Raise if it is gone or old.
+        """
         state = self.get_request_state() or ""
         entry = self.strategy.session_pop(self.transaction_key(state))
         if not entry:
@@ -148,6 +156,7 @@ class GameOpenId(GameBackend, _OpenIdStateMixin):
         return state
 
     def _consume_nonce(self, nonce: str) -> None:
+        """Record the nonce as used. Raise if it is malformed, old or used already."""
         try:
             made = datetime.strptime(nonce[:20], "%Y-%m-%dT%H:%M:%SZ").replace(tzinfo=UTC)
         except ValueError:
@@ -163,6 +172,7 @@ class GameOpenId(GameBackend, _OpenIdStateMixin):
         rollback.repeat_if_rolled_back(use, router.db_for_write(nonces))
 
     def _check_authentication(self, fields: dict[str, str]) -> None:
+        """Ask the provider whether it has signed these fields, and raise unless it has."""
         # Steam has at times refused this call without the two headers.
         headers = {"Accept": "text/plain"} | dict.fromkeys(
             ("Origin", "Referer"), origin(self.ENDPOINT)

@@ -180,11 +180,11 @@ class GameBackend(GameLoginMixin):
         raise NotImplementedError
 
     def public_data(self, uid: str) -> dict[str, Any]:
-        """For a provider without tokens: what ``read_profile()`` takes, looked up by the id."""
+        """Fetch what ``read_profile()`` takes by the id alone, for a provider without tokens."""
         raise misconfigured(f"{self.title} has no public profiles.", code="unsupported_feature")
 
     def has_public_profiles(self) -> bool:
-        """Whether ``public_data_of()`` can be used with the site's settings."""
+        """Return whether ``public_data_of()`` can be used with the site's settings."""
         return False
 
     def public_data_of(self, uids: Sequence[str]) -> dict[str, dict[str, Any]]:
@@ -192,7 +192,7 @@ class GameBackend(GameLoginMixin):
         raise NotImplementedError
 
     def name_changed(self, uid: str, profile: Profile) -> None:
-        """Called when a login or a sync stores a name that the link did not have."""
+        """React to a new name that a login or a sync has stored. The default does nothing."""
 
     def _uid_from_response(self, response: dict[str, object]) -> str:
         return self.get_user_id({}, response)
@@ -219,10 +219,12 @@ class GameBackend(GameLoginMixin):
         )
 
     def get_user_details(self, response: dict[str, object]) -> dict[str, Any]:
-        """Nicknames are no real names, so there is no ``fullname`` to split.
+        """Return the username and the address.
 
-        An unverified address goes under a key of its own, where no step that looks users up
-        by email will find it.
+        A nickname is no real name, so there is no ``fullname``.
+
+        An unverified address goes under a key of its own, where no step that looks users up by
+        email will find it.
         """
         profile = self.read_profile(response)
         last_resort = f"{self.name}-{self.get_user_id({}, response)}"

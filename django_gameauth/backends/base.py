@@ -181,12 +181,12 @@ class GameOAuth2(GameBackend, BaseOAuth2[HttpResponse]):
         )
 
     def may_refresh(self, tokens: Tokens) -> bool:
-        """Whether to send the refresh token. If not, the stored tokens go on being used."""
+        """Return whether to send the refresh token. If not, the stored tokens go on being used."""
         return True
 
     @sensitive_variables()
     def get_refresh_token(self, extra_data: dict[str, Any]) -> str | None:
-        """Return a stand-in for the stored refresh token, which ``refresh_token()`` accepts."""
+        """Return a placeholder for the stored refresh token, which ``refresh_token()`` accepts."""
         return social_auth_compat.RefreshTokenPlaceholder.for_record(
             rows.record_for_extra_data(extra_data)
         )
@@ -242,7 +242,7 @@ class GameOAuth2(GameBackend, BaseOAuth2[HttpResponse]):
 
     @contextmanager
     def _tag_errors_with_uid(self, data: dict[str, Any]) -> Iterator[None]:
-        """An error in this block notes that the token has worked, and whose it is."""
+        """Add the player's id and profile to any error in this block. The token has worked."""
         try:
             yield
         except SocialAuthBaseException as error:
@@ -258,7 +258,7 @@ class GameOAuth2(GameBackend, BaseOAuth2[HttpResponse]):
         return self.get_user_id({}, self.user_data(access_token))
 
     def is_name_free(self, uid: str) -> bool:
-        """With ``ID_CAN_CHANGE``: whether the provider itself says that nobody has this id."""
+        """Return whether the provider says that nobody has this id. It is for ``ID_CAN_CHANGE``."""
         return False
 
     # The login.
@@ -308,6 +308,10 @@ class GameOAuth2(GameBackend, BaseOAuth2[HttpResponse]):
 
     @sensitive_variables()
     def do_auth(self, access_token: str, *args: object, **kwargs: object) -> Any:
+        """Ask the provider who the player is, and authenticate them.
+
+        It raises for a token that did not come from this request's code exchange.
+        """
         reply, now = self._exchanged, time.time()
         if reply is None or reply is not kwargs.pop("response", None):
             sentence = "A bare token is no login: nothing shows that it was issued to this site."
@@ -332,7 +336,7 @@ class GameOAuth2(GameBackend, BaseOAuth2[HttpResponse]):
 
     @sensitive_variables()
     def _save_tokens_after_failed_call(self, uid: str, response: LoginResponse) -> None:
-        """The provider has said who the player is, and a further call has failed."""
+        """Store the tokens of a player whom the provider has named, after a later call fails."""
         with suppress(DatabaseError, SocialAuthBaseException):  # Do not hide the login's error.
             self._resolve_renames(uid)
             keep = partial(self._save_after_unfinished_login, uid, response, with_groups=False)

@@ -57,7 +57,10 @@ class DiscordOAuth2(GameOAuth2):
         return list(dict.fromkeys([*super().get_scope(), *for_groups]))
 
     def user_agent(self) -> str:
-        """Cloudflare may block any other form. The site's address is known only in a request."""
+        """Return the ``User-Agent`` in Discord's form, since Cloudflare may block any other.
+
+        The site's address is known only in a request.
+        """
         site = origin(str(self.redirect_uri)) if web_url(self.redirect_uri) else "django-gameauth"
         return f"DiscordBot ({site}, {__version__})"
 

@@ -75,7 +75,10 @@ class ElyByOAuth2(GameOAuth2):
         return "name" in body and "message" in body
 
     def may_refresh(self, tokens: Tokens) -> bool:
-        """A refresh revives a withdrawn grant, with a token that the player cannot withdraw."""
+        """Return whether the token has expired, and raise if Ely.by refuses it for another reason.
+
+        A refresh revives a withdrawn grant, with a token that the player cannot withdraw.
+        """
         if tokens.expired:
             return True
         try:

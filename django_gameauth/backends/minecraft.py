@@ -70,7 +70,10 @@ class MinecraftOAuth2(GameOAuth2, BaseOAuth2PKCE):  # type: ignore[type-arg]
     def refusal_body(
         self, body: dict[str, object], headers: Mapping[str, str]
     ) -> dict[str, object]:
-        """Xbox may give its reason in a header alone, and Mojang has a field of its own."""
+        """Return the error's body with its reason as ``message``.
+
+        Xbox may give its reason in a header alone, and Mojang has a field of its own.
+        """
         if number := body.get("XErr") or headers.get("X-Err"):
             return body | {"XErr": number, "message": f"XErr {number}"}
         return {"message": body.get("errorMessage")} | body if "errorMessage" in body else body
@@ -95,7 +98,10 @@ class MinecraftOAuth2(GameOAuth2, BaseOAuth2PKCE):  # type: ignore[type-arg]
 
     @sensitive_variables()
     def user_data(self, access_token: str, *args: object, **kwargs: object) -> dict[str, Any]:
-        """The game's token plays as the person, so it never leaves this method."""
+        """Trade Microsoft's token for the game's, and fetch the profile with that.
+
+        The game's token plays as the person, so it never leaves this method.
+        """
         with self.one_deadline(DEADLINE_SECONDS):
             identity = _xbox.fetch_identity_token(
                 self, access_token, "rp://api.minecraftservices.com/"

@@ -47,7 +47,7 @@ class SteamOpenId(GameOpenId):
 
     @classmethod
     def canonical_uid(cls, uid: str) -> str:
-        """Game servers write a player's id as ``STEAM_0:1:1234`` or ``[U:1:2469]``."""
+        """Return the SteamID64, also for a game server's ``STEAM_0:1:1234`` or ``[U:1:2469]``."""
         if halved := re.fullmatch("STEAM_[01]:([01]):([0-9]{1,10})", uid.upper()):
             return str(FIRST_ID + 2 * int(halved[2]) + int(halved[1]))
         if whole := re.fullmatch(r"\[?U:1:([0-9]{1,10})\]?", uid.upper()):
@@ -65,7 +65,10 @@ class SteamOpenId(GameOpenId):
         return bool(self.imitation() or conf.trimmed(self.setting("API_KEY")))
 
     def data_for_login(self, uid: str) -> dict[str, Any]:
-        """A login does not depend on the profile: the key is optional, and 429s come at random."""
+        """Return the player's summary, or the id alone if that call fails.
+
+        A login does not depend on the profile: the key is optional, and 429s come at random.
+        """
         with suppress(SocialAuthBaseException):  # It has been logged.
             return self.public_data(uid)
         return {"steamid": uid}
@@ -97,7 +100,10 @@ class SteamOpenId(GameOpenId):
         return super().get_user_details(response) | {"player": summary}
 
     def details_for_the_user(self, details: dict[str, Any]) -> dict[str, Any]:
-        """Many sites have a ``user.player`` of their own, which is no place for the summary."""
+        """Return the details, with Steam's summary only if the site has a place for it.
+
+        Many sites have a ``user.player`` of their own, which is no place for the summary.
+        """
         field = get_field_or_none(user_model(self), "player")
         is_mapped = "player" in self.setting("USER_FIELD_MAPPING", {})
         is_wanted = (is_mapped or isinstance(field, JSONField)) and details.get("player")
@@ -115,7 +121,10 @@ class SteamOpenId(GameOpenId):
         return super().extra_data(user, uid, response, details, pipeline_kwargs)
 
     def _without_fallback_username(self, details: dict[str, Any]) -> dict[str, Any]:
-        """After a failed call the username is made from the id, and must not replace a real one."""
+        """Return the details, without the username if the call for the profile has failed.
+
+        It is then made from the id, and must not replace a real one.
+        """
         has_failed = self.has_public_profiles() and not details.get("player")
         return details | {"username": None} if has_failed else details
 

@@ -19,7 +19,7 @@ _LOGIN = re.compile(r"[A-Za-z0-9_-]{21}[AQgw]")
 
 
 def game_login(account_id: str | UUID) -> str:
-    """The login that the game and its servers show. Raises ``ValueError`` unless given a UUID."""
+    """Return the login that the game shows for an account id. A non-UUID raises ``ValueError``."""
     return base64.urlsafe_b64encode(UUID(str(account_id).strip()).bytes).decode().rstrip("=")
 
 

@@ -22,6 +22,7 @@ _RISK = "allauth's password reset lets the owner of that mailbox into the player
 
 
 def unproved_addresses() -> Iterator[CheckMessage]:
+    """Warn if allauth's password reset could be sent to an unverified address."""
     if not (apps.is_installed("allauth.account") and email_field(get_user_model())):
         return
     if getattr(settings, "GAMEAUTH_SIGNUP_FORM", None):
@@ -54,6 +55,7 @@ def _may_give_an_unverified_address(backend: GameBackend) -> bool:
 
 
 def not_imported(databases: Sequence[str]) -> Iterator[CheckMessage]:
+    """Warn if allauth has accounts at a provider, and none has been imported."""
     if not apps.is_installed("allauth.socialaccount"):
         return
     accounts = primary_queryset(apps.get_model("socialaccount", "SocialAccount"))  # type: ignore[misc]

@@ -15,11 +15,12 @@ from ..backends.base import GameLoginMixin
 
 
 def own_backends() -> list[GameBackend]:
-    """The backends whose settings and calls are ours, and not social-core's."""
+    """Return the backends whose settings and calls are ours, and not social-core's."""
     return [backend for backend in providers.load_all() if isinstance(backend, GameBackend)]
 
 
 def mixins() -> Iterator[CheckMessage]:
+    """Check that ``GameLoginMixin`` can serve each backend that has it."""
     for backend in providers.load_all():
         if isinstance(backend, GameBackend):
             continue
@@ -40,6 +41,7 @@ def mixins() -> Iterator[CheckMessage]:
 
 
 def credentials() -> Iterator[CheckMessage]:
+    """Check that each backend's keys are set, and have no stray quotes."""
     for backend in own_backends():
         if backend.IMITATION and conf.sandbox_requested():
             continue
@@ -65,6 +67,7 @@ def credentials() -> Iterator[CheckMessage]:
 
 
 def openplanet() -> Iterator[CheckMessage]:
+    """Check the Openplanet secret and URL."""
     secret = conf.openplanet_secret()
     if not secret:
         return
@@ -88,6 +91,7 @@ def _check_stray_quotes(setting: str, value: str, provider: str) -> Iterator[Che
 
 
 def unused_keys() -> Iterator[CheckMessage]:
+    """Warn of a key that is set for a backend which is not enabled."""
     for name, path in providers.BUILT_IN.items():
         setting = setting_name(name, "KEY")
         if getattr(settings, setting, None) and name not in providers.social_backends():
@@ -99,6 +103,7 @@ def unused_keys() -> Iterator[CheckMessage]:
 
 
 def scopes() -> Iterator[CheckMessage]:
+    """Check that each scope is known, and that none which a login needs is removed."""
     for backend in providers.load_all_oauth2():
         wanted, known = backend.get_scope(), backend.KNOWN_SCOPES
         named = dict.fromkeys(backend.get_optional_scope(), "OPTIONAL_SCOPE")
@@ -120,6 +125,7 @@ def scopes() -> Iterator[CheckMessage]:
 
 
 def storage_and_host() -> Iterator[CheckMessage]:
+    """Check each backend's ``TOKEN_STORAGE`` and ``BASE_URL``."""
     for backend in own_backends():
         try:
             conf.token_storage(backend.name)

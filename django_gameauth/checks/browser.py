@@ -16,6 +16,7 @@ from .site import cache_is
 
 
 def session() -> Iterator[CheckMessage]:
+    """Warn of session settings with which the callback can lose its state."""
     if str(settings.SESSION_COOKIE_SAMESITE).lower() == "strict":
         yield Warning(
             'SESSION_COOKIE_SAMESITE is "Strict", so players come back from the provider '
@@ -36,6 +37,7 @@ def session() -> Iterator[CheckMessage]:
 
 
 def referrer_policy() -> Iterator[CheckMessage]:
+    """Warn of a referrer policy with which every button fails the CSRF check."""
     # Of several policies, a browser takes the last.
     if conf.words(settings.SECURE_REFERRER_POLICY)[-1:] == ["no-referrer"]:
         yield Warning(
@@ -47,7 +49,7 @@ def referrer_policy() -> Iterator[CheckMessage]:
 
 
 def _csp_form_actions() -> dict[str, object]:
-    """The enforced ``form-action`` of Django's own CSP support and of django-csp."""
+    """Return the enforced ``form-action`` of Django's own CSP support and of django-csp."""
     django_csp = getattr(settings, "CONTENT_SECURITY_POLICY", None)
     policies = {
         "SECURE_CSP": getattr(settings, "SECURE_CSP", None),
@@ -74,6 +76,7 @@ def _csp_source_allows(source: str, url: str) -> bool:
 
 
 def content_security_policy() -> Iterator[CheckMessage]:
+    """Warn if ``form-action`` blocks the redirect to a provider."""
     origins = []
     for backend in own_backends():
         with suppress(AuthConfigurationError):  # Reported by another check.

@@ -22,6 +22,7 @@ _NON_DELIVERING_BACKENDS = [
 
 
 def rollback_cache() -> Iterator[CheckMessage]:
+    """Warn if the cache cannot keep a refreshed token through a rollback and a crash."""
     rotating = any(
         backend.KEEP_ALIVE_AFTER and backend.REFRESH_TOKEN_WORKS_ONCE
         for backend in providers.load_all_oauth2()
@@ -41,6 +42,7 @@ def rollback_cache() -> Iterator[CheckMessage]:
 
 
 def plain_http() -> Iterator[CheckMessage]:
+    """Warn of a provider's URL that is set to plain HTTP."""
     names = [backend.setting_name(name) for backend in own_backends() for name in _URLS]
     for name in (*names, "GAMEAUTH_OPENPLANET_URL"):
         url = conf.trimmed(getattr(settings, name, None)).lower()
@@ -60,6 +62,7 @@ def _is_loopback(url: str) -> bool:
 
 
 def mail() -> Iterator[CheckMessage]:
+    """Warn if the sign-up form mails codes through a backend that delivers nothing."""
     if django.VERSION >= (6, 1) and hasattr(settings, "MAILERS"):
         name, backend = "MAILERS", settings.MAILERS.get("default", {}).get("BACKEND")
     else:

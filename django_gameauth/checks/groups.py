@@ -26,6 +26,7 @@ STEPS = {"ALLOW_GROUPS": AUTH_ALLOWED, "GROUPS_MAP": SYNC_GROUPS}
 
 
 def groups() -> Iterator[CheckMessage]:
+    """Check the form, the names, the step and the scope of each provider's group settings."""
     for backend in providers.load_all():
         for name in STEPS:
             if backend.setting(name):
@@ -97,6 +98,7 @@ def _check_group_names(backend: GameLoginMixin, name: str) -> Iterator[CheckMess
 
 
 def missing(databases: Sequence[str]) -> Iterator[CheckMessage]:
+    """Warn of each Django group in ``GROUPS_MAP`` that does not exist."""
     for backend in providers.load_all():
         mapping = active_groups_map(backend)
         if not mapping or router.db_for_write(apps.get_model("auth", "Group")) not in databases:

@@ -24,12 +24,13 @@ SET_THE_FORM = 'GAMEAUTH_SIGNUP_FORM = "django_gameauth.forms.SignupForm"'
 
 
 def setting_for(backend: Backend | type[Backend], name: str) -> str:
-    """The name under which the site has set, or would set, one of social-auth's settings."""
+    """Return the name under which the site has set, or would set, one of social-auth's settings."""
     own = setting_name(backend.name, name)
     return own if hasattr(settings, own) else f"SOCIAL_AUTH_{name}"
 
 
 def associate_by_email() -> Iterator[CheckMessage]:
+    """Warn if a pipeline has the step ``associate_by_email``."""
     for backend in providers.load_all():
         if any(
             step.endswith(".associate_by_email") for step in backend.strategy.get_pipeline(backend)
@@ -48,6 +49,7 @@ def asks_for_email(backend: Backend) -> bool:
 
 
 def allowlists() -> Iterator[CheckMessage]:
+    """Warn of an email allowlist for a provider that gives no verified address."""
     for backend in own_backends():
         # A provider that names no scope for it may give the address unasked.
         unasked = backend.EMAIL_VERIFIED and not getattr(backend, "EMAIL_SCOPE", None)
@@ -64,6 +66,7 @@ def allowlists() -> Iterator[CheckMessage]:
 
 
 def user_model() -> Iterator[CheckMessage]:
+    """Warn if the user model needs an address that a provider does not give."""
     if not needs_email(get_user_model()) or getattr(settings, "GAMEAUTH_SIGNUP_FORM", None):
         return
     for backend in own_backends():
@@ -83,6 +86,7 @@ def user_model() -> Iterator[CheckMessage]:
 
 
 def user_id() -> Iterator[CheckMessage]:
+    """Warn if the user model has no attribute ``id``."""
     model = get_user_model()
     if not hasattr(model, "id"):
         yield Warning(
@@ -100,6 +104,7 @@ def _can_pause(step: str) -> bool:
 
 
 def pauses() -> Iterator[CheckMessage]:
+    """Warn of a step that can pause between ``create_user`` and ``associate_user``."""
     for backend in providers.load_all():
         steps = list(backend.strategy.get_pipeline(backend))
         if CREATE_USER in steps and ASSOCIATE_USER in steps:
@@ -114,6 +119,7 @@ def pauses() -> Iterator[CheckMessage]:
 
 
 def signup_form() -> Iterator[CheckMessage]:
+    """Check that the sign-up form can be imported and shown, and takes no file."""
     try:
         form = configured_form()
     except AuthConfigurationError as error:

@@ -43,6 +43,7 @@ def how_to_silence(check: str) -> str:
 
 
 def urls() -> Iterator[CheckMessage]:
+    """Check that the URLconf and the redirect settings lead to the pages that a login needs."""
     if not has_route(f"{NAMESPACE}:complete", "provider"):
         yield Error(
             "social_django's URLs are not in ROOT_URLCONF.",
@@ -129,7 +130,10 @@ def _needed_routes() -> Iterator[tuple[str, tuple[str, ...]]]:
 
 
 def _view_serves_route(view: ResolverMatch, name: str) -> bool:
-    """A site may wrap one of these views, and any view that signs out will do."""
+    """Return whether this view does the route's job.
+
+    A site may wrap one of these views, and any view that signs out will do.
+    """
     if view.view_name == name or (name == route_name("logout") and "logout" in view.view_name):
         return True
     module = getattr(unwrap(view.func), "__module__", "")

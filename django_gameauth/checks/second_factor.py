@@ -16,6 +16,7 @@ _WRITING_STEPS = ("associate_user", "load_extra_data", "user_details", "sync_gro
 
 
 def steps() -> Iterator[CheckMessage]:
+    """Warn if a login can skip the second factor, or if ``require_token`` is misplaced."""
     if apps.is_installed("allauth.mfa"):
         yield Warning(
             "allauth.mfa is installed, but a game login does not pass through allauth, and so "

@@ -25,6 +25,7 @@ def _is_subclass(path: str, base: type) -> bool:
 
 
 def middleware() -> Iterator[CheckMessage]:
+    """Check that the exception middleware is installed."""
     if not any(_is_subclass(path, SocialAuthExceptionMiddleware) for path in settings.MIDDLEWARE):
         yield Error(
             "MIDDLEWARE has no exception middleware, so a player who cancels would get a 500.",
@@ -49,6 +50,7 @@ def _debug_as_configured() -> bool:
 
 
 def sandbox() -> Iterator[CheckMessage]:
+    """Check that the sandbox is on only with ``DEBUG``, and has its page."""
     value = getattr(settings, "GAMEAUTH_SANDBOX", False)
     if value is True and not _debug_as_configured():
         yield Error(
@@ -72,6 +74,7 @@ def sandbox() -> Iterator[CheckMessage]:
 
 
 def booleans() -> Iterator[CheckMessage]:
+    """Warn of a boolean setting that is neither true nor false."""
     for name, default in conf.BOOLEAN_DEFAULTS.items():
         if conf.parse_boolean(getattr(settings, name, default)) is None:
             yield Warning(
@@ -83,6 +86,7 @@ def booleans() -> Iterator[CheckMessage]:
 
 
 def encryption_keys() -> Iterator[CheckMessage]:
+    """Check that each configured key is a Fernet key."""
     try:
         encryption.keys()
     except AuthConfigurationError as error:
@@ -91,6 +95,7 @@ def encryption_keys() -> Iterator[CheckMessage]:
 
 
 def storage() -> Iterator[CheckMessage]:
+    """Warn if the site keeps links in a table of its own."""
     from social_django.models import UserSocialAuth
 
     links: type = load_strategy().storage.user
@@ -106,13 +111,14 @@ def storage() -> Iterator[CheckMessage]:
 
 
 def cache_is(alias: str, *kinds: str) -> bool:
-    """Whether a cache is one of Django's own, given as ``"locmem.LocMemCache"``."""
+    """Return whether a cache is one of Django's own, given as ``"locmem.LocMemCache"``."""
     path = settings.CACHES.get(alias, {}).get("BACKEND", "")
     bases = (import_string(f"django.core.cache.backends.{kind}") for kind in kinds)
     return any(_is_subclass(path, base) for base in bases)
 
 
 def sqlite_transactions() -> Iterator[CheckMessage]:
+    """Warn of ``ATOMIC_REQUESTS`` on SQLite without immediate transactions."""
     for alias, database in settings.DATABASES.items():
         options = database.get("OPTIONS")
         mode = str(options.get("transaction_mode") if isinstance(options, dict) else "").upper()
@@ -127,6 +133,7 @@ def sqlite_transactions() -> Iterator[CheckMessage]:
 
 
 def plugin_limits() -> Iterator[CheckMessage]:
+    """Warn if the cache cannot count the calls to the ``openplanet/`` route."""
     loses_counts = cache_is("default", "db.DatabaseCache", "filebased.FileBasedCache")
     if conf.openplanet_secret() and loses_counts:
         yield Warning(

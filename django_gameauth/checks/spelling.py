@@ -19,7 +19,7 @@ PREFIXES = ("GAMEAUTH_", "SOCIAL_AUTH_", "DJANGO_GAMEAUTH_")
 
 
 def _known_settings() -> Iterator[tuple[str, str]]:
-    """Each one's prefix, and the rest of its name."""
+    """Yield each of our settings as its prefix and the rest of its name."""
     yield from (("GAMEAUTH_", name) for name in FOR_THE_SITE)
     for backend in providers.load_all():
         names = list(group_settings.SETTINGS)
@@ -32,6 +32,7 @@ def _known_settings() -> Iterator[tuple[str, str]]:
 
 
 def near_misses() -> Iterator[CheckMessage]:
+    """Warn of each setting whose name is nearly one of ours."""
     spellings = {
         (any_prefix + rest).replace("_", ""): prefix + rest
         for prefix, rest in _known_settings()
@@ -56,6 +57,6 @@ def near_misses() -> Iterator[CheckMessage]:
 
 
 def _count_differing_letters(one: str, other: str) -> int:
-    """How many letters only one of the two has."""
+    """Return how many letters only one of the two has."""
     shared = sum(block.size for block in SequenceMatcher(None, one, other).get_matching_blocks())
     return len(one) + len(other) - 2 * shared

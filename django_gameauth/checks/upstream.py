@@ -37,6 +37,7 @@ def _has_session_entry_per_state() -> bool:
 
 
 def assumptions() -> Iterator[CheckMessage]:
+    """Warn if social-core lacks a step or a session entry that we rely on."""
     pipelines = ("DEFAULT_AUTH_PIPELINE", "DEFAULT_DISCONNECT_PIPELINE")
     defaults = {step for name in pipelines for step in getattr(social_core.pipeline, name, ())}
     for step in dict.fromkeys((*IN_DEFAULT_PIPELINES, *STEP_OVERRIDES)):

@@ -151,6 +151,7 @@ class BatchCommand(WalkingCommand):
         self.walk(accounts, visit, counts, options["verbosity"])
 
     def _visit_and_catch_errors(self, account: GameAccount, dry_run: bool) -> str:
+        """Visit the account, and return the summary's word for it, even after an error."""
         try:
             self._in_hand = account, rows.get_record(account)
             visit = partial(self.visit, account, dry_run)

@@ -82,6 +82,7 @@ def _connection_is_usable(database: BaseDatabaseWrapper) -> bool:
 
 
 def _reconnect(database: BaseDatabaseWrapper) -> None:
+    """Connect again, and raise ``DatabaseUnavailable`` if that fails for ``WAIT_SECONDS``."""
     has_unsaved_tokens = bool(rollback.rolled_back_writes())
     sleep = time.sleep if has_unsaved_tokens else interrupts.sleep
     deadline = time.monotonic() + WAIT_SECONDS

@@ -13,7 +13,7 @@ from ..._shared.text import one_line
 
 
 class InterruptibleCommand(BaseCommand):
-    """After a signal, it stops at the next ``interrupts.check()`` or ``interrupts.sleep()``."""
+    """After a signal, it stops at the next ``raise_if_interrupted()`` or ``interrupts.sleep()``."""
 
     def execute(self, *args: Any, **options: Any) -> str | None:
         signals = DeferredSignals()

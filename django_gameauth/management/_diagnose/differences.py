@@ -42,7 +42,7 @@ def type_of(value: object) -> str:
 
 
 def texts_in(value: object) -> Iterator[str]:
-    """Every value in a reply, as text."""
+    """Yield every value in a reply, as text."""
     if isinstance(value, dict | list):
         for item in value.values() if isinstance(value, dict) else value:
             yield from texts_in(item)
@@ -67,6 +67,7 @@ class Comparison:
         return bool(common) and not pieces & self._private  # A player may be called "Club Owner".
 
     def of(self, value: object, shape: Shape, path: str = "") -> Iterator[Difference]:
+        """Yield each way in which the value differs from the shape."""
         wanted = (
             shape if isinstance(shape, str) else "object" if isinstance(shape, Mapping) else "list"
         )

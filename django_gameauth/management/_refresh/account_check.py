@@ -34,7 +34,7 @@ class AccountCheck:
     name_watch: NameWatch | None
 
     def check(self, account: GameAccount) -> str:
-        """Ask for the groups, which brings the profile too, or else for the profile alone.
+        """Fetch the account's groups, which brings the profile too, or else the profile alone.
 
         Returns the summary's word for what became of the account.
         """
@@ -99,7 +99,7 @@ def _can_fetch_groups(backend: GameOAuth2, record: Record) -> bool:
 def _fetch_data_with_groups(
     backend: GameOAuth2, account: GameAccount, token: str
 ) -> dict[str, Any] | None:
-    """``None`` if the token works for the profile, and is refused for the groups."""
+    """Return the player's data with their groups, or ``None`` if only those are refused."""
     try:
         # No scopes, because they would only fetch things like an address.
         return backend.user_data_with_groups(token, scopes=[])
@@ -114,7 +114,10 @@ def _fetch_data_with_groups(
 
 @sensitive_variables()
 def _fetch_profile_data(backend: GameOAuth2, uid: str, token: str) -> dict[str, Any] | None:
-    """``None`` for a player who is banned or has lost the game, which would fail on every day."""
+    """Return the profile, or ``None`` for a player who is banned or has lost the game.
+
+    Such a player would otherwise count as a failure on every day.
+    """
     try:
         return backend.profile_data(token, uid)
     except AuthPolicyError:

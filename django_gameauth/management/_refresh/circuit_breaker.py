@@ -1,4 +1,4 @@
-"""The daily run's calls to providers: each in its turn, and none after many refusals in a row."""
+"""Throttles the daily run's calls, and stops calling a provider after many refusals in a row."""
 
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -25,11 +25,13 @@ class CircuitBreaker:
         self._pace, self._pace_for_names = Throttle(rate), Throttle(rate)
 
     def name_request(self, backend: GameBackend) -> AbstractContextManager[None]:
+        """Return the context in which a name is looked up. It waits for its turn."""
         interrupts.raise_if_interrupted()  # A run can end with thousands of these.
         return self._pace_for_names.request(backend)
 
     @contextmanager
     def account_request(self, backend: GameBackend, *, for_profile: bool = False) -> Iterator[None]:
+        """Wait for a turn, and count a refusal in the block. Raise ``Skipped`` after too many."""
         # Profiles have a count of their own, so that they never keep a demotion from being seen.
         subject = f"{backend.name}'s profiles" if for_profile else backend.name
         if 0 < self._max_refusals <= max(self._refusals[backend.name], self._refusals[subject]):

@@ -12,7 +12,7 @@ from .circuit_breaker import CircuitBreaker
 
 
 def renew_profile(backend: GameBackend, account: GameAccount, data: dict[str, Any] | None) -> str:
-    """Store what the provider has sent for this account. Returns the summary's word for that."""
+    """Store the profile that the provider has sent, and return the summary's word for that."""
     profile = backend.read_profile(data) if data else None
     if not (profile and profile.complete and profile.display_name):
         return "without a profile"
@@ -30,7 +30,7 @@ class PublicProfiles:
         self._found: dict[str, dict[str, Any]] | None = None  # None: that call failed.
 
     def renew(self, account: GameAccount, dry_run: bool) -> str:
-        """Return the summary's word for what became of the account."""
+        """Renew the account's profile, and return the summary's word for what became of it."""
         backend, uid = self._backend, account.uid
         if not matches_sandbox_mode(backend, account):
             return "not due"

@@ -13,7 +13,7 @@ class RefusalCounts:
     has_accepted_a_refresh: bool = False
 
     def describe_if_keys_look_wrong(self, *, has_accepted_a_grant: bool) -> str:
-        """Say what the provider has refused, if wrong keys could explain it."""
+        """Return what the provider has refused if wrong keys could explain it, or else ``""``."""
         if len(self.uids) > 1 and not has_accepted_a_grant:
             return f"refused {len(self.uids)} grants and accepted none"
         # An access token works without the keys, so only a refresh shows that they are right.

@@ -13,6 +13,7 @@ from .._common.batch import in_batches
 
 
 def unexplained_members(backend: Backend) -> Iterator[tuple[str, User]]:
+    """Yield each mapped group's name with each member whose accounts do not give it."""
     mapping, users = active_groups_map(backend), primary_queryset(user_model(backend))
     if getattr(users.model, "groups", None) is None:
         return

@@ -16,6 +16,7 @@ from ...backends.base import GameLoginMixin, GameOAuth2
 
 
 def next_steps(site: str, *, needs_migrating: bool, has_sandbox_links: bool) -> Iterator[str]:
+    """Yield a sentence for each thing that the site has yet to do."""
     if without_keys := [
         providers.title(one.name) for one in providers.load_all() if _lacks_keys(one)
     ]:
@@ -38,7 +39,7 @@ def next_steps(site: str, *, needs_migrating: bool, has_sandbox_links: bool) -> 
 
 
 def _lacks_keys(backend: GameLoginMixin) -> bool:
-    """The sandbox does without them, and the real provider will not."""
+    """Return whether a key is unset, even if the sandbox does without it."""
     names = getattr(backend, "CREDENTIALS", ["KEY"])
     return not all(conf.trimmed(backend.setting(name)) for name in names)
 

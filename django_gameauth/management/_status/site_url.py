@@ -14,7 +14,10 @@ _PRIVATE = ("localhost", "internal")
 
 
 def default_site() -> str:
-    """The first domain in ``ALLOWED_HOSTS``, which also has names like "web" and IP addresses."""
+    """Return the URL of the first domain in ``ALLOWED_HOSTS``, or of the development server.
+
+    That setting also has IP addresses, and names like "web".
+    """
     # With a leading dot, an entry is often a hosting company's domain. So those come last.
     for host in sorted(map(str, settings.ALLOWED_HOSTS), key=lambda host: host.startswith(".")):
         name = host.strip().strip(".").lower()

@@ -45,7 +45,7 @@ class Command(InterruptibleCommand):
 
 
 def _has_login_method_without_sandbox_links(user: User) -> bool:
-    """Whether the user can sign in once all their sandbox links are gone."""
+    """Return whether the user can sign in once all their sandbox links are gone."""
     made_up = [account.pk for account in GameAccount.objects.for_user(user) if account.from_sandbox]
     return has_login_method(user, list(user.social_auth.exclude(pk__in=made_up)))
 

@@ -90,7 +90,10 @@ class Command(InterruptibleCommand):
 
 
 def _accounts_to_try(backend: GameOAuth2, uid: str | None) -> list[GameAccount]:
-    """Those that were used last come first, since their tokens are the likeliest to work."""
+    """Return accounts with a usable token, or raise ``CommandError``.
+
+    Those that were used last come first, since their tokens are the likeliest to work.
+    """
     accounts = GameAccount.objects.filter(provider=backend.name).order_by("-modified")
     chosen = [accounts.by_uid(backend.name, uid.strip())] if uid else accounts.iterator()
     usable = (
@@ -107,7 +110,10 @@ def _accounts_to_try(backend: GameOAuth2, uid: str | None) -> list[GameAccount]:
 
 
 def _clear_refusal(account: GameAccount) -> None:
-    """Only the daily run may end many grants, since it stops if the provider refuses everyone."""
+    """Remove the mark that a refused call has left on the grant.
+
+    Only the daily run may end many grants, since it stops if the provider refuses everyone.
+    """
     with suppress(AuthCredentialError), locking.locked(account) as held:
         held.record = held.record.with_refusal("")
 
@@ -123,7 +129,10 @@ def _no_token_error(backend: GameOAuth2, reason: str) -> CommandError:
 
 @contextmanager
 def _disable_logging() -> Iterator[None]:
-    """A failed call is logged with the provider's words, and the console would show them."""
+    """Turn logging off in this block.
+
+    A failed call is logged with the provider's words, and the console would show them.
+    """
     before = logging.root.manager.disable
     logging.disable()
     try:

@@ -117,7 +117,7 @@ class Command(WalkingCommand):
 
 
 def _backends_by_allauth_name(renames: list[str]) -> dict[str, GameLoginMixin]:
-    """Each enabled game backend, under the names that it has in allauth."""
+    """Return each enabled game backend, under the names that it has in allauth."""
     ours = {backend.name: backend for backend in providers.load_all()}
     renamed: dict[str, GameLoginMixin] = {}
     for rename in renames:
