@@ -32,6 +32,7 @@ def _backend_if_groups_are_mapped(link: Link) -> Backend | None:
 def _on_link_pre_save(
     instance: Link, raw: bool, update_fields: Collection[str] | None, **kwargs: object
 ) -> None:
+    """Note the former owner of a link that changes user, and keep its tokens up to date."""
     if raw or not instance.pk or instance.provider not in providers.names():
         return
     written = {"extra_data", "user"} if update_fields is None else set(update_fields)
@@ -47,7 +48,10 @@ def _on_link_pre_save(
 
 
 def _on_link_post_save(instance: Link, **kwargs: object) -> None:
-    """Only now, because until the link has moved, a login could give its groups again."""
+    """Remove the former owner's groups after a link changes user.
+
+    Before the link has moved, a login could give them again.
+    """
     before = vars(instance).pop(_LINK_BEFORE_USER_CHANGE, None)
     has_moved = before and before.user_id != instance.user_id  # A failed save() leaves the note.
     if has_moved and (backend := _backend_if_groups_are_mapped(instance)):
@@ -56,12 +60,13 @@ def _on_link_post_save(instance: Link, **kwargs: object) -> None:
 
 
 def _is_deleted_without_user(origin: object) -> bool:
-    """Whether links were deleted on their own, and not along with their user."""
+    """Return whether links were deleted on their own, and not along with their user."""
     model = origin.model if isinstance(origin, QuerySet) else type(origin)
     return issubclass(model, AbstractUserSocialAuth)
 
 
 def _on_link_pre_delete(instance: Link, origin: object, **kwargs: object) -> None:
+    """Lock the link, and load what is needed once it is gone."""
     if instance.provider not in providers.names():
         return
     # Django deletes the grant before the link, and that order would deadlock with a writer.
@@ -77,6 +82,7 @@ def _on_link_pre_delete(instance: Link, origin: object, **kwargs: object) -> Non
 
 
 def _on_link_post_delete(instance: Link, origin: object, **kwargs: object) -> None:
+    """Remove the groups that a deleted link gave, and send ``account_disconnected``."""
     if not _is_deleted_without_user(origin) or instance.provider not in providers.names():
         return
     # The user has lost a way in.

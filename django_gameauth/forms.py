@@ -150,7 +150,7 @@ class SignupForm(forms.Form):
 
 
 def configured_form() -> type[SignupForm] | None:
-    """The class of the form that new players fill in, if there is one."""
+    """Return the class of the form that new players fill in, if there is one."""
     path = getattr(settings, "GAMEAUTH_SIGNUP_FORM", None)
     if not path:
         return None

@@ -114,6 +114,7 @@ class GameAuthExceptionMiddleware(SocialAuthExceptionMiddleware):
 
 
 def _process_response(request: HttpRequest, response: HttpResponse) -> None:
+    """Repeat rolled-back writes, and set the redirect's language, the cookie and the messages."""
     rollback.repeat_rolled_back_writes()
     url = languages.switched_language(request) and response.get("Location")
     if url and url != request.session.get(REDIRECT_FIELD_NAME):

@@ -44,6 +44,7 @@ def _invalid_token_error() -> AuthCredentialError:
 
 
 def _load_player(account_id: str, display_name: str) -> PluginPlayer:
+    """Return the player with their user, if they have one. Raise if that user is inactive."""
     account = GameAccount.objects.by_uid("trackmania", account_id)
     if account is None or is_sandbox_link_in_production(account):
         return PluginPlayer(account_id, display_name, None)
@@ -84,6 +85,7 @@ def _player_for_bearer_token(token: str) -> PluginPlayer:
 
 @sensitive_variables()
 def _authenticate_request(request: Any) -> JsonResponse | None:
+    """Set ``request.player`` from the bearer token, or return a 401 response."""
     try:
         request.player = _player_for_bearer_token(
             bearer.token_from_header(request.headers.get("Authorization", ""))

@@ -56,7 +56,7 @@ def _clean_email(value: object) -> str:
 
 
 def nickname(display_name: str, facts: dict[str, Any]) -> str:
-    """A name for ``nickname_html``: with the game's codes, or else with its dollars kept."""
+    """Return a name for ``nickname_html``: with the game's codes, or with its dollars kept."""
     coded = facts.get("nickname")
     if isinstance(coded, str) and one_line(strip_codes(coded)) == display_name:
         return coded

@@ -27,7 +27,7 @@ def enabled() -> dict[str, type[GameLoginMixin]]:
 
 
 def names() -> list[str]:
-    """The providers whose rows are ours. A built-in one that is turned off keeps its rows."""
+    """Return the providers whose rows are ours. A built-in one that is turned off keeps them."""
     taken = social_backends()
     return [*enabled(), *(name for name in BUILT_IN if name not in taken)]
 
@@ -38,14 +38,14 @@ def title(name: str) -> str:
 
 
 def class_of(name: str) -> type[GameLoginMixin]:
-    """The provider's backend, also if it is a built-in one that is turned off."""
+    """Return the provider's backend, also if it is a built-in one that is turned off."""
     return enabled().get(name) or (
         import_string(BUILT_IN[name]) if name in BUILT_IN else GameLoginMixin
     )
 
 
 def load(name: str, strategy: object = None) -> GameLoginMixin:
-    """An enabled backend, on the given strategy or on the site's default one."""
+    """Return an enabled backend, on the given strategy or the default one. Any other raises."""
     if cls := enabled().get(name):
         return cls(strategy if isinstance(strategy, BaseStrategy) else load_strategy())
     sentence = f"No game backend named {name!r} is in AUTHENTICATION_BACKENDS."

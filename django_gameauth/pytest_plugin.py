@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 @pytest.fixture
 def gameauth(db: None) -> Iterator["Sandbox"]:
-    """A ``django_gameauth.testing.Sandbox``. Needs pytest-django."""
+    """Yield a ``django_gameauth.testing.Sandbox``. It needs pytest-django."""
     from .testing import Sandbox  # Only now: it needs Django to be set up.
 
     with Sandbox() as sandbox:

@@ -67,7 +67,10 @@ def connections(request: HttpRequest) -> HttpResponse:
 
 
 def _front_page_url(request: HttpRequest) -> str:
-    """A new site has none, and under ``i18n_patterns()`` it has one for each language."""
+    """Return the front page's URL, or ``""``.
+
+    A new site has none, and under ``i18n_patterns()`` it has one for each language.
+    """
     paths = ("", f"{get_language()}/")
     urlconf = getattr(request, "urlconf", None)
     found = (path for path in paths if is_valid_path(f"/{path}", urlconf))

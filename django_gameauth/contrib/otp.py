@@ -16,7 +16,7 @@ __all__ = ["require_token"]
 
 @sensitive_variables()
 def require_token(**context: Unpack[PipelineKwargs]) -> object:
-    """A pipeline step that asks a user who has a confirmed device for a code.
+    """Ask a user who has a confirmed device for a code. This is a pipeline step.
 
     Put it right after ``social_user``. Users without a device are not asked, and neither are those
     who are signed in already and only connect an account. If a step of yours gives users a device,

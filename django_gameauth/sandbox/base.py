@@ -94,7 +94,7 @@ class Imitation:
         raise NotImplementedError
 
     def routes(self) -> Routes:
-        """``"METHOD /path"`` and its handler. A final ``*`` stands for any rest."""
+        """Return each ``"METHOD /path"`` with its handler. A final ``*`` stands for any rest."""
         raise NotImplementedError
 
     # What a backend uses in place of its settings and the network.
@@ -162,7 +162,7 @@ class Imitation:
         self.apps[CREDENTIALS["KEY"]].redirect_uri = redirect_uri
 
     def refuse_authorize(self, query: Mapping[str, str]) -> Reply | None:
-        """The error that the provider shows in place of its consent page, if any."""
+        """Return the error that the provider shows in place of its consent page, if any."""
         app = self.apps.get(query.get("client_id", ""))
         if not app or not self.redirect_matches(app, query.get("redirect_uri", "")):
             return Reply.html("Client authentication failed", 401)
@@ -183,7 +183,7 @@ class Imitation:
         return Player(name)
 
     def approve(self, query: Mapping[str, str], player: Player) -> str:
-        """The URL to which the browser returns."""
+        """Approve as this player, and return the URL to which the browser goes back."""
         ticket = Ticket(query["client_id"], player, self.scopes(query), query["redirect_uri"])
         return self.callback(query, code=self.write("code", ticket))
 
@@ -280,13 +280,13 @@ class Imitation:
         return self.as_now(player)
 
     def as_now(self, player: Player) -> Player:
-        """A ticket describes its player as they were at the login."""
+        """Return the player as they are now. A ticket describes them as they were at the login."""
         return self._changed.get(self.uid(player), player)
 
     # What happens at the provider, out of the site's sight.
 
     def change(self, player: Player) -> None:
-        """The player with this id has another name or picture from now on."""
+        """Give the player with this id another name or picture from now on."""
         self._changed[self.uid(player)] = player
 
     def revoke(self, uid: str) -> None:

@@ -89,7 +89,7 @@ class ContentDB(Imitation):
         """Do nothing: its tokens never expire."""
 
     def rename(self, old: str, new: str) -> None:
-        """What staff can do. Tokens follow the user, and the old name is free for anyone."""
+        """Rename a user, as staff can. Tokens follow them, and the old name is free for anyone."""
         if not old or not new or new in self.users:
             raise ValueError(f"{old!r} cannot be renamed to {new!r}.")
         self.users[new] = replace(self.users.pop(old, Player(old)), name=new, uid=None)
@@ -139,7 +139,7 @@ class ContentDB(Imitation):
         return Ticket("", self.users[username], [])
 
     def _player_after_renames(self, ticket_id: str, player: Player) -> Player:
-        """A ticket's player, after the renames since it was written."""
+        """Return a ticket's player, after the renames since it was written."""
         for old, new in self._renames[self._renames_before.get(ticket_id, 0) :]:
             player = replace(player, name=new, uid=None) if self.uid(player) == old else player
         return player

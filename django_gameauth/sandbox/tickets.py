@@ -41,7 +41,7 @@ class Tickets:
         return self._signer.sign_object([kind, fields], compress=True)
 
     def read(self, kind: str, text: str, lifetime: float | None = None) -> Ticket | None:
-        """The ticket, void or not. ``None`` if it is garbage or has run out."""
+        """Return the ticket, void or not, or ``None`` if it is garbage or has run out."""
         try:
             written_kind, fields = self._signer.unsign_object(text)
         except signing.BadSignature:

@@ -102,7 +102,7 @@ def _hidden_fields(request: Any, intent: str, next: str | None) -> dict[str, obj
 
 @register.inclusion_tag("django_gameauth/buttons.html", takes_context=True)
 def gameauth_login_buttons(context: Context, next: str | None = None) -> dict[str, object]:
-    """A sign-in button for every social-auth backend, ours or not, in the order of your settings.
+    """Render a sign-in button for every social-auth backend, in the order of your settings.
 
     It makes no query of its own.
     """
@@ -113,7 +113,7 @@ def gameauth_login_buttons(context: Context, next: str | None = None) -> dict[st
 def gameauth_login_button(
     context: Context, provider: str, /, next: str | None = None, **fields: object
 ) -> dict[str, object]:
-    """One provider's sign-in button. Further arguments become hidden fields of its form."""
+    """Render one provider's sign-in button. Further arguments become its hidden fields."""
     _require_enabled("gameauth_login_button", provider)
     return _login_buttons_context(context, [provider], next, **fields)
 
@@ -122,7 +122,7 @@ def gameauth_login_button(
 def gameauth_connect_button(
     context: Context, provider: str, /, next: str | None = None, **fields: object
 ) -> dict[str, object]:
-    """A button that connects a provider to the signed-in user. A visitor sees nothing."""
+    """Render a button that connects a provider to the signed-in user. A visitor sees nothing."""
     _require_enabled("gameauth_connect_button", provider)
     request = _require_request(context)
     if not request.user.is_authenticated:
@@ -147,7 +147,7 @@ def gameauth_authorize_button(
     scope: object = (),
     **fields: object,
 ) -> dict[str, object]:
-    """A button with which the signed-in user grants these scopes, unless they already have."""
+    """Render a button with which the signed-in user grants these scopes, unless they have."""
     _require_enabled("gameauth_authorize_button", provider)
     request, wanted = _require_request(context), conf.words(scope)
     backend = _oauth2_backend(request, provider)
@@ -177,7 +177,7 @@ def _oauth2_backend(request: Any, provider: str) -> GameOAuth2 | None:
 
 @register.inclusion_tag("django_gameauth/connection_list.html", takes_context=True)
 def gameauth_connections(context: Context, next: str | None = None) -> dict[str, object]:
-    """The signed-in user's accounts, with forms to connect, reconnect and disconnect."""
+    """Render the signed-in user's accounts, with forms to connect, reconnect and disconnect."""
     request = _require_request(context)
     if not request.user.is_authenticated:
         return {}
@@ -246,7 +246,7 @@ def _lacks_scope(request: Any, link: Link) -> bool:
 
 @register.simple_tag(takes_context=True)
 def gameauth_nonce(context: Context) -> str:
-    """The ``nonce`` attribute for this request, under Django's own CSP or django-csp's."""
+    """Return the ``nonce`` attribute for this request, under Django's own CSP or django-csp's."""
     request = getattr(context, "request", None) or context.get("request")
     for name in ("_csp_nonce", "csp_nonce"):
         # The nonce is lazy, and counts as false until it is used.
@@ -257,7 +257,7 @@ def gameauth_nonce(context: Context) -> str:
 
 @register.filter
 def game_accounts(user: Any, provider: str | None = None) -> list[GameAccount]:
-    """A filter that gives a user's game accounts, or those of one provider, oldest first."""
+    """Return a user's game accounts, or those of one provider, oldest first."""
     if not getattr(user, "pk", None):
         return []
     wanted = [name for name in providers.names() if provider in (None, name)]
@@ -267,11 +267,11 @@ def game_accounts(user: Any, provider: str | None = None) -> list[GameAccount]:
 
 @register.filter
 def strip_codes(name: object) -> str:
-    """A filter that gives a ManiaPlanet or Trackmania name without its ``$`` codes."""
+    """Return a ManiaPlanet or Trackmania name without its ``$`` codes."""
     return nicknames.strip_codes("" if name is None else str(name))
 
 
 @register.filter
 def nickname_html(name: object) -> str:
-    """A filter that draws such a name in its colours. The page needs our stylesheet."""
+    """Return such a name as HTML in its colours. The page needs our stylesheet."""
     return nicknames.nickname_html("" if name is None else str(name))
