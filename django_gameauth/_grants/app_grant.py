@@ -1,30 +1,25 @@
 """The client credentials grant."""
 
-from typing import Any, ClassVar, Protocol
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 from django.views.decorators.debug import sensitive_variables
-from social_core.exceptions import AuthConfigurationError, AuthCredentialError, ErrorStage
+from social_core.exceptions import AuthConfigurationError, AuthCredentialError
 
 from . import safe_cache
 from .tokens import Tokens
 
+if TYPE_CHECKING:
+    from ..backends.base import GameOAuth2
+
 UNKNOWN_LIFETIME_SECONDS = 3600
-
-
-class TokenEndpoint(Protocol):
-    APP_SCOPE: ClassVar[tuple[str, ...]]
-    SCOPE_SEPARATOR: str
-
-    def access_token_url(self) -> str: ...
-    def credential(self, name: str) -> str: ...
-    def get_key_and_secret(self) -> tuple[str, str]: ...
-    def request_tokens(self, form: dict[str, str], stage: ErrorStage) -> dict[str, Any]: ...
 
 
 class AppGrant:
     """The site's own permission. Its token can be had again at will, so it needs no lock."""
 
-    def __init__(self, backend: TokenEndpoint, scopes: list[str]) -> None:
+    def __init__(self, backend: GameOAuth2, scopes: list[str]) -> None:
         self.backend = backend
         self.scopes = sorted(scopes or backend.APP_SCOPE)
 

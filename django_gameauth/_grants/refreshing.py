@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Any, Protocol
+from typing import TYPE_CHECKING
 
 from django.db import transaction
 from django.views.decorators.debug import sensitive_variables
@@ -24,6 +24,9 @@ from . import locking, rows, safe_cache
 from .record import Record, TokenState
 from .tokens import Tokens
 
+if TYPE_CHECKING:
+    from ..backends.base import GameOAuth2
+
 # Long enough for the daily command to come by, and for most refresh tokens to run out.
 RESCUE_SECONDS = 31 * 24 * 3600
 
@@ -33,24 +36,14 @@ _REASONS = {
 }
 
 
-class Refresher(Protocol):
-    name: str
-
-    def credential(self, name: str) -> str: ...
-    def setting_name(self, name: str) -> str: ...
-    def may_refresh(self, tokens: Tokens) -> bool: ...
-    def refresh_token(self, token: str, **options: object) -> dict[str, Any]: ...
-    def user_data(self, access_token: str) -> object: ...
-
-
 class AccountGrant:
     """One player's permission to call a provider."""
 
-    def __init__(self, link: Link, load_backend: Callable[[], Refresher]) -> None:
+    def __init__(self, link: Link, load_backend: Callable[[], GameOAuth2]) -> None:
         self.link, self._load_backend = link, load_backend
 
     @cached_property
-    def _backend(self) -> Refresher:
+    def _backend(self) -> GameOAuth2:
         return self._load_backend()  # Loaded late: a valid token works with its backend off.
 
     @property

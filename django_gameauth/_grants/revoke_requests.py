@@ -2,35 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from contextlib import suppress
-from typing import Any, ClassVar, Protocol
+from typing import TYPE_CHECKING, Any
 
-import requests
 from django.views.decorators.debug import sensitive_variables
 from social_core.exceptions import SocialAuthBaseException
 
 from .._shared.types import Link
 from . import rows
-from .refreshing import AccountGrant, Refresher
+from .refreshing import AccountGrant
 
-
-class Revoker(Refresher, Protocol):
-    REVOKES_WHOLE_GRANT: ClassVar[bool]
-
-    @property
-    def REVOKE_TOKEN_METHOD(self) -> str: ...
-    def revoke_token_url(self, token: str, uid: str) -> str: ...
-    def revoke_token_params(self, token: str, uid: str) -> Mapping[str, object]: ...
-    def revoke_token_headers(self, token: str, uid: str) -> Mapping[str, object]: ...
-    def process_revoke_token_response(self, response: requests.Response) -> bool: ...
-    def auth_complete_credentials(self) -> object: ...
-    def api_headers(self, access_token: str) -> dict[str, str]: ...
-    def request(self, *args: Any, **kwargs: Any) -> requests.Response: ...
+if TYPE_CHECKING:
+    from ..backends.base import GameOAuth2
 
 
 @sensitive_variables()
-def revoke_tokens(backend: Revoker, link: Link) -> bool:
+def revoke_tokens(backend: GameOAuth2, link: Link) -> bool:
     """Ask the provider to revoke the link's tokens, and return whether it agreed.
 
     A failure is logged, not raised.
@@ -56,7 +43,7 @@ def revoke_tokens(backend: Revoker, link: Link) -> bool:
 
 
 @sensitive_variables()
-def _build_request_kwargs(backend: Revoker, token: str, access: str, uid: str) -> dict[str, object]:
+def _build_request_kwargs(backend: GameOAuth2, token: str, access: str, uid: str) -> dict[str, Any]:
     headers = backend.revoke_token_headers(token, uid)
     basic = None if "Authorization" in headers else backend.auth_complete_credentials()
     fields = "params" if backend.REVOKE_TOKEN_METHOD == "GET" else "data"

@@ -6,14 +6,19 @@ Its refresh asks the backend for a token, has it refreshed, and has the reply tu
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 from django.views.decorators.debug import sensitive_variables
 from social_core.exceptions import AuthCredentialError
 
 from .._shared.types import Link
 from . import extra_data, locking, rows
 from .record import Record, TokenState
-from .refreshing import AccountGrant, Refresher
+from .refreshing import AccountGrant
 from .tokens import Tokens
+
+if TYPE_CHECKING:
+    from ..backends.base import GameOAuth2
 
 
 def _no_grant_error() -> AuthCredentialError:
@@ -44,7 +49,7 @@ class DeferredRefresh(dict[str, object]):
     """A refresh that has yet to be made, in place of its reply. It holds the call's arguments."""
 
     @sensitive_variables()
-    def run(self, backend: Refresher, link: Link | None, held: object) -> dict[str, object]:
+    def run(self, backend: GameOAuth2, link: Link | None, held: object) -> dict[str, object]:
         """Refresh the link's grant under its lock, and return the caller's new ``extra_data``.
 
         ``held`` is the ``extra_data`` of the caller's link, which may have been loaded early.

@@ -1,11 +1,13 @@
 """How a backend calls its provider and reports what went wrong."""
 
+from __future__ import annotations
+
 import os
 import re
 import time
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from typing import Any, ClassVar, Protocol, TypedDict
+from typing import TYPE_CHECKING, Any, Protocol, TypedDict
 
 import requests
 from django.views.decorators.debug import sensitive_variables
@@ -16,36 +18,18 @@ from social_core.utils import redact_request_error
 from .._shared.text import one_line
 from . import failures, replies, transport
 
+if TYPE_CHECKING:
+    from ..backends._provider import GameBackend
+
 
 class HasSettings(Protocol):
     def setting(self, name: str, default: object = None) -> Any: ...
 
 
-class Caller(HasSettings, Protocol):
-    """What a backend knows about its provider's ways."""
-
-    SEND_USER_AGENT: bool
-    ERROR_CODE_KEY: ClassVar[str]
-
-    def user_agent(self) -> str: ...
-    def deliver(self, request: requests.PreparedRequest, timeout: float) -> requests.Response: ...
-    def refusal_body(
-        self, body: dict[str, object], headers: Mapping[str, str]
-    ) -> dict[str, object]: ...
-    def retry_after(self, body: dict[str, object], headers: Mapping[str, str]) -> str | None: ...
-    def is_own_refusal(self, body: dict[str, object]) -> bool: ...
-    def classify(
-        self, body: dict[str, object], stage: ErrorStage, status: int | None
-    ) -> failures.Failure: ...
-    def reported(
-        self, error: SocialAuthBaseException, secrets: Iterable[str] = ()
-    ) -> SocialAuthBaseException: ...
-
-
 class Calls:
     """Sends one backend's requests, and turns each failure into a social-core error."""
 
-    def __init__(self, backend: Caller) -> None:
+    def __init__(self, backend: GameBackend) -> None:
         self._backend = backend
         self._deadline: float | None = None
         self.sent = 0

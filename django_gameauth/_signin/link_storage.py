@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING
 
 from django.views.decorators.debug import sensitive_variables
 
@@ -19,14 +19,8 @@ from .response import LoginResponse
 from .scopes import adds_scope_for_another_user
 
 if TYPE_CHECKING:
+    from ..backends._provider import GameBackend
     from ..backends.base import GameOAuth2
-
-
-class ReadsProfiles(Protocol):
-    name: str
-
-    def read_profile(self, data: dict[str, object]) -> Profile: ...
-    def name_changed(self, uid: str, profile: Profile) -> None: ...
 
 
 def get_unambiguous_link(backend: Backend, uid: str) -> Link | None:
@@ -42,7 +36,7 @@ def get_unambiguous_link(backend: Backend, uid: str) -> Link | None:
 
 
 def store_profile(
-    backend: ReadsProfiles, link: Link, uid: str, profile: Profile, *, keep_facts: bool = False
+    backend: GameBackend, link: Link, uid: str, profile: Profile, *, keep_facts: bool = False
 ) -> None:
     """Store the profile of the player ``uid``, unless the link has another id by now."""
     with locking.locked(link):
@@ -51,7 +45,7 @@ def store_profile(
             _set_profile(backend, link, replace(profile, facts=kept | profile.facts))
 
 
-def _set_profile(backend: ReadsProfiles, link: Link, profile: Profile) -> None:
+def _set_profile(backend: GameBackend, link: Link, profile: Profile) -> None:
     before = links.display_name(link)
     link.extra_data = extra_data.with_profile(link.extra_data, profile)
     if links.display_name(link) != before:
