@@ -39,9 +39,8 @@ def _on_link_pre_save(
     if written & {"user", "user_id"} and _backend_if_groups_are_mapped(instance):
         stored = locking.lock_link(instance)
         if stored and stored.user_id != instance.user_id:
-            rows.grant_row_by_pk(
-                stored
-            )  # Read its record now, before the new user's login changes it.
+            # Read its record now, before the new user's login changes it.
+            rows.grant_row_by_pk(stored)
             setattr(instance, _LINK_BEFORE_USER_CHANGE, stored)
     if "extra_data" in written and conf.keeps_grants(instance.provider):
         external_saves.sync_tokens_before_save(instance)
@@ -74,8 +73,8 @@ def _on_link_pre_delete(instance: Link, origin: object, **kwargs: object) -> Non
     if stored and getattr(providers.enabled().get(stored.provider), "ID_CAN_CHANGE", False):
         freed.free_links_in_conflict_with(providers.load(stored.provider), stored)
     if _is_deleted_without_user(origin):
-        # Load what is needed after the deletion, while it is still there.
-        # The link may also have moved to another user since it was loaded.
+        # Load what is needed after the deletion, while it is still there. The link may also
+        # have moved to another user since it was loaded.
         for name in {*instance.get_deferred_fields(), "user_id"} if stored else ():
             setattr(instance, name, getattr(stored, name))
         rows.grant_row_by_pk(instance, reload=True)

@@ -103,9 +103,8 @@ class GameAuthExceptionMiddleware(SocialAuthExceptionMiddleware):
         # social-core checked this value when the attempt began, and will again next time.
         destination = request.session.get(REDIRECT_FIELD_NAME)
         if not url and request.user.is_authenticated:
-            is_disconnect = (
-                get_action(request) == Action.DISCONNECT
-            )  # It leaves nothing in the session.
+            # A disconnect leaves nothing in the session.
+            is_disconnect = get_action(request) == Action.DISCONNECT
             back = request.POST.get(REDIRECT_FIELD_NAME) if is_disconnect else destination
             if page := urls.connections_url(back):
                 return page

@@ -60,18 +60,19 @@ class GameAccountQuerySet(models.QuerySet["GameAccount"]):
         if isinstance(uids, str | bytes):
             raise TypeError("Pass a list, not a single string.")
         present = (uid for uid in uids if uid is not None)
-        held = self.all()._without_grant_join()
+        accounts = self.all()._without_grant_join()
         if providers.class_of(provider).ID_CAN_CHANGE:
-            held = held.filter(gameauth_grant__freed_at__isnull=True)
+            accounts = accounts.filter(gameauth_grant__freed_at__isnull=True)
             renamed = UserSocialAuth.objects.filter(
                 provider=provider, gameauth_grant__renamed_to__gt=""
             )
             # A blocked rename leaves both of its names in doubt.
-            held = held.exclude(pk__in=renamed.values("pk"))
+            accounts = accounts.exclude(pk__in=renamed.values("pk"))
             waiting = renamed.filter(gameauth_grant__freed_at__isnull=True)
-            held = held.exclude(uid__in=waiting.values("gameauth_grant__renamed_to"))
+            accounts = accounts.exclude(uid__in=waiting.values("gameauth_grant__renamed_to"))
         return {
-            uid: account.user for uid, account in held._accounts_by_id(provider, present).items()
+            uid: account.user
+            for uid, account in accounts._accounts_by_id(provider, present).items()
         }
 
     def _accounts_by_id(self, provider: str, uids: Iterable[object]) -> dict[str, GameAccount]:

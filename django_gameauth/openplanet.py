@@ -116,9 +116,8 @@ def player_required(view: ViewT) -> ViewT:
 
     @wraps(view)
     async def guarded_async(request: HttpRequest, *args: Any, **kwargs: Any) -> Any:
-        return await sync_to_async(_authenticate_request)(request) or await view(
-            request, *args, **kwargs
-        )
+        unauthorized = await sync_to_async(_authenticate_request)(request)
+        return unauthorized or await view(request, *args, **kwargs)
 
     chosen = guarded_async if iscoroutinefunction(view) else guarded
     return cast(ViewT, login_not_required(csrf_exempt(chosen)))

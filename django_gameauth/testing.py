@@ -190,11 +190,11 @@ class Sandbox:
         The next call refreshes the token. Without a refresh token, the grant is dead.
         """
         self.imitation(account.provider).expire(account.uid)
-        with locked(account) as held:
-            if held.record.pair:
-                lifetime = held.record.lifetime or 1
+        with locked(account) as grant:
+            if grant.record.pair:
+                lifetime = grant.record.lifetime or 1
                 issued_at = int(time.time()) - lifetime
-                held.record = replace(held.record, lifetime=lifetime, issued_at=issued_at)
+                grant.record = replace(grant.record, lifetime=lifetime, issued_at=issued_at)
 
     def revoke(self, account: GameAccount) -> None:
         """Withdraw the grant at the provider. The site finds out on its next call."""

@@ -39,8 +39,8 @@ def normalize_email(address: object) -> str:
     except (ValueError, HeaderParseError, IndexError):
         return ""
     plain = f"{parsed.username}@{parsed.domain}"
-    is_sound = parsed.addr_spec == plain and "" not in parsed.username.split(".")
-    return plain if is_sound and "=?" not in plain else ""
+    is_valid = parsed.addr_spec == plain and "" not in parsed.username.split(".")
+    return plain if is_valid and "=?" not in plain else ""
 
 
 def users_with_email(model: type[User], address: str) -> QuerySet[User]:
@@ -115,9 +115,8 @@ def _was_added_by_site_step(address: str, context: PipelineKwargs) -> bool:
     if at_first and not player["verified_email"]:  # A step may only have tidied that address.
         return False
     given = player["profile"]["email"]
-    return given == player["verified_email"] or _without_dots_and_tag(
-        address
-    ) != _without_dots_and_tag(given)
+    is_another_mailbox = _without_dots_and_tag(address) != _without_dots_and_tag(given)
+    return given == player["verified_email"] or is_another_mailbox
 
 
 def _without_dots_and_tag(address: object) -> str:

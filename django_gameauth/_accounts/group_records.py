@@ -105,15 +105,15 @@ def _update_record_and_remove_groups(
     if not (mapping := active_groups_map(backend)):
         return
     with transaction.atomic(rows.db_for_link(link)):
-        with locking.locked(link) as held:
-            before, staying = held.record.groups or {}, staying_in(held.record)
+        with locking.locked(link) as grant:
+            before, staying = grant.record.groups or {}, staying_in(grant.record)
             if staying is None:
                 return
-            held.record = replace(held.record, groups=filter_groups_map(mapping, staying))
+            grant.record = replace(grant.record, groups=filter_groups_map(mapping, staying))
         # A site's receiver may write the grant when a group goes, so our own write comes first.
         gave = django_group_names(with_renamed_django_groups(before, mapping))
         lost = gave - django_group_names(filter_groups_map(mapping, staying))
-        _remove_groups_unless_still_given(backend, link, held.user_id, lost, mapping)
+        _remove_groups_unless_still_given(backend, link, grant.user_id, lost, mapping)
 
 
 def remove_former_owners_groups(backend: Backend, stored: Link) -> None:

@@ -72,9 +72,8 @@ def sync_groups_step(**context: Unpack[PipelineKwargs]) -> dict[str, bool] | Non
         given = given.union(*(django_groups_still_given(mapping, theirs) for theirs in others))
         # Today's map may promise another account more than its record has. Those Django groups are
         # neither given nor removed, except for any that the account of this login used to give.
-        pending = (
-            django_group_names(filter_groups_map(mapping, counted)) - own.used_to_give
-        ) | own.gained
+        promised = django_group_names(filter_groups_map(mapping, counted))
+        pending = (promised - own.used_to_give) | own.gained
         removable = django_group_names(mapping) - pending
         if None in others:  # An account that is not recorded yet may be giving any group.
             removable &= own.used_to_give
@@ -125,11 +124,11 @@ def _reconcile_groups_after_pause(
     from_provider = backend.get_user_groups(context["response"])
     if recorded is None or from_provider is None:
         return groups, {}
-    told = filter_groups_map(mapping, from_provider)
-    if told.keys() - recorded.keys():
+    reported = filter_groups_map(mapping, from_provider)
+    if reported.keys() - recorded.keys():
         staying = [*recorded, *groups_added_by_site_steps(backend, groups)]
         groups = [group for group in groups if group in staying]
-    not_gained = [*told, *groups_added_by_site_steps(backend, recorded)]
+    not_gained = [*reported, *groups_added_by_site_steps(backend, recorded)]
     return groups, {group: recorded[group] for group in recorded if group not in not_gained}
 
 
@@ -169,5 +168,5 @@ def record_groups_for_new_link(link: Link, context: PipelineKwargs) -> None:
 
 
 def _save_link_groups(link: Link, gives: GroupsMap) -> None:
-    with locking.locked(link) as held:
-        held.record = replace(held.record, groups=gives)
+    with locking.locked(link) as grant:
+        grant.record = replace(grant.record, groups=gives)

@@ -179,8 +179,8 @@ def associate_user_step(**context: Unpack[PipelineKwargs]) -> object:
         link = result["social"]
         rows.cache_grant_row(link, None)  # A new link has no grant, which saves a query.
         if conf.uses_sandbox(context["backend"]):
-            with locking.locked(link) as held:
-                held.record = replace(held.record, sandbox=True)
+            with locking.locked(link) as grant:
+                grant.record = replace(grant.record, sandbox=True)
     return result
 
 
@@ -189,9 +189,8 @@ def links_renamed_to(among: QuerySet[Link], name: str) -> list[Link]:
     in_table = rows.has_grant_table(among.model)
     lookup = f"{rows.GRANT_RELATION}__renamed_to" if in_table else legacy_formats.RENAMED_TO_LOOKUP
     found = among.filter(**{lookup: name})
-    return [
-        link for link in found if rows.get_record(link).renamed_to == name
-    ]  # MySQL ignores case.
+    # MySQL ignores case.
+    return [link for link in found if rows.get_record(link).renamed_to == name]
 
 
 def _links_of_same_provider(link: Link) -> QuerySet[Link]:

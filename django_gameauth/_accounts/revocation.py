@@ -44,8 +44,8 @@ def _lock_user_links(link: Link) -> None:
 
 
 def _delete_tokens(link: Link) -> None:
-    with locking.locked(link) as held:
-        held.record = held.record.without_tokens()
+    with locking.locked(link) as grant:
+        grant.record = grant.record.without_tokens()
         link.extra_data |= {"access_token": None, "refresh_token": None}
 
 
@@ -75,9 +75,8 @@ def _revoke_at_provider(backend: Any, stored: Link) -> bool:
     if not matches_sandbox_mode(backend, stored):
         return False
     if backend.KEEPS_GRANTS:
-        AccountGrant(
-            stored, lambda: backend
-        ).store_rolled_back_tokens()  # A spent token would revoke nothing.
+        # A spent token would revoke nothing.
+        AccountGrant(stored, lambda: backend).store_rolled_back_tokens()
     token = extra_data.decode(stored.extra_data).get("access_token")
     try:
         return bool(backend.revoke_token(token, stored.uid))

@@ -22,7 +22,7 @@ SETTING = "GAMEAUTH_ENCRYPTION_KEYS"
 
 @lru_cache(maxsize=16)
 def _derive_key(secret: bytes) -> Fernet:
-    # Part of the stored format: another label would make every sealed token unreadable.
+    # Part of the stored format: another label would make every stored token unreadable.
     key = HKDF(SHA256(), 32, salt=None, info=b"django-gameauth tokens v1").derive(secret)
     return Fernet(base64.urlsafe_b64encode(key))
 

@@ -18,8 +18,8 @@ def sync_tokens_before_save(link: Link) -> None:
         if stored is None or not rows.stored_record(stored).is_ours:
             return  # The link is new, or still belongs to the site's earlier backend.
         theirs = extra_data.decode(link.extra_data)
-        with locking.locked(stored) as held:
-            held.record = _with_external_tokens(held.record, stored.extra_data, theirs)
+        with locking.locked(stored) as grant:
+            grant.record = _with_external_tokens(grant.record, stored.extra_data, theirs)
         if not extra_data.get_profile(theirs):
             theirs[extra_data.KEY] = extra_data.get_gameauth_data(stored.extra_data)
         record, stored.extra_data = rows.stored_record(stored), theirs

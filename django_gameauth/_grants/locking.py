@@ -48,9 +48,9 @@ def locked(link: Link, *, send_signals: bool = False) -> Iterator[LockedGrant]:
     with transaction.atomic(db_for_link(link)):
         stored = _lock_and_reload(link)
         before = rows.stored_record(stored)
-        held = LockedGrant(before, stored.user_id)
-        yield held
-        _write_link_and_grant(link, stored, before, held.record, send_signals)
+        grant = LockedGrant(before, stored.user_id)
+        yield grant
+        _write_link_and_grant(link, stored, before, grant.record, send_signals)
 
 
 def bulk_create_links(links: list[Link], **fields: Any) -> None:
@@ -67,9 +67,7 @@ def bulk_create_links(links: list[Link], **fields: Any) -> None:
         for link in created:
             before = rows.stored_record(link)
             record, link.extra_data = _serialize(link, before, replace(before, **fields))
-            if rows.grant_row_by_pk(
-                link
-            ):  # A deleted link had this key, and has left its grant behind.
+            if rows.grant_row_by_pk(link):  # A deleted link with this key has left its grant.
                 _write_grant_row(link, record, exists=True)
             else:
                 new_rows.append(rows.grant_model()(link.pk, **_grant_columns(link, record)))

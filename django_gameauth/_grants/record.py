@@ -53,7 +53,7 @@ class Record:
     freed_at: int | None = None
     groups: dict[str, list[str]] | None = None
 
-    #: Tokens that have yet to be sealed. They count in place of ``sealed``.
+    #: Tokens that have yet to be encrypted. They count in place of ``sealed``.
     unsealed: TokenPair | None = field(default=None, repr=False)
     #: False for a link that only the site's earlier backend has written.
     is_ours: bool = True
@@ -64,7 +64,7 @@ class Record:
 
     @sensitive_variables()
     def _decrypt(self) -> tuple[TokenPair | None, bool]:
-        """Return the sealed tokens, and whether they are under the newest key."""
+        """Return the decrypted tokens, and whether they are under the newest key."""
         if self.sealed and self.sealed not in self.decrypted:
             fields, has_newest_key = encryption.decrypt(self.sealed)
             self.decrypted[self.sealed] = read_token_pair(fields), has_newest_key
@@ -77,7 +77,7 @@ class Record:
 
     @property
     def needs_encryption(self) -> bool:
-        """Whether there are tokens that are not sealed under the newest key."""
+        """Whether there are tokens that are not encrypted under the newest key."""
         return bool(self.unsealed or (self.pair and not self._decrypt()[1]))
 
     def tokens(self) -> Tokens | None:

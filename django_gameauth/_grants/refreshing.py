@@ -54,14 +54,14 @@ class AccountGrant:
     def tokens(self) -> Tokens:
         """Return valid tokens, refreshed if need be. Good ones cost no lock and no request."""
         record = rows.get_record(self.link)
-        held = None if record.refused else record.tokens()
-        if held and not (held.expiring if held.refresh else held.expired):
-            return held
+        current = None if record.refused else record.tokens()
+        if current and not (current.expiring if current.refresh else current.expired):
+            return current
         try:
-            return self.renew(held)
+            return self.renew(current)
         except (AuthProviderError, AuthResponseError):
-            if held and not held.expired:
-                return held  # The refresh was early, so an outage need not matter yet.
+            if current and not current.expired:
+                return current  # The refresh was early, so an outage need not matter yet.
             raise
 
     def refresh_now(self, record: Record | None = None) -> Tokens:
@@ -88,8 +88,8 @@ class AccountGrant:
         if conf.token_storage(self.link.provider) == "none":
             raise misconfigured('Token storage is "none".', "GAMEAUTH_TOKEN_STORAGE")
         asked_at, refusal = time.time(), None
-        with locking.locked(self.link) as held:
-            before = held.record
+        with locking.locked(self.link) as grant:
+            before = grant.record
             record = self._with_rolled_back_tokens(before)
             current = record.tokens()
             if current and (retry or not record.refused) and (current == stale or current.expired):
@@ -106,7 +106,7 @@ class AccountGrant:
                     if error.stage != "refresh" and not is_permanent_refusal(error):
                         raise
                     record = record.with_refusal(describe(refusal := error))
-            held.record = record
+            grant.record = record
             if record != before:  # Inside the block, because its own write may fail too.
                 again = partial(self._store_after_rollback, before, record)
                 rollback.repeat_if_rolled_back(again, rows.db_for_link(self.link))
@@ -124,9 +124,9 @@ class AccountGrant:
     @sensitive_variables()
     def _store_after_rollback(self, before: Record, after: Record) -> None:
         """Store a refresh again, unless the link has got other tokens meanwhile."""
-        with locking.locked(self.link) as held:
-            if held.record.pair == before.pair:
-                held.record = held.record.with_tokens_of(after)
+        with locking.locked(self.link) as grant:
+            if grant.record.pair == before.pair:
+                grant.record = grant.record.with_tokens_of(after)
                 if before.pair and before.pair[1]:
                     self._uncache_new_tokens_on_commit(before.pair[1])
 
@@ -174,8 +174,8 @@ class AccountGrant:
 
     def store_rolled_back_tokens(self) -> None:
         """Store the tokens of any refresh whose transaction was rolled back."""
-        with locking.locked(self.link) as held:
-            held.record = self._with_rolled_back_tokens(held.record)
+        with locking.locked(self.link) as grant:
+            grant.record = self._with_rolled_back_tokens(grant.record)
 
     @sensitive_variables()
     def _with_rolled_back_tokens(self, record: Record) -> Record:

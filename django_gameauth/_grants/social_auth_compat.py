@@ -34,9 +34,9 @@ class RefreshTokenPlaceholder(str):
     def for_record(cls, record: Record) -> RefreshTokenPlaceholder | None:
         if not (record.pair and record.pair[1]) and record.state != TokenState.UNREADABLE:
             return None
-        stand_in = cls("[stored]")
-        stand_in.record = record
-        return stand_in
+        placeholder = cls("[stored]")
+        placeholder.record = record
+        return placeholder
 
     def require_tokens(self) -> Tokens:
         tokens = self.record.tokens()
@@ -49,26 +49,28 @@ class DeferredRefresh(dict[str, object]):
     """A refresh that has yet to be made, in place of its reply. It holds the call's arguments."""
 
     @sensitive_variables()
-    def run(self, backend: GameOAuth2, link: Link | None, held: object) -> dict[str, object]:
+    def run(
+        self, backend: GameOAuth2, link: Link | None, callers_data: object
+    ) -> dict[str, object]:
         """Refresh the link's grant under its lock, and return the caller's new ``extra_data``.
 
-        ``held`` is the ``extra_data`` of the caller's link, which may have been loaded early.
+        ``callers_data`` is its ``extra_data`` as the caller has it, which may be out of date.
         """
         if link is None:
             raise _no_grant_error()
         record = rows.get_record(link)
         stale = (
             record.tokens()
-            if rows.merge_extra_data_and_row(held, None).revision == record.revision
+            if rows.merge_extra_data_and_row(callers_data, None).revision == record.revision
             else None
         )
         AccountGrant(link, lambda: backend).renew(stale, options=dict(self))
-        return extra_data.with_stored_grant_keys(held, link.extra_data)
+        return extra_data.with_stored_grant_keys(callers_data, link.extra_data)
 
 
 @sensitive_variables()
 def store_external_refresh(
-    link: Link | None, reply: dict[str, object], held: object
+    link: Link | None, reply: dict[str, object], callers_data: object
 ) -> dict[str, object]:
     """Store the reply to a refresh that the site has made itself, and return ``extra_data``.
 
@@ -78,4 +80,4 @@ def store_external_refresh(
         raise _no_grant_error()
     with locking.locked(link) as grant:
         grant.record = grant.record.with_new_tokens(Tokens.from_reply(reply, grant.record.scopes))
-    return extra_data.with_stored_grant_keys(held, link.extra_data)
+    return extra_data.with_stored_grant_keys(callers_data, link.extra_data)

@@ -34,7 +34,7 @@ _CLIENT_ERRORS = (
 # The providers' OAuth library says invalid_request both for a dead token and, with this
 # hint, for a request that it could not read.
 _OTHER_PARAMETER = re.compile(r"Check the `(?!refresh_token`)")
-# And, with this one, for a sound token that another app's keys came with.
+# And, with this one, for a valid token that another app's keys came with.
 _OTHER_CLIENT = "not linked to client"
 
 

@@ -44,9 +44,8 @@ def _cache_key(subject: str) -> str:
 def _count_request(subject: str) -> int:
     with safe_cache.suppress_cache_errors():
         return _increment(cache, _cache_key(subject))
-    return _increment(
-        _this_process, _cache_key(subject)
-    )  # A cache that is down must not lift the limit.
+    # A cache that is down must not lift the limit.
+    return _increment(_this_process, _cache_key(subject))
 
 
 def _get_count(subject: str) -> int:

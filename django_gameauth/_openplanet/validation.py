@@ -62,8 +62,8 @@ def _post_token(token: str, secret: str) -> requests.Response:
     }
     form = {"token": token, "secret": secret}
     request = requests.Request("POST", validation_url(), headers, data=form).prepare()
-    if stand_in := imitation():
-        reply: requests.Response = stand_in.send(request)
+    if sandbox := imitation():
+        reply: requests.Response = sandbox.send(request)
         return reply
     with suppress(transport.StaleConnection):
         return transport.send(

@@ -79,13 +79,13 @@ def _mark_link_freed(backend: Backend, link: Link, name: str, reason: str) -> bo
     with transaction.atomic(rows.db_for_link(link)):
         if (stored := locking.lock_link(link)) is None or last_known_name(stored) != name:
             return False
-        with locking.locked(link) as held:
-            held.record = replace(held.record, freed_at=int(time.time()), renamed_to="")
+        with locking.locked(link) as grant:
+            grant.record = replace(grant.record, freed_at=int(time.time()), renamed_to="")
         group_records.clear_groups_if_link_unusable(backend, link)
         # The user has lost a way in.
-        locking.lock_users(rows.db_for_link(link), type(link), held.user_id)
+        locking.lock_users(rows.db_for_link(link), type(link), grant.user_id)
     sentence = "%s: %s the name %r, so link %s no longer signs in as user %s."
-    logger.warning(sentence, link.provider, reason, name, link.pk, held.user_id)
+    logger.warning(sentence, link.provider, reason, name, link.pk, grant.user_id)
     return True
 
 
@@ -97,20 +97,20 @@ def set_link_aside(link: Link) -> None:
 
 
 def _write_set_aside_uid(link: Link) -> None:
-    with locking.locked(link) as held:
-        if held.record.freed_at:
+    with locking.locked(link) as grant:
+        if grant.record.freed_at:
             link.uid = uid_when_set_aside(link)
-            held.record = replace(held.record, renamed_to="")
+            grant.record = replace(grant.record, renamed_to="")
 
 
 def restore_link(backend: Backend, link: Link, newer: Link | None, *, take_tokens: bool) -> None:
     """Give a freed link its name again. The newer link that has the name is set aside."""
     with transaction.atomic(rows.db_for_link(link)):
         locking.lock_links(filter(None, [link, newer]))
-        with locking.locked(link) as held:
-            if not held.record.freed_at:  # The other half of a double click has given it back.
+        with locking.locked(link) as grant:
+            if not grant.record.freed_at:  # The other half of a double click has given it back.
                 return
-            link.uid, held.record = original_uid(link), replace(held.record, freed_at=None)
+            link.uid, grant.record = original_uid(link), replace(grant.record, freed_at=None)
             if newer:
                 with locking.locked(newer) as leaving:
                     newest = leaving.record
@@ -118,6 +118,6 @@ def restore_link(backend: Backend, link: Link, newer: Link | None, *, take_token
                 set_link_aside(newer)
                 if take_tokens:
                     is_one_user = newer.user_id == link.user_id
-                    held.record = held.record.with_grant_of(newest, with_groups=is_one_user)
+                    grant.record = grant.record.with_grant_of(newest, with_groups=is_one_user)
         if newer:
             group_records.clear_groups_if_link_unusable(backend, newer)

@@ -87,9 +87,8 @@ class RenameTracker:
         return newer
 
     def _is_freed(self, link: Link) -> bool:
-        return bool(rows.get_record(link).freed_at) and links.matches_sandbox_mode(
-            self._backend, link
-        )
+        is_marked = bool(rows.get_record(link).freed_at)
+        return is_marked and links.matches_sandbox_mode(self._backend, link)
 
     @sensitive_variables()
     def _fetch_new_name(self, link: Link) -> str:
@@ -189,10 +188,10 @@ class RenameTracker:
 
 
 def _write_pending_rename(link: Link, uid: str, renamed_to: str) -> None:
-    with locking.locked(link) as held:
+    with locking.locked(link) as grant:
         if link.uid == uid:
-            freed_at = held.record.freed_at if renamed_to else None
-            held.record = replace(held.record, renamed_to=renamed_to, freed_at=freed_at)
+            freed_at = grant.record.freed_at if renamed_to else None
+            grant.record = replace(grant.record, renamed_to=renamed_to, freed_at=freed_at)
 
 
 def _write_new_uids(moves: dict[Link, str]) -> None:
@@ -208,9 +207,9 @@ def _write_new_uids(moves: dict[Link, str]) -> None:
             with locking.locked(link):
                 link.uid = freed.uid_when_set_aside(link)
         for link, name in moves.items():
-            with locking.locked(link) as held:
+            with locking.locked(link) as grant:
                 link.uid = name
-                held.record = replace(held.record, renamed_to="", freed_at=None)
+                grant.record = replace(grant.record, renamed_to="", freed_at=None)
 
 
 def _merge_links(spare: Link, staying: Link, has_the_live_token: bool) -> None:
@@ -218,8 +217,8 @@ def _merge_links(spare: Link, staying: Link, has_the_live_token: bool) -> None:
     with transaction.atomic(rows.db_for_link(spare)):
         locking.lock_links([spare, staying])
         if has_the_live_token:
-            with locking.locked(spare) as leaving, locking.locked(staying) as held:
-                held.record = held.record.with_grant_of(leaving.record, with_groups=True)
+            with locking.locked(spare) as leaving, locking.locked(staying) as grant:
+                grant.record = grant.record.with_grant_of(leaving.record, with_groups=True)
         locking.link_queryset(spare).delete()
 
 

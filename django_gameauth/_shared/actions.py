@@ -19,9 +19,9 @@ class Action(StrEnum):
     UNKNOWN = "unknown"
 
 
-def set_action(request: HttpRequest | None, act: str) -> None:
+def set_action(request: HttpRequest | None, action: str) -> None:
     if request:
-        setattr(request, _ATTRIBUTE, Action(act))
+        setattr(request, _ATTRIBUTE, Action(action))
 
 
 def get_action(request: HttpRequest | None) -> Action:

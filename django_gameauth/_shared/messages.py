@@ -35,11 +35,11 @@ def add_message_once(request: HttpRequest, level: int, words: object, provider: 
         messages.add_message(request, level, str(words), f"{TAG} {provider}", fail_silently=True)
 
 
-def add_result_message(backend: Backend, level: int, ending: str, **names: str) -> None:
+def add_result_message(backend: Backend, level: int, result: str, **names: str) -> None:
     """Queue the table's message for this result of the request's action."""
     if request := getattr(backend.strategy, "request", None):
         names["provider"] = backend.get_title(backend.strategy)
-        words = _format_message(ending, get_action(request), _signed_in_username(request), names)
+        words = _format_message(result, get_action(request), _signed_in_username(request), names)
         add_message_once(request, level, words, backend.name)
 
 
@@ -82,17 +82,17 @@ def for_error(
     own = getattr(error.backend, "MESSAGES", {})
     if words := ("groups" in names and own.get("not_in_groups")) or own.get(error.code):
         return str(words % names)
-    act = get_action(request) if request else Action.SIGN_IN
-    ending, username = _table_key_for_error(error), _signed_in_username(request)
+    action = get_action(request) if request else Action.SIGN_IN
+    result, username = _table_key_for_error(error), _signed_in_username(request)
     if association_only:
-        act = Action.CONNECT if act in (Action.SIGN_IN, Action.UNKNOWN) else act
+        action = Action.CONNECT if action in (Action.SIGN_IN, Action.UNKNOWN) else action
         if isinstance(error, AuthSessionError) and not username:
-            ending = "signed out, association only"
-        elif f"{ending}, association only" in MESSAGE_TABLE:
-            ending += ", association only"
+            result = "signed out, association only"
+        elif f"{result}, association only" in MESSAGE_TABLE:
+            result += ", association only"
     elif error.code == "session_context_missing":  # A stock backend's record may be a newer tab's.
-        act = Action.UNKNOWN
-    return _format_message(ending, act, username, names)
+        action = Action.UNKNOWN
+    return _format_message(result, action, username, names)
 
 
 def _table_key_for_error(error: SocialAuthBaseException) -> str:
@@ -108,12 +108,12 @@ def _table_key_for_error(error: SocialAuthBaseException) -> str:
     return "ask staff"
 
 
-def _format_message(ending: str, act: Action, username: str, names: dict[str, str]) -> str:
-    row = MESSAGE_TABLE[ending]
-    words = row[act if act in row else ANY_ACTION] % {"user": username, **names}
-    if act != Action.UNKNOWN:
+def _format_message(result: str, action: Action, username: str, names: dict[str, str]) -> str:
+    row = MESSAGE_TABLE[result]
+    words = row[action if action in row else ANY_ACTION] % {"user": username, **names}
+    if action != Action.UNKNOWN:
         return words
-    # We cannot say what became of the player's act, but we can say where they stand.
+    # We cannot say what became of the player's action, but we can say where they stand.
     if username:
         return f"{words} {_('You are signed in as %(name)s.') % {'name': username}}"
     return f"{words} {_('You are not signed in.')}"

@@ -33,9 +33,8 @@ def one_line(value: object, limit: int = 255) -> str:
 
 
 def _is_visible(character: str) -> bool:
-    return unicodedata.category(character) not in ("Cf", "Zs") and not BLANK_CHARACTERS.match(
-        character
-    )
+    category = unicodedata.category(character)
+    return category not in ("Cf", "Zs") and not BLANK_CHARACTERS.match(character)
 
 
 def normalize_code(text: str) -> str:
@@ -58,10 +57,10 @@ def web_url(value: object) -> str:
         return ""
     try:
         parts = urlsplit(value)
-        sound = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+        valid = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
     except ValueError:
         return ""
-    return value if sound and "@" not in parts.netloc else ""
+    return value if valid and "@" not in parts.netloc else ""
 
 
 def is_base_url(value: str) -> bool:

@@ -31,7 +31,7 @@ class AttemptContext(TypedDict, total=False):
     state: str | None
     #: The primary key of the user for whom the button was pressed.
     user: str | None
-    #: An ``Act``. A login that an earlier release paused has none.
+    #: An ``Action``. A login that an earlier release paused has none.
     act: str
     next: str | None
     language: str | None

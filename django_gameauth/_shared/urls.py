@@ -59,9 +59,8 @@ def resolve_unless_catch_all(url: str) -> ResolverMatch | None:
 
 def login_url() -> str:
     """Return the site's own login page, or ours if Django's default for it leads nowhere."""
-    if settings.LOGIN_URL == global_settings.LOGIN_URL and not resolve_unless_catch_all(
-        str(settings.LOGIN_URL)
-    ):
+    is_default = settings.LOGIN_URL == global_settings.LOGIN_URL
+    if is_default and not resolve_unless_catch_all(str(settings.LOGIN_URL)):
         with suppress(NoReverseMatch):
             return reverse(route_name("login"))
     return resolve_url(settings.LOGIN_URL)

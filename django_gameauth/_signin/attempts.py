@@ -90,20 +90,20 @@ class Attempts:
             }
         strategy = self._strategy
         form = strategy.request_data(merge=False)
-        press = intents.parse_button(form, getattr(strategy.request, "user", None))
+        button = intents.parse_button(form, getattr(strategy.request, "user", None))
         if NEXT in form and len(str(strategy.session_get(NEXT))) > MAX_NEXT_LENGTH:
             strategy.session_pop(NEXT)
-        if intents.is_oversized(press):
+        if intents.is_oversized(button):
             sentence = "A hidden field of the button is too long."
             raise AuthInputError(self._backend, sentence, code="invalid_parameter", stage="begin")
         if NEXT in form:  # social-core has just checked the value and put it in the session.
             strategy.session_set(_POSTED_NEXT, strategy.session_get(NEXT))
         destination = strategy.session_get(NEXT) if NEXT in form else self._next_set_by_site()
         return Attempt(
-            intent=press["intent"],
-            user=press["user"],
-            account=press["account"],
-            allows_more=press["allows_more"],
+            intent=button["intent"],
+            user=button["user"],
+            account=button["account"],
+            allows_more=button["allows_more"],
             next=destination,
             language=languages.activate_posted_language(strategy.request, form),
         )
@@ -129,14 +129,14 @@ class Attempts:
             self._restore_next(entry.get(NEXT))
             languages.activate(self._strategy.request, entry.get("language"))
 
-    def restore_for_resumed_step(self, origin: AttemptContext) -> None:
+    def restore_for_resumed_step(self, attempt: AttemptContext) -> None:
         """Restore the action, the language and ``next``, unless a step has chosen another one."""
-        act = origin.get("act") or (Action.CONNECT if origin.get("user") else Action.SIGN_IN)
-        set_action(self._strategy.request, act)
-        languages.activate(self._strategy.request, origin.get("language"))
+        action = attempt.get("act") or (Action.CONNECT if attempt.get("user") else Action.SIGN_IN)
+        set_action(self._strategy.request, action)
+        languages.activate(self._strategy.request, attempt.get("language"))
         is_a_buttons = self._strategy.session_get(NEXT) == self._strategy.session_get(_POSTED_NEXT)
-        if is_a_buttons and "next" in origin and not self._has_restored_next:
-            self._restore_next(origin["next"])
+        if is_a_buttons and "next" in attempt and not self._has_restored_next:
+            self._restore_next(attempt["next"])
 
     @sensitive_variables()
     def complete(self, finish: Callable[[], LoginResult], user: object) -> LoginResult:

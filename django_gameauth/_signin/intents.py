@@ -44,31 +44,31 @@ def parse_button(form: Mapping[str, object], user: object) -> ButtonData:
     return {"intent": intent, "user": on_behalf_of, "account": account, "allows_more": allows_more}
 
 
-def action_for_button(press: ButtonData) -> Action:
+def action_for_button(button: ButtonData) -> Action:
     """Return what a button does. A site's own form connects if someone is signed in."""
-    intent = press.get("intent") or (CONNECT if press.get("user") else LOGIN)
+    intent = button.get("intent") or (CONNECT if button.get("user") else LOGIN)
     if intent == RECONNECT:
-        return Action.ALLOW_MORE if press.get("allows_more") else Action.RECONNECT
+        return Action.ALLOW_MORE if button.get("allows_more") else Action.RECONNECT
     return Action.SIGN_IN if intent == LOGIN else Action.CONNECT
 
 
-def is_oversized(press: ButtonData) -> bool:
-    return any(len(str(value)) > MAX_FIELD_LENGTH for value in press.values())
+def is_oversized(button: ButtonData) -> bool:
+    return any(len(str(value)) > MAX_FIELD_LENGTH for value in button.values())
 
 
 def require_matching_intent(
-    backend: Backend, press: ButtonData, user: object, uid: str, name: str
+    backend: Backend, button: ButtonData, user: object, uid: str, name: str
 ) -> None:
     """Raise unless the button that was pressed stands for linking this player to this user."""
-    intent, present = press.get("intent", LOGIN), authenticated_user_id(user)
+    intent, present = button.get("intent", LOGIN), authenticated_user_id(user)
     if not intent or (intent == LOGIN and present is None):
         return
     own = unfreed_links(backend, user) if present else []
     if intent == RECONNECT:
-        own = [link for link in own if str(link.pk) == press.get("account")]
+        own = [link for link in own if str(link.pk) == button.get("account")]
     if any(link.uid == uid for link in own):
         return
-    pressed_for_this_user = intent != LOGIN and present and present == press.get("user")
+    pressed_for_this_user = intent != LOGIN and present and present == button.get("user")
     if not pressed_for_this_user:
         sentence = "The button was not pressed for the user who is signed in."
         raise AuthSessionError(backend, sentence, code="user_mismatch", stage="callback")

@@ -85,14 +85,14 @@ def store_login(
     check = backend.stored_grant_check
     if login and not is_outdated(rows.get_record(link)):
         check.verify_stored_grant(link, login, response.tokens)
-    with locking.locked(link, send_signals=True) as held:
+    with locking.locked(link, send_signals=True) as grant:
         link.extra_data = extra_data.with_stored_grant_keys(in_hand | asked, link.extra_data)
-        if not is_outdated(held.record):
+        if not is_outdated(grant.record):
             if profile:
                 _set_profile(backend, link, profile)
             if login:
-                record = replace(held.record, sandbox=login.sandbox) if new_link else held.record
-                held.record = check.choose_record(record, login, response.tokens)
+                record = replace(grant.record, sandbox=login.sandbox) if new_link else grant.record
+                grant.record = check.choose_record(record, login, response.tokens)
     return extra_data.decode(link.extra_data)
 
 

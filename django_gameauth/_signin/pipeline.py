@@ -34,30 +34,28 @@ class PipelineRunner:
         # The site may have shortened its pipeline during a pause.
         self._run_pipeline, self._start = run_pipeline, min(start, len(steps))
         self._creation, self._looks_up_link = user_creation_range(steps), SOCIAL_USER in steps
-        stand_ins = dict(STEP_OVERRIDES)
+        overrides = dict(STEP_OVERRIDES)
         if self._creation is None or GET_USERNAME in steps[self._creation.start :]:
-            stand_ins[GET_USERNAME] = dotted_path(new_users.free_username_step)
+            overrides[GET_USERNAME] = dotted_path(new_users.free_username_step)
         if conf.move_accounts_enabled():
             from .._waiting_pages.move import (
                 social_user_or_move_step,  # Loaded only where it is on.
             )
 
-            stand_ins[SOCIAL_USER] = dotted_path(social_user_or_move_step)
-        self._steps = [stand_ins.get(step, step) for step in steps]
-        self._guard = None
+            overrides[SOCIAL_USER] = dotted_path(social_user_or_move_step)
+        self._steps = [overrides.get(step, step) for step in steps]
+        self._gate = None
         if REQUIRE_TOKEN in steps:
             from .._waiting_pages.second_factor import (
                 pause_for_second_factor,  # Loaded only where it is on.
             )
             from .second_factor_gate import SecondFactorGate
 
-            self._guard = SecondFactorGate(self._steps, pause_for_second_factor)
+            self._gate = SecondFactorGate(self._steps, pause_for_second_factor)
 
     def __call__(self, context: PipelineKwargs, uid: Callable[[], str]) -> Result:
-        creation, end = self._creation, len(self._steps) + 1  # The guard also looks at the end.
-        links.lock_link_if_in_transaction(
-            context.get("social")
-        )  # A resumed login may have its link.
+        creation, end = self._creation, len(self._steps) + 1  # The gate also looks at the end.
+        links.lock_link_if_in_transaction(context.get("social"))  # A resumed login may have one.
         if not self._looks_up_link:
             links.repair_link(context["backend"], uid())
         if creation is None:
@@ -82,8 +80,8 @@ class PipelineRunner:
         first = max(first, self._start)
         if not isinstance(context, dict):
             return context
-        if self._guard:
-            return self._guard.run_steps(first, stop, context.copy())
+        if self._gate:
+            return self._gate.run_steps(first, stop, context.copy())
         if not self._steps[first:stop]:  # social-core would start again at the first step.
             return context
         context["pipeline_index"] = first
@@ -162,5 +160,5 @@ def _warn_if_email_is_shared(user: User, context: PipelineKwargs) -> None:
     """
     if emails.other_user_has_verified_email(user, context):
         can_move = conf.move_accounts_enabled() and is_active(user)
-        ending = "address is shared, and accounts can move" if can_move else "address is shared"
-        add_result_message(context["backend"], messages.WARNING, ending)
+        result = "address is shared, and accounts can move" if can_move else "address is shared"
+        add_result_message(context["backend"], messages.WARNING, result)

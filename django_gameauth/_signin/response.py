@@ -16,7 +16,7 @@ class LoginResponse(dict[str, Any]):
     """The provider's reply, whose tokens can be looked up but are not among its items.
 
     A paused pipeline stores the items and an error report prints them, so they hold the
-    tokens only sealed. ``response["access_token"]`` still works in a site's own steps.
+    tokens only encrypted. ``response["access_token"]`` still works in a site's own steps.
     """
 
     def __init__(self, items: dict[str, Any], tokens: Tokens | None) -> None:

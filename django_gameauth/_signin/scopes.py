@@ -91,12 +91,12 @@ def _scopes_from_button(backend: GameOAuth2) -> list[str]:
     """Return the scopes that the button names, and those of the account that it reconnects."""
     strategy = get_strategy(backend)
     form, user = strategy.request_data(merge=False), getattr(strategy.request, "user", None)
-    press = intents.parse_button(form, user)
-    if press["intent"] not in (intents.CONNECT, intents.RECONNECT):
+    button = intents.parse_button(form, user)
+    if button["intent"] not in (intents.CONNECT, intents.RECONNECT):
         return []
     wanted = conf.words(form.get(SCOPE_FIELD))
     for link in unfreed_links(backend, user):
-        if str(link.pk) == press["account"]:
+        if str(link.pk) == button["account"]:
             wanted += backend.granted_scopes(rows.get_record(link))
     return wanted
 

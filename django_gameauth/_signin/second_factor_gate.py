@@ -60,8 +60,7 @@ def _reject_unverified_user_result(result: object, context: PipelineKwargs) -> N
 
     social-core signs a user in if a step returns them in place of a dict.
     """
-    if isinstance(result, user_model(context["backend"])) and needs_second_factor(
-        context | {"user": result}
-    ):
+    model = user_model(context["backend"])
+    if isinstance(result, model) and needs_second_factor(context | {"user": result}):
         sentence = 'A step returned a user who owes a code. Have it return {"user": user} instead.'
         raise misconfigured(sentence, "SOCIAL_AUTH_PIPELINE")

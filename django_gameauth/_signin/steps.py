@@ -36,7 +36,7 @@ def user_details_step(**context: Unpack[PipelineKwargs]) -> None:
     user_details(**context)
 
 
-# Each of ours calls the step that it stands in for. A paused pipeline stores the step's index.
+# Each of ours calls the step that it overrides. A paused pipeline stores the step's index.
 _OVERRIDES: dict[str, Callable[..., object]] = {
     AUTH_ALLOWED: group_settings.auth_allowed_step,
     SOCIAL_USER: links.social_user_step,

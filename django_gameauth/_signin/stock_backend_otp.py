@@ -48,9 +48,8 @@ def require_token(context: PipelineKwargs) -> object:
         return _handle_code_page_request(
             backend, SecondFactorPage.pause_for_user(position, context, since=since).login.state
         )
-    if is_waiting_page_submission(
-        backend
-    ):  # It comes too late, and a later pause would store the code.
+    if is_waiting_page_submission(backend):
+        # It comes too late, and a later pause would store the code.
         raise expired_error(backend)
     steps = list(backend.strategy.get_pipeline(backend))
     if steps[position] != REQUIRE_TOKEN:  # A step of the site's has called ours.
@@ -65,12 +64,12 @@ def _run_remaining_steps(steps: list[str], position: int, context: PipelineKwarg
     Anything but a dict ends social-core's own run, so that no step runs twice.
     """
     backend, began = context["backend"], timezone.now()
-    guard = SecondFactorGate(
+    gate = SecondFactorGate(
         steps, lambda step, found: _pause_for_code(position, found | {"gameauth_next_step": step})
     )
     # The site may have shortened its pipeline during a pause.
     first = min(context.pop("gameauth_next_step", position + 1), len(steps))
-    result = guard.run_steps(first, len(steps) + 1, context)
+    result = gate.run_steps(first, len(steps) + 1, context)
     if isinstance(result, dict):
         # With no steps left, social-core only makes the user ready for their session.
         return _deny_if_none(backend.pipeline([], **result))

@@ -21,8 +21,8 @@ from .steps import REQUIRE_TOKEN
 
 # Set if one of our buttons connects this provider. A site's own form may have a message of its own.
 _CONNECTING = "gameauth_connecting_{}"
-# For a backend without our mixin, the language and the act of its newest attempt.
-_LANGUAGE, _ACT = "gameauth_language_{}", "gameauth_act_{}"
+# For a backend without our mixin, the language and the action of its newest attempt.
+_LANGUAGE, _ACTION = "gameauth_language_{}", "gameauth_act_{}"
 
 
 def before_begin(request: HttpRequest, provider: str, *, is_stock: bool) -> HttpResponse | None:
@@ -33,15 +33,15 @@ def before_begin(request: HttpRequest, provider: str, *, is_stock: bool) -> Http
     if request.method != "POST":
         return None
     language = languages.activate_posted_language(request, request.POST)
-    press = intents.parse_button(request.POST, request.user)
-    set_action(request, act := intents.action_for_button(press))
-    if act == Action.SIGN_IN and request.user.is_authenticated:
+    button = intents.parse_button(request.POST, request.user)
+    set_action(request, action := intents.action_for_button(button))
+    if action == Action.SIGN_IN and request.user.is_authenticated:
         # Whoever pressed "Sign in" may not be the person who left this session open.
-        if refusal := reject_csrf_failure(request):
-            return refusal
+        if forbidden := reject_csrf_failure(request):
+            return forbidden
         auth.logout(request)
-    connecting = press["intent"] and act != Action.SIGN_IN
-    if connecting and not _was_pressed_for_current_user(request, press):
+    connecting = button["intent"] and action != Action.SIGN_IN
+    if connecting and not _was_pressed_for_current_user(request, button):
         add_result_message(_load_backend(request, provider), messages.ERROR, "user_mismatch")
         return redirect(_accounts_page_url(request) or login_url())
     if connecting:
@@ -50,12 +50,12 @@ def before_begin(request: HttpRequest, provider: str, *, is_stock: bool) -> Http
         request.session.pop(_CONNECTING.format(provider), None)
     if is_stock:
         request.session[_LANGUAGE.format(provider)] = language
-        request.session[_ACT.format(provider)] = act.value
+        request.session[_ACTION.format(provider)] = action.value
     return None
 
 
-def _was_pressed_for_current_user(request: HttpRequest, press: intents.ButtonData) -> bool:
-    return request.user.is_authenticated and press["user"] == authenticated_user_id(request.user)
+def _was_pressed_for_current_user(request: HttpRequest, button: intents.ButtonData) -> bool:
+    return request.user.is_authenticated and button["user"] == authenticated_user_id(request.user)
 
 
 def _accounts_page_url(request: HttpRequest) -> str | None:
@@ -67,10 +67,10 @@ def before_complete(request: HttpRequest, provider: str, *, is_stock: bool) -> H
     is_move = request.GET.get(PAGE_PARAMETER) == "move"
     if is_move or _CONNECTING.format(provider) in request.session:
         success_messages.snapshot_links(_load_backend(request, provider))
-    if refusal := reject_prefetch(request):
-        return refusal
+    if forbidden := reject_prefetch(request):
+        return forbidden
     if is_stock:
-        set_action(request, request.session.get(_ACT.format(provider), Action.UNKNOWN))
+        set_action(request, request.session.get(_ACTION.format(provider), Action.UNKNOWN))
         languages.activate(request, request.session.get(_LANGUAGE.format(provider)))
         _rewind_partials_if_second_factor_used(_load_backend(request, provider))
     is_for_a_page = PAGE_PARAMETER in request.GET

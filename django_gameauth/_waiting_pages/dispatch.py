@@ -91,8 +91,8 @@ def dispatch_to_page(
         set_action(request, Action.UNKNOWN)
         add_result_message(backend, messages.WARNING, "response_expired")
         return None
-    if refusal := reject_csrf_failure(request):
-        return refusal
+    if forbidden := reject_csrf_failure(request):
+        return forbidden
     arguments = page.login.arguments
     if introduce and "gameauth_player" not in arguments:  # An earlier release paused it.
         arguments["gameauth_player"] = introduce(arguments["response"])

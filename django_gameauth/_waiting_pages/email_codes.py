@@ -85,9 +85,8 @@ class EmailVerification:
         hour, page = now - now % HOUR, self._page
         self._nonces.objects.filter(server_url=_SCOPE, timestamp__lt=hour - HOUR).delete()
         own = self._take_rate_limit_slot(MAILS_PER_PLAYER, hour, _hmac(page.backend.name, page.uid))
-        theirs = own and self._take_rate_limit_slot(
-            MAILS_PER_ADDRESS, hour, _hmac(_without_dots_and_tag(address))
-        )
+        mailbox = _hmac(_without_dots_and_tag(address))
+        theirs = own and self._take_rate_limit_slot(MAILS_PER_ADDRESS, hour, mailbox)
         if not (own and theirs):
             raise ValidationError(_("Too many codes were asked for. Please try again in an hour."))
         return [own, theirs]

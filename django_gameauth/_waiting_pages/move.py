@@ -62,9 +62,8 @@ def social_user_or_move_step(**context: Unpack[PipelineKwargs]) -> object:
         return links.social_user_step(**context)
     except AuthAssociationError as error:
         backend, began_by = context["backend"], context.get("gameauth_attempt", {}).get("user")
-        if error.code != "identity_in_use" or began_by != authenticated_user_id(
-            context.get("user")
-        ):
+        user_id = authenticated_user_id(context.get("user"))
+        if error.code != "identity_in_use" or began_by != user_id:
             raise
         link = get_link(backend, context["uid"])
         if link is None or not _may_move(backend, link):
@@ -118,8 +117,8 @@ class MovePage(WaitingPage):
                     add_result_message(self.backend, messages.WARNING, "asked again")
                     return HttpResponseRedirect(self._url_with_promise(False))
                 self._move_link(link, user)
-            origin = self.login.arguments["gameauth_attempt"] | {"act": Action.MOVE.value}
-            outcome = self.login.resume(user=user, gameauth_attempt=origin)
+            attempt = self.login.arguments["gameauth_attempt"] | {"act": Action.MOVE.value}
+            outcome = self.login.resume(user=user, gameauth_attempt=attempt)
             if outcome != user and not partials_since(began, self.backend, self.uid):
                 transaction.set_rollback(True, database)
         return outcome

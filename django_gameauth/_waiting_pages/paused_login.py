@@ -126,8 +126,8 @@ class PausedLogin:
         abandoned = rows.filter(timestamp__lt=long_ago, data__has_key=_NOTES)
         rows.filter(pk__in=list(abandoned.values_list("pk", flat=True)[:500])).delete()
         partial_model(backend).store(row)
-        origin = context.get("gameauth_attempt", {})
-        state = origin.get("state") or strategy.random_string(32)
+        attempt = context.get("gameauth_attempt", {})
+        state = attempt.get("state") or strategy.random_string(32)
         for key in session_keys_with_prefix(backend, _PREFIX)[:-_KEPT_PER_SESSION]:
             strategy.session_pop(key)
         earlier = get_session_entry(backend, state) or {}  # This login may have had another page.
@@ -136,7 +136,7 @@ class PausedLogin:
             "token": row.token,
             "uid": context.get("uid"),
             NEXT: strategy.session_get(NEXT),
-            "language": origin.get("language"),
+            "language": attempt.get("language"),
         }
         strategy.session_set(_session_key(backend, state), entry)
         return cls(backend, state, row)

@@ -21,10 +21,8 @@ def needs_second_factor(context: PipelineKwargs) -> bool:
 
     If they have given one, it sets ``user.otp_device``, so that the session counts as verified.
     """
-    user = context.get("user")
-    if user is None or authenticated_user_id(
-        getattr(context["strategy"].request, "user", None)
-    ) == str(user.pk):
+    user, signed_in = context.get("user"), getattr(context["strategy"].request, "user", None)
+    if user is None or authenticated_user_id(signed_in) == str(user.pk):
         return False
     # An earlier release stored the user alone if they had no device.
     answered_by, *used = context.get("gameauth_second_factor", [""])

@@ -99,9 +99,8 @@ class SecondFactorForm(OTPTokenForm):  # type: ignore[misc]
         """Settle on one spelling before the code is verified, so that it costs only one try."""
         typed: str = self.cleaned_data["otp_token"][:255]
         if device_kind(self._selected_device) != DeviceKind.BACKUP_CODES:
-            return (
-                normalize_code(typed) if normalize_code(typed).isdecimal() else typed
-            )  # "123 456"
+            code = normalize_code(typed)  # As for "123 456".
+            return code if code.isdecimal() else typed
         codes: list[str] = list(self._selected_device.token_set.values_list("token", flat=True))
         alike = [
             code
@@ -126,22 +125,20 @@ class SecondFactorForm(OTPTokenForm):  # type: ignore[misc]
             if error.code == "not_interactive" and self._selected_device.is_interactive():
                 raise self._sent_or_throttled_error() from None
             # Any other device's challenge may be something that the player has to answer.
-            if error.code == "challenge_message" and isinstance(
-                self._selected_device, SideChannelDevice
-            ):
+            sends_codes = isinstance(self._selected_device, SideChannelDevice)
+            if error.code == "challenge_message" and sends_codes:
                 raise ValidationError(_ON_ITS_WAY, "challenge_message") from None
             raise
 
     def _require_can_send_code(self) -> None:
-        if device_kind(self._selected_device) == DeviceKind.EMAIL and not device_email(
-            self._selected_device
-        ):
+        device = self._selected_device
+        if device_kind(device) == DeviceKind.EMAIL and not device_email(device):
             words = gettext(
                 "Your account here has no email address, so we cannot mail you a code. Please "
                 "contact the site's staff."
             )
             raise ValidationError(words, "no_address")
-        is_allowed, reason = self._selected_device.generate_is_allowed()
+        is_allowed, reason = device.generate_is_allowed()
         if not is_allowed:
             # The wait also follows a mail that has failed, so we do not say that one was sent.
             words = gettext("You cannot ask for another code yet.")

@@ -117,9 +117,8 @@ class SignupPage(WaitingPage):
     def _build_form(self, data: QueryDict | None) -> SignupForm:
         model, given = user_model(self.backend), self.login.arguments
         verified, details = emails.get_verified_email(given), given["details"]
-        usable = emails.normalize_for_model(model, verified) and not emails.is_taken(
-            model, verified
-        )
+        fits = emails.normalize_for_model(model, verified)
+        usable = fits and not emails.is_taken(model, verified)
         suggested = given.get("email") or details.get("email") or details.get("unverified_email")
         return (configured_form() or SignupForm)(
             data,
@@ -218,9 +217,8 @@ class SignupPage(WaitingPage):
         if not form.is_valid():
             return self._show_form(form)
         address = form._signup_data()["email"]
-        proved = address == emails.get_verified_email(
-            self.login.arguments
-        ) or self._verification.is_verified(address)
+        by_provider = address == emails.get_verified_email(self.login.arguments)
+        proved = by_provider or self._verification.is_verified(address)
         try:
             if address and conf.verify_email_enabled() and not proved:
                 self._verification.send_code(address)

@@ -55,8 +55,8 @@ class ServerMemberships:
     def fetch_groups(self, named: list[str]) -> list[str]:
         """Return the player's groups in the named servers only. The route is tightly limited."""
         servers = dict.fromkeys(group.split(":")[1] for group in named if ":" in group)
-        sound = (server for server in servers if re.fullmatch("[0-9]{1,20}", server))
-        return [group for server in sound for group in self._fetch_groups_in_server(server)]
+        valid = (server for server in servers if re.fullmatch("[0-9]{1,20}", server))
+        return [group for server in valid for group in self._fetch_groups_in_server(server)]
 
     @sensitive_variables()
     def _fetch_groups_in_server(self, server: str) -> list[str]:

@@ -48,7 +48,7 @@ _INACTIVE_USER_SETTINGS = ("INACTIVE_USER_URL", "INACTIVE_USER_LOGIN", "ALLOW_IN
 class GameLoginMixin(BaseAuth[HttpResponse]):
     """Put it before one of social-core's OAuth 2 or OpenID Connect backends.
 
-    The backend gets separate acts for signing in and connecting, the sign-up form, the rules for
+    The backend gets separate buttons for signing in and connecting, the sign-up form, the rules for
     usernames, groups, signals and a ``GameAccount``. Its tokens stay where social-core puts them.
     """
 
@@ -62,7 +62,7 @@ class GameLoginMixin(BaseAuth[HttpResponse]):
     MESSAGES: ClassVar[Mapping[str, _StrOrPromise]] = {}
     #: Whether the id is a name that can change, and that a stored token follows.
     ID_CAN_CHANGE: ClassVar[bool] = False
-    #: The dotted path of the sandbox's stand-in. Without one, the provider stays real.
+    #: The dotted path of the sandbox's imitation. Without one, the provider stays real.
     IMITATION: ClassVar[str] = ""
 
     # The fact in the profile by which a lookup finds a UUID that is not the uid.
@@ -180,8 +180,8 @@ class GameLoginMixin(BaseAuth[HttpResponse]):
     @sensitive_variables()
     def auth_complete(self, *args: object, **kwargs: object) -> Any:
         """Handle the provider's callback, or a request for one of our waiting pages."""
-        if refusal := reject_prefetch(get_strategy(self).request):
-            return refusal
+        if forbidden := reject_prefetch(get_strategy(self).request):
+            return forbidden
         if (state := dispatch.waiting_login_state(self)) is not None:
             self._attempts.restore_for_waiting_page(state)
             return dispatch.dispatch_to_page(self, state, self._read_identity)
@@ -202,7 +202,7 @@ class GameLoginMixin(BaseAuth[HttpResponse]):
         response, attempt = kwargs["response"], self._attempts.current
         uid, player = self._uid_from_response(response), self._read_identity(response)
         self._resolve_renames(uid)
-        origin = AttemptContext(
+        attempt_context = AttemptContext(
             state=attempt.get("state"),
             user=attempt.get("user"),
             act=intents.action_for_button(attempt).value,
@@ -210,7 +210,7 @@ class GameLoginMixin(BaseAuth[HttpResponse]):
             language=attempt.get("language"),
             sandbox=conf.uses_sandbox(self),
         )
-        kwargs |= {"gameauth_attempt": origin, "gameauth_player": player}
+        kwargs |= {"gameauth_attempt": attempt_context, "gameauth_player": player}
         keep, outcome = partial(self._save_after_unfinished_login, uid, response), None
         rollback.repeat_if_rolled_back(keep, router.db_for_write(link_model(self)))
         try:
@@ -234,8 +234,8 @@ class GameLoginMixin(BaseAuth[HttpResponse]):
             if link := link_storage.get_unambiguous_link(self, uid):
                 self._save_tokens_of_unfinished_login(link, response)
                 uses_groups = with_groups and group_settings.active_groups_map(self)
-                if uses_groups and (told := self.get_user_groups(response)) is not None:
-                    group_records.remove_lost_groups(self, link, told)
+                if uses_groups and (reported := self.get_user_groups(response)) is not None:
+                    group_records.remove_lost_groups(self, link, reported)
         except (DatabaseError, SocialAuthBaseException) as error:  # Do not hide the login's error.
             logger.info("%s: nothing was kept of a failed login: %s", self.name, describe(error))
 
@@ -255,9 +255,8 @@ class GameLoginMixin(BaseAuth[HttpResponse]):
             return disconnect.run_disconnect_pipeline(
                 run_steps, list(pipeline), pipeline_index, *args, **kwargs
             )
-        context = cast(
-            PipelineKwargs, super().run_pipeline([], **kwargs)
-        )  # It fills in the defaults.
+        # With no steps, it only fills in the defaults.
+        context = cast(PipelineKwargs, super().run_pipeline([], **kwargs))
         if self._began_in_sandbox(context) not in (None, conf.uses_sandbox(self)):
             sentence = "The sandbox was turned on or off while this login was paused."
             raise AuthSessionError(self, sentence, stage="pipeline")

@@ -207,7 +207,7 @@ class GameOAuth2(GameBackend, BaseOAuth2[HttpResponse]):
         return self.request_tokens(self.refresh_token_params(token, *args, **kwargs), "refresh")
 
     def revoke_token(self, token: str | None, uid: str) -> bool:
-        """Revoke the stored tokens, sealed or not. A failure is logged and blocks nothing."""
+        """Revoke the stored tokens. A failure is logged and blocks nothing."""
         link = get_link(self, uid)
         return link is not None and revoke_requests.revoke_tokens(self, link)
 

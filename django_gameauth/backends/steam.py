@@ -88,8 +88,8 @@ class SteamOpenId(GameOpenId):
             error.detail = f"Steam refused the call. Check {self.setting_name('API_KEY')}."
             raise
         players = self.expect(self.expect(reply, dict).get("response"), dict).get("players")
-        sound = (player for player in self.expect(players, list) if isinstance(player, dict))
-        return {player["steamid"]: player for player in sound if player.get("steamid") in uids}
+        valid = (player for player in self.expect(players, list) if isinstance(player, dict))
+        return {player["steamid"]: player for player in valid if player.get("steamid") in uids}
 
     def get_user_id(self, details: object, response: dict[str, Any]) -> str:
         return str(response["steamid"])

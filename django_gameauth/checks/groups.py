@@ -84,7 +84,7 @@ def _check_group_names(backend: GameLoginMixin, name: str) -> Iterator[CheckMess
             )
         return
     patterns = group_patterns(backend)
-    sound = " or ".join(f"{kind}:({pattern})" for kind, pattern in patterns.items())
+    valid = " or ".join(f"{kind}:({pattern})" for kind, pattern in patterns.items())
     for group in groups_in_setting(backend, name):
         kind, _, rest = group.partition(":")
         # A setting for all providers may well name another one's groups.
@@ -92,7 +92,7 @@ def _check_group_names(backend: GameLoginMixin, name: str) -> Iterator[CheckMess
         if ours and not (kind in patterns and re.fullmatch(patterns[kind], rest)):
             yield Warning(
                 f"{setting} has the unknown group {group!r}.",
-                hint=f"{backend.title}'s groups match {sound}.",
+                hint=f"{backend.title}'s groups match {valid}.",
                 id="gameauth.W019",
             )
 

@@ -27,7 +27,7 @@ class AccountCheck:
     """One run at one provider."""
 
     backend: GameOAuth2
-    asking: CircuitBreaker
+    breaker: CircuitBreaker
     with_groups: bool
     with_profiles: bool
     #: Only a provider whose ids can change has one. It sees each account first.
@@ -65,10 +65,10 @@ class AccountCheck:
         data = self._call_provider(account, partial(_fetch_data_with_groups, backend, account))
         if data is None:
             return "without the scope for groups"
-        told = backend.get_user_groups(data)
+        reported = backend.get_user_groups(data)
         if backend.get_user_id({}, data) == account.uid:
-            if told is not None:
-                group_records.remove_lost_groups(backend, account, told, needs_tokens=True)
+            if reported is not None:
+                group_records.remove_lost_groups(backend, account, reported, needs_tokens=True)
             renew_profile(backend, account, data)
         return "checked"
 
@@ -85,7 +85,7 @@ class AccountCheck:
         self, account: GameAccount, call: Callable[[str], Any], *, for_profile: bool = False
     ) -> Any:
         client = client_for(self.backend, AccountGrant(account, lambda: self.backend), account.uid)
-        with self.asking.account_request(self.backend, for_profile=for_profile):
+        with self.breaker.account_request(self.backend, for_profile=for_profile):
             return client.with_token(call)
 
 

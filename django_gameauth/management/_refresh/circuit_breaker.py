@@ -22,12 +22,12 @@ class CircuitBreaker:
         #: What the run has stopped asking for, with its provider.
         self.stopped: dict[str, str] = {}
         # Where ids can change, every link is asked about. That need not hold up other providers.
-        self._pace, self._pace_for_names = Throttle(rate), Throttle(rate)
+        self._throttle, self._throttle_for_names = Throttle(rate), Throttle(rate)
 
     def name_request(self, backend: GameBackend) -> AbstractContextManager[None]:
         """Return the context in which a name is looked up. It waits for its turn."""
         interrupts.raise_if_interrupted()  # A run can end with thousands of these.
-        return self._pace_for_names.request(backend)
+        return self._throttle_for_names.request(backend)
 
     @contextmanager
     def account_request(self, backend: GameBackend, *, for_profile: bool = False) -> Iterator[None]:
@@ -36,11 +36,11 @@ class CircuitBreaker:
         subject = f"{backend.name}'s profiles" if for_profile else backend.name
         if 0 < self._max_refusals <= max(self._refusals[backend.name], self._refusals[subject]):
             raise Skipped
-        pace = self._pace_for_names if backend.ID_CAN_CHANGE else self._pace
-        interrupts.sleep(pace.seconds_to_wait())
+        throttle = self._throttle_for_names if backend.ID_CAN_CHANGE else self._throttle
+        interrupts.sleep(throttle.seconds_to_wait())
         try:
             # The command reports a refusal itself. A warning on stderr would make cron send mail.
-            with pace.request(backend), suppress_refusal_logs():
+            with throttle.request(backend), suppress_refusal_logs():
                 yield
         except (AuthCredentialError, AuthConfigurationError) as error:
             # Count only refusals that came from the provider.

@@ -24,8 +24,8 @@ def renew_profile(backend: GameBackend, account: GameAccount, data: dict[str, An
 class PublicProfiles:
     """Asks a provider that needs no token. Give it the accounts in the order of their keys."""
 
-    def __init__(self, backend: GameBackend, asking: CircuitBreaker) -> None:
-        self._backend, self._asking = backend, asking
+    def __init__(self, backend: GameBackend, breaker: CircuitBreaker) -> None:
+        self._backend, self._breaker = backend, breaker
         self._asked_for: list[str] = []
         self._found: dict[str, dict[str, Any]] | None = None  # None: that call failed.
 
@@ -54,5 +54,5 @@ class PublicProfiles:
         uids = (account.uid for account in later if matches_sandbox_mode(backend, account))
         self._asked_for = [first.uid, *islice(uids, backend.PROFILES_PER_CALL - 1)]
         self._found = None
-        with self._asking.account_request(backend):
+        with self._breaker.account_request(backend):
             self._found = backend.public_data_of(self._asked_for)

@@ -114,8 +114,8 @@ def _clear_refusal(account: GameAccount) -> None:
 
     Only the daily run may end many grants, since it stops if the provider refuses everyone.
     """
-    with suppress(AuthCredentialError), locking.locked(account) as held:
-        held.record = held.record.with_refusal("")
+    with suppress(AuthCredentialError), locking.locked(account) as grant:
+        grant.record = grant.record.with_refusal("")
 
 
 def _no_token_error(backend: GameOAuth2, reason: str) -> CommandError:

@@ -60,10 +60,10 @@ class Command(WalkingCommand):
         everyone = primary_queryset(apps.get_model("socialaccount", "SocialAccount"))  # type: ignore[misc]
         is_ours = with_provider(*self.importer.backends)
         accounts = everyone.filter(is_ours)
-        find_refusal = partial(self._second_factor_error, accounts)
-        refusal = None if options["force"] else db_retry.run_with_reconnect(find_refusal)
-        if refusal and not options["dry_run"]:
-            raise refusal
+        find_blocker = partial(self._second_factor_error, accounts)
+        blocker = None if options["force"] else db_retry.run_with_reconnect(find_blocker)
+        if blocker and not options["dry_run"]:
+            raise blocker
         counts = Counter({self.importer.done: 0, "already linked": 0, "failed": 0})
         # Counted here, because MySQL would count "Discord" and "discord " as one.
         others = Counter(
@@ -73,8 +73,8 @@ class Command(WalkingCommand):
             counts[f"of {one_line(provider)} left alone"] += others[provider]
         outcomes = self._import_all(in_batches(accounts.select_related("user")))
         self.count_outcomes(accounts, outcomes, counts, options["verbosity"])
-        if refusal:
-            raise refusal
+        if blocker:
+            raise blocker
 
     def _second_factor_error(self, accounts: QuerySet[Any]) -> CommandError | None:
         users = _users_with_a_second_factor(accounts)
