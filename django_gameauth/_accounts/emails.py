@@ -109,7 +109,12 @@ def associate_by_email_step(**context: Unpack[PipelineKwargs]) -> object:
 
 
 def _was_added_by_site_step(address: str, context: PipelineKwargs) -> bool:
-    """Return whether a step of the site supplied the address, and not the provider."""
+    """Return whether a step of the site supplied the address, and not the provider.
+
+    A copy of the provider's address is recognised despite changes to its case, dots or ``+tag``,
+    but not after a bigger change. If a backend with only the mixin has put an unverified address in
+    ``details``, no address counts as the site's.
+    """
     player = context["gameauth_player"]
     at_first = context["backend"].get_user_details(context["response"]).get("email")
     if at_first and not player["verified_email"]:  # A step may only have tidied that address.

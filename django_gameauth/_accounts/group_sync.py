@@ -47,7 +47,10 @@ class _AccountGroups:
 
 
 def sync_groups_step(**context: Unpack[PipelineKwargs]) -> dict[str, bool] | None:
-    """Run ``sync_groups`` for all of the user's accounts at this provider together."""
+    """Run ``sync_groups`` for all of the user's accounts at this provider together.
+
+    So a step that empties ``groups`` does not affect what the other accounts give.
+    """
     backend, user, link = context["backend"], context.get("user"), context.get("social")
     groups, mapping = context.get("groups"), active_groups_map(backend)
     if not mapping or user is None or groups is None:

@@ -2,6 +2,9 @@
 
 Links that do not exist yet have nothing to lock, and ``bulk_create_links()`` inserts many with the
 same code. CONTRIBUTING.rst has the order in which locks are taken.
+
+If a whole machine vanishes, its lock lasts until the database notices. On PostgreSQL,
+``idle_in_transaction_session_timeout`` limits that.
 """
 
 from __future__ import annotations

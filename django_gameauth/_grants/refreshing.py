@@ -1,4 +1,8 @@
-"""Keeps a player's tokens valid, with one refresh however many workers ask."""
+"""Keeps a player's tokens valid, with one refresh however many workers ask.
+
+Outside a request, nothing repeats a write that the caller rolls back. The mark of a refusal is then
+lost, and new tokens wait in the cache until the old ones expire or are refused.
+"""
 
 from __future__ import annotations
 

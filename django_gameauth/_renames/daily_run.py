@@ -80,6 +80,8 @@ class NameWatch:
 
         A missing name is marked once another name is found, since at a wrong address all are
         missing.
+
+        That cannot protect a site with fewer than ``max_missing`` links.
         """
         missing: list[str] = []
         last_found = next(self._current_names(reversed(self._confirmed)), None)

@@ -1,4 +1,8 @@
-"""Defers Ctrl-C and SIGTERM until a command reaches a point where stopping loses nothing."""
+"""Defers Ctrl-C and SIGTERM until a command reaches a point where stopping loses nothing.
+
+A command outside the main thread gets no signals, so its scheduler has to wait for it. Without a
+terminal, ``uv run`` repeats SIGINT so late that it counts as a second signal.
+"""
 
 import os
 import signal

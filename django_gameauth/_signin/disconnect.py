@@ -21,6 +21,8 @@ def run_disconnect_pipeline(
     """Run the steps, and check under the user's lock that they keep a way to sign in.
 
     The links are deleted in the transaction of that check.
+
+    Without a step named ``disconnect`` there is no such check, and a stock backend has none either.
     """
     replaced, names = [STEP_OVERRIDES.get(step, step) for step in steps], step_names(steps)
     if ALLOWED_TO_DISCONNECT not in steps or "disconnect" not in names[start:]:

@@ -2,6 +2,9 @@
 
 That step runs the rest of the pipeline itself, so that it sees each user whom a later step finds. A
 login that a later step pauses is rewound to ``require_token``, which goes on from there.
+
+With social-django's middleware in place of ours, reloading a step's page that comes right after the
+code ends the login.
 """
 
 from __future__ import annotations

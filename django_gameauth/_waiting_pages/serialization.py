@@ -1,4 +1,8 @@
-"""Encodes the pipeline arguments that JSON cannot hold, so that a waiting page keeps them."""
+"""Encodes the pipeline arguments that JSON cannot hold, so that a waiting page keeps them.
+
+A datetime keeps its offset, but not its zone's name. A named tuple or a ``TextChoices`` member
+comes back as its plain type.
+"""
 
 import json
 from collections.abc import Callable, Iterable, Mapping, Sequence

@@ -1,4 +1,5 @@
 // Our forms work without this script. It smooths over double clicks, old pages and going Back.
+// Without it, a double click on a waiting page can cost the player a new login.
 if (!window.gameauthSubmitsOnce) {
   window.gameauthSubmitsOnce = true;  // Each of our tags may have loaded this file.
   const PATIENCE_MS = 15000;  // If the page is still here by then, the player may try again.
@@ -22,6 +23,7 @@ if (!window.gameauthSubmitsOnce) {
 
   // Django changes the CSRF token at each login, so signing in or out on an older page needs the
   // current one. Forms that change a user's accounts do not name the cookie, and stay refused.
+  // Under CSRF_COOKIE_HTTPONLY or CSRF_USE_SESSIONS, no form names it.
   document.addEventListener("submit", ({ target: form }) => {
     const name = form.querySelector("[data-gameauth-csrf-cookie]")?.dataset.gameauthCsrfCookie;
     // Of several cookies with one name, Django reads the last.
