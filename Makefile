@@ -29,7 +29,7 @@ lint: .venv/has-test .venv/has-dev
 	$(BIN)/mypy --strict tests/typing/site_code.py
 	$(BIN)/basedpyright
 
-docs: .venv/has-dev
+docs: .venv/has-docs
 	$(BIN)/sphinx-build -q -W --keep-going docs build/docs
 
 bench: .venv/has-test .venv/has-bench
