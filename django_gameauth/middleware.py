@@ -17,7 +17,7 @@ from social_django.views import NAMESPACE
 from . import providers
 from ._shared import languages, rollback, urls
 from ._shared.actions import Action, get_action
-from ._shared.errors import log_error, without_detail
+from ._shared.errors import copy_without_detail, log_error
 from ._shared.messages import TAG, for_error
 from ._signin import last_used, success_messages, view_hooks
 from .backends._provider import GameBackend
@@ -125,4 +125,4 @@ def _process_response(request: HttpRequest, response: HttpResponse) -> None:
 
 def _log_auth_error(provider: str, error: SocialAuthBaseException) -> None:
     ours = issubclass(providers.social_backends().get(provider, object), GameBackend)
-    log_error(provider, error if ours else without_detail(error))
+    log_error(provider, error if ours else copy_without_detail(error))

@@ -37,7 +37,7 @@ class _Style(NamedTuple):
         return " ".join(f"gameauth-{name}" for name in names if name)
 
 
-def _parse(name: str) -> Iterator[tuple[_Style, str]]:
+def _split_into_styled_text(name: str) -> Iterator[tuple[_Style, str]]:
     style, saved = _Style(), [_Style()]
     for piece in _PIECE.finditer(name):
         letter = (piece["letter"] or "").lower()
@@ -64,7 +64,7 @@ def strip_codes(name: str) -> str:
 
     Strip a name once only: ``$$`` becomes a dollar, which a second pass would take for a code.
     """
-    return "".join(text for _style, text in _parse(name))
+    return "".join(text for _style, text in _split_into_styled_text(name))
 
 
 def nickname_html(name: str) -> SafeString:
@@ -74,7 +74,7 @@ def nickname_html(name: str) -> SafeString:
     """
     runs = [
         (style, "".join(text for _style, text in pieces))
-        for style, pieces in groupby(_parse(name), key=lambda piece: piece[0])
+        for style, pieces in groupby(_split_into_styled_text(name), key=lambda piece: piece[0])
     ]
     spans = (
         (format_html('<span class="{}">{}</span>', style.classes, text) if style.classes else text,)

@@ -18,7 +18,7 @@ from django.urls import reverse
 from social_django.views import NAMESPACE
 
 from . import providers
-from ._accounts.links import display_name, unfreed_links
+from ._accounts.links import display_name, user_links_except_freed
 from ._grants.locking import locked
 from ._openplanet import bearer, validation
 from ._shared import conf
@@ -159,7 +159,7 @@ class Sandbox:
                     f"answered {_status_and_location(response)}."
                 )
         uid = player and self.imitation(provider).uid(self._as_player(provider, player))
-        own = [link for link in unfreed_links(backend, user) if uid in (None, link.uid)]
+        own = [link for link in user_links_except_freed(backend, user) if uid in (None, link.uid)]
         if link := scopes.link_with_scopes(backend, own, wanted):
             return GameAccount.from_link(link)
         reason = "the stored grant lacks them" if button else "there is no button"
@@ -191,7 +191,7 @@ class Sandbox:
         """
         self.imitation(account.provider).expire(account.uid)
         with locked(account) as grant:
-            if grant.record.pair:
+            if grant.record.token_pair:
                 lifetime = grant.record.lifetime or 1
                 issued_at = int(time.time()) - lifetime
                 grant.record = replace(grant.record, lifetime=lifetime, issued_at=issued_at)
@@ -245,8 +245,11 @@ class Sandbox:
             imitation.fault = None
 
     def imitation(self, provider: str) -> Imitation:
-        source: Any = validation if provider == "openplanet" else providers.load(provider)
-        imitation: Imitation | None = source.imitation()
+        imitation: Imitation | None
+        if provider == "openplanet":
+            imitation = validation.get_imitation_if_sandbox()
+        else:
+            imitation = providers.load(provider).imitation()
         if imitation is None:
             raise misconfigured(f"The sandbox is not entered, or {provider!r} has no IMITATION.")
         return imitation

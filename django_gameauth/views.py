@@ -83,7 +83,9 @@ def _front_page_url(request: HttpRequest) -> str:
 def session(request: HttpRequest) -> JsonResponse:
     user: Any = request.user
     backends = providers.social_backends()
-    links = rows.select_grants(user.social_auth.order_by("pk")) if user.is_authenticated else []
+    links = (
+        rows.select_related_grants(user.social_auth.order_by("pk")) if user.is_authenticated else []
+    )
     more = {"messages": pop_auth_messages(request)} if request.GET.get("messages") == "1" else {}
     return JsonResponse(
         {

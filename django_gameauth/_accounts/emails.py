@@ -84,7 +84,7 @@ def _requires_email_validation(backend: Backend) -> bool:
     return bool(backend.REQUIRES_EMAIL_VALIDATION or backend.setting("FORCE_EMAIL_VALIDATION"))
 
 
-def mail_validation_step(**context: Unpack[PipelineKwargs]) -> object:
+def run_mail_validation(**context: Unpack[PipelineKwargs]) -> object:
     """Run ``mail_validation`` with the unverified address, so that it can mail a code there."""
     backend, details = context["backend"], context["details"]
     mails = _requires_email_validation(backend) and (
@@ -96,7 +96,7 @@ def mail_validation_step(**context: Unpack[PipelineKwargs]) -> object:
     return result or ({"gameauth_proved_email": details["email"]} if mails else None)
 
 
-def associate_by_email_step(**context: Unpack[PipelineKwargs]) -> object:
+def run_associate_by_email(**context: Unpack[PipelineKwargs]) -> object:
     """Run ``associate_by_email``, but only for a verified address or one that a step supplied."""
     given = context["details"].get("email")
     if given == context["gameauth_player"]["verified_email"]:

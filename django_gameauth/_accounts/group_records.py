@@ -26,7 +26,7 @@ from .group_settings import (
 from .links import is_sandbox_link_in_production
 
 
-def groups_added_by_site_steps(backend: Backend, groups: Iterable[str]) -> list[str]:
+def filter_site_defined_groups(backend: Backend, groups: Iterable[str]) -> list[str]:
     """Return the groups that are of no kind of the provider's, and so came from a step."""
     kinds = group_patterns(backend)
     return [group for group in groups if kinds and group.partition(":")[0] not in kinds]
@@ -63,7 +63,7 @@ def other_links_of_user(backend: Backend, user: User, link: Link | None) -> list
 
     They are not locked themselves, so never write them.
     """
-    own = rows.select_grants(provider_links(backend)).filter(user=user)
+    own = rows.select_related_grants(provider_links(backend)).filter(user=user)
     return list(own.exclude(pk=link.pk) if link else own)
 
 
@@ -76,9 +76,9 @@ def remove_lost_groups(
     """
 
     def staying_in(record: Record) -> list[str] | None:
-        if needs_tokens and not record.pair:
+        if needs_tokens and not record.token_pair:
             return None
-        return [*groups, *groups_added_by_site_steps(backend, record.groups or {})]
+        return [*groups, *filter_site_defined_groups(backend, record.groups or {})]
 
     _update_record_and_remove_groups(backend, link, staying_in)
 

@@ -42,7 +42,7 @@ def configured_groups(backend: Backend, settings: Iterable[str] = SETTINGS) -> l
     return [group for group in groups if group.partition(":")[0] in group_patterns(backend)]
 
 
-def groups_when_not_fetched(backend: Backend) -> list[str] | None:
+def default_groups_if_not_fetched(backend: Backend) -> list[str] | None:
     """Return the groups of a player whose groups were not fetched: ``[]``, or else ``None``.
 
     ``None`` means "unknown", and social-core denies such a login if a setting needs groups. So the
@@ -76,7 +76,7 @@ def filter_groups_map(mapping: GroupsMap, groups: Iterable[str]) -> GroupsMap:
     return {group: list(mapping[group]) for group in groups if group in mapping}
 
 
-def auth_allowed_step(**context: Unpack[PipelineKwargs]) -> None:
+def run_auth_allowed(**context: Unpack[PipelineKwargs]) -> None:
     """Run ``auth_allowed``. If it denies a player for their groups, add those to the error."""
     backend = context["backend"]
     try:

@@ -15,7 +15,7 @@ from .._shared.social_auth import link_model
 from .._shared.types import Link, PipelineKwargs, User
 from .group_records import (
     django_groups_still_given,
-    groups_added_by_site_steps,
+    filter_site_defined_groups,
     other_links_of_user,
     recorded_groups_map,
     with_renamed_django_groups,
@@ -46,7 +46,7 @@ class _AccountGroups:
     gained: set[str] = field(default_factory=set)
 
 
-def sync_groups_step(**context: Unpack[PipelineKwargs]) -> dict[str, bool] | None:
+def run_sync_groups(**context: Unpack[PipelineKwargs]) -> dict[str, bool] | None:
     """Run ``sync_groups`` for all of the user's accounts at this provider together.
 
     So a step that empties ``groups`` does not affect what the other accounts give.
@@ -90,7 +90,7 @@ def sync_groups_step(**context: Unpack[PipelineKwargs]) -> dict[str, bool] | Non
 def sync_if_reactivated(user: User, context: PipelineKwargs) -> None:
     """Sync once more after the last step, if a step has made the user active again."""
     if context.get("gameauth_groups_withheld") and is_active(user):
-        sync_groups_step(**context)
+        run_sync_groups(**context)
 
 
 def _is_banned(user: User, context: PipelineKwargs) -> bool:
@@ -129,9 +129,9 @@ def _reconcile_groups_after_pause(
         return groups, {}
     reported = filter_groups_map(mapping, from_provider)
     if reported.keys() - recorded.keys():
-        staying = [*recorded, *groups_added_by_site_steps(backend, groups)]
+        staying = [*recorded, *filter_site_defined_groups(backend, groups)]
         groups = [group for group in groups if group in staying]
-    not_gained = [*reported, *groups_added_by_site_steps(backend, recorded)]
+    not_gained = [*reported, *filter_site_defined_groups(backend, recorded)]
     return groups, {group: recorded[group] for group in recorded if group not in not_gained}
 
 

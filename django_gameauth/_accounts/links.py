@@ -45,10 +45,10 @@ def send_account_signal(signal: Signal, link: Link, **arguments: object) -> None
     signal.send(model, account=model.from_link(link), **arguments)
 
 
-def unfreed_links(backend: Backend, user: object) -> list[Link]:
+def user_links_except_freed(backend: Backend, user: object) -> list[Link]:
     """Return the user's links at this provider whose names are not freed, oldest first."""
     own = (
-        rows.select_grants(provider_links(backend))
+        rows.select_related_grants(provider_links(backend))
         .filter(user__pk=authenticated_user_id(user))
         .order_by("pk")
     )
@@ -73,7 +73,7 @@ def is_sandbox_link_in_production(link: Link) -> bool:
 def matches_sandbox_mode(backend: Backend, link: Link) -> bool:
     """Return whether the link is made up while the sandbox is on, or real while it is off."""
     if conf.uses_sandbox(backend):
-        return not rows.get_record(link).is_real(link.provider)
+        return not rows.get_record(link).is_from_real_provider(link.provider)
     return not is_sandbox_link_in_production(link)
 
 
@@ -119,7 +119,7 @@ def fix_double_encoded_extra_data(link: Link) -> bool:
     """
     if isinstance(link.extra_data, dict):
         return False
-    link.extra_data = extra_data.decode(link.extra_data)
+    link.extra_data = extra_data.as_dict(link.extra_data)
     link.save(update_fields=["extra_data"])
     return True
 
@@ -132,7 +132,7 @@ def repair_link(backend: Backend, uid: str) -> bool:
     )
 
 
-def social_user_step(**context: Unpack[PipelineKwargs]) -> PipelineKwargs:
+def run_social_user(**context: Unpack[PipelineKwargs]) -> PipelineKwargs:
     """Run ``social_user``. If that fails, repair the link and run it again.
 
     Repairing only then spares a query.
@@ -172,7 +172,7 @@ def lock_link_for_login(link: Link, user: User | None = None) -> Link:
     return stored
 
 
-def associate_user_step(**context: Unpack[PipelineKwargs]) -> object:
+def run_associate_user(**context: Unpack[PipelineKwargs]) -> object:
     """Run ``associate_user``, and mark a sandbox link before any later step can pause."""
     result = associate_user(**context)
     if result and result["new_association"]:
@@ -265,7 +265,7 @@ def require_other_login_method(
     model = link_model(backend)
     own = model._default_manager.using(router.db_for_write(model))
     staying = own.filter(user=user).exclude(pk__in=leaving)
-    if would_be_locked_out(user, list(rows.select_grants(staying))):
+    if would_be_locked_out(user, list(rows.select_related_grants(staying))):
         raise AuthPolicyError(code="disconnect_disallowed", stage="disconnect")
 
 

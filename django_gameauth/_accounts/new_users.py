@@ -21,24 +21,24 @@ from .user_model import (
 )
 
 
-def existing_link(context: PipelineKwargs) -> Link | None:
+def find_existing_link(context: PipelineKwargs) -> Link | None:
     """Return the link that the database takes for this player's. On MySQL its case may differ."""
     return provider_links(context["backend"]).filter(uid=context["uid"]).first()
 
 
-def free_username_step(**context: Unpack[PipelineKwargs]) -> object:
+def run_get_username_with_suffix(**context: Unpack[PipelineKwargs]) -> object:
     """Run ``get_username``, and add a suffix if the name is reserved or taken in any case.
 
     It is for a pipeline that makes its users with a step of its own.
     """
-    found, model = get_username_step(**context), user_model(context["backend"])
+    found, model = run_get_username(**context), user_model(context["backend"])
     if found and not context.get("user") and not usernames.is_available(model, found["username"]):
         digits = context["backend"].setting("UUID_LENGTH")
         return {"username": usernames.with_random_suffix(model, found["username"], digits)}
     return found
 
 
-def get_username_step(**context: Unpack[PipelineKwargs]) -> dict[str, str] | None:
+def run_get_username(**context: Unpack[PipelineKwargs]) -> dict[str, str] | None:
     """Run ``get_username`` on the transliterated name, and fit the result to the user model.
 
     social-core would drop the letters of a name that is not in ASCII.
@@ -76,7 +76,7 @@ def build_create_user_kwargs(context: PipelineKwargs, answers: SignupData | None
         raise AuthResponseError(backend, code="profile_email_missing", stage="pipeline")
     address_taken = (answers or signs_in_by_email(model)) and emails.is_taken(model, email)
     name_taken = name and not usernames.is_available(model, name)
-    if (address_taken or name_taken) and existing_link(context):  # Their other login has won.
+    if (address_taken or name_taken) and find_existing_link(context):  # Their other login has won.
         raise AuthAssociationError(backend, code="identity_in_use", stage="pipeline")
     if address_taken and answers:
         raise emails.EmailTaken
@@ -140,7 +140,7 @@ def is_conflict_with_own_login(conflict: Exception, context: PipelineKwargs) -> 
 
     Any other conflict is raised, since trying again would not help.
     """
-    backend, existing = context["backend"], existing_link(context)
+    backend, existing = context["backend"], find_existing_link(context)
     if existing is None:
         if getattr(conflict, "code", None) != "username_in_use":
             raise conflict

@@ -12,7 +12,7 @@ from social_core.exceptions import SocialAuthBaseException
 from .._grants import extra_data, locking, rows
 from .._grants.refreshing import AccountGrant
 from .._shared import rollback
-from .._shared.errors import log_error, without_detail
+from .._shared.errors import copy_without_detail, log_error
 from .._shared.social_auth import primary_queryset
 from .._shared.types import Backend, Link
 from .group_records import clear_groups_if_link_unusable, clear_link_groups
@@ -77,11 +77,11 @@ def _revoke_at_provider(backend: Any, stored: Link) -> bool:
     if backend.KEEPS_GRANTS:
         # A spent token would revoke nothing.
         AccountGrant(stored, lambda: backend).store_rolled_back_tokens()
-    token = extra_data.decode(stored.extra_data).get("access_token")
+    token = extra_data.as_dict(stored.extra_data).get("access_token")
     try:
         return bool(backend.revoke_token(token, stored.uid))
     except SocialAuthBaseException as error:
-        log_error(backend.name, without_detail(error))
+        log_error(backend.name, copy_without_detail(error))
         return False
 
 

@@ -15,14 +15,14 @@ def sync_tokens_before_save(link: Link) -> None:
         return
     with transaction.atomic(rows.db_for_link(link)):
         stored = locking.lock_link(link)
-        if stored is None or not rows.stored_record(stored).is_ours:
+        if stored is None or not rows.read_stored_record(stored).is_ours:
             return  # The link is new, or still belongs to the site's earlier backend.
-        theirs = extra_data.decode(link.extra_data)
+        theirs = extra_data.as_dict(link.extra_data)
         with locking.locked(stored) as grant:
             grant.record = _with_external_tokens(grant.record, stored.extra_data, theirs)
         if not extra_data.get_profile(theirs):
             theirs[extra_data.KEY] = extra_data.get_gameauth_data(stored.extra_data)
-        record, stored.extra_data = rows.stored_record(stored), theirs
+        record, stored.extra_data = rows.read_stored_record(stored), theirs
         _, link.extra_data = locking.to_current_format(stored, record)
         rows.cache_grant_row(link, rows.get_grant_row(stored))
 

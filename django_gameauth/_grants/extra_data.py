@@ -29,7 +29,7 @@ class StoredProfile(TypedDict, total=False):
     facts: dict[str, str | int]
 
 
-def decode(stored: object) -> dict[str, object]:
+def as_dict(stored: object) -> dict[str, object]:
     """Return a copy of ``extra_data`` as a dict, whatever was stored."""
     if isinstance(stored, str):  # Some earlier backends encoded it twice.
         with suppress(ValueError):
@@ -38,7 +38,7 @@ def decode(stored: object) -> dict[str, object]:
 
 
 def get_gameauth_data(stored: object) -> dict[str, Any]:
-    ours = decode(stored).get(KEY)
+    ours = as_dict(stored).get(KEY)
     return ours if isinstance(ours, dict) else {}
 
 
@@ -50,8 +50,10 @@ def get_profile(stored: object) -> StoredProfile:
 def with_profile(stored: object, profile: Profile) -> dict[str, object]:
     """Return ``extra_data`` with this profile. An incomplete one replaces no stored one."""
     if get_profile(stored) and not profile.complete:
-        return decode(stored)
-    return decode(stored) | {KEY: get_gameauth_data(stored) | {"profile": profile_to_dict(profile)}}
+        return as_dict(stored)
+    return as_dict(stored) | {
+        KEY: get_gameauth_data(stored) | {"profile": profile_to_dict(profile)}
+    }
 
 
 def profile_to_dict(profile: Profile) -> dict[str, Any]:
@@ -65,7 +67,7 @@ def without_blank_overwrites(
 
     A call that has failed leaves such blanks.
     """
-    kept = {} if profile.complete else decode(stored)
+    kept = {} if profile.complete else as_dict(stored)
     return {
         name: asked[name] for name in asked if name not in kept or asked[name] not in (None, {})
     }
@@ -73,14 +75,14 @@ def without_blank_overwrites(
 
 def with_stored_grant_keys(own: object, stored: object) -> dict[str, object]:
     """Return a caller's ``extra_data``, with the keys of the grant as they are stored."""
-    current = decode(stored)
-    return decode(own) | {name: current[name] for name in RESERVED_KEYS if name in current}
+    current = as_dict(stored)
+    return as_dict(own) | {name: current[name] for name in RESERVED_KEYS if name in current}
 
 
 @sensitive_variables()
 def read_record(stored: object) -> Record:
     """Return the record in social-auth's own keys, which is all that a link without a row has."""
-    data, ours = decode(stored), get_gameauth_data(stored)
+    data, ours = as_dict(stored), get_gameauth_data(stored)
     issued_at = read_seconds(data.get("auth_time"))
     return Record(
         revision=ours.get("counter") or 0,
@@ -111,9 +113,10 @@ def apply_external_changes(record: Record, stored: object) -> Record:
     theirs = read_record(stored)
     if theirs.issued_at:
         record = replace(record, issued_at=theirs.issued_at, lifetime=theirs.lifetime)
-    if theirs.unsealed is None or theirs.unsealed == record.pair:
+    if theirs.unsealed is None or theirs.unsealed == record.token_pair:
         return record
-    if record.sealed and record.pair is None:  # The key is lost, and the readable copy serves.
+    if record.sealed and record.token_pair is None:
+        # The key is lost, and the readable copy serves.
         return replace(record, unsealed=theirs.unsealed)
     tokens = Tokens(*theirs.unsealed, record.issued_at or 0, record.lifetime, record.scopes)
     return record.with_new_tokens(tokens)
@@ -124,8 +127,8 @@ def build_token_keys(stored: object, record: Record, mode: StorageMode) -> dict[
     """Return social-auth's keys for ``extra_data``. They hold tokens only in plain storage."""
     # None rather than absent: social-core merges this into the row and cannot remove keys,
     # and it revokes on disconnect only where "access_token" is a key.
-    access, refresh = (record.pair if mode == "plain" else None) or (None, None)
-    return {name: None for name in _OTHER_EXPIRIES if name in decode(stored)} | {
+    access, refresh = (record.token_pair if mode == "plain" else None) or (None, None)
+    return {name: None for name in _OTHER_EXPIRIES if name in as_dict(stored)} | {
         "access_token": access,
         "refresh_token": refresh,
         "auth_time": record.issued_at,
@@ -152,8 +155,8 @@ def exportable_data(stored: object, record: Record) -> object:
 
     An earlier backend may have kept one under any name.
     """
-    own = {name: value for name, value in decode(stored).items() if name not in RESERVED_KEYS}
-    return _without_credentials(own, record.pair or ())
+    own = {name: value for name, value in as_dict(stored).items() if name not in RESERVED_KEYS}
+    return _without_credentials(own, record.token_pair or ())
 
 
 def _without_credentials(value: object, tokens: tuple[str | None, ...]) -> object:

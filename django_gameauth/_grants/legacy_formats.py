@@ -61,7 +61,7 @@ def newer_record(copy: Record, known: Record) -> Record:
         return known.with_tokens_of(copy)
     if copy.revision < known.revision:
         return known
-    same_access = (copy.pair or ("",))[0] == (known.pair or ("",))[0]
+    same_access = (copy.token_pair or ("",))[0] == (known.token_pair or ("",))[0]
     is_a_change = copy.issued_at == known.issued_at or same_access
     return known.with_tokens_of(copy) if is_a_change else known
 
@@ -74,7 +74,7 @@ def build_extra_data(stored: object, record: Record, mode: StorageMode) -> dict[
     ours = {name: getattr(record, name) for name in names} | {
         "version": _VERSION,
         "profile": extra_data.get_profile(stored),
-        "sealed": None if mode == "plain" and record.pair else record.sealed or None,
+        "sealed": None if mode == "plain" and record.token_pair else record.sealed or None,
     }
     theirs = extra_data.build_token_keys(stored, record, mode)
-    return extra_data.decode(stored) | theirs | {extra_data.KEY: ours}
+    return extra_data.as_dict(stored) | theirs | {extra_data.KEY: ours}

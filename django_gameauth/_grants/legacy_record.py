@@ -10,6 +10,6 @@ __all__ = ["Record", "TokenState"]
 class Record:
     def __init__(self, extra_data: object) -> None:
         record = rows.record_for_extra_data(extra_data)
-        self.data = _extra_data.decode(extra_data)
+        self.data = _extra_data.as_dict(extra_data)
         self.profile = _extra_data.get_profile(extra_data)
         self.refused, self.state, self.tokens = record.refused, record.state, record.tokens

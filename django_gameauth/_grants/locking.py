@@ -50,7 +50,7 @@ def locked(link: Link, *, send_signals: bool = False) -> Iterator[LockedGrant]:
     # Error reports show a generator's variables, so only the functions called here handle tokens.
     with transaction.atomic(db_for_link(link)):
         stored = _lock_and_reload(link)
-        before = rows.stored_record(stored)
+        before = rows.read_stored_record(stored)
         grant = LockedGrant(before, stored.user_id)
         yield grant
         _write_link_and_grant(link, stored, before, grant.record, send_signals)
@@ -65,10 +65,10 @@ def bulk_create_links(links: list[Link], **fields: Any) -> None:
     with transaction.atomic(database):
         table.bulk_create(links)  # Not save(), whose signals a site may take for a new player.
         # Read them back, because extra_data names its link's key, which MySQL does not return.
-        found = rows.select_grants(table.filter(provider__in=providers, uid__in=uids))
+        found = rows.select_related_grants(table.filter(provider__in=providers, uid__in=uids))
         created = [link for link in found if (link.provider, link.uid) in players]
         for link in created:
-            before = rows.stored_record(link)
+            before = rows.read_stored_record(link)
             record, link.extra_data = _serialize(link, before, replace(before, **fields))
             if rows.grant_row_by_pk(link):  # A deleted link with this key has left its grant.
                 _write_grant_row(link, record, exists=True)
@@ -84,7 +84,7 @@ def _bulk_update_extra_data(table: QuerySet[Link], links: list[Link]) -> None:
     table.bulk_create(links, update_conflicts=True, update_fields=["extra_data"], unique_fields=key)
 
 
-def link_queryset(link: Link) -> QuerySet[Link]:
+def queryset_for_link(link: Link) -> QuerySet[Link]:
     return rows.concrete_link_model(link)._base_manager.using(db_for_link(link)).filter(pk=link.pk)
 
 
@@ -93,7 +93,7 @@ def lock_link(link: Link) -> Link | None:
     """Lock the link until the transaction ends, and return it as it is stored now."""
     with transaction.atomic(db_for_link(link), savepoint=False):
         # Its grant is read later: a join would show that as it was before the wait for the lock.
-        return next(iter(lock_rows(link_queryset(link))), None)
+        return next(iter(lock_rows(queryset_for_link(link))), None)
 
 
 def lock_links(links: Iterable[Link]) -> None:
@@ -120,7 +120,7 @@ def _lock_and_reload(link: Link) -> Link:
     if stored is None:
         sentence = "The account was disconnected."
         raise AuthCredentialError(None, sentence, code="reauthentication_required")
-    link.uid, link.extra_data = stored.uid, extra_data.decode(stored.extra_data)
+    link.uid, link.extra_data = stored.uid, extra_data.as_dict(stored.extra_data)
     rows.cache_grant_row(link, rows.get_grant_row(stored))
     return stored
 
@@ -141,7 +141,9 @@ def _write_link_and_grant(
         return
     link.modified = stored.modified if unchanged else timezone.now()
     if not unchanged or link.extra_data != stored.extra_data:
-        link_queryset(link).update(uid=link.uid, extra_data=link.extra_data, modified=link.modified)
+        queryset_for_link(link).update(
+            uid=link.uid, extra_data=link.extra_data, modified=link.modified
+        )
 
 
 @sensitive_variables()
@@ -193,7 +195,7 @@ def is_internal_save(link: Link) -> bool:
 @sensitive_variables()
 def to_current_format(link: Link, record: Record) -> tuple[Record, dict[str, object]]:
     """Return the record and the link's ``extra_data``, for the storage mode and newest key."""
-    data, keeps_tokens = extra_data.decode(link.extra_data), conf.keeps_grants(link.provider)
+    data, keeps_tokens = extra_data.as_dict(link.extra_data), conf.keeps_grants(link.provider)
     mode = conf.token_storage(link.provider) if keeps_tokens else "none"
     record = record if keeps_tokens else record.with_tokens_of(Record())
     sealed = replace(record.for_storage_mode(mode), is_ours=True)
@@ -211,7 +213,7 @@ def is_up_to_date(link: Link, stored: Record | None = None) -> bool:
 
     Pass the ``stored`` record if it has been read already.
     """
-    stored = stored or rows.stored_record(link)
+    stored = stored or rows.read_stored_record(link)
     if stored.needs_encryption and rows.uses_grant_table(link) and conf.keeps_grants(link.provider):
         return False  # The lines below would encrypt the tokens only to compare them.
     record, data = to_current_format(link, stored)

@@ -71,26 +71,26 @@ class Record:
         return self.decrypted.get(self.sealed, (None, False))
 
     @property
-    def pair(self) -> TokenPair | None:
+    def token_pair(self) -> TokenPair | None:
         """The tokens, or ``None`` if there are none or no key opens them."""
         return self.unsealed or self._decrypt()[0]
 
     @property
     def needs_encryption(self) -> bool:
         """Whether there are tokens that are not encrypted under the newest key."""
-        return bool(self.unsealed or (self.pair and not self._decrypt()[1]))
+        return bool(self.unsealed or (self.token_pair and not self._decrypt()[1]))
 
     def tokens(self) -> Tokens | None:
-        if self.pair is None:
+        if self.token_pair is None:
             return None
-        return Tokens(*self.pair, self.issued_at or 0, self.lifetime, self.scopes)
+        return Tokens(*self.token_pair, self.issued_at or 0, self.lifetime, self.scopes)
 
     @property
     def refused(self) -> bool:
         return bool(self.refusal)
 
     @property
-    def was_granted(self) -> bool:
+    def has_ever_had_grant(self) -> bool:
         """Whether a login has ever stored a grant. An imported link has had none."""
         return bool(self.granted_at or self.issued_at or self.sealed or self.unsealed)
 
@@ -120,11 +120,11 @@ class Record:
         """
         return self._has_sandbox_tokens(provider) if self.sandbox is None else self.sandbox
 
-    def is_real(self, provider: str) -> bool:
+    def is_from_real_provider(self, provider: str) -> bool:
         """Return whether a real login stored this, so that the sandbox has to leave it alone."""
         if self.sandbox or self._has_sandbox_tokens(provider):
             return False
-        return self.is_ours or self.pair is not None
+        return self.is_ours or self.token_pair is not None
 
     def _has_sandbox_tokens(self, provider: str) -> bool:
         tokens = self.tokens()
@@ -140,12 +140,12 @@ class Record:
         """
         if mode == "none":
             return replace(self, sealed="", unsealed=None)
-        if self.pair is None or not self.needs_encryption:
+        if self.token_pair is None or not self.needs_encryption:
             return self
         sealed = encryption.seal(
-            dict(zip(("access_token", "refresh_token"), self.pair, strict=True))
+            dict(zip(("access_token", "refresh_token"), self.token_pair, strict=True))
         )
-        self.decrypted[sealed] = self.pair, True
+        self.decrypted[sealed] = self.token_pair, True
         return replace(self, sealed=sealed, unsealed=None)
 
     def without_tokens(self) -> Self:
@@ -155,7 +155,9 @@ class Record:
     @sensitive_variables()
     def with_new_tokens(self, tokens: Tokens) -> Self:
         """Return the record with a reply's tokens. A missing refresh token keeps the stored one."""
-        refresh = tokens.refresh or (self.pair[1] if self.pair and not self.refused else None)
+        refresh = tokens.refresh or (
+            self.token_pair[1] if self.token_pair and not self.refused else None
+        )
         return replace(
             self.with_refusal(""),
             sealed="",

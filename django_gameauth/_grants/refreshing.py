@@ -129,10 +129,10 @@ class AccountGrant:
     def _store_after_rollback(self, before: Record, after: Record) -> None:
         """Store a refresh again, unless the link has got other tokens meanwhile."""
         with locking.locked(self.link) as grant:
-            if grant.record.pair == before.pair:
+            if grant.record.token_pair == before.token_pair:
                 grant.record = grant.record.with_tokens_of(after)
-                if before.pair and before.pair[1]:
-                    self._uncache_new_tokens_on_commit(before.pair[1])
+                if before.token_pair and before.token_pair[1]:
+                    self._uncache_new_tokens_on_commit(before.token_pair[1])
 
     def _require_same_client(self, record: Record) -> None:
         """Raise if the grant was issued to another client id, or outside the sandbox that is on.
@@ -141,7 +141,7 @@ class AccountGrant:
         """
         backend = self._backend
         if conf.uses_sandbox(backend):
-            if record.is_real(backend.name):
+            if record.is_from_real_provider(backend.name):
                 sentence = "The sandbox is on, and this grant is from the real provider."
                 raise misconfigured(sentence, "GAMEAUTH_SANDBOX")
         elif record.client_id not in ("", backend.credential("KEY")):
@@ -185,7 +185,7 @@ class AccountGrant:
     def _with_rolled_back_tokens(self, record: Record) -> Record:
         """Return the record with the cached tokens of any refresh that was rolled back."""
         seen = set()
-        while record.pair and (spent := record.pair[1]) and spent not in seen:
+        while record.token_pair and (spent := record.token_pair[1]) and spent not in seen:
             seen.add(spent)
             if successor := safe_cache.get_tokens(self._cache_key("successor", spent)):
                 record = record.with_new_tokens(successor)

@@ -51,7 +51,7 @@ def provider_and_uid(link: Link) -> str:
     return f"{link.provider}:{link.uid}"
 
 
-def select_grants(links: QuerySet[Link]) -> QuerySet[Link]:
+def select_related_grants(links: QuerySet[Link]) -> QuerySet[Link]:
     return links.select_related(GRANT_RELATION) if has_grant_table(links.model) else links
 
 
@@ -98,13 +98,13 @@ def merge_extra_data_and_row(stored: object, row: Grant | None) -> Record:
     )
 
 
-def stored_record(link: Link) -> Record:
+def read_stored_record(link: Link) -> Record:
     return merge_extra_data_and_row(link.extra_data, get_grant_row(link))
 
 
 def get_record(link: Link) -> Record:
     """Return the link's record. A backend with only the mixin has its tokens in ``extra_data``."""
-    record = stored_record(link)
+    record = read_stored_record(link)
     if conf.keeps_grants(link.provider):
         return record
     return record.with_tokens_of(extra_data.read_record(link.extra_data))

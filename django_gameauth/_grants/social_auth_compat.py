@@ -32,7 +32,10 @@ class RefreshTokenPlaceholder(str):
 
     @classmethod
     def for_record(cls, record: Record) -> RefreshTokenPlaceholder | None:
-        if not (record.pair and record.pair[1]) and record.state != TokenState.UNREADABLE:
+        if (
+            not (record.token_pair and record.token_pair[1])
+            and record.state != TokenState.UNREADABLE
+        ):
             return None
         placeholder = cls("[stored]")
         placeholder.record = record

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from ..backends._provider import GameBackend
 
 
-class HasSettings(Protocol):
+class BackendOrStrategy(Protocol):
     def setting(self, name: str, default: object = None) -> Any: ...
 
 
@@ -129,7 +129,7 @@ def _total_timeout(timeout: float | Iterable[float | None] | None) -> float:
     return float(str(timeout or 0))
 
 
-def configured_timeout(source: HasSettings, default: float = 5) -> float:
+def configured_timeout(source: BackendOrStrategy, default: float = 5) -> float:
     configured = source.setting("REQUESTS_TIMEOUT") or source.setting("URLOPEN_TIMEOUT")
     return _total_timeout(configured) or default
 
@@ -139,7 +139,7 @@ class NetworkOptions(TypedDict):
     verify: bool | str
 
 
-def network_options(source: HasSettings) -> NetworkOptions:
+def network_options(source: BackendOrStrategy) -> NetworkOptions:
     """Return social-auth's proxy and TLS settings, from a backend or a strategy."""
     verify = source.setting("VERIFY_SSL", True)
     return {

@@ -45,7 +45,7 @@ class Configuration:
     def credential(self, name: str) -> str:
         """Return a trimmed credential. Raise if it is missing or unfit for a header."""
         setting = setting_name(self._backend.name, name)
-        value = conf.trimmed(self._backend.setting(name))
+        value = conf.as_trimmed_text(self._backend.setting(name))
         if not value:
             raise misconfigured(f"{setting} is not set.", setting, "missing_setting")
         if not (value.isascii() and value.isprintable()):

@@ -46,7 +46,7 @@ def _is_oversized(request: HttpRequest) -> bool:
 
 
 @sensitive_variables()
-def _posted_token(request: HttpRequest) -> str | None:
+def _read_posted_token(request: HttpRequest) -> str | None:
     token = None
     with suppress(*_UNREADABLE):
         # By its first character, because plugins often leave the content type at its default.
@@ -62,7 +62,7 @@ def exchange_token(request: HttpRequest, verify: Callable[[str], Any]) -> JsonRe
     """Answer a posted game token with a token of the site's, or with an error in JSON."""
     if _is_oversized(request):
         return error_response(413, "too_large")
-    token = _posted_token(request)
+    token = _read_posted_token(request)
     # One of our own tokens is refused, because it could otherwise be renewed for ever.
     if token is None or token.startswith(bearer.PREFIX):
         return error_response(401, "invalid_token")

@@ -23,14 +23,14 @@ DEFAULT_URL = "https://api.openplanet.dev/auth/validate"
 _UUID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}")
 
 
-def imitation() -> Any:
+def get_imitation_if_sandbox() -> Any:
     if not conf.sandbox_active_or_raise():
         return None
     return import_string("django_gameauth.sandbox.openplanet.Openplanet").shared("openplanet")
 
 
 def validation_url() -> str:
-    value = conf.trimmed(getattr(settings, "GAMEAUTH_OPENPLANET_URL", None)) or DEFAULT_URL
+    value = conf.as_trimmed_text(getattr(settings, "GAMEAUTH_OPENPLANET_URL", None)) or DEFAULT_URL
     if not web_url(value):
         sentence = f"GAMEAUTH_OPENPLANET_URL must look like {DEFAULT_URL}."
         raise misconfigured(sentence, "GAMEAUTH_OPENPLANET_URL")
@@ -62,7 +62,7 @@ def _post_token(token: str, secret: str) -> requests.Response:
     }
     form = {"token": token, "secret": secret}
     request = requests.Request("POST", validation_url(), headers, data=form).prepare()
-    if sandbox := imitation():
+    if sandbox := get_imitation_if_sandbox():
         reply: requests.Response = sandbox.send(request)
         return reply
     with suppress(transport.StaleConnection):

@@ -46,7 +46,7 @@ class NameWatch:
             return False
         record, renames, renamed = rows.get_record(link), RenameTracker(self.backend), False
         try:
-            if record.pair or record.renamed_to:
+            if record.token_pair or record.renamed_to:
                 with self.paced():
                     renamed = renames.check_and_apply_rename(link)
         except AuthAssociationError:  # The link is blocked, and its new name may be free by now.
@@ -63,15 +63,15 @@ class NameWatch:
             self._unconfirmed.append(link.pk)
 
     @property
-    def any_confirmed(self) -> bool:
+    def any_token_accepted(self) -> bool:
         """Whether the provider has accepted any link's token in this run."""
         return bool(self._confirmed)
 
-    def is_confirmed(self, link: Link) -> bool:
+    def token_was_just_accepted(self, link: Link) -> bool:
         """Return whether the link's token has just answered."""
         return self._confirmed[-1:] == [link.pk]
 
-    def has_left(self, link: Link) -> bool:
+    def check_if_player_has_left(self, link: Link) -> bool:
         """Return whether the link's token was just refused, and its name turns out to be free."""
         return self._unconfirmed[-1:] == [link.pk] and bool(self._ask_if_name_is_free(link.uid))
 

@@ -35,7 +35,7 @@ logger = logging.getLogger(__name__)
 
 
 @runtime_checkable
-class KnowsPlayers(Protocol):
+class IdentityBackend(Protocol):
     def current_user_id(self, access_token: str) -> str: ...
     def user_data(self, access_token: str) -> dict[str, Any]: ...
     def read_profile(self, data: dict[str, object]) -> Profile: ...
@@ -45,10 +45,10 @@ class RenameTracker:
     """Asks the provider for the name behind a stored token, and renames links to match."""
 
     def __init__(self, backend: Backend) -> None:
-        if not isinstance(backend, KnowsPlayers):
+        if not isinstance(backend, IdentityBackend):
             raise TypeError(f"{backend.name} cannot say whose a token is.")
         self._backend: Backend = backend
-        self._provider: KnowsPlayers = backend
+        self._provider: IdentityBackend = backend
         #: The primary keys of the links whose token the provider has accepted.
         self.answered_links: set[object] = set()
 
@@ -100,7 +100,7 @@ class RenameTracker:
             if record.renamed_to:  # An earlier release took it for one.
                 freed.set_link_aside(link)
             return ""
-        name = self._fetch_name_for_token(record.pair[0]) if record.pair else None
+        name = self._fetch_name_for_token(record.token_pair[0]) if record.token_pair else None
         return self._save_reported_name(link, name) if name else record.renamed_to
 
     @sensitive_variables()
@@ -170,7 +170,7 @@ class RenameTracker:
     @sensitive_variables()
     def _refetch_profile(self, link: Link) -> None:
         """Fetch and store the profile, since its old URL leads to the name's next holder."""
-        if link.pk in self.answered_links and (pair := rows.get_record(link).pair):
+        if link.pk in self.answered_links and (pair := rows.get_record(link).token_pair):
             with suppress(SocialAuthBaseException):
                 profile = self._provider.read_profile(self._provider.user_data(pair[0]))
                 write = partial(_write_profile, link, profile)
@@ -219,7 +219,7 @@ def _merge_links(spare: Link, staying: Link, has_the_live_token: bool) -> None:
         if has_the_live_token:
             with locking.locked(spare) as leaving, locking.locked(staying) as grant:
                 grant.record = grant.record.with_grant_of(leaving.record, with_groups=True)
-        locking.link_queryset(spare).delete()
+        locking.queryset_for_link(spare).delete()
 
 
 def _write_profile(link: Link, profile: Profile) -> None:

@@ -100,7 +100,7 @@ def mark_last_used_enabled() -> bool:
 
 
 def openplanet_secret() -> str:
-    return trimmed(getattr(settings, "GAMEAUTH_OPENPLANET_SECRET", None))
+    return as_trimmed_text(getattr(settings, "GAMEAUTH_OPENPLANET_SECRET", None))
 
 
 def reserved_usernames() -> list[str]:
@@ -113,7 +113,7 @@ def readable_csrf_cookie_name() -> str:
     return "" if is_hidden else str(settings.CSRF_COOKIE_NAME)
 
 
-def trimmed(value: object) -> str:
+def as_trimmed_text(value: object) -> str:
     """Return a setting as text, without the spaces and line ends that pasting leaves."""
     text = value.decode(errors="replace") if isinstance(value, bytes) else str(value or "")
     return text.strip(PADDING)

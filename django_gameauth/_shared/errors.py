@@ -73,7 +73,7 @@ def log_error(name: str, error: ErrorT, secrets: Iterable[str] = ()) -> ErrorT:
     return error
 
 
-def without_detail(error: SocialAuthBaseException) -> SocialAuthBaseException:
+def copy_without_detail(error: SocialAuthBaseException) -> SocialAuthBaseException:
     """Return a copy of a stock backend's error without its text, which may hold a secret."""
     family = AuthCanceled if isinstance(error, AuthCanceled) else SocialAuthBaseException
     return family(code=error.code, stage=error.stage, status_code=error.status_code)

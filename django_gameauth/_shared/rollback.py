@@ -40,11 +40,11 @@ class _TrackedWrite:
         return not self.committed and not any(entry[1] is self for entry in waiting)
 
 
-class _RequestWrites(threading.local):  # A transaction belongs to a thread too, also under ASGI.
+class _WritesToRepeat(threading.local):  # A transaction belongs to a thread too, also under ASGI.
     writes: list[_TrackedWrite] | None = None
 
 
-_request = _RequestWrites()
+_request = _WritesToRepeat()
 
 
 def repeat_if_rolled_back(write: Callable[[], object], database: str) -> None:

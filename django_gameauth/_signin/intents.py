@@ -10,7 +10,7 @@ from typing import TypedDict
 
 from social_core.exceptions import AuthAssociationError, AuthSessionError
 
-from .._accounts.links import display_name, unfreed_links
+from .._accounts.links import display_name, user_links_except_freed
 from .._shared.actions import Action
 from .._shared.social_auth import authenticated_user_id
 from .._shared.types import Backend
@@ -63,7 +63,7 @@ def require_matching_intent(
     intent, present = button.get("intent", LOGIN), authenticated_user_id(user)
     if not intent or (intent == LOGIN and present is None):
         return
-    own = unfreed_links(backend, user) if present else []
+    own = user_links_except_freed(backend, user) if present else []
     if intent == RECONNECT:
         own = [link for link in own if str(link.pk) == button.get("account")]
     if any(link.uid == uid for link in own):

@@ -53,7 +53,7 @@ def _set_profile(backend: GameBackend, link: Link, profile: Profile) -> None:
 
 
 @sensitive_variables()
-def store_login(
+def store_tokens_and_profile(
     backend: GameOAuth2,
     link: Link | None,
     response: LoginResponse,
@@ -63,7 +63,7 @@ def store_login(
     resumed: bool = False,
 ) -> dict[str, object]:
     """Store the login and the site's ``EXTRA_DATA``, and return the link's ``extra_data``."""
-    login = response.login_metadata(backend.name)
+    login = response.get_login_metadata(backend.name)
     asked = {name: asked[name] for name in asked if name not in extra_data.RESERVED_KEYS}
     if link is None:  # A step of the site's own is about to make the link.
         data = extra_data.with_profile(asked, backend.read_profile(response))
@@ -71,8 +71,13 @@ def store_login(
         return legacy_formats.build_extra_data(
             data, first or Record(), conf.token_storage(backend.name)
         )
-    in_hand = extra_data.decode(link.extra_data)  # An earlier step may have added to it.
-    if login and login.sandbox and not new_link and rows.get_record(link).is_real(backend.name):
+    in_hand = extra_data.as_dict(link.extra_data)  # An earlier step may have added to it.
+    if (
+        login
+        and login.sandbox
+        and not new_link
+        and rows.get_record(link).is_from_real_provider(backend.name)
+    ):
         return in_hand
     profile = backend.read_profile(response) if response.has_profile else None
     if profile:
@@ -93,19 +98,21 @@ def store_login(
             if login:
                 record = replace(grant.record, sandbox=login.sandbox) if new_link else grant.record
                 grant.record = check.choose_record(record, login, response.tokens)
-    return extra_data.decode(link.extra_data)
+    return extra_data.as_dict(link.extra_data)
 
 
 @sensitive_variables()
-def store_unfinished_login(backend: GameOAuth2, link: Link, response: LoginResponse) -> None:
+def store_tokens_of_unfinished_login(
+    backend: GameOAuth2, link: Link, response: LoginResponse
+) -> None:
     """Store the tokens of a refused or waiting login, since the old ones may no longer work."""
     # On a shared computer, one user's button can come back with another user's account.
     if not backend.LOGIN_MAY_END_EARLIER_TOKENS and adds_scope_for_another_user(backend, link):
         return
     login, names = (
-        response.login_metadata(backend.name),
+        response.get_login_metadata(backend.name),
         steps.step_names(backend.strategy.get_pipeline(backend)),
     )
     is_stored = login is None or login.at == rows.get_record(link).granted_at
     if not is_stored and "load_extra_data" in names:
-        store_login(backend, link, response, {})
+        store_tokens_and_profile(backend, link, response, {})

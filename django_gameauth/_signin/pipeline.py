@@ -21,7 +21,13 @@ from .._shared.types import PipelineKwargs, User
 from .._waiting_pages.paused_login import expired_error, partials_since
 from ..forms import configured_form
 from ..signals import account_connected
-from .steps import GET_USERNAME, REQUIRE_TOKEN, SOCIAL_USER, STEP_OVERRIDES, user_creation_range
+from .steps import (
+    GET_USERNAME,
+    REQUIRE_TOKEN,
+    SOCIAL_USER,
+    STEP_OVERRIDES,
+    user_creation_step_range,
+)
 
 #: The arguments for the next step, or the response with which a step has ended the run.
 Result: TypeAlias = PipelineKwargs | HttpResponse
@@ -33,16 +39,14 @@ class PipelineRunner:
     def __init__(self, run_pipeline: Callable[..., Result], steps: list[str], start: int) -> None:
         # The site may have shortened its pipeline during a pause.
         self._run_pipeline, self._start = run_pipeline, min(start, len(steps))
-        self._creation, self._looks_up_link = user_creation_range(steps), SOCIAL_USER in steps
+        self._creation, self._looks_up_link = user_creation_step_range(steps), SOCIAL_USER in steps
         overrides = dict(STEP_OVERRIDES)
         if self._creation is None or GET_USERNAME in steps[self._creation.start :]:
-            overrides[GET_USERNAME] = dotted_path(new_users.free_username_step)
+            overrides[GET_USERNAME] = dotted_path(new_users.run_get_username_with_suffix)
         if conf.move_accounts_enabled():
-            from .._waiting_pages.move import (
-                social_user_or_move_step,  # Loaded only where it is on.
-            )
+            from .._waiting_pages.move import run_social_user_or_offer_move
 
-            overrides[SOCIAL_USER] = dotted_path(social_user_or_move_step)
+            overrides[SOCIAL_USER] = dotted_path(run_social_user_or_offer_move)
         self._steps = [overrides.get(step, step) for step in steps]
         self._gate = None
         if REQUIRE_TOKEN in steps:
@@ -102,7 +106,7 @@ class PipelineRunner:
         if context.get("gameauth_resumed") and not context.get("user"):
             # The player has signed up elsewhere, and someone else may be at this page by now.
             raise expired_error(context["backend"])
-        return links.social_user_step(**context)
+        return links.run_social_user(**context)
 
     def _create_user_and_link(self, creation: range, context: PipelineKwargs) -> Result:
         """Run the steps that make the user and the link, in one transaction.

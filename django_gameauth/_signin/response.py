@@ -42,7 +42,7 @@ class LoginResponse(dict[str, Any]):
             return items
         return cls(items, Tokens.unseal(items.get(_SEALED)))
 
-    def login_metadata(self, provider: str) -> LoginMetadata | None:
+    def get_login_metadata(self, provider: str) -> LoginMetadata | None:
         if _LOGIN in self:
             return LoginMetadata(**self[_LOGIN])
         if tokens := self.tokens:  # Paused by an earlier release.

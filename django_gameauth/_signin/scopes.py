@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from django.core.exceptions import ImproperlyConfigured
 
-from .._accounts.links import unfreed_links
+from .._accounts.links import user_links_except_freed
 from .._grants import rows
 from .._grants.record import Record
 from .._shared import conf
@@ -60,7 +60,7 @@ def build_authorize_button(
         )
     if authenticated_user_id(user) is None or conf.token_storage(backend.name) == "none":
         return None
-    own = unfreed_links(backend, user)
+    own = user_links_except_freed(backend, user)
     if link_with_scopes(backend, own, scopes):
         return None
     oldest = own[0] if own else None
@@ -95,7 +95,7 @@ def _scopes_from_button(backend: GameOAuth2) -> list[str]:
     if button["intent"] not in (intents.CONNECT, intents.RECONNECT):
         return []
     wanted = conf.words(form.get(SCOPE_FIELD))
-    for link in unfreed_links(backend, user):
+    for link in user_links_except_freed(backend, user):
         if str(link.pk) == button["account"]:
             wanted += backend.granted_scopes(rows.get_record(link))
     return wanted

@@ -24,7 +24,7 @@ IN_DEFAULT_PIPELINES = (
 )
 
 
-def user_details_step(**context: Unpack[PipelineKwargs]) -> None:
+def run_user_details(**context: Unpack[PipelineKwargs]) -> None:
     """Run ``user_details`` with the details that the backend allows.
 
     That step assigns any detail whose name is an attribute of the user.
@@ -38,16 +38,16 @@ def user_details_step(**context: Unpack[PipelineKwargs]) -> None:
 
 # Each of ours calls the step that it overrides. A paused pipeline stores the step's index.
 _OVERRIDES: dict[str, Callable[..., object]] = {
-    AUTH_ALLOWED: group_settings.auth_allowed_step,
-    SOCIAL_USER: links.social_user_step,
-    GET_USERNAME: new_users.get_username_step,
-    ASSOCIATE_USER: links.associate_user_step,
+    AUTH_ALLOWED: group_settings.run_auth_allowed,
+    SOCIAL_USER: links.run_social_user,
+    GET_USERNAME: new_users.run_get_username,
+    ASSOCIATE_USER: links.run_associate_user,
     ALLOWED_TO_DISCONNECT: links.require_other_login_method,
-    group_settings.SYNC_GROUPS: group_sync.sync_groups_step,
-    "social_core.pipeline.mail.mail_validation": emails.mail_validation_step,
-    "social_core.pipeline.social_auth.associate_by_email": emails.associate_by_email_step,
+    group_settings.SYNC_GROUPS: group_sync.run_sync_groups,
+    "social_core.pipeline.mail.mail_validation": emails.run_mail_validation,
+    "social_core.pipeline.social_auth.associate_by_email": emails.run_associate_by_email,
     # social-django's strategy has put this in place of social-core's step.
-    "social_django.pipeline.user_details": user_details_step,
+    "social_django.pipeline.user_details": run_user_details,
 }
 STEP_OVERRIDES = {step: dotted_path(ours) for step, ours in _OVERRIDES.items()}
 
@@ -57,7 +57,7 @@ def step_names(steps: Sequence[str]) -> list[str]:
     return [step.rpartition(".")[2] for step in steps]
 
 
-def user_creation_range(steps: Sequence[str]) -> range | None:
+def user_creation_step_range(steps: Sequence[str]) -> range | None:
     """Return the positions of the steps that make the user and the link, and store the tokens."""
     if configured_form():  # It has to work with a site's own versions of the two steps.
         names = step_names(steps)

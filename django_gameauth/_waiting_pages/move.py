@@ -56,10 +56,10 @@ def _lock_owner_and_user(link: Link | None, user: User) -> Link | None:
     return link
 
 
-def social_user_or_move_step(**context: Unpack[PipelineKwargs]) -> object:
+def run_social_user_or_offer_move(**context: Unpack[PipelineKwargs]) -> object:
     """Run ``social_user``. If another user has the account, pause and offer to move it."""
     try:
-        return links.social_user_step(**context)
+        return links.run_social_user(**context)
     except AuthAssociationError as error:
         backend, began_by = context["backend"], context.get("gameauth_attempt", {}).get("user")
         user_id = authenticated_user_id(context.get("user"))
@@ -81,13 +81,13 @@ class MovePage(WaitingPage):
         link = self._require_movable_link(get_link(self.backend, self.uid))
         keeps_way_in = _owner_has_other_login_method(link)
         return self.render(
-            action=self._url_with_promise(keeps_way_in),
+            action=self._form_action_url(keeps_way_in),
             owner=link.user.get_username(),
             keeps_way_in=keeps_way_in,
             association_only=self.backend.ASSOCIATION_ONLY,
         )
 
-    def _url_with_promise(self, keeps_way_in: bool) -> str:
+    def _form_action_url(self, keeps_way_in: bool) -> str:
         return f"{self.url()}&{_PROMISED}={keeps_way_in:d}"
 
     def _promised_other_login_method(self) -> bool:
@@ -115,7 +115,7 @@ class MovePage(WaitingPage):
                 link = self._require_movable_link(_lock_owner_and_user(link, user))
                 if self._promised_other_login_method() and not _owner_has_other_login_method(link):
                     add_result_message(self.backend, messages.WARNING, "asked again")
-                    return HttpResponseRedirect(self._url_with_promise(False))
+                    return HttpResponseRedirect(self._form_action_url(False))
                 self._move_link(link, user)
             attempt = self.login.arguments["gameauth_attempt"] | {"act": Action.MOVE.value}
             outcome = self.login.resume(user=user, gameauth_attempt=attempt)

@@ -173,7 +173,7 @@ class PausedLogin:
         return time.time() - float(self.notes.get("since", 0))
 
     @property
-    def _database(self) -> str:
+    def _database_alias(self) -> str:
         return router.db_for_write(type(self._row))
 
     @property
@@ -190,7 +190,7 @@ class PausedLogin:
         The other half of a double click waits for that lock.
         """
         # Error reports show a generator's variables, so only the methods called here handle them.
-        with transaction.atomic(self._database):
+        with transaction.atomic(self._database_alias):
             self._lock_and_reload_notes()
             yield self.notes
             self._store_notes()
@@ -213,7 +213,7 @@ class PausedLogin:
         The session keeps ``next``.
         """
         deleted, _ = self._queryset.delete()
-        rollback.repeat_if_rolled_back(self._queryset.delete, self._database)
+        rollback.repeat_if_rolled_back(self._queryset.delete, self._database_alias)
         self.ended_here = bool(deleted)
         return self.ended_here
 
@@ -240,7 +240,7 @@ class PausedLogin:
 
     def reopen(self) -> None:
         """Wait again after ``resume()``, for the player to correct a mistake."""
-        self._row.save(force_insert=True, using=self._database)
+        self._row.save(force_insert=True, using=self._database_alias)
         self.ended_here = False
 
     @sensitive_variables()

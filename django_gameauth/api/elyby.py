@@ -26,7 +26,7 @@ class ElyByClient(Client):
 
     def skin(self) -> Skin | None:
         """Return the skin. Ely.by falls back on that of Mojang's player of the same name."""
-        skin = self._fetch_texture("SKIN")
+        skin = self._fetch_texture_info("SKIN")
         metadata = skin.get("metadata")
         slim = isinstance(metadata, dict) and metadata.get("model") == "slim"
         url = web_url(skin.get("url"))
@@ -34,9 +34,9 @@ class ElyByClient(Client):
 
     def cape(self) -> str | None:
         """Return the URL of the cape's texture."""
-        return web_url(self._fetch_texture("CAPE").get("url")) or None
+        return web_url(self._fetch_texture_info("CAPE").get("url")) or None
 
-    def _fetch_texture(self, kind: str) -> dict[str, Any]:
+    def _fetch_texture_info(self, kind: str) -> dict[str, Any]:
         # Textures go by name, and a stored name may be someone else's by now.
         info = self.backend.expect(self.get("/api/account/v1/info"), dict)
         name = quote(self.backend.expect(info.get("username"), str), safe="")

@@ -348,11 +348,11 @@ class GameOAuth2(GameBackend, BaseOAuth2[HttpResponse]):
 
     def _save_tokens_of_unfinished_login(self, link: Link, response: dict[str, Any]) -> None:
         # If the link had no token, we could not check that its name still belongs to this player.
-        if not self.ID_CAN_CHANGE or rows.get_record(link).pair:
-            link_storage.store_unfinished_login(self, link, LoginResponse.of(response))
+        if not self.ID_CAN_CHANGE or rows.get_record(link).token_pair:
+            link_storage.store_tokens_of_unfinished_login(self, link, LoginResponse.of(response))
 
     def _began_in_sandbox(self, context: PipelineKwargs) -> bool | None:
-        login = LoginResponse.of(context["response"]).login_metadata(self.name)
+        login = LoginResponse.of(context["response"]).get_login_metadata(self.name)
         return login.sandbox if login else None
 
     @sensitive_variables()
@@ -380,7 +380,7 @@ class GameOAuth2(GameBackend, BaseOAuth2[HttpResponse]):
             return social_auth_compat.store_external_refresh(link, response, details)
         response = LoginResponse.of(response)
         asked = super().extra_data(user, uid, response.without_tokens(), details, {})
-        return link_storage.store_login(
+        return link_storage.store_tokens_and_profile(
             self,
             link,
             response,

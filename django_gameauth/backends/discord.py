@@ -102,7 +102,7 @@ class DiscordOAuth2(GameOAuth2):
         return (
             response["server_groups"]
             if "server_groups" in response
-            else group_settings.groups_when_not_fetched(self)
+            else group_settings.default_groups_if_not_fetched(self)
         )
 
     def get_email_verified(self, response: dict[str, Any]) -> bool:

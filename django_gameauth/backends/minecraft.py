@@ -64,7 +64,7 @@ class MinecraftOAuth2(GameOAuth2, BaseOAuth2PKCE):  # type: ignore[type-arg]
 
     def granted_scopes(self, record: Record) -> list[str]:
         """Take a refresh token for proof of offline access, which a reply need not list."""
-        is_offline = record.pair and record.pair[1]
+        is_offline = record.token_pair and record.token_pair[1]
         return [*super().granted_scopes(record), *(_OFFLINE_SCOPES if is_offline else ())]
 
     def refusal_body(

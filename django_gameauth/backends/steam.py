@@ -62,7 +62,7 @@ class SteamOpenId(GameOpenId):
         return failures.BAD_CLIENT if status in (400, 401, 403) else failures.OTHER
 
     def has_public_profiles(self) -> bool:
-        return bool(self.imitation() or conf.trimmed(self.setting("API_KEY")))
+        return bool(self.imitation() or conf.as_trimmed_text(self.setting("API_KEY")))
 
     def data_for_login(self, uid: str) -> dict[str, Any]:
         """Return the player's summary, or the id alone if that call fails.

@@ -89,7 +89,7 @@ class TrackmaniaOAuth2(GameOAuth2):
     def get_user_groups(self, response: dict[str, Any]) -> list[str] | None:
         if "club_ids" in response:
             return [f"club-admin:{club}" for club in response["club_ids"]]
-        return group_settings.groups_when_not_fetched(self)
+        return group_settings.default_groups_if_not_fetched(self)
 
     def read_profile(self, data: dict[str, Any]) -> Profile:
         facts = {}

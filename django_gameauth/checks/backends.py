@@ -46,7 +46,9 @@ def credentials() -> Iterator[CheckMessage]:
         if backend.IMITATION and conf.sandbox_requested():
             continue
         given = [
-            name for name in backend.OPTIONAL_CREDENTIALS if conf.trimmed(backend.setting(name))
+            name
+            for name in backend.OPTIONAL_CREDENTIALS
+            if conf.as_trimmed_text(backend.setting(name))
         ]
         for name in (*backend.CREDENTIALS, *given):
             try:

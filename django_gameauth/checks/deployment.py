@@ -45,7 +45,7 @@ def plain_http() -> Iterator[CheckMessage]:
     """Warn of a provider's URL that is set to plain HTTP."""
     names = [backend.setting_name(name) for backend in own_backends() for name in _URLS]
     for name in (*names, "GAMEAUTH_OPENPLANET_URL"):
-        url = conf.trimmed(getattr(settings, name, None)).lower()
+        url = conf.as_trimmed_text(getattr(settings, name, None)).lower()
         if url.startswith("http://") and not _is_loopback(url):
             yield Warning(
                 f"{name} uses http, so others on the network can read and change what is sent.",

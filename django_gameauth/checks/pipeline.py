@@ -15,7 +15,7 @@ from social_core.utils import setting_name
 from .. import providers
 from .._accounts.user_model import needs_email
 from .._shared.types import Backend
-from .._signin.steps import ASSOCIATE_USER, CREATE_USER, user_creation_range
+from .._signin.steps import ASSOCIATE_USER, CREATE_USER, user_creation_step_range
 from ..backends.base import GameOAuth2
 from ..forms import configured_form
 from .backends import own_backends
@@ -134,7 +134,7 @@ def signup_form() -> Iterator[CheckMessage]:
                 id="gameauth.W022",
             )
     for backend in providers.load_all():
-        if form and user_creation_range(list(backend.strategy.get_pipeline(backend))) is None:
+        if form and user_creation_step_range(list(backend.strategy.get_pipeline(backend))) is None:
             yield Warning(
                 f"GAMEAUTH_SIGNUP_FORM is set, but {setting_for(backend, 'PIPELINE')} has no step "
                 "named create_user, so the form is never shown.",

@@ -34,7 +34,7 @@ def reset() -> None:
     _shared.clear()
 
 
-def _match_route(routes: Mapping[str, ValueT], call: Call) -> ValueT | None:
+def _value_for_matching_route(routes: Mapping[str, ValueT], call: Call) -> ValueT | None:
     """Return the value of the first route that the call is for."""
     line = f"{call.method} {call.path}"
     for route, value in routes.items():
@@ -43,7 +43,7 @@ def _match_route(routes: Mapping[str, ValueT], call: Call) -> ValueT | None:
     return None
 
 
-def _token_refusal(handler: Handler, call: Call) -> Reply | None:
+def _reply_if_token_is_refused(handler: Handler, call: Call) -> Reply | None:
     """Return the handler's reply if it refuses the token. Only it knows which scope it needs."""
     try:
         reply = handler(call)
@@ -118,8 +118,10 @@ class Imitation:
         return build_reply(reply.status, reply.headers, reply.body)
 
     def handle(self, call: Call) -> Reply:
-        handler = _match_route(self.routes() | {f"POST {self.TOKEN_PATH}": self.token}, call)
-        make_data = _match_route(self._replies, call)
+        handler = _value_for_matching_route(
+            self.routes() | {f"POST {self.TOKEN_PATH}": self.token}, call
+        )
+        make_data = _value_for_matching_route(self._replies, call)
         try:
             if make_data:
                 return self._planned_reply(call, handler, make_data)
@@ -141,7 +143,7 @@ class Imitation:
         with self._lock:
             if handler is None:
                 self.authorized(call)
-            elif refusal := _token_refusal(handler, call):
+            elif refusal := _reply_if_token_is_refused(handler, call):
                 return refusal
             player = self._player_or_none(call)
         return self.reply_with(call, make_data(player, call.params))

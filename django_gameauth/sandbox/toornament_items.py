@@ -22,12 +22,12 @@ def _cup_date(cup: int) -> str:
     return (date(2026, 1, 3) + timedelta(weeks=cup)).isoformat()
 
 
-def _status(number: int, running: int) -> str:
+def _status_of_item(number: int, running: int) -> str:
     return "completed" if number < running else "running" if number == running else "pending"
 
 
 def tournament(number: int) -> Item:
-    status = _status(number, running=2)
+    status = _status_of_item(number, running=2)
     return {
         "id": _item_id(number),
         "name": f"Weekly Cup {number + 1}",
@@ -50,7 +50,7 @@ def tournament(number: int) -> Item:
     }
 
 
-def _team(number: int) -> Item:
+def _team_item(number: int) -> Item:
     return {
         "id": _item_id(number),
         "name": f"Team {number + 1}",
@@ -59,8 +59,8 @@ def _team(number: int) -> Item:
     }
 
 
-def _entrant(number: int) -> Item:
-    return _team(number) | {
+def _entrant_item(number: int) -> Item:
+    return _team_item(number) | {
         "tournament_id": _item_id(number // TEAMS_PER_CUP),
         "type": "team",
         "user_id": None,
@@ -72,16 +72,16 @@ def _entrant(number: int) -> Item:
 
 
 def participant(number: int) -> Item:
-    return _entrant(number) | {"checked_in": False}
+    return _entrant_item(number) | {"checked_in": False}
 
 
 def registration(number: int) -> Item:
     status = ("accepted", "pending", "refused", "cancelled")[number % 4]
     participant_id = _item_id(number) if status == "accepted" else None
-    return _entrant(number) | {"status": status, "participant_id": participant_id}
+    return _entrant_item(number) | {"status": status, "participant_id": participant_id}
 
 
-def _own_entry(number: int) -> Item:
+def _own_entry_item(number: int) -> Item:
     return {
         "id": _item_id(number),
         "tournament_id": _item_id(number),
@@ -93,16 +93,16 @@ def _own_entry(number: int) -> Item:
 
 
 def own_registration(number: int) -> Item:
-    return _own_entry(number) | {"status": "accepted", "participant_id": _item_id(number)}
+    return _own_entry_item(number) | {"status": "accepted", "participant_id": _item_id(number)}
 
 
 def own_participation(number: int) -> Item:
-    return _own_entry(number) | {"checked_in": False, "checked_in_at": None}
+    return _own_entry_item(number) | {"checked_in": False, "checked_in_at": None}
 
 
 def match(number: int) -> Item:
     cup, position = divmod(number, len(PAIRINGS))
-    status = _status(number, running=2 * len(PAIRINGS) + 1)
+    status = _status_of_item(number, running=2 * len(PAIRINGS) + 1)
     is_over, start = status == "completed", f"{_cup_date(cup)}T{19 + position}:00:00+00:00"
     opponents = [
         {
@@ -112,7 +112,7 @@ def match(number: int) -> Item:
             "rank": None,
             "forfeit": False,
             "score": (3, 1)[side] if is_over else None,
-            "participant": _team(cup * TEAMS_PER_CUP + team),
+            "participant": _team_item(cup * TEAMS_PER_CUP + team),
         }
         for side, team in enumerate(PAIRINGS[position])
     ]

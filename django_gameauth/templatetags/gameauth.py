@@ -181,7 +181,7 @@ def gameauth_connections(context: Context, next: str | None = None) -> dict[str,
     request = _require_request(context)
     if not request.user.is_authenticated:
         return {}
-    own = list(rows.select_grants(request.user.social_auth.order_by("pk")))
+    own = list(rows.select_related_grants(request.user.social_auth.order_by("pk")))
     linked = {link.provider for link in own if not rows.get_record(link).freed_at}
     unlinked = [name for name in providers.social_backends() if name not in linked]
     connect, reconnect = (
@@ -216,7 +216,7 @@ def _connection_context(
         and not (freed or blocked)
         and account
         and account.needs_reconnect
-        and rows.get_record(link).was_granted,
+        and rows.get_record(link).has_ever_had_grant,
         "lacks_scope": not (freed or blocked) and _lacks_scope(request, link),
         "association_only": _is_association_only(link.provider),
         "can_disconnect": _can_disconnect(link, own),

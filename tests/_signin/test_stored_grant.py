@@ -34,7 +34,7 @@ class Traffic:
     """Notes, and can answer, the calls that use one of the stored tokens."""
 
     def __init__(self, imitation):
-        self.calls, self.answer, self._tokens = [], None, record().pair
+        self.calls, self.answer, self._tokens = [], None, record().token_pair
         self._handle, imitation.handle = imitation.handle, self.handle
 
     def handle(self, call):
@@ -200,7 +200,7 @@ def test_a_token_with_the_same_scopes_is_stored_unasked(traffic, sign_in_again, 
     settings.SOCIAL_AUTH_TOORNAMENT_SCOPE = [VIEW]
     before = record()
     sign_in_again()
-    assert (traffic.calls, record().pair != before.pair) == ([], True)
+    assert (traffic.calls, record().token_pair != before.token_pair) == ([], True)
 
 
 def test_a_grant_that_is_stored_while_we_ask_is_not_the_one_that_failed(

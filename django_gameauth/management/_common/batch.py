@@ -77,13 +77,13 @@ class WalkingCommand(InterruptibleCommand):
         finally:
             if verbosity:
                 self.stdout.write(", ".join(f"{count} {word}" for word, count in counts.items()))
-            problems = " ".join(self.problems(counts))
+            problems = " ".join(self.describe_problems(counts))
             if problems and not is_complete:  # The next run may not come across them.
                 self.stderr.write(problems)
         if problems:
             raise CommandError(problems)
 
-    def problems(self, counts: Counter[str]) -> Iterator[str]:
+    def describe_problems(self, counts: Counter[str]) -> Iterator[str]:
         """Yield a sentence for each thing that someone has to look at."""
         if counts["failed"]:
             yield f"{counts['failed']} failed."
@@ -169,9 +169,9 @@ class BatchCommand(WalkingCommand):
 
     def report_failure(self, account: GameAccount, error: Exception) -> str:
         """Name an account whose visit has raised, and return the summary's word for it."""
-        self.stderr.write(error_line(account, error))
+        self.stderr.write(format_error_line(account, error))
         return "failed"
 
 
-def error_line(account: GameAccount, error: Exception) -> str:
+def format_error_line(account: GameAccount, error: Exception) -> str:
     return f"{account.provider} {one_line(account.uid)}: {describe(error)}"

@@ -24,7 +24,7 @@ class Unusable(Exception):
 
 
 @dataclass
-class Outcome:
+class ImportResult:
     """What became of one of allauth's accounts."""
 
     #: The summary's word for it.
@@ -34,13 +34,13 @@ class Outcome:
     new_link: Link | None = None
 
 
-def with_provider(*names: str) -> Q:
+def exact_provider_filter(*names: str) -> Q:
     """Match these providers exactly. MySQL's own comparison ignores case and trailing spaces."""
     exact = (Q(provider=name, provider__startswith=name, provider__endswith=name) for name in names)
     return reduce(or_, exact, Q(pk__in=[]))
 
 
-def name_of(user: Any) -> str:
+def printable_username(user: Any) -> str:
     return one_line(user.get_username())
 
 
@@ -68,46 +68,52 @@ class Importer:
     dry_run: bool
 
     @property
-    def done(self) -> str:
+    def success_label(self) -> str:
         """The summary's word for an account that gets a link."""
         return "to import" if self.dry_run else "imported"
 
-    def import_batch(self, accounts: list[Any]) -> list[Outcome]:
+    def import_batch(self, accounts: list[Any]) -> list[ImportResult]:
         """Link these accounts, and return each one's outcome. If it raises, it has linked none."""
-        planned: dict[Any, Outcome] = {}
+        planned: dict[Any, ImportResult] = {}
         for backend in dict.fromkeys(self.backends[account.provider] for account in accounts):
             own = [account for account in accounts if self.backends[account.provider] is backend]
-            planned.update(self._plan(backend, own))
+            planned.update(self._plan_import(backend, own))
         outcomes = [planned[account] for account in accounts]
         if new := [outcome.new_link for outcome in outcomes if outcome.new_link]:
             locking.bulk_create_links(new, sandbox=False, groups={})
         return outcomes
 
-    def _plan(self, backend: GameLoginMixin, accounts: list[Any]) -> Iterator[tuple[Any, Outcome]]:
+    def _plan_import(
+        self, backend: GameLoginMixin, accounts: list[Any]
+    ) -> Iterator[tuple[Any, ImportResult]]:
         """Yield each of one backend's accounts with its outcome. It writes nothing."""
         players = {}
         for account in accounts:
             try:
                 players[account] = read_player(backend, account.uid, account.extra_data)
             except Unusable as reason:
-                yield account, Outcome("unusable", str(reason))
+                yield account, ImportResult("unusable", str(reason))
         links = _existing_links(backend, {uid for uid, _ in players.values()})
         rivals = self._newer_accounts_of_other_users(backend, accounts)
         for account, (uid, profile) in players.items():
             link = links.get(uid)
             if link and (link.uid, link.user_id) == (uid, account.user_id):
-                yield account, Outcome("already linked")
+                yield account, ImportResult("already linked")
             elif link:
-                sentence = f"The user {name_of(link.user)} has a link with the id {link.uid}."
-                yield account, Outcome("failed", sentence)
+                sentence = (
+                    f"The user {printable_username(link.user)} has a link with the id {link.uid}."
+                )
+                yield account, ImportResult("failed", sentence)
             elif rival := rivals.get(account):
-                sentence = f"This player last signed in as the user {name_of(rival.user)}."
-                yield account, Outcome("failed", sentence)
+                sentence = (
+                    f"This player last signed in as the user {printable_username(rival.user)}."
+                )
+                yield account, ImportResult("failed", sentence)
             elif self.dry_run:
-                yield account, Outcome(self.done)
+                yield account, ImportResult(self.success_label)
             else:  # A later account of the same player finds this link.
                 links[uid] = _build_link(backend, account.user, uid, profile)
-                yield account, Outcome(self.done, new_link=links[uid])
+                yield account, ImportResult(self.success_label, new_link=links[uid])
 
     def _newer_accounts_of_other_users(
         self, backend: GameLoginMixin, accounts: list[Any]
@@ -119,7 +125,7 @@ class Importer:
         names = [name for name in self.backends if self.backends[name] is backend]
         if len(names) == 1:
             return {}
-        everyone = primary_queryset(type(accounts[0])).filter(with_provider(*names))
+        everyone = primary_queryset(type(accounts[0])).filter(exact_provider_filter(*names))
 
         def newer(uid: object, last_login: object, user: object) -> QuerySet[Any]:
             return everyone.filter(~Q(user=user), uid=uid, last_login__gt=last_login)

@@ -40,9 +40,11 @@ class AccountCheck:
         """
         watch = self.name_watch
         # A player who has left loses their groups at the end, when their name is marked.
-        if self._should_check_groups(account) and not (watch and watch.has_left(account)):
+        if self._should_check_groups(account) and not (
+            watch and watch.check_if_player_has_left(account)
+        ):
             return self._update_groups_and_profile(account)
-        if self.wants_profile(account) and (not watch or watch.is_confirmed(account)):
+        if self.wants_profile(account) and (not watch or watch.token_was_just_accepted(account)):
             return self._update_profile(account)
         return "not due"
 
@@ -90,7 +92,12 @@ class AccountCheck:
 
 
 def _can_fetch_groups(backend: GameOAuth2, record: Record) -> bool:
-    if record.pair is None or record.refused or record.is_freed_or_renamed or record.groups == {}:
+    if (
+        record.token_pair is None
+        or record.refused
+        or record.is_freed_or_renamed
+        or record.groups == {}
+    ):
         return False  # An account that gives nothing has nothing to lose.
     return record.scopes is None or backend.GROUP_SCOPE in (None, *record.scopes)
 

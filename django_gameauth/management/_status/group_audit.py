@@ -19,7 +19,7 @@ def unexplained_members(backend: Backend) -> Iterator[tuple[str, User]]:
         return
     relation = link_model(backend)._meta.get_field("user").remote_field.get_accessor_name()
     links = Prefetch(
-        str(relation), rows.select_grants(provider_links(backend)), to_attr="gameauth_links"
+        str(relation), rows.select_related_grants(provider_links(backend)), to_attr="gameauth_links"
     )
     for name in sorted(map(str, django_group_names(mapping))):
         for user in in_batches(users.filter(groups__name=name).prefetch_related(links)):

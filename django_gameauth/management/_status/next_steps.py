@@ -41,7 +41,7 @@ def next_steps(site: str, *, needs_migrating: bool, has_sandbox_links: bool) -> 
 def _lacks_keys(backend: GameLoginMixin) -> bool:
     """Return whether a key is unset, even if the sandbox does without it."""
     names = getattr(backend, "CREDENTIALS", ["KEY"])
-    return not all(conf.trimmed(backend.setting(name)) for name in names)
+    return not all(conf.as_trimmed_text(backend.setting(name)) for name in names)
 
 
 def _steps_for_settings() -> Iterator[str]:

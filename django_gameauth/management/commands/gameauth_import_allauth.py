@@ -22,7 +22,12 @@ from ..._shared.text import one_line
 from ...backends.base import GameLoginMixin
 from .._common import batch, db_retry
 from .._common.batch import WalkingCommand, in_batches
-from .._import_allauth.importer import Importer, Outcome, name_of, with_provider
+from .._import_allauth.importer import (
+    Importer,
+    ImportResult,
+    exact_provider_filter,
+    printable_username,
+)
 
 
 class Command(WalkingCommand):
@@ -58,13 +63,13 @@ class Command(WalkingCommand):
             raise CommandError('Our tables are missing. Run "manage.py migrate" first.')
         self.importer = Importer(_backends_by_allauth_name(options["rename"]), options["dry_run"])
         everyone = primary_queryset(apps.get_model("socialaccount", "SocialAccount"))  # type: ignore[misc]
-        is_ours = with_provider(*self.importer.backends)
+        is_ours = exact_provider_filter(*self.importer.backends)
         accounts = everyone.filter(is_ours)
         find_blocker = partial(self._second_factor_error, accounts)
         blocker = None if options["force"] else db_retry.run_with_reconnect(find_blocker)
         if blocker and not options["dry_run"]:
             raise blocker
-        counts = Counter({self.importer.done: 0, "already linked": 0, "failed": 0})
+        counts = Counter({self.importer.success_label: 0, "already linked": 0, "failed": 0})
         # Counted here, because MySQL would count "Discord" and "discord " as one.
         others = Counter(
             row.provider for row in in_batches(everyone.exclude(is_ours).only("provider"))
@@ -82,7 +87,9 @@ class Command(WalkingCommand):
             return None
         for user in in_batches(users):
             if not can_sign_in_with_password(user):  # The guide's step would leave them no way in.
-                self.stderr.write(f"{name_of(user)} has a second factor, and no password.")
+                self.stderr.write(
+                    f"{printable_username(user)} has a second factor, and no password."
+                )
         return CommandError(
             "Nothing was imported, because a game login would skip allauth's second factor. It is "
             f'used by {users.count()} of the users to import. The guide "Beside django-allauth" '
@@ -95,10 +102,12 @@ class Command(WalkingCommand):
             for account, outcome in self._import_or_bisect(some):
                 if outcome.reason:
                     row = f"{account.provider} {one_line(account.uid)}"
-                    self.stderr.write(f"{row}, of {name_of(account.user)}: {outcome.reason}")
+                    self.stderr.write(
+                        f"{row}, of {printable_username(account.user)}: {outcome.reason}"
+                    )
                 yield outcome.word
 
-    def _import_or_bisect(self, accounts: list[Any]) -> Iterator[tuple[Any, Outcome]]:
+    def _import_or_bisect(self, accounts: list[Any]) -> Iterator[tuple[Any, ImportResult]]:
         """Import a batch. If that fails, import each half, so that a bad row costs no other."""
         interrupts.raise_if_interrupted()
         try:
@@ -112,7 +121,7 @@ class Command(WalkingCommand):
                 return
             # The database's words can be shown, because the import handles no token.
             words = f": {one_line(str(error), 300)}" if isinstance(error, DatabaseError) else ""
-            outcomes = [Outcome("failed", describe(error) + words)]
+            outcomes = [ImportResult("failed", describe(error) + words)]
         yield from zip(accounts, outcomes, strict=True)
 
 

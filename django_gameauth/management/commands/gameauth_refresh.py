@@ -17,7 +17,7 @@ from ...backends._provider import GameBackend
 from ...backends.base import GameOAuth2
 from ...models import GameAccount, TokenState
 from .._common import db_retry
-from .._common.batch import BatchCommand, error_line
+from .._common.batch import BatchCommand, format_error_line
 from .._refresh.account_check import AccountCheck
 from .._refresh.circuit_breaker import CircuitBreaker
 from .._refresh.profiles import PublicProfiles
@@ -128,16 +128,16 @@ class Command(BatchCommand):
         refusals.uids.append(account.uid)
         refusals.refreshes += self.is_due(account) or bool(tokens and tokens.expiring)
         if self.verbosity:
-            self.stdout.write(error_line(account, error))
+            self.stdout.write(format_error_line(account, error))
         return "refused"
 
-    def problems(self, counts: Counter[str]) -> Iterator[str]:
-        yield from super().problems(counts)
+    def describe_problems(self, counts: Counter[str]) -> Iterator[str]:
+        yield from super().describe_problems(counts)
         for subject in self.breaker.stopped:
             yield f"The run did not finish for {subject}."
         for name, refusals in self.refusals.items():
             watch = self.name_watches.get(name)
-            accepted = name in self.breaker.accepted or bool(watch and watch.any_confirmed)
+            accepted = name in self.breaker.accepted or bool(watch and watch.any_token_accepted)
             if sign := refusals.describe_if_keys_look_wrong(has_accepted_a_grant=accepted):
                 yield f"{name} {sign}, so check your keys."
             if refusals.uids and (sign or name in self.breaker.stopped.values()):

@@ -103,7 +103,7 @@ class Command(InterruptibleCommand):
 
     def _base_url_rows(self, backend: GameLoginMixin) -> dict[str, str]:
         name = backend.setting_name("BASE_URL")
-        if not (url := conf.trimmed(getattr(settings, name, None))):
+        if not (url := conf.as_trimmed_text(getattr(settings, name, None))):
             return {}
         # A URL that we refuse may hold a password.
         return {"Base URL": f"{url if is_base_url(url) else 'not usable'}, from {name}"}
@@ -124,7 +124,7 @@ class Command(InterruptibleCommand):
         for account in in_batches(accounts):
             total += 1
             record = grants.get_record(account)
-            dead += account.needs_reconnect and record.was_granted
+            dead += account.needs_reconnect and record.has_ever_had_grant
             sandbox += account.from_sandbox
             if backend.ID_CAN_CHANGE and is_staff(account.user):
                 staff.append(f"{one_line(account.user.get_username())} (as {account.uid})")
