@@ -1,5 +1,8 @@
+import json
 import sys
 from importlib import import_module
+from operator import attrgetter
+from pathlib import Path
 
 import pytest
 
@@ -13,6 +16,17 @@ def test_an_old_path_gives_the_same_module_and_warns_its_importer(old):
         module = __import__(f"django_gameauth.{old}", fromlist=["*"])
     assert module is import_module(f"django_gameauth.{MOVED[old]}")
     assert [warning.filename for warning in caught] == [__file__]
+
+
+@pytest.mark.filterwarnings("ignore:django_gameauth.* has moved")
+@pytest.mark.parametrize("old", MOVED)
+def test_an_old_path_keeps_the_names_that_it_was_released_with(old):
+    released = json.loads((Path(__file__).parent / "released/moved_names.json").read_text())
+    module = import_module(f"django_gameauth.{old}")
+    for name in released[old]:
+        owner, _, member = name.rpartition(".")
+        holder = attrgetter(owner)(module) if owner else module
+        assert member in (*dir(holder), *getattr(holder, "__annotations__", ())), name
 
 
 def test_other_names_are_still_missing():
