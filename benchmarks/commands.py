@@ -55,7 +55,9 @@ def measure(module, settings, steps, release):
             _, env = stack.enter_context(provider.serving())
             own = {"BENCH_DATABASE": json.dumps(database), "DJANGO_SETTINGS_MODULE": settings}
             environments.append(env | own | releases.import_path(code))
-            scale.run_steps(module.__name__, [module.fill], SIZE, environments[-1])
+            # Filling uses today's private names. The release reads the same stored format.
+            todays = env | own | releases.import_path(programs.ROOT)
+            scale.run_steps(module.__name__, [module.fill], SIZE, todays)
         for step in steps:
             command = [sys.executable, "-m", module.__name__, step.__name__, str(SIZE)]
             results = in_turns(command, environments)
