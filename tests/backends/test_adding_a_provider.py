@@ -1,6 +1,10 @@
 """The manual's examples of an added provider."""
 
 import base64
+import re
+import sys
+from textwrap import dedent
+from types import ModuleType
 
 import pytest
 import requests
@@ -14,6 +18,7 @@ from django_gameauth.models import GameAccount
 
 from ..support import clock, manual
 from ..support.grants import stored
+from ..support.programs import ROOT
 from ..support.sheets import ACCESS, PAIR, REFRESH
 
 kartclub = manual.module("howto/adding-a-provider", "league/kartclub.py")
@@ -47,6 +52,23 @@ def test_an_added_provider_gets_everything(scripted, client, admin_client, setti
 
 
 @pytest.mark.repeats
+def test_the_readmes_backend_signs_a_player_in(scripted, client, settings, monkeypatch):
+    readme = (ROOT / "README.rst").read_text(encoding="utf-8")
+    code = re.search(r"   from django_gameauth.backends.base .*\n(?:(?:   .*)?\n)+", readme)[0]
+    module = ModuleType("readme")
+    monkeypatch.setitem(sys.modules, "readme", module)
+    exec(dedent(code), vars(module))
+    settings.AUTHENTICATION_BACKENDS = [*settings.AUTHENTICATION_BACKENDS, "readme.KartClubOAuth2"]
+    settings.SOCIAL_AUTH_KARTCLUB_KEY, settings.SOCIAL_AUTH_KARTCLUB_SECRET = "key", "secret"
+
+    provider = scripted("trackmania")
+    provider.name = "kartclub"
+    provider.answer("/oauth/token", PAIR)
+    provider.answer("/api/me", {"uuid": "5e1f", "nickname": "Drift Kid"})
+    account = provider.account(client)
+    assert (account.uid, account.display_name) == ("5e1f", "Drift Kid")
+
+
 @pytest.mark.xdist_group("oauth")  # So that the server is started once.
 class TestAgainstARealServer:
     """django-oauth-toolkit, which insists on PKCE and rotates refresh tokens."""
