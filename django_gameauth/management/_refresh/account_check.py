@@ -27,7 +27,7 @@ class AccountCheck:
     """One run at one provider."""
 
     backend: GameOAuth2
-    breaker: CircuitBreaker
+    asking: CircuitBreaker  # It was released under this name.
     with_groups: bool
     with_profiles: bool
     #: Only a provider whose ids can change has one. It sees each account first.
@@ -87,7 +87,7 @@ class AccountCheck:
         self, account: GameAccount, call: Callable[[str], Any], *, for_profile: bool = False
     ) -> Any:
         client = client_for(self.backend, AccountGrant(account, lambda: self.backend), account.uid)
-        with self.breaker.account_request(self.backend, for_profile=for_profile):
+        with self.asking.account_request(self.backend, for_profile=for_profile):
             return client.with_token(call)
 
 

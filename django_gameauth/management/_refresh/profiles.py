@@ -24,8 +24,8 @@ def renew_profile(backend: GameBackend, account: GameAccount, data: dict[str, An
 class PublicProfiles:
     """Asks a provider that needs no token. Give it the accounts in the order of their keys."""
 
-    def __init__(self, backend: GameBackend, breaker: CircuitBreaker) -> None:
-        self._backend, self._breaker = backend, breaker
+    def __init__(self, backend: GameBackend, asking: CircuitBreaker) -> None:
+        self._backend, self._breaker = backend, asking
         self._asked_for: list[str] = []
         self._found: dict[str, dict[str, Any]] | None = None  # None: that call failed.
 
