@@ -60,7 +60,7 @@ def cache_grant_row(link: Link, row: Grant | None) -> None:
 
 
 def grant_row_by_pk(link: Link, *, reload: bool = False) -> Grant | None:
-    """Return the grant row with the link's primary key, whoever's it is.
+    """Return the grant row with the link's primary key, even if it is another player's.
 
     It takes a query unless the row came with the link.
     """

@@ -35,7 +35,7 @@ def test_the_default_pipeline_is_printed_as_it_is():
     assert tuple(ast.literal_eval(code)) == DEFAULT_AUTH_PIPELINE
 
 
-def test_the_way_through_the_code_names_real_functions_and_every_stand_in():
+def test_the_way_through_the_code_names_real_functions_and_every_override():
     text, named = text_of("docs/architecture.rst") + text_of("CONTRIBUTING.rst"), set()
     for file, name in re.findall(r"``([\w/]+)\.py``:\s+``([\w.]+)\(\)``", text):
         module = f"django_gameauth.{file.replace('/', '.')}"
