@@ -43,18 +43,10 @@ MOVED = {
     "user_model": "_accounts.user_model",
     "usernames": "_accounts.usernames",
 }
-#: For an old path, each name that it was released with and the name that this has today.
+#: For an old path, the classes that have been renamed since. Their methods have not.
 RENAMED = {
-    "management.asking": {
-        "Asking": "CircuitBreaker",
-        "Asking.about_a_name": "name_request",
-        "Asking.about_an_account": "account_request",
-    },
-    "management.pace": {
-        "Pace": "Throttle",
-        "Pace.asking": "request",
-        "Pace.delay": "seconds_to_wait",
-    },
+    "management.asking": {"Asking": "CircuitBreaker"},
+    "management.pace": {"Pace": "Throttle"},
 }
 _PREFIX = f"{__package__}."
 
@@ -71,6 +63,4 @@ class MovedModuleFinder(MetaPathFinder, Loader):
         warnings.warn(message, DeprecationWarning, stacklevel=2)
         sys.modules[old] = moved = import_module(new)  # The same object, so that patches reach it.
         for former, name in RENAMED.get(old.removeprefix(_PREFIX), {}).items():
-            class_name, _, former = former.rpartition(".")
-            owner = getattr(moved, class_name) if class_name else moved
-            setattr(owner, former, getattr(owner, name))
+            setattr(moved, former, getattr(moved, name))

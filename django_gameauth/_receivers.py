@@ -54,7 +54,7 @@ def _on_link_post_save(instance: Link, **kwargs: object) -> None:
     before = vars(instance).pop(_LINK_BEFORE_USER_CHANGE, None)
     has_moved = before and before.user_id != instance.user_id  # A failed save() leaves the note.
     if has_moved and (backend := _backend_if_groups_are_mapped(instance)):
-        with transaction.atomic(rows.db_for_link(instance)):
+        with transaction.atomic(rows.database_of(instance)):
             group_records.remove_former_owners_groups(backend, before)
 
 
@@ -85,7 +85,7 @@ def _on_link_post_delete(instance: Link, origin: object, **kwargs: object) -> No
     if not _is_deleted_without_user(origin) or instance.provider not in providers.names():
         return
     # The user has lost a way in.
-    locking.lock_users(rows.db_for_link(instance), type(instance), instance.user_id)
+    locking.lock_users(rows.database_of(instance), type(instance), instance.user_id)
     if backend := _backend_if_groups_are_mapped(instance):
         group_records.remove_former_owners_groups(backend, instance)
     if account_disconnected.has_listeners(GameAccount):

@@ -162,7 +162,7 @@ class GameAccount(UserSocialAuth):
         if self._foreign_link:  # The same primary key is someone else's here.
             sentence = "This account's row is in the site's own link model. Use that model."
             raise misconfigured(sentence, "SOCIAL_AUTH_STORAGE", "unsupported_feature")
-        return using or rows.db_for_link(self)
+        return using or rows.database_of(self)
 
     @classmethod
     def from_link(cls, link: AbstractUserSocialAuth) -> GameAccount:

@@ -104,7 +104,7 @@ def _update_record_and_remove_groups(
     """
     if not (mapping := active_groups_map(backend)):
         return
-    with transaction.atomic(rows.db_for_link(link)):
+    with transaction.atomic(rows.database_of(link)):
         with locking.locked(link) as grant:
             before, staying = grant.record.groups or {}, staying_in(grant.record)
             if staying is None:
@@ -132,7 +132,7 @@ def _remove_groups_unless_still_given(
     lost &= django_group_names(mapping)  # A group that has left the map is the site's own again.
     if not lost:
         return
-    for user in locking.lock_users(rows.db_for_link(link), type(link), user_id):
+    for user in locking.lock_users(rows.database_of(link), type(link), user_id):
         for other in other_links_of_user(backend, user, link):
             lost -= django_groups_still_given(mapping, recorded_groups_map(other, mapping))
         if (memberships := getattr(user, "groups", None)) is not None:

@@ -154,7 +154,7 @@ def lock_link_if_in_transaction(link: Link | None) -> None:
     """
     if link is None:
         return
-    connection = connections[rows.db_for_link(link)]
+    connection = connections[rows.database_of(link)]
     # SQLite has one lock for everything, and so no order to keep.
     if connection.in_atomic_block and connection.features.has_select_for_update:
         lock_link_for_login(link)

@@ -26,7 +26,7 @@ def forget_tokens(backend: Backend | None, link: Link) -> None:
         _delete_tokens(link)
         return
     _lock_user_links(link)
-    with transaction.atomic(rows.db_for_link(link)):
+    with transaction.atomic(rows.database_of(link)):
         # A refusal is forgotten with the tokens, and then the daily run would never act on it.
         clear_groups_if_link_unusable(backend, link)
         _delete_tokens(link)
@@ -37,7 +37,7 @@ def _lock_user_links(link: Link) -> None:
 
     By then we may have locked the user, and no link may be locked after that.
     """
-    if connections[rows.db_for_link(link)].in_atomic_block:
+    if connections[rows.database_of(link)].in_atomic_block:
         locking.lock_links(
             primary_queryset(rows.concrete_link_model(link)).filter(user=link.user_id)
         )
@@ -54,7 +54,7 @@ def revoke_grant(backend: Backend | None, link: Link) -> bool:
 
     ``backend`` is ``None`` if it is turned off.
     """
-    database = rows.db_for_link(link)
+    database = rows.database_of(link)
     _lock_user_links(link)
     with transaction.atomic(database):
         # Without the lock, a refresh could store tokens that we would forget and not revoke.
@@ -92,7 +92,7 @@ def _delete_tokens_and_groups(
 
     When this is repeated after a rollback, the player may have signed in again.
     """
-    with transaction.atomic(rows.db_for_link(link)):
+    with transaction.atomic(rows.database_of(link)):
         stored = locking.lock_link(link)
         if stored and rows.get_record(stored).granted_at == granted_at:
             _delete_tokens(link)

@@ -13,7 +13,7 @@ def sync_tokens_before_save(link: Link) -> None:
     """Take tokens that other code has put into the link, or else give it the newest ones."""
     if locking.is_internal_save(link) or hasattr(link.extra_data, "resolve_expression"):
         return
-    with transaction.atomic(rows.db_for_link(link)):
+    with transaction.atomic(rows.database_of(link)):
         stored = locking.lock_link(link)
         if stored is None or not rows.read_stored_record(stored).is_ours:
             return  # The link is new, or still belongs to the site's earlier backend.

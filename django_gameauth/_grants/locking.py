@@ -26,7 +26,7 @@ from .._shared.social_auth import lock_rows
 from .._shared.types import Link, User
 from . import extra_data, legacy_formats, rows
 from .record import Record
-from .rows import db_for_link
+from .rows import database_of
 
 _being_saved: ContextVar[object] = ContextVar("being_saved", default=None)
 
@@ -48,7 +48,7 @@ def locked(link: Link, *, send_signals: bool = False) -> Iterator[LockedGrant]:
     is written by its ``save()``, even if nothing has changed.
     """
     # Error reports show a generator's variables, so only the functions called here handle tokens.
-    with transaction.atomic(db_for_link(link)):
+    with transaction.atomic(database_of(link)):
         stored = _lock_and_reload(link)
         before = rows.read_stored_record(stored)
         grant = LockedGrant(before, stored.user_id)
@@ -58,7 +58,7 @@ def locked(link: Link, *, send_signals: bool = False) -> Iterator[LockedGrant]:
 
 def bulk_create_links(links: list[Link], **fields: Any) -> None:
     """Insert new links, each with these ``fields`` in its grant. It stores all of them or none."""
-    database = db_for_link(links[0])
+    database = database_of(links[0])
     table, new_rows = rows.concrete_link_model(links[0])._base_manager.using(database), []
     players = {(link.provider, link.uid) for link in links}
     providers, uids = map(set, zip(*players, strict=True))
@@ -85,13 +85,13 @@ def _bulk_update_extra_data(table: QuerySet[Link], links: list[Link]) -> None:
 
 
 def queryset_for_link(link: Link) -> QuerySet[Link]:
-    return rows.concrete_link_model(link)._base_manager.using(db_for_link(link)).filter(pk=link.pk)
+    return rows.concrete_link_model(link)._base_manager.using(database_of(link)).filter(pk=link.pk)
 
 
 @sensitive_variables()
 def lock_link(link: Link) -> Link | None:
     """Lock the link until the transaction ends, and return it as it is stored now."""
-    with transaction.atomic(db_for_link(link), savepoint=False):
+    with transaction.atomic(database_of(link), savepoint=False):
         # Its grant is read later: a join would show that as it was before the wait for the lock.
         return next(iter(lock_rows(queryset_for_link(link))), None)
 
@@ -168,7 +168,7 @@ def _grant_columns(link: Link, record: Record) -> dict[str, object]:
 def _write_grant_row(link: Link, record: Record, *, exists: bool) -> None:
     columns = _grant_columns(link, record)
     grants, row = (
-        rows.grant_model().objects.using(db_for_link(link)),
+        rows.grant_model().objects.using(database_of(link)),
         rows.grant_model()(link.pk, **columns),
     )
     # Not save(), whose signals would let an audit log keep copies of the tokens.
@@ -182,7 +182,7 @@ def _write_grant_row(link: Link, record: Record, *, exists: bool) -> None:
 def _save_with_signals(link: Link) -> None:
     saving = _being_saved.set(link)
     try:
-        link.save(using=db_for_link(link), update_fields=["extra_data", "modified"])
+        link.save(using=database_of(link), update_fields=["extra_data", "modified"])
     finally:
         _being_saved.reset(saving)
 

@@ -113,7 +113,7 @@ class AccountGrant:
             grant.record = record
             if record != before:  # Inside the block, because its own write may fail too.
                 again = partial(self._store_after_rollback, before, record)
-                rollback.repeat_if_rolled_back(again, rows.db_for_link(self.link))
+                rollback.repeat_if_rolled_back(again, rows.database_of(self.link))
         # A refusal is raised outside the lock's transaction, so that its record is not rolled back.
         tokens = record.tokens()
         if tokens and not record.refused:
@@ -194,7 +194,7 @@ class AccountGrant:
 
     def _uncache_new_tokens_on_commit(self, spent: str) -> None:
         forget = partial(safe_cache.delete, self._cache_key("successor", spent))
-        transaction.on_commit(forget, rows.db_for_link(self.link))
+        transaction.on_commit(forget, rows.database_of(self.link))
 
     def _cache_key(self, purpose: str, refresh_token: str) -> str:
         return safe_cache.key(purpose, self.link.provider, self.link.uid, refresh_token)

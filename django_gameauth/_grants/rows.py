@@ -43,7 +43,7 @@ def uses_grant_table(link: Link) -> bool:
     return has_grant_table(concrete_link_model(link))
 
 
-def db_for_link(link: Link) -> str:
+def database_of(link: Link) -> str:
     return router.db_for_write(concrete_link_model(link), instance=link)
 
 
@@ -67,7 +67,7 @@ def grant_row_by_pk(link: Link, *, reload: bool = False) -> Grant | None:
     if link.pk is None or not uses_grant_table(link):
         return None
     if reload or GRANT_RELATION not in link._state.fields_cache:
-        found = grant_model().objects.using(db_for_link(link)).filter(pk=link.pk)
+        found = grant_model().objects.using(database_of(link)).filter(pk=link.pk)
         cache_grant_row(link, next(iter(found), None))
     return cast("Grant | None", link._state.fields_cache[GRANT_RELATION])
 

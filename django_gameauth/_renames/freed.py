@@ -76,14 +76,14 @@ def conflicting_link(blocked: Link) -> Link | None:
 
 def _mark_link_freed(backend: Backend, link: Link, name: str, reason: str) -> bool:
     """Mark the link as freed, unless it was renamed or deleted since the name was looked up."""
-    with transaction.atomic(rows.db_for_link(link)):
+    with transaction.atomic(rows.database_of(link)):
         if (stored := locking.lock_link(link)) is None or last_known_name(stored) != name:
             return False
         with locking.locked(link) as grant:
             grant.record = replace(grant.record, freed_at=int(time.time()), renamed_to="")
         group_records.clear_groups_if_link_unusable(backend, link)
         # The user has lost a way in.
-        locking.lock_users(rows.db_for_link(link), type(link), grant.user_id)
+        locking.lock_users(rows.database_of(link), type(link), grant.user_id)
     sentence = "%s: %s the name %r, so link %s no longer signs in as user %s."
     logger.warning(sentence, link.provider, reason, name, link.pk, grant.user_id)
     return True
@@ -91,7 +91,7 @@ def _mark_link_freed(backend: Backend, link: Link, name: str, reason: str) -> bo
 
 def set_link_aside(link: Link) -> None:
     """Move a freed link to a uid that no player can have, so that its name can be linked again."""
-    rollback.write_despite_rollback(partial(_write_set_aside_uid, link), rows.db_for_link(link))
+    rollback.write_despite_rollback(partial(_write_set_aside_uid, link), rows.database_of(link))
     sentence = "%s: the name %r has a new holder, so link %s of user %s was set aside."
     logger.warning(sentence, link.provider, original_uid(link), link.pk, link.user_id)
 
@@ -105,7 +105,7 @@ def _write_set_aside_uid(link: Link) -> None:
 
 def restore_link(backend: Backend, link: Link, newer: Link | None, *, take_tokens: bool) -> None:
     """Give a freed link its name again. The newer link that has the name is set aside."""
-    with transaction.atomic(rows.db_for_link(link)):
+    with transaction.atomic(rows.database_of(link)):
         locking.lock_links(filter(None, [link, newer]))
         with locking.locked(link) as grant:
             if not grant.record.freed_at:  # The other half of a double click has given it back.

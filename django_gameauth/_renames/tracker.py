@@ -125,7 +125,7 @@ class RenameTracker:
         record, renamed_to = rows.get_record(link), "" if name == link.uid else name
         if record.renamed_to != renamed_to or (record.freed_at and not renamed_to):
             write = partial(_write_pending_rename, link, link.uid, renamed_to)
-            rollback.write_despite_rollback(write, rows.db_for_link(link))
+            rollback.write_despite_rollback(write, rows.database_of(link))
         return renamed_to
 
     def _rename_or_clear_groups(self, link: Link, name: str) -> None:
@@ -135,7 +135,7 @@ class RenameTracker:
         except AuthAssociationError:
             # A blocked player cannot sign in, so a demotion might never be noticed.
             write = partial(group_records.clear_groups_if_link_unusable, self._backend, link)
-            rollback.write_despite_rollback(write, rows.db_for_link(link))
+            rollback.write_despite_rollback(write, rows.database_of(link))
             raise
 
     def _rename_chain(self, link: Link, name: str) -> None:
@@ -151,16 +151,16 @@ class RenameTracker:
             elif holder.user_id == last.user_id:
                 del moves[last]  # The player has already connected under the new name.
                 merge = partial(_merge_links, copy(last), holder, last.pk in self.answered_links)
-                rollback.write_despite_rollback(merge, rows.db_for_link(last))
+                rollback.write_despite_rollback(merge, rows.database_of(last))
                 last.pk = None
             else:
                 if holder.pk not in self.answered_links:  # Its player has lost the name.
                     write = partial(group_records.remove_lost_groups, self._backend, holder, [])
-                    rollback.write_despite_rollback(write, rows.db_for_link(holder))
+                    rollback.write_despite_rollback(write, rows.database_of(holder))
                 raise self._conflict_error(last, name)
             break
         try:
-            rollback.write_despite_rollback(partial(_write_new_uids, moves), rows.db_for_link(link))
+            rollback.write_despite_rollback(partial(_write_new_uids, moves), rows.database_of(link))
         except IntegrityError:  # The name was linked just now, or the column ignores case.
             raise self._conflict_error(link, moves[link]) from None
         for moved in moves:
@@ -174,7 +174,7 @@ class RenameTracker:
             with suppress(SocialAuthBaseException):
                 profile = self._provider.read_profile(self._provider.user_data(pair[0]))
                 write = partial(_write_profile, link, profile)
-                rollback.write_despite_rollback(write, rows.db_for_link(link))
+                rollback.write_despite_rollback(write, rows.database_of(link))
 
     def _conflict_error(self, link: Link, name: str) -> SocialAuthBaseException:
         sentence = (
@@ -201,7 +201,7 @@ def _write_new_uids(moves: dict[Link, str]) -> None:
     """
     if not moves:
         return
-    with transaction.atomic(rows.db_for_link(next(iter(moves)))):
+    with transaction.atomic(rows.database_of(next(iter(moves)))):
         oldest_first = sorted(moves, key=lambda link: link.pk)  # This is the order of locks.
         for link in oldest_first if len(moves) > 1 else ():
             with locking.locked(link):
@@ -214,7 +214,7 @@ def _write_new_uids(moves: dict[Link, str]) -> None:
 
 def _merge_links(spare: Link, staying: Link, has_the_live_token: bool) -> None:
     """Delete the spare one of a player's two links. Its grant passes on if its token is live."""
-    with transaction.atomic(rows.db_for_link(spare)):
+    with transaction.atomic(rows.database_of(spare)):
         locking.lock_links([spare, staying])
         if has_the_live_token:
             with locking.locked(spare) as leaving, locking.locked(staying) as grant:

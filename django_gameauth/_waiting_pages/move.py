@@ -51,7 +51,7 @@ def _owner_has_other_login_method(link: Link) -> bool:
 def _lock_owner_and_user(link: Link | None, user: User) -> Link | None:
     """Lock both users, and give the locked link its owner as they are stored now."""
     if link:
-        locked = locking.lock_users(rows.db_for_link(link), type(link), link.user_id, user.pk)
+        locked = locking.lock_users(rows.database_of(link), type(link), link.user_id, user.pk)
         link.user = next(one for one in locked if one.pk == link.user_id)
     return link
 
@@ -108,7 +108,7 @@ class MovePage(WaitingPage):
         link, user = get_link(self.backend, self.uid), get_user(self.request)
         if link is None or not user.is_authenticated:
             raise expired_error(self.backend)
-        database, began = rows.db_for_link(link), timezone.now()
+        database, began = rows.database_of(link), timezone.now()
         with transaction.atomic(database):
             link = locking.lock_link(link)
             if link is None or link.user != user:

@@ -87,7 +87,7 @@ class AccountCheck:
         self, account: GameAccount, call: Callable[[str], Any], *, for_profile: bool = False
     ) -> Any:
         client = client_for(self.backend, AccountGrant(account, lambda: self.backend), account.uid)
-        with self.asking.account_request(self.backend, for_profile=for_profile):
+        with self.asking.about_an_account(self.backend, for_profile=for_profile):
             return client.with_token(call)
 
 

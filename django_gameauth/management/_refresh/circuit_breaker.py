@@ -24,23 +24,25 @@ class CircuitBreaker:
         # Where ids can change, every link is asked about. That need not hold up other providers.
         self._throttle, self._throttle_for_names = Throttle(rate), Throttle(rate)
 
-    def name_request(self, backend: GameBackend) -> AbstractContextManager[None]:
+    def about_a_name(self, backend: GameBackend) -> AbstractContextManager[None]:
         """Return the context in which a name is looked up. It waits for its turn."""
         interrupts.raise_if_interrupted()  # A run can end with thousands of these.
-        return self._throttle_for_names.request(backend)
+        return self._throttle_for_names.asking(backend)
 
     @contextmanager
-    def account_request(self, backend: GameBackend, *, for_profile: bool = False) -> Iterator[None]:
+    def about_an_account(
+        self, backend: GameBackend, *, for_profile: bool = False
+    ) -> Iterator[None]:
         """Wait for a turn, and count a refusal in the block. Raise ``Skipped`` after too many."""
         # Profiles have a count of their own, so that they never keep a demotion from being seen.
         subject = f"{backend.name}'s profiles" if for_profile else backend.name
         if 0 < self._max_refusals <= max(self._refusals[backend.name], self._refusals[subject]):
             raise Skipped
         throttle = self._throttle_for_names if backend.ID_CAN_CHANGE else self._throttle
-        interrupts.sleep(throttle.seconds_to_wait())
+        interrupts.sleep(throttle.delay())
         try:
             # The command reports a refusal itself. A warning on stderr would make cron send mail.
-            with throttle.request(backend), suppress_refusal_logs():
+            with throttle.asking(backend), suppress_refusal_logs():
                 yield
         except (AuthCredentialError, AuthConfigurationError) as error:
             # Count only refusals that came from the provider.

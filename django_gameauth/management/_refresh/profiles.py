@@ -54,5 +54,5 @@ class PublicProfiles:
         uids = (account.uid for account in later if matches_sandbox_mode(backend, account))
         self._asked_for = [first.uid, *islice(uids, backend.PROFILES_PER_CALL - 1)]
         self._found = None
-        with self._breaker.account_request(backend):
+        with self._breaker.about_an_account(backend):
             self._found = backend.public_data_of(self._asked_for)

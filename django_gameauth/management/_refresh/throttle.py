@@ -17,13 +17,14 @@ class Throttle:
     def __init__(self, rate: float) -> None:
         self._rate, self._next_at = rate, 0.0
 
-    def seconds_to_wait(self) -> float:
+    def delay(self) -> float:
+        """Return the seconds until the next turn."""
         return max(0, self._next_at - time.monotonic())
 
     @contextmanager
-    def request(self, backend: GameBackend) -> Iterator[None]:
+    def asking(self, backend: GameBackend) -> Iterator[None]:
         """Wait for the next turn. A block that makes several requests uses up as many turns."""
-        if delay := self.seconds_to_wait():
+        if delay := self.delay():
             interrupts.sleep(delay)
         began, sent_before, pause = time.monotonic(), backend.requests_sent, 0
         try:

@@ -52,7 +52,7 @@ class Command(BatchCommand):
             options["verbosity"],
             defaultdict[str, RefusalCounts](RefusalCounts),
         )
-        self.breaker = CircuitBreaker(options["rate"], options["max_refusals"], self.stderr.write)
+        self.asking = CircuitBreaker(options["rate"], options["max_refusals"], self.stderr.write)
         self.backends = {backend.name: backend for backend in providers.load_all_oauth2()}
         self.name_watches = {
             name: self._build_name_watch(backend, options["max_refusals"])
@@ -62,7 +62,7 @@ class Command(BatchCommand):
         self.account_checks = {
             name: AccountCheck(
                 backend,
-                self.breaker,
+                self.asking,
                 with_groups=bool(group_settings.active_groups_map(backend)),
                 with_profiles=options["profiles"],
                 name_watch=self.name_watches.get(name),
@@ -70,7 +70,7 @@ class Command(BatchCommand):
             for name, backend in self.backends.items()
         }
         self.public_profiles = {
-            backend.name: PublicProfiles(backend, self.breaker)
+            backend.name: PublicProfiles(backend, self.asking)
             for backend in (providers.load_all() if options["profiles"] else ())
             if isinstance(backend, GameBackend) and backend.PROFILES_PER_CALL
         }
@@ -84,7 +84,7 @@ class Command(BatchCommand):
             backend,
             GameAccount.objects.all(),
             backend.is_name_free,
-            paced=partial(self.breaker.name_request, backend),
+            paced=partial(self.asking.about_a_name, backend),
             report=self.stderr.write,
             max_missing=max_missing,
         )
@@ -133,14 +133,14 @@ class Command(BatchCommand):
 
     def describe_problems(self, counts: Counter[str]) -> Iterator[str]:
         yield from super().describe_problems(counts)
-        for subject in self.breaker.stopped:
+        for subject in self.asking.stopped:
             yield f"The run did not finish for {subject}."
         for name, refusals in self.refusals.items():
             watch = self.name_watches.get(name)
-            accepted = name in self.breaker.accepted or bool(watch and watch.any_token_accepted)
+            accepted = name in self.asking.accepted or bool(watch and watch.any_token_accepted)
             if sign := refusals.describe_if_keys_look_wrong(has_accepted_a_grant=accepted):
                 yield f"{name} {sign}, so check your keys."
-            if refusals.uids and (sign or name in self.breaker.stopped.values()):
+            if refusals.uids and (sign or name in self.asking.stopped.values()):
                 # Cron often drops stdout, and the next run does not ask about these again.
                 self.stderr.write(f"{name} refused: {', '.join(map(one_line, refusals.uids))}")
 
@@ -165,7 +165,7 @@ class Command(BatchCommand):
 
     def process(self, account: GameAccount) -> None:
         backend = self.backends[account.provider]
-        with self.breaker.account_request(backend):
+        with self.asking.about_an_account(backend):
             AccountGrant(account, lambda: backend).refresh_now(self.record_before_visit(account))
 
 
