@@ -162,5 +162,5 @@ def test_a_site_refuses_in_its_own_words(gameauth, client, settings):
 def test_checks(settings, organisers, setting, value, check_id, words):
     assert checks.run_checks(tags=["gameauth"]) == []
     setattr(settings, f"SOCIAL_AUTH_{setting}", value)
-    (message,) = checks.run_checks(tags=["gameauth"])
+    (message,) = checks.run_checks(tags=["gameauth"], databases=[])
     assert (message.id, words in str(message)) == (f"gameauth.{check_id}", True)

@@ -9,7 +9,7 @@ from django.urls import include, path
 from social_django.middleware import SocialAuthExceptionMiddleware
 
 from .. import settings as base
-from ..support.programs import ROOT
+from ..support.programs import PACKAGE, ROOT
 from ..support.steps import BY_EMAIL, pipeline_with, pipeline_without
 from ..support.system_checks import FORM, found
 
@@ -204,7 +204,7 @@ def test_routes_in_another_urlconf_can_be_silenced_as_the_hints_say(settings):
 
 
 def test_the_manual_lists_every_check():
-    source = "".join(file.read_text() for file in (ROOT / "django_gameauth/checks").glob("*.py"))
+    source = "".join(file.read_text() for file in (PACKAGE / "checks").glob("*.py"))
     listed = re.findall(r"``([EW]\d{3})``", (ROOT / "docs/checks.rst").read_text())
     assert set(listed) == set(re.findall(r"gameauth\.([EW]\d{3})", source))
 

@@ -5,7 +5,7 @@ from social_core.utils import setting_name
 
 from django_gameauth.checks.spelling import FOR_THE_SITE
 
-from ..support.programs import ROOT
+from ..support.programs import PACKAGE, ROOT
 from ..support.system_checks import found
 
 pytestmark = pytest.mark.usefixtures("all_providers")
@@ -54,6 +54,6 @@ def test_a_variable_beside_the_right_setting(settings):
 
 
 def test_it_knows_every_setting_of_the_source_and_the_manual():
-    source = "".join(file.read_text() for file in (ROOT / "django_gameauth").rglob("*.py"))
+    source = "".join(file.read_text() for file in PACKAGE.rglob("*.py"))
     for text in (source, (ROOT / "docs/reference/settings.rst").read_text()):
         assert set(re.findall(r"GAMEAUTH_(\w+)", text)) == set(FOR_THE_SITE)

@@ -13,9 +13,13 @@ from pathlib import Path
 
 import pytest
 
+import django_gameauth
+
 from .loopback import free_port
 
 ROOT = Path(__file__).resolve().parents[2]
+#: Under tox, this is the installed wheel.
+PACKAGE = Path(django_gameauth.__file__).parent
 
 
 def find(*names):

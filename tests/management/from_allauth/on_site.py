@@ -283,7 +283,9 @@ def test_a_link_model_of_the_sites_own(monkeypatch):
 
 def test_the_check():
     assert warnings() == ["discord", "steam"]
-    assert not any("W035" in message.id for message in checks.run_checks(tags=["gameauth"]))
+    # With a tag, Django 6.1 checks every database unless it is given none.
+    without_database = checks.run_checks(tags=["gameauth"], databases=[])
+    assert not any("W035" in message.id for message in without_database)
     sign_in(OURS, STEAM | {"steamid": "76561198000000043"})
     assert warnings() == ["discord"]
     bring_over()
