@@ -54,7 +54,7 @@ def test_the_export_has_the_address(gameauth, client, rf):
 
 
 def test_a_step_stores_the_game_name(gameauth, settings, monkeypatch):
-    code = find("accounts", r"( +def copy_the_name.*\n.*\n)")
+    code = find("accounts", r"( +def copy_the_name.*\n(?: .*\n)+)")
     exec(textwrap.dedent(code), names := {"GameAccount": GameAccount})
     monkeypatch.setitem(globals(), "copy_the_name", names["copy_the_name"])
     *earlier, user_details = DEFAULT_AUTH_PIPELINE
@@ -63,6 +63,8 @@ def test_a_step_stores_the_game_name(gameauth, settings, monkeypatch):
     for name in ("Игрок", "Élan ツ"):
         gameauth.sign_in(Client(), "maniaplanet", Player(f"$f80{name}", uid="fox"))
         assert User.objects.get().first_name == name
+    stock = User.objects.get().social_auth.create(provider="github", uid="583231")
+    assert names["copy_the_name"]({"name": "Mona Lisa"}, stock) is None
 
 
 def test_an_earlier_backends_link_gets_its_name_and_its_old_keys(gameauth, settings):
