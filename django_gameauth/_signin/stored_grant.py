@@ -1,8 +1,4 @@
-"""Keeps a working grant with an optional scope when a login brings a token without that scope.
-
-A grant that is kept does not follow changes to the settings. It gains a new scope of ``SCOPE`` only
-by a reconnect, and loses an old one only by ``revoke()``.
-"""
+"""Keeps a working grant with an optional scope when a login brings a token without that scope."""
 
 from __future__ import annotations
 
