@@ -8,6 +8,7 @@ import textwrap
 from django.contrib.auth.models import User
 from django.core.management import call_command
 from django.test import Client
+from social_core.backends.github import GithubOAuth2
 from social_core.pipeline import DEFAULT_AUTH_PIPELINE
 
 from django_gameauth.models import GameAccount
@@ -54,8 +55,8 @@ def test_the_export_has_the_address(gameauth, client, rf):
 
 
 def test_a_step_stores_the_game_name(gameauth, settings, monkeypatch):
-    code = find("accounts", r"( +def copy_the_name.*\n(?: .*\n)+)")
-    exec(textwrap.dedent(code), names := {"GameAccount": GameAccount})
+    code = find("accounts", r"( +from .* GameLoginMixin\n(?:(?: .*)?\n)+)")
+    exec(textwrap.dedent(code), names := {})
     monkeypatch.setitem(globals(), "copy_the_name", names["copy_the_name"])
     *earlier, user_details = DEFAULT_AUTH_PIPELINE
     settings.SOCIAL_AUTH_PIPELINE = [*earlier, f"{__name__}.copy_the_name", user_details]
@@ -63,8 +64,9 @@ def test_a_step_stores_the_game_name(gameauth, settings, monkeypatch):
     for name in ("Игрок", "Élan ツ"):
         gameauth.sign_in(Client(), "maniaplanet", Player(f"$f80{name}", uid="fox"))
         assert User.objects.get().first_name == name
-    stock = User.objects.get().social_auth.create(provider="github", uid="583231")
-    assert names["copy_the_name"]({"name": "Mona Lisa"}, stock) is None
+    assert gameauth.sign_in(Client(), "contentdb", "Fern").user.first_name == "Fern"
+    stock = User.objects.first().social_auth.create(provider="github", uid="583231")
+    assert names["copy_the_name"](GithubOAuth2(), {"name": "Mona Lisa"}, stock) is None
 
 
 def test_an_earlier_backends_link_gets_its_name_and_its_old_keys(gameauth, settings):
