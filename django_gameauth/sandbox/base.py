@@ -292,10 +292,10 @@ class Imitation:
         self._changed[self.uid(player)] = player
 
     def revoke(self, uid: str) -> None:
-        self.tickets.void.update(self.tickets.all_for_uid[uid])
+        self.tickets.void.update(self.tickets.of_player[uid])
 
     def expire(self, uid: str) -> None:
-        self.tickets.expired.update(self.tickets.all_for_uid[uid])
+        self.tickets.expired.update(self.tickets.of_player[uid])
 
     def rename(self, old: str, new: str) -> None:
         raise ValueError(f"A {self.name} id never changes. Sign in as Player(new_name, uid=uid).")

@@ -93,7 +93,7 @@ class ContentDB(Imitation):
         if not old or not new or new in self.users:
             raise ValueError(f"{old!r} cannot be renamed to {new!r}.")
         self.users[new] = replace(self.users.pop(old, Player(old)), name=new, uid=None)
-        self.tickets.all_for_uid[new] = self.tickets.all_for_uid.pop(old, [])
+        self.tickets.of_player[new] = self.tickets.of_player.pop(old, [])
         self._renames.append((old, new))
 
     def delete(self, uid: str) -> None:

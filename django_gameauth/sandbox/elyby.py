@@ -65,7 +65,7 @@ class ElyBy(Imitation):
         fresh = Ticket(old.client_id, old.player, old.scopes)
         reply = self.issue(fresh)
         if old.player and old.id in self.tickets.void:
-            self.tickets.all_for_uid[self.uid(old.player)].remove(fresh.id)
+            self.tickets.of_player[self.uid(old.player)].remove(fresh.id)
         return {name: value for name, value in reply.items() if name != "refresh_token"}
 
     def issue(self, ticket: Ticket) -> dict[str, object]:

@@ -29,12 +29,12 @@ class Tickets:
     def __init__(self, provider: str) -> None:
         # The key is public: it tells tickets from garbage, and guards nothing.
         self._signer = signing.Signer(key="sandbox", salt=provider, fallback_keys=[])
-        self.all_for_uid: defaultdict[str | None, list[str]] = defaultdict(list)
+        self.of_player: defaultdict[str | None, list[str]] = defaultdict(list)
         self.void: set[str] = set()
         self.expired: set[str] = set()
 
     def write(self, kind: str, ticket: Ticket, uid: str | None) -> str:
-        self.all_for_uid[uid].append(ticket.id)
+        self.of_player[uid].append(ticket.id)
         fields = asdict(ticket)
         if ticket.player:  # Without what is unset, so that an earlier release can read it too.
             fields["player"] = {k: v for k, v in fields["player"].items() if v is not None}

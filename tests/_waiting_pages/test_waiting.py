@@ -100,7 +100,7 @@ class TestAClosedTab:
         tickets = gameauth.imitation("trackmania").tickets
         done = press(client, client.get(again["Location"]), "Confirm", code=mailed_code())
         assert (done["Location"], len(mail.outbox)) == ("/maps/", 1)
-        newest = tickets.all_for_uid[GameAccount.objects.get().uid][-1]
+        newest = tickets.of_player[GameAccount.objects.get().uid][-1]
         assert tickets.live("access", stored().access).id == newest
 
     def test_its_tries_stay_spent(self, gameauth, client, page):

@@ -41,4 +41,4 @@ def test_disconnecting_revokes_also_an_expired_token(gameauth, offer, client, se
     gameauth.expire_token(account := gameauth.sign_in(client, "osu"))
     client.post("/auth/disconnect/osu/")
     tickets = gameauth.imitation("osu").tickets
-    assert set(tickets.all_for_uid[account.uid]) <= tickets.void
+    assert set(tickets.of_player[account.uid]) <= tickets.void
