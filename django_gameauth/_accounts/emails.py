@@ -120,12 +120,11 @@ def _was_added_by_site_step(address: str, context: PipelineKwargs) -> bool:
     if at_first and not player["verified_email"]:  # A step may only have tidied that address.
         return False
     given = player["profile"]["email"]
-    is_another_mailbox = _without_dots_and_tag(address) != _without_dots_and_tag(given)
-    return given == player["verified_email"] or is_another_mailbox
+    return given == player["verified_email"] or _comparison_key(address) != _comparison_key(given)
 
 
-def _without_dots_and_tag(address: object) -> str:
-    """Return the address without the dots and the tag that a step may tidy away."""
+def _comparison_key(address: object) -> str:
+    """Return the normalised address without the dots and the tag that a step may tidy away."""
     return re.sub(r"\.|\+[^@]*", "", normalize_email(address)).lower()
 
 
