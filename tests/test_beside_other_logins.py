@@ -21,9 +21,8 @@ from django_gameauth.testing import Player
 from example_project.community.demo import MailBackend
 
 from . import urls
+from .support.admin import ADMIN
 from .support.commands import run
-
-ADMIN = "/admin/django_gameauth/gameaccount/"
 
 FRONT_PAGE = path("", urls.whoami)
 

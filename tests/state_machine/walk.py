@@ -18,13 +18,13 @@ from social_core.exceptions import AuthCredentialError
 
 from django_gameauth.models import GameAccount
 
+from ..support.admin import ADMIN
 from ..support.pages import Forms
 from .logins import Browser, Login
 from .model import Link, Model
 from .world import CLUBS, CONTENTDB, DAY, OPTIONAL_SCOPE, PROVIDERS, TRACKMANIA, World
 
 PEOPLE = ("Ann", "Ben", "Cal")
-ADMIN = "/admin/django_gameauth/gameaccount/"
 GIVING = {CONTENTDB: "rank:editor", TRACKMANIA: "club-admin:7"}
 AUTHORIZE_TAG = "{% load gameauth %}{% gameauth_authorize_button 'trackmania' scope=scope %}"
 THEMES = ("names", "groups", "tabs")

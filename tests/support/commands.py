@@ -10,25 +10,25 @@ class Terminal(io.StringIO):
         return True
 
 
-def run(*arguments, out=None):
-    """Run a command. Returns what was printed, and whether the exit status would be zero."""
+def _call(*arguments, out):
     out = out or io.StringIO()
     try:
         call_command(*arguments, "--no-color", stdout=out, stderr=out)
     except CommandError as error:
-        return out.getvalue() + str(error), False
-    return out.getvalue(), True
+        return out.getvalue() + str(error), error.returncode
+    return out.getvalue(), 0
+
+
+def run(*arguments, out=None):
+    """Run a command. Returns what was printed, and whether the exit status would be zero."""
+    text, status = _call(*arguments, out=out)
+    return text, status == 0
 
 
 def run_for_status(command, *arguments, out=None):
     """Run a command at full speed. Returns what was printed, and the exit status."""
-    out = out or io.StringIO()
     rate = ["--rate=1e9"] if command == "gameauth_refresh" else []
-    try:
-        call_command(command, *rate, *arguments, "--no-color", stdout=out, stderr=out)
-    except CommandError as error:
-        return out.getvalue() + str(error), error.returncode
-    return out.getvalue(), 0
+    return _call(command, *rate, *arguments, out=out)
 
 
 def daily(*arguments):
