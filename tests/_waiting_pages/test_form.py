@@ -280,10 +280,7 @@ class TestTheCode:
         ("player", "address", "limit"),
         [("Player{}", "vic.tim+{}@example.org", 5), ("Fox", "victim{}@example.org", 10)],
     )
-    def test_no_flood(self, gameauth, monkeypatch, player, address, limit):
-        monkeypatch.setattr(
-            "django_gameauth._waiting_pages.email_codes.HOUR", 10**8
-        )  # No new hour begins.
+    def test_no_flood(self, gameauth, player, address, limit):
         for number in range(limit + 1):
             client = Client()
             page = gameauth.approve(client, "trackmania", player.format(number))

@@ -7,7 +7,6 @@ from django.core import mail
 from django.core.mail.backends import locmem, smtp
 from django.template import Context, Template
 
-from django_gameauth._waiting_pages import email_codes
 from django_gameauth.testing import Player
 
 from ..support import manual
@@ -40,8 +39,7 @@ class TestAQueue:
         press(client, code_page, "Confirm", code=mailed_code())
         assert (signed_in(client), len(mail.outbox)) == (True, 1)
 
-    def test_the_limits_count(self, client, page, monkeypatch):
-        monkeypatch.setattr(email_codes, "HOUR", 10**9)  # So that no new hour begins meanwhile.
+    def test_the_limits_count(self, client, page):
         for number in range(12):
             response = press(client, page, "Sign up", email=f"fox{number}@example.org")
         assert ("Too many codes" in response.text, len(mail.outbox)) == (True, 10)
