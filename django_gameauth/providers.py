@@ -45,7 +45,7 @@ def class_of(name: str) -> type[GameLoginMixin]:
 
 
 def load(name: str, strategy: object = None) -> GameLoginMixin:
-    """Return an enabled backend, on the given strategy or the default one. Any other raises."""
+    """Return an enabled backend, on the given strategy or the default one. Raise if it is off."""
     if cls := enabled().get(name):
         return cls(strategy if isinstance(strategy, BaseStrategy) else load_strategy())
     sentence = f"No game backend named {name!r} is in AUTHENTICATION_BACKENDS."

@@ -87,9 +87,8 @@ def _requires_email_validation(backend: Backend) -> bool:
 def run_mail_validation(**context: Unpack[PipelineKwargs]) -> object:
     """Run ``mail_validation`` with the unverified address, so that it can mail a code there."""
     backend, details = context["backend"], context["details"]
-    mails = _requires_email_validation(backend) and (
-        context.get("is_new") or backend.setting("PASSWORDLESS")
-    )
+    is_due = context.get("is_new") or backend.setting("PASSWORDLESS")
+    mails = _requires_email_validation(backend) and is_due
     if not details.get("email"):
         context["details"] = details = details | {"email": details.get("unverified_email")}
     result = mail_validation(**context)

@@ -18,14 +18,13 @@ _SAME_NAME = ("granted_at", "refused_at", "sandbox", "freed_at", "groups")
 RENAMED_TO_LOOKUP = f"extra_data__{extra_data.KEY}__renamed_to"
 
 
-def _json_key_is_set(path: str) -> Q:
+def _json_key_is_set(key: str) -> Q:
+    path = f"extra_data__{key}"
     return Q(**{f"{path}__isnull": False}) & ~Q(**{path: None})  # Neither missing nor null.
 
 
 IS_REFUSED = Q(extra_data__gameauth__refused=True)
-HAS_TOKENS = _json_key_is_set("extra_data__gameauth__sealed") | _json_key_is_set(
-    "extra_data__access_token"
-)
+HAS_TOKENS = _json_key_is_set("gameauth__sealed") | _json_key_is_set("access_token")
 
 
 def is_legacy(stored: object) -> bool:

@@ -160,17 +160,14 @@ def _serialize(
 
 
 def _grant_columns(link: Link, record: Record) -> dict[str, object]:
-    return {name: getattr(record, name) for name in rows.COLUMNS} | {
-        "player": rows.provider_and_uid(link)
-    }
+    columns = {name: getattr(record, name) for name in rows.COLUMNS}
+    return columns | {"player": rows.provider_and_uid(link)}
 
 
 def _write_grant_row(link: Link, record: Record, *, exists: bool) -> None:
     columns = _grant_columns(link, record)
-    grants, row = (
-        rows.grant_model().objects.using(database_of(link)),
-        rows.grant_model()(link.pk, **columns),
-    )
+    grants = rows.grant_model().objects.using(database_of(link))
+    row = rows.grant_model()(link.pk, **columns)
     # Not save(), whose signals would let an audit log keep copies of the tokens.
     if exists:
         grants.filter(pk=link.pk).update(**columns)

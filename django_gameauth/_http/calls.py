@@ -38,9 +38,8 @@ class Calls:
     def shared_deadline(self, default_seconds: float) -> Iterator[None]:
         """Give all the calls in the block one timeout together. An enclosing block's stays."""
         enclosing = self._deadline
-        self._deadline = enclosing or time.monotonic() + configured_timeout(
-            self._backend, default_seconds
-        )
+        if not enclosing:
+            self._deadline = time.monotonic() + configured_timeout(self._backend, default_seconds)
         try:
             yield
         finally:

@@ -109,10 +109,8 @@ def store_tokens_of_unfinished_login(
     # On a shared computer, one user's button can come back with another user's account.
     if not backend.LOGIN_MAY_END_EARLIER_TOKENS and adds_scope_for_another_user(backend, link):
         return
-    login, names = (
-        response.get_login_metadata(backend.name),
-        steps.step_names(backend.strategy.get_pipeline(backend)),
-    )
+    login = response.get_login_metadata(backend.name)
+    names = steps.step_names(backend.strategy.get_pipeline(backend))
     is_stored = login is None or login.at == rows.get_record(link).granted_at
     if not is_stored and "load_extra_data" in names:
         store_tokens_and_profile(backend, link, response, {})

@@ -44,15 +44,14 @@ class PipelineRunner:
         if self._creation is None or GET_USERNAME in steps[self._creation.start :]:
             overrides[GET_USERNAME] = dotted_path(new_users.run_get_username_with_suffix)
         if conf.move_accounts_enabled():
+            # These pages are loaded only where they are on.
             from .._waiting_pages.move import run_social_user_or_offer_move
 
             overrides[SOCIAL_USER] = dotted_path(run_social_user_or_offer_move)
         self._steps = [overrides.get(step, step) for step in steps]
         self._gate = None
         if REQUIRE_TOKEN in steps:
-            from .._waiting_pages.second_factor import (
-                pause_for_second_factor,  # Loaded only where it is on.
-            )
+            from .._waiting_pages.second_factor import pause_for_second_factor
             from .second_factor_gate import SecondFactorGate
 
             self._gate = SecondFactorGate(self._steps, pause_for_second_factor)

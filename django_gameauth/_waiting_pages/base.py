@@ -29,9 +29,8 @@ def is_waiting_page_submission(backend: Backend) -> bool:
     if "gameauth_answer" in sent or "gameauth_cancel" in sent:
         return True
     # A site's version of our template may lack that field. A reload still repeats the last answer.
-    return sorted(sent) == (get_session_entry(backend, sent.get("state")) or {}).get(
-        "answered_with"
-    )
+    entry = get_session_entry(backend, sent.get("state")) or {}
+    return sorted(sent) == entry.get("answered_with")
 
 
 def reject_csrf_failure(request: HttpRequest) -> HttpResponse | None:

@@ -75,7 +75,7 @@ class EmailVerification:
         return address == self.address and fresh and not self._sent_code.get("spent")
 
     def _take_rate_limit_slot(self, limit: int, timestamp: int, subject: str) -> Slot | None:
-        """Use up one of the subject's ``limit`` nonces, and return it. ``None``: none is left."""
+        """Use up one of the subject's ``limit`` nonces, and return it, or else ``None``."""
         salts = (hashlib.sha256(f"{subject}:{n}".encode()).hexdigest() for n in range(limit))
         slots = ((_SCOPE, timestamp, salt) for salt in salts)
         return next((slot for slot in slots if self._nonces.use(*slot)), None)

@@ -36,7 +36,7 @@ def _has_second_factor(user: User) -> bool:
 
 
 def _may_move(backend: Backend, link: Link) -> bool:
-    """Return whether the link may leave its user. Staff and second factors keep theirs."""
+    """Return whether the link may move. It never leaves staff or a user with a second factor."""
     owner = link.user
     if is_staff(owner) or not is_active(owner) or _has_second_factor(owner):
         return False

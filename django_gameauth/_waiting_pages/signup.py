@@ -167,11 +167,8 @@ class SignupPage(WaitingPage):
     @sensitive_variables()
     def submit(self) -> LoginResult:
         if self._is_code_page:
-            return (
-                self._submit_code()
-                if self._verification.address
-                else HttpResponseRedirect(self.url())
-            )
+            was_sent = self._verification.address
+            return self._submit_code() if was_sent else HttpResponseRedirect(self.url())
         kept, too_long = signup_data.extract_form_data(self._build_form(None), self.request.POST)
         # A captcha's widget may read inputs of any name, so the form sees all that is not too long.
         form = self._build_form(kept if too_long else self.request.POST)
@@ -205,11 +202,9 @@ class SignupPage(WaitingPage):
                 self._verification.verify_code(form.cleaned_data["code"])
             except ValidationError as error:
                 form.add_error("code", error)
-        return (
-            self._show_code_page(form)
-            if form.errors
-            else self._send_code_or_resume(self._stored_form())
-        )
+        if form.errors:
+            return self._show_code_page(form)
+        return self._send_code_or_resume(self._stored_form())
 
     @sensitive_variables()
     def _send_code_or_resume(self, form: SignupForm) -> LoginResult:

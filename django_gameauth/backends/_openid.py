@@ -44,9 +44,8 @@ class _OpenIdStateMixin(BaseAuth[HttpResponse]):
 
     def get_or_create_state(self) -> str | None:
         strategy, state = self.strategy, self.strategy.random_string(32)
-        for key in session_keys_with_prefix(self, self.transaction_key(""))[
-            : 1 - STATES_PER_SESSION
-        ]:
+        keys = session_keys_with_prefix(self, self.transaction_key(""))
+        for key in keys[: 1 - STATES_PER_SESSION]:
             strategy.session_pop(key)
         strategy.session_set(self.transaction_key(state), {"state": state, "at": int(time.time())})
         return state

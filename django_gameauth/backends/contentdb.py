@@ -55,9 +55,8 @@ class ContentDBOAuth2(GameOAuth2):
     def classify(
         self, body: dict[str, object], stage: ErrorStage, status: int | None
     ) -> failures.Failure:
-        return _FAILURES_BY_MESSAGE.get(one_line(body.get("error"))) or super().classify(
-            body, stage, status
-        )
+        known = _FAILURES_BY_MESSAGE.get(one_line(body.get("error")))
+        return known or super().classify(body, stage, status)
 
     def is_own_refusal(self, body: dict[str, object]) -> bool:
         return one_line(body.get("error")) in _FAILURES_BY_MESSAGE

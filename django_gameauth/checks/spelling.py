@@ -44,9 +44,8 @@ def near_misses() -> Iterator[CheckMessage]:
         letters = name.replace("_", "")
         for nearest in get_close_matches(letters, spellings, n=1, cutoff=0.8):
             # Other packages have settings too, but not with our prefix.
-            is_near = _count_differing_letters(letters, nearest) <= (
-                5 if name.startswith("GAMEAUTH_") else 2
-            )
+            limit = 5 if name.startswith("GAMEAUTH_") else 2
+            is_near = _count_differing_letters(letters, nearest) <= limit
             # If the right one is set, this name may be a variable that helps to make it.
             if is_near and not hasattr(settings, spellings[nearest]):
                 yield Warning(

@@ -98,9 +98,8 @@ class Comparison:
                         found.words, found.matters and (needed or value[name] is not None)
                     )
         others = [key for key in value if key not in shape and f"{key}?" not in shape]
-        named = [f"{key} ({type_of(value[key])})" for key in others if self._is_safe_to_print(key)][
-            :30
-        ]
+        printable = [key for key in others if self._is_safe_to_print(key)]
+        named = [f"{key} ({type_of(value[key])})" for key in printable[:30]]
         if hidden := len(others) - len(named):
             named.append(f"{hidden} whose names are not shown")
         if named:

@@ -48,10 +48,8 @@ class Command(BatchCommand):
     def handle(self, *args: object, **options: Any) -> None:
         if not options["rate"] > 0:
             raise CommandError("--rate must be more than 0.")
-        self.verbosity, self.refusals = (
-            options["verbosity"],
-            defaultdict[str, RefusalCounts](RefusalCounts),
-        )
+        self.verbosity = options["verbosity"]
+        self.refusals = defaultdict[str, RefusalCounts](RefusalCounts)
         self.asking = CircuitBreaker(options["rate"], options["max_refusals"], self.stderr.write)
         self.backends = {backend.name: backend for backend in providers.load_all_oauth2()}
         self.name_watches = {
@@ -121,10 +119,8 @@ class Command(BatchCommand):
     def report_failure(self, account: GameAccount, error: Exception) -> str:
         if not (isinstance(error, AuthCredentialError) and _was_refused_by_provider(account)):
             return super().report_failure(account, error)
-        refusals, tokens = (
-            self.refusals[account.provider],
-            self.record_before_visit(account).tokens(),
-        )
+        refusals = self.refusals[account.provider]
+        tokens = self.record_before_visit(account).tokens()
         refusals.uids.append(account.uid)
         refusals.refreshes += self.is_due(account) or bool(tokens and tokens.expiring)
         if self.verbosity:
