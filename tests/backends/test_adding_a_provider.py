@@ -51,7 +51,6 @@ def test_an_added_provider_gets_everything(scripted, client, admin_client, setti
     assert provider.calls[-1].bearer == "second"
 
 
-@pytest.mark.repeats
 def test_the_readmes_backend_signs_a_player_in(scripted, client, settings, monkeypatch):
     readme = (ROOT / "README.rst").read_text(encoding="utf-8")
     code = re.search(r"   from django_gameauth.backends.base .*\n(?:(?:   .*)?\n)+", readme)[0]
@@ -69,6 +68,7 @@ def test_the_readmes_backend_signs_a_player_in(scripted, client, settings, monke
     assert (account.uid, account.display_name) == ("5e1f", "Drift Kid")
 
 
+@pytest.mark.repeats
 @pytest.mark.xdist_group("oauth")  # So that the server is started once.
 class TestAgainstARealServer:
     """django-oauth-toolkit, which insists on PKCE and rotates refresh tokens."""
