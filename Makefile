@@ -14,11 +14,11 @@ demo: .venv/has-demo
 plugin: .venv/has-package
 	$(BIN)/python example_project/play_plugin.py --site http://127.0.0.1:$(PORT)
 
-test: .venv/has-test tests/node_modules
+test: .venv/has-test
 	$(PYTEST) -m "not repeats"
 
 # The repeats: PostgreSQL, MariaDB, other user models, more providers and more generated input.
-test-setups: .venv/has-test
+test-setups: .venv/has-test tests/node_modules
 	$(PYTEST) -m repeats
 
 lint: .venv/has-test .venv/has-dev
