@@ -119,6 +119,7 @@ class TestViews:
         assert response.status_code == (405 if view == "/drf/" else 200)
         assert client.get("/whoami/").text == "admin"
 
+    @pytest.mark.repeats_except(view="/sync/")
     @pytest.mark.parametrize(
         "case", ["old", "new secret", "no secret", "inactive", "altered", "game's", "sandbox's"]
     )

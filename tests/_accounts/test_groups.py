@@ -68,6 +68,7 @@ def test_a_map_follows_the_provider_and_leaves_other_groups(gameauth, organisers
     assert user.groups.get().name == "Own"
 
 
+@pytest.mark.repeats_except(name="trackmania")
 @pytest.mark.parametrize(
     "reply",
     [

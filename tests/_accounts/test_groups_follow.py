@@ -129,6 +129,7 @@ def test_an_ended_grant_gives_nothing(gameauth, account):
     assert not account.user.groups.exists()
 
 
+@pytest.mark.repeats_except(status=(503, 403))
 @pytest.mark.parametrize("status", [503, 429, 403, None])
 def test_an_outage_removes_nothing(gameauth, account, status):
     with gameauth.failing("trackmania", status):

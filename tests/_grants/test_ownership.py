@@ -62,7 +62,7 @@ WRITES = {
 }
 
 
-@pytest.mark.repeats_except(clock_behind=3)
+@pytest.mark.repeats_except(clock_behind=3, mode="plain")
 @pytest.mark.parametrize("write", WRITES)
 @pytest.mark.parametrize("clock_behind", [0, 3])
 def test_a_stale_write_loses_no_token(provider, account, mode, write, clock_behind, monkeypatch):

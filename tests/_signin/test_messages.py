@@ -129,6 +129,7 @@ def test_a_late_answer(tab, words, later, monkeypatch):
     assert tab.yes() == [words]
 
 
+@pytest.mark.repeats_except(act=("sign in", "move"))
 @by_act(
     f"{EXPIRED} You are signed in as Fox.",
     *[f"{EXPIRED} You are signed in as Main."] * 2,
@@ -139,6 +140,7 @@ def test_answered_twice(tab, words):
     assert tab.yes() == [words]
 
 
+@pytest.mark.repeats_except(act=("sign in", "move"))
 @by_act("Fox", "Main", "Main", "Main")
 def test_back_and_approved_as_another_player(client, tab, words):
     tab.yes()
@@ -214,7 +216,7 @@ def test_a_button_on_an_old_page(client, new_tab, label, words, successor):
     assert (message.startswith(f"{words} {CHECK}"), GameAccount.objects.count()) == (True, 2)
 
 
-@pytest.mark.repeats_except(step="refuse")
+@pytest.mark.repeats_except(act=("sign in", "connect"), step="refuse")
 @by_act(
     "This Ely.by account may not sign in to this site.",
     "This Ely.by account may not be connected to this site.",

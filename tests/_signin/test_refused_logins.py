@@ -99,6 +99,7 @@ def test_a_link_stays_set_aside_although_the_login_is_refused(gameauth, fern, cl
     assert "Fern (user Fern, set aside)" in run("gameauth_status")[0]
 
 
+@pytest.mark.repeats_except(seen_by="daily run")
 @pytest.mark.parametrize(
     "renames",
     [

@@ -213,6 +213,7 @@ def test_a_name_that_other_code_takes_at_the_last_moment(scripted, client, monke
     assert len(scripted("toornament").account(client).user.username) == 14
 
 
+@pytest.mark.repeats_except(name=("admin", "KITE"))
 @pytest.mark.parametrize("own_step", [False, True])
 @pytest.mark.parametrize("name", ["admin", "ROOT", "Kite", "KITE"])
 def test_a_reserved_or_look_alike_name_gets_a_suffix(gameauth, client, settings, name, own_step):

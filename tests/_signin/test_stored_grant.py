@@ -94,12 +94,14 @@ class TestHoweverTheLoginEnds:
         assert record().granted_at >= before.granted_at + 3000
         assert lists_her_cups()
 
+    @pytest.mark.repeats_except(ending="succeeds")
     def test_an_expired_token_is_refreshed(self, traffic, sign_in_again, later, ending):
         later(90001)
         sign_in_again(ending)
         assert (traffic.calls, record().state) == ([TOKEN], "valid")
         assert lists_her_cups()
 
+    @pytest.mark.repeats_except(ending="succeeds")
     @pytest.mark.parametrize("seconds", [0, 90001], ids=["valid", "expired"])
     def test_a_withdrawn_grant_is_replaced(
         self, gameauth, organiser, sign_in_again, later, ending, seconds
@@ -272,6 +274,7 @@ class TestWithGroups:
         assert (signed_in(browser), record().scopes) == (False, ["clubs", "read_favorite"])
 
 
+@pytest.mark.repeats_except(name=("elyby", "discord"))
 @pytest.mark.parametrize(
     ("name", "scope", "stays"),
     [

@@ -34,6 +34,7 @@ def errors(response):
     return set(response.context["form"].errors)
 
 
+@pytest.mark.repeats_except(stored=("wren@example.org", "wren@bücher.example"))
 @pytest.mark.parametrize(
     ("stored", "typed"),
     [

@@ -23,6 +23,7 @@ def page(gameauth, client, settings):
     return gameauth.approve(client, "trackmania", "Fox")
 
 
+@pytest.mark.repeats_except(count=0)
 @pytest.mark.parametrize("count", [0, None])
 class TestAQueue:
     @pytest.fixture(autouse=True)

@@ -158,6 +158,7 @@ def test_the_question_lasts_ten_minutes(gameauth, client, twin, later, seconds, 
     assert (owner(), "expired" in messages_of(response)[0]) == (user, user == "Twin")
 
 
+@pytest.mark.repeats_except(act="answer")
 @pytest.mark.parametrize("act", ["reload", "answer"])
 @pytest.mark.parametrize("connected_again", [False, True])
 def test_an_account_that_was_disconnected_meanwhile(gameauth, client, twin, act, connected_again):
@@ -171,6 +172,7 @@ def test_an_account_that_was_disconnected_meanwhile(gameauth, client, twin, act,
     assert not GameAccount.objects.filter(provider="elyby", user__username="Main").exists()
 
 
+@pytest.mark.repeats_except(act="answer")
 @pytest.mark.parametrize("act", ["connect", "answer"])
 def test_a_disconnect_at_any_moment(gameauth, client, twin, act):
     page = ask(gameauth, client)

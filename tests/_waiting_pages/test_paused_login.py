@@ -21,6 +21,7 @@ def page(gameauth, client, settings):
     return gameauth.approve(client, "trackmania", "Fox", next="/cups/")
 
 
+@pytest.mark.repeats_except(button="Confirm")
 @pytest.mark.parametrize("button", ["Sign up", "Confirm"])
 def test_a_double_click_at_any_moment(client, page, button):
     page = to_code_page(client, page) if button == "Confirm" else page

@@ -10,7 +10,7 @@ LOGINS = "tests._waiting_pages.across_an_upgrade"
 STOCK = "tests.support.stock_backend.Stock"
 
 
-@pytest.mark.repeats_except(commit="1245524")
+@pytest.mark.repeats
 @pytest.mark.parametrize("commit", ["99e4ce0", "1245524"])
 def test_they_finish(tmp_path_factory, commit):
     release = str(releases.unpack(commit, tmp_path_factory.mktemp("release")))

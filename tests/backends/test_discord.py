@@ -85,6 +85,7 @@ def test_each_server_is_asked_for_once(discord, client, with_roles):
     assert User.objects.get().groups.count() == 2
 
 
+@pytest.mark.repeats_except(seen_by="login")
 @pytest.mark.parametrize(
     "reply",
     [

@@ -137,7 +137,7 @@ def login_faults(provider):
     )
 
 
-@pytest.mark.repeats_except(returning=False)
+@pytest.mark.repeats
 @pytest.mark.parametrize("served", SHEETS, indirect=True)
 @pytest.mark.parametrize("returning", [False, True])
 def test_login(served, returning):
@@ -186,6 +186,7 @@ def fails_cleanly(call):
     return list(GameAccount.objects.values()) == before
 
 
+@pytest.mark.repeats
 @pytest.mark.parametrize("served", [*ROTATING, "elyby"], indirect=True)
 def test_refresh(served, client):
     served.token(PAIR)
@@ -195,6 +196,7 @@ def test_refresh(served, client):
         assert fails_cleanly(account.refresh_token)
 
 
+@pytest.mark.repeats
 @pytest.mark.parametrize("served", WITH_APP_TOKENS, indirect=True)
 def test_client_credentials(served):
     for _ in breaking(served, served.sheet.token_url, [{}]):
@@ -325,6 +327,7 @@ def test_any_callback(provider, data):
         transaction.set_rollback(True)
 
 
+@pytest.mark.repeats_except(parameter=("code", "state"))
 @pytest.mark.parametrize("parameter", PARAMETERS)
 def test_a_nul_in_the_callback(scripted, client, parameter):
     scripted("trackmania")

@@ -76,7 +76,7 @@ def site(serve, settings, tmp_path):
     return site
 
 
-@pytest.mark.repeats_except(status=130)
+@pytest.mark.repeats
 @pytest.mark.parametrize(
     ("numbers", "status", "stderr"),
     [

@@ -70,6 +70,7 @@ def test_while_the_provider_answers(gameauth, three, before_reply):
     assert (len(calls), lost_grants(gameauth)) == (3, 0)
 
 
+@pytest.mark.repeats
 def test_with_the_cache_in_that_database(gameauth, three, before_reply, settings):
     cache = {"BACKEND": "django.core.cache.backends.db.DatabaseCache", "LOCATION": "restarts"}
     settings.CACHES = {"default": cache}
@@ -166,6 +167,7 @@ class TestAtEveryStatement:
             assert ("0 failed" in text, "1 freed" in text, status) == (True, True, 0)
             assert GameAccount.objects.filter(uid__endswith="x").count() == 1
 
+    @pytest.mark.repeats
     def test_reencrypt(self, gameauth, settings):
         def prepare():
             gameauth.sign_in(Client(), "trackmania")

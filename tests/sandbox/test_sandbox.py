@@ -132,6 +132,7 @@ def test_the_token_endpoint_is_strict(gameauth, client, name):
         assert imitation.tickets.live("access", tokens["access_token"]) is None
 
 
+@pytest.mark.repeats_except(name=("trackmania", "contentdb"))
 @every_provider
 def test_helpers(gameauth, settings, name):
     settings.ROOT_URLCONF = "tests.support.bare_urls"

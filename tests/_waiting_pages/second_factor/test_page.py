@@ -16,9 +16,10 @@ from ...support.races import interrupted_everywhere, same_browser
 from ...support.scripted import messages_of, signed_in
 from .site import OURS, backup_codes, code_of, enter, failures, is_asked, is_verified
 
-pytestmark = pytest.mark.repeats_except(either_transactions="atomic")
+pytestmark = pytest.mark.repeats_except(backend="trackmania", either_transactions="atomic")
 
 
+@pytest.mark.repeats_except(backend=...)
 def test_the_session_ends_up_verified(either_transactions, client, page, device):
     code = code_of(device)
     assert enter(client, page, device, f"{code[:3]} {code[3:]}")["Location"] == "/referees/"
@@ -41,6 +42,7 @@ def test_another_users_device_is_no_use(client, page):
     assert not signed_in(client)
 
 
+@pytest.mark.repeats_except(backend=...)
 def test_no_url_or_tab_leads_round_it(backend, sign_in, client, page, device):
     form, callback = form_of(page, "Sign in"), f"/auth/complete/{backend}/"
     claims = {"gameauth_second_factor": device.user.pk, "gameauth_next_step": 99}
@@ -70,6 +72,7 @@ def test_reloading_does_not_extend_its_ten_minutes(
     assert (signed_in(client), Partial.objects.count()) == (False, 0)
 
 
+@pytest.mark.repeats_except(backend=...)
 def test_cancel_and_then_back(either_transactions, client, page, device):
     response = press(client, page, "Sign in", gameauth_cancel="1")
     assert "You cancelled" in messages_of(response)[0]
@@ -92,6 +95,7 @@ def test_a_forged_post_to_a_sites_own_callback(client, page, device):
     assert signed_in(client)
 
 
+@pytest.mark.repeats_except(backend=...)
 def test_another_tabs_button_does_not_change_where_it_leads(client, page, device):
     token = client.cookies["csrftoken"].value
     client.post("/auth/login/elyby/", {"next": "/other/", "csrfmiddlewaretoken": token})
@@ -110,6 +114,7 @@ def test_a_code_for_the_wrong_device_is_not_stored(client, page, device):
     assert "abcd2345" not in everything_stored()
 
 
+@pytest.mark.repeats_except(backend=...)
 class TestASitesStepFollows:
     @pytest.fixture(autouse=True)
     def _pausing(self, user, settings):
@@ -136,6 +141,7 @@ class TestASitesStepFollows:
         assert is_verified(client)
 
 
+@pytest.mark.repeats_except(backend=...)
 def test_a_login_in_another_tab_does_not_end_it(sign_in, client, page, device, settings):
     settings.SOCIAL_AUTH_PIPELINE[0], first = steps.CONSENT, settings.SOCIAL_AUTH_PIPELINE[0]
     assert "I agree" in sign_in(client).text
@@ -144,6 +150,7 @@ def test_a_login_in_another_tab_does_not_end_it(sign_in, client, page, device, s
     assert is_verified(client)
 
 
+@pytest.mark.repeats_except(backend=...)
 def test_two_tabs_wait_at_it(sign_in, client, page, device):
     sign_in(client, next="/other/")
     assert enter(client, page, device)["Location"] == "/referees/"
@@ -166,7 +173,6 @@ def test_what_was_deleted_meanwhile_signs_nobody_in(client, page, device, gone):
     assert not signed_in(client)
 
 
-@pytest.mark.repeats_except(backend="trackmania")
 def test_one_login_opens_one_session(client, page, device):
     backup = backup_codes(device.user, "first", "second")
 

@@ -83,6 +83,7 @@ def forget_the_user(**kwargs):
     return {"user": None}
 
 
+@pytest.mark.repeats_except(destination="/cups/?round=2")
 @pytest.mark.parametrize("is_signed_in", [False, True])
 @pytest.mark.parametrize("destination", ["/cups/?round=2", ""])
 def test_a_login_without_a_user_ends_as_it_does_without_our_step(
