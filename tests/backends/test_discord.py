@@ -16,6 +16,8 @@ from ..support.commands import run
 from ..support.scripted import begin, messages_of, signed_in
 from ..support.sheets import ACCESS, PAIR, REFRESH
 
+pytestmark = pytest.mark.repeats
+
 ME = "/api/v10/users/@me"
 MEMBER = f"{ME}/guilds/7/member"
 OUTAGES = [
@@ -85,7 +87,6 @@ def test_each_server_is_asked_for_once(discord, client, with_roles):
     assert User.objects.get().groups.count() == 2
 
 
-@pytest.mark.repeats_except(seen_by="login")
 @pytest.mark.parametrize(
     "reply",
     [

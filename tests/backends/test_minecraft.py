@@ -19,6 +19,8 @@ from ..support.grants import everything_stored
 from ..support.scripted import begin, complete, messages_of, signed_in
 from ..support.sheets import ACCESS, GAME_LOGIN, PAIR, SHEETS, XBOX_USER, XSTS
 
+pytestmark = pytest.mark.repeats
+
 PROFILE = SHEETS["minecraft"].user_url
 
 

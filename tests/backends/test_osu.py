@@ -6,6 +6,8 @@ from django_gameauth.api.osu import OsuClient
 from django_gameauth.models import GameAccount
 from django_gameauth.testing import Player
 
+pytestmark = pytest.mark.repeats
+
 
 def test_a_dead_refresh_token_is_a_401(scripted, client):
     osu = scripted("osu")

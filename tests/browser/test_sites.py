@@ -17,7 +17,7 @@ from ..support import manual
 from ..support.browser import ON_A_LIVE_SERVER, press, sign_in
 from ..support.programs import missing
 
-pytestmark = ON_A_LIVE_SERVER
+pytestmark = [*ON_A_LIVE_SERVER, pytest.mark.repeats]
 
 
 @pytest.fixture
@@ -68,7 +68,6 @@ def test_reconnect_with_another_player(page, provider):
     expect(page.get_by_role("listitem")).to_have_count(1)
 
 
-@pytest.mark.repeats
 @pytest.mark.parametrize(
     ("script", "body", "name"),
     [
@@ -89,7 +88,6 @@ def test_a_boosted_page(page, layout, script, body, name):
     expect(page.get_by_role("listitem")).not_to_contain_text("Reconnect")
 
 
-@pytest.mark.repeats
 def test_the_bootstrap_recipe(page, layout, provider):
     recipe = manual.files("howto/styling")["league/templates/bootstrap_messages.html"]
     layout("bootstrap/dist/css/bootstrap.min.css", before=recipe)
@@ -100,7 +98,6 @@ def test_the_bootstrap_recipe(page, layout, provider):
     expect(page.get_by_role("alert")).to_have_css("background-color", "rgb(248, 215, 218)")
 
 
-@pytest.mark.repeats
 def test_headings_under_tailwinds_reset(page, layout):
     layout("tailwindcss/preflight.css", before="<h2>Reset</h2>")
     page.goto("/accounts/login/")
@@ -126,7 +123,6 @@ def test_joining_through_the_form_and_the_code(page, settings):
     assert GameAccount.objects.get().user.email == "elder@example.org"
 
 
-@pytest.mark.repeats
 def test_the_single_page_app(page, provider, live_server, serve, settings):
     guide = manual.files("howto/single-page-app")
     html = guide["front-end/index.html"].replace("http://localhost:8000", live_server.url)
@@ -148,7 +144,6 @@ def test_the_single_page_app(page, provider, live_server, serve, settings):
     assert page.url == f"http://localhost:{port}/"
 
 
-@pytest.mark.repeats
 def test_every_colour_of_a_name_can_be_read(page):
     page.goto("/accounts/login/")
     html = nickname_html("".join(f"${colour:03x}x" for colour in range(4096)))

@@ -11,6 +11,8 @@ from ...support.openid_library import Steam, reply_to
 from ...support.pages import form_of, press
 from .site import backup_codes, enter, is_asked, is_verified
 
+pytestmark = pytest.mark.repeats
+
 
 @pytest.fixture(autouse=True)
 def _steam(settings, monkeypatch):
