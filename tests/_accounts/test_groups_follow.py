@@ -579,3 +579,21 @@ def await_approval(user, **kwargs):
 def welcome_back(user, **kwargs):
     user.is_active = True
     user.save()
+
+
+@pytest.mark.parametrize("fate", ["moved", "disconnected"])
+def test_a_link_that_leaves_its_user_during_a_login_signs_nobody_in(
+    gameauth, account, settings, fate
+):
+    def leave():
+        if fate == "disconnected":
+            return account.delete()
+        account.user = User.objects.create_user("other")
+        return account.save()
+
+    owner, browser = account.user, Client()
+    *earlier, sync_groups, last = steps.WITH_GROUPS
+    settings.SOCIAL_AUTH_PIPELINE = [*earlier, f"{steps.__name__}.interleave", sync_groups, last]
+    steps.meanwhile.append(leave)
+    assert "Please try again" in messages_of(gameauth.approve(browser, "trackmania", ADMIN))[0]
+    assert (signed_in(browser), owner.groups.exists()) == (False, False)

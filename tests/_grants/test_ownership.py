@@ -17,6 +17,7 @@ from social_django.strategy import DjangoStrategy
 from social_django.utils import load_strategy
 
 from django_gameauth import providers
+from django_gameauth._grants import locking
 from django_gameauth._grants.table import Grant
 from django_gameauth.api import app_client
 from django_gameauth.api.trackmania import TrackmaniaClient
@@ -295,3 +296,9 @@ def test_a_sites_own_link_model(provider, account, monkeypatch):
 def test_our_models_follow_a_router():
     command = [sys.executable, "-m", "tests.support.routed_site"]
     assert subprocess.check_output(command, cwd=ROOT, text=True) == "0 0\n"
+
+
+def test_links_that_are_made_in_bulk_are_in_the_current_format(admin_user):
+    links = [UserSocialAuth(user=admin_user, provider="elyby", uid=uid) for uid in ("7", "8")]
+    locking.bulk_create_links(links, sandbox=False, groups={})
+    assert list(map(locking.is_up_to_date, GameAccount.objects.all())) == [True, True]

@@ -172,7 +172,6 @@ def test_an_account_that_was_disconnected_meanwhile(gameauth, client, twin, act,
     assert not GameAccount.objects.filter(provider="elyby", user__username="Main").exists()
 
 
-@pytest.mark.repeats_except(act="answer")
 @pytest.mark.parametrize("act", ["connect", "answer"])
 def test_a_disconnect_at_any_moment(gameauth, client, twin, act):
     page = ask(gameauth, client)

@@ -96,3 +96,7 @@ def test_a_move(gameauth, client, settings):
 
 def test_an_unsaved_instance_is_not_taken_for_a_saved_one():
     assert serialization.encode_arguments({"teams": [Group(name="New")]}) == {}
+
+
+def test_what_json_holds_is_not_stored_a_second_time():
+    assert serialization.encode_arguments({"laps": 3, "teams": [{"name": "Red"}]}) == {}

@@ -101,7 +101,6 @@ def test_another_provider_does_not_inherit_that_allowance(sign_in):
     assert sign_in("Renamed", "work") is None
 
 
-@pytest.mark.repeats_except(address="fox@example.org")
 @pytest.mark.parametrize("verified", [True, False, None])
 @pytest.mark.parametrize("address", ["fox@example.org", "föx@example.org", '"f x"@example.org'])
 @pytest.mark.parametrize("backend", ["Club", "ClubWithoutAddress"])
