@@ -11,6 +11,7 @@ from django.test import Client
 from social_core.backends.github import GithubOAuth2
 from social_core.pipeline import DEFAULT_AUTH_PIPELINE
 
+from django_gameauth.backends.steam import SteamOpenId
 from django_gameauth.models import GameAccount
 from django_gameauth.testing import Player
 
@@ -54,7 +55,7 @@ def test_the_export_has_the_address(gameauth, client, rf):
     assert json.loads(response.text)["email"] == "fox@example.org"
 
 
-def test_a_step_stores_the_game_name(gameauth, settings, monkeypatch):
+def test_a_step_stores_the_game_name(gameauth, client, offer, settings, monkeypatch):
     code = find("accounts", r"( +from .* GameLoginMixin\n(?:(?: .*)?\n)+)")
     exec(textwrap.dedent(code), names := {})
     monkeypatch.setitem(globals(), "copy_the_name", names["copy_the_name"])
@@ -65,8 +66,12 @@ def test_a_step_stores_the_game_name(gameauth, settings, monkeypatch):
         gameauth.sign_in(Client(), "maniaplanet", Player(f"$f80{name}", uid="fox"))
         assert User.objects.get().first_name == name
     assert gameauth.sign_in(Client(), "contentdb", "Fern").user.first_name == "Fern"
-    stock = User.objects.first().social_auth.create(provider="github", uid="583231")
-    assert names["copy_the_name"](GithubOAuth2(), {"name": "Mona Lisa"}, stock) is None
+    assert names["copy_the_name"](GithubOAuth2(), {"name": "Mona Lisa"}, {"id": 583231}) is None
+
+    offer("steam")
+    gameauth.sign_in(client, "trackmania", "Owl")
+    monkeypatch.setattr(SteamOpenId, "has_public_profiles", lambda backend: False)  # No API key.
+    assert gameauth.sign_in(client, "steam").user.first_name == "Owl"
 
 
 def test_an_earlier_backends_link_gets_its_name_and_its_old_keys(gameauth, settings):
