@@ -596,4 +596,6 @@ def test_a_link_that_leaves_its_user_during_a_login_signs_nobody_in(
     settings.SOCIAL_AUTH_PIPELINE = [*earlier, f"{steps.__name__}.interleave", sync_groups, last]
     steps.meanwhile.append(leave)
     assert "Please try again" in messages_of(gameauth.approve(browser, "trackmania", ADMIN))[0]
-    assert (signed_in(browser), owner.groups.exists()) == (False, False)
+    # Under ATOMIC_REQUESTS, this test's change is rolled back along with the login.
+    has_the_link = owner.social_auth.filter(provider="trackmania").exists()
+    assert (signed_in(browser), owner.groups.exists()) == (False, has_the_link)
