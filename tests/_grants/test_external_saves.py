@@ -44,6 +44,12 @@ def test_a_new_link_may_bring_its_primary_key(admin_user, settings):
     assert GameAccount.objects.get(pk=7).get_access_token() == "own-access"
 
 
+def test_a_link_that_is_gone_already_can_be_deleted_again(provider):
+    first, second = UserSocialAuth.objects.get(), UserSocialAuth.objects.get()
+    first.delete()
+    assert second.delete() == (0, {})
+
+
 def test_an_expression_is_left_to_the_database(provider):
     link = UserSocialAuth.objects.get()
     link.set_extra_data({"seat": 4})

@@ -168,6 +168,16 @@ def test_a_sites_receiver_sees_a_login_with_its_new_tokens(provider, account):
     assert seen == [({"extra_data", "modified"}, "second-access")]
 
 
+@pytest.mark.parametrize("send_signals", [True, False])
+def test_an_unchanged_link_is_saved_only_for_its_signals(account, send_signals):
+    saved = []
+    post_save.connect(receiver := lambda **kwargs: saved.append(1), UserSocialAuth)
+    with locking.locked(UserSocialAuth.objects.get(), send_signals=send_signals):
+        pass
+    post_save.disconnect(receiver, UserSocialAuth)
+    assert len(saved) == send_signals
+
+
 def note_a_seat(social, **kwargs):
     social.extra_data["seat"] = 4
 
